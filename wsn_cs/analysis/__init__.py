@@ -1,0 +1,1 @@
+"""Step-size bounds, tuning and closed-form costs."""

@@ -1,0 +1,1 @@
+"""Clocks, actors and faults: what runs the protocols."""

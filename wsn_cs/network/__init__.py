@@ -1,0 +1,1 @@
+"""Topologies, weights, link models, radios and energy."""

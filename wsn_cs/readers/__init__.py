@@ -1,0 +1,1 @@
+"""Users' files to arrays, documents and sites."""

@@ -1,0 +1,1 @@
+"""The observer, the traffic ledger and result files."""

@@ -1,0 +1,1 @@
+"""Scenario models, loading and error messages."""

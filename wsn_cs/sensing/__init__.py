@@ -1,0 +1,1 @@
+"""Problems, bases and the partition of rows."""
