@@ -1,0 +1,131 @@
+"""What one field of a table holds."""
+
+import math
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from enum import Enum, auto
+
+from wsn_cs.readers.files import quoted
+
+_MISSING = frozenset(
+    {"", "na", "n/a", "n.a.", "<na>", "nan", "-nan", "null", "none", "nil", "missing"}
+    | {"-", "--", "—", "–", "?", "."}
+)
+SPREADSHEET_ERROR = re.compile(r"#(?:N/A|NV|[A-Z/0]+[!?])", re.IGNORECASE)
+
+_GROUP_SPACES = " \xa0\u202f\u2009'’"
+_RESPELLING = str.maketrans("−–dD", "--ee")  # typographic minus signs, Fortran's exponent
+_EXPONENT = r"(?:[eE][-+]?\d+)?"
+DECIMAL_COMMA = re.compile(rf"[-+−]?\d+,\d+{_EXPONENT}")
+_SPACED = re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{_GROUP_SPACES}]\d{{3}})+(?:[.,]\d+)?")
+_COMMA_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?:,\d{3})+(?:\.\d+)?")
+_POINT_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?:\.\d{3})+,\d+")
+_DECIMAL_POINT = re.compile(rf"[-+−]?[\d,]*\.\d+{_EXPONENT}")
+_EITHER_WAY = re.compile(r"[-+−]?[1-9]\d{0,2}([.,])\d{3}")
+_NUMBER_LIKE = re.compile(r"^[-+−(]?\.?\d|(?<![\w.])\d+[.,]\d+$")
+_COMPLEX = re.compile(r"\(?[-+.\deE]*\d\.? ?[-+]? ?[-+.\deE]*[ij]\)?")
+_LONGEST_NUMBER = 400
+
+
+class Kind(Enum):
+    MISSING = auto()
+    NUMBER = auto()
+    FIGURES = auto()  # a date, a time, or a number with something attached
+    WORD = auto()
+
+
+class NumberError(ValueError):
+    """A field that is not a number. The message gives the mend, but not the place."""
+
+
+@dataclass(frozen=True)
+class Notation:
+    """How a table writes numbers."""
+
+    # The one decimal mark that its fields prove, if they do.
+    decimal: str | None = "."
+    # Semicolons separate fields where the comma is the decimal mark.
+    semicolons: bool = False
+
+    @classmethod
+    def shown_by(cls, cells: Iterable[str], separator: str) -> "Notation":
+        marks = set()
+        for cell in cells:
+            if len(cell) > _LONGEST_NUMBER or _EITHER_WAY.fullmatch(cell):
+                continue
+            if DECIMAL_COMMA.fullmatch(cell) or _POINT_GROUPED.fullmatch(cell):
+                marks.add(",")
+            elif _DECIMAL_POINT.fullmatch(cell):
+                marks.add(".")
+        return cls(min(marks) if len(marks) == 1 else None, separator == ";")
+
+    def number(self, cell: str) -> float:
+        """The field's value, or NaN if it is marked as missing. Raises NumberError."""
+        if self.decimal != "," and "_" not in cell:
+            try:
+                return float(cell)
+            except ValueError:
+                pass
+        if is_missing(cell):
+            return math.nan
+        if either := _EITHER_WAY.fullmatch(cell):
+            cell = self._settled(cell, either[1])
+        value = _spelt_number(cell)
+        if value is None:
+            raise NumberError(f"{quoted(cell)} is not a number; write it like -12.5, with no unit")
+        return value
+
+    def _settled(self, cell: str, mark: str) -> str:
+        """`1,234` and `1.234` mean different things in different countries."""
+        if mark == self.decimal or (mark == "." and self.decimal != ","):
+            return cell
+        if mark == "," and (self.decimal or self.semicolons):
+            return cell.replace(",", "" if self.decimal == "." else ".")
+        raise NumberError(
+            f"{quoted(cell)} could mean {cell.replace(mark, '')} or have three decimals; "
+            "save the table with decimal points and no thousands separators"
+        )
+
+
+def is_missing(cell: str) -> bool:
+    return cell.casefold() in _MISSING or SPREADSHEET_ERROR.fullmatch(cell) is not None
+
+
+def kind_of(cell: str) -> Kind:
+    if is_missing(cell):
+        return Kind.MISSING
+    if _spelt_number(cell.removesuffix("%").rstrip()) is not None:
+        return Kind.NUMBER
+    if complex_number(cell) is not None:
+        return Kind.NUMBER
+    return Kind.FIGURES if _NUMBER_LIKE.search(cell) else Kind.WORD
+
+
+def complex_number(cell: str) -> complex | None:
+    """The value of `1+2i` or `(1+2j)`, as MATLAB, R and NumPy write it."""
+    if not cell.endswith(("i", "j", ")")) or len(cell) > 80 or not _COMPLEX.fullmatch(cell):
+        return None
+    try:
+        return complex(cell.replace(" ", "").replace("i", "j").replace("+-", "-"))
+    except ValueError:
+        return None
+
+
+def _spelt_number(cell: str) -> float | None:
+    if "_" in cell or len(cell) > _LONGEST_NUMBER:
+        return None
+    try:
+        return float(cell)
+    except ValueError:
+        cell = cell.translate(_RESPELLING)
+    if _SPACED.fullmatch(cell):
+        cell = re.sub(f"[{_GROUP_SPACES}]", "", cell)
+    if DECIMAL_COMMA.fullmatch(cell) or _POINT_GROUPED.fullmatch(cell):
+        cell = cell.replace(".", "").replace(",", ".")
+    elif _COMMA_GROUPED.fullmatch(cell):
+        cell = cell.replace(",", "")
+    try:
+        return float(cell)
+    except ValueError:
+        return None

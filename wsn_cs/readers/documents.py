@@ -1,0 +1,108 @@
+"""Scenario files in YAML, TOML or JSON, as plain data that remembers its lines."""
+
+import datetime
+import json
+import re
+import tomllib
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from wsn_cs.errors import InputError, Keys
+from wsn_cs.readers.files import error_at, quoted
+from wsn_cs.readers.key_lines import KeyLines, json_lines, toml_lines
+from wsn_cs.readers.limits import MAX_DOCUMENT_BYTES, MAX_NESTING
+from wsn_cs.readers.text import read_text
+from wsn_cs.readers.yaml_reading import parse_yaml, syntax_error
+from wsn_cs.readers.yaml_writing import dump_yaml
+
+__all__ = ["Document", "dump_yaml", "parse_value", "read_document"]
+
+_TOML_PLACE = re.compile(r"(.*) \(at (?:line (\d+), column (\d+)|end of document)\)", re.DOTALL)
+
+
+@dataclass(frozen=True)
+class Document:
+    data: dict[str, Any]
+    lines: dict[Keys, int] = field(default_factory=dict, repr=False, compare=False)
+
+    def line(self, keys: Sequence[str | int]) -> int | None:
+        """The line, from 1, of the deepest part of this key path that the file has."""
+        path: Keys = ()
+        for key in keys:
+            # TOML and JSON can only write an integer key as text.
+            spellings = [(*path, name) for name in (key, str(key)) if (*path, name) in self.lines]
+            if not spellings:
+                break
+            path = spellings[0]
+        return self.lines.get(path) if path else None
+
+
+def read_document(path: Path) -> Document:
+    """Read TOML or JSON if the name says so, and YAML 1.2 otherwise. Raises InputError."""
+    text = read_text(path, MAX_DOCUMENT_BYTES)
+    suffix = Path(path.name.lower().removesuffix(".gz").removesuffix(".txt")).suffix
+    parse = {".toml": _parse_toml, ".json": _parse_json}.get(suffix, parse_yaml)
+    data, lines = parse(text.content, path)
+    if not isinstance(data, dict):
+        found = {list: "a list", type(None): "no settings"}.get(type(data), "plain text")
+        raise InputError(
+            f"{path} holds {found}, but a scenario has keys such as `problem:` and `network:` "
+            "(in TOML, the name must end in .toml)"
+        )
+    # In comments the code page does not matter; in a name or a path it would be a guess.
+    if text.legacy_line and not json.dumps(data, ensure_ascii=False).isascii():
+        raise error_at(path, text.legacy_line, "the encoding is not UTF-8; save the file as UTF-8")
+    return Document(data, lines)
+
+
+def parse_value(text: str) -> Any:
+    """The YAML value of the text after `=` in `--set key=value`. Raises InputError."""
+    return parse_yaml(text, f"the value {quoted(text)}")[0]
+
+
+def _parse_json(text: str, path: Path) -> tuple[Any, KeyLines]:
+    try:
+        data = json.loads(text)
+    except json.JSONDecodeError as error:
+        rest, before = text[error.pos :], text[: error.pos].rstrip()
+        if rest.startswith(("//", "/*", "#")):
+            mend = "JSON has no comments, so remove this one or use YAML"
+        elif re.match(r",\s*[\]}]", rest) or (before.endswith(",") and rest.startswith(("]", "}"))):
+            mend = "remove the comma after the last item"
+        else:
+            mend = "check the commas, brackets and double quotes"
+        problem = f"not valid JSON ({error.msg})"
+        raise syntax_error(path, text, error.lineno, error.colno, problem, mend) from None
+    except RecursionError:
+        raise error_at(path, None, f"nested more than {MAX_NESTING} deep; flatten it") from None
+    except ValueError:
+        raise error_at(path, None, "a number has too many digits; shorten it") from None
+    return data, json_lines(text, path)
+
+
+def _parse_toml(text: str, path: Path) -> tuple[Any, KeyLines]:
+    lines = toml_lines(text, path)  # first, as it enforces the limits
+    try:
+        return _dates_as_text(tomllib.loads(text)), lines
+    except tomllib.TOMLDecodeError as error:
+        place = _TOML_PLACE.fullmatch(str(error))
+        reason, line, column = place.groups() if place else (str(error), None, None)
+        if re.search("overwrite|twice|Duplicate|redefine", reason):
+            mend = "this key is given twice, so keep one"
+        else:
+            mend = "write `key = value`, with text in quotes"
+        number = int(line or text.rstrip().count("\n") + 1)
+        problem = f"not valid TOML ({reason})"
+        raise syntax_error(path, text, number, int(column or 1), problem, mend) from None
+    except (ValueError, RecursionError):
+        raise error_at(path, None, "a value is too long or too deep; shorten it") from None
+
+
+def _dates_as_text(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _dates_as_text(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_dates_as_text(item) for item in value]
+    return value.isoformat() if isinstance(value, datetime.date | datetime.time) else value

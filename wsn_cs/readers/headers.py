@@ -1,0 +1,177 @@
+"""The top of a table: titles, names of columns, and where the data begin."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from wsn_cs.readers.cells import Kind, kind_of
+from wsn_cs.readers.files import error_at
+from wsn_cs.readers.separators import SPACES, Row, commonest
+
+NameTest = Callable[[list[str]], bool]
+
+_UNIT = re.compile(r"\s*[(\[][^()\[\]]*[)\]]\s*$")
+_INDEX_NAMES = frozenset(
+    {"", "unnamed0", "index", "row", "id", "node", "sample", "t", "time", "timestamp", "epoch"}
+)
+_MOST_TITLE_ROWS = 100
+
+
+@dataclass(frozen=True)
+class Heading:
+    width: int
+    kinds: list[Kind]  # of each column's data
+    headers: list[Row]  # names, and any rows of groups or units, each `width` long
+    titles: list[Row]
+    data: list[Row]
+
+
+def simplified(name: str) -> str:
+    """A name without letter case, spaces or punctuation."""
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", name).casefold())
+
+
+def without_unit(name: str) -> str:
+    """`Temperature (°C)` as `temperature`."""
+    return simplified(_UNIT.sub("", name[:200]))
+
+
+def filled_width(cells: list[str]) -> int:
+    width = len(cells)
+    while width and not cells[width - 1]:
+        width -= 1
+    return width
+
+
+def find_heading(path: Path, rows: list[Row], separator: str, is_header: NameTest) -> Heading:
+    """Divide the first rows of a table. `is_header` knows names that content cannot tell."""
+    body = rows[len(rows) // 2 :]
+    width = commonest(len(row.cells) for row in body)
+    kinds = [_column_kind(body, column) for column in range(width)]
+    first = _first_data_row(rows, kinds, separator, is_header)
+    above, data = rows[:first], rows[first:]
+    headers, titles = [], []
+    for row in above:
+        cells = _as_header(row.cells, data, width, separator)
+        if cells is None:
+            titles.append(row)
+        else:
+            headers.append(Row(row.line, cells))
+    if above and not headers:
+        _check_title(path, above[-1], data, width, separator)
+    # Separators at the ends of lines make no column.
+    fullest = max(filled_width(row.cells) for row in (*headers, *data, *body))
+    named = max((filled_width(row.cells) for row in headers), default=0)
+    width = max(named, min(width, fullest))
+    kinds = (kinds + [Kind.MISSING] * width)[:width]
+    headers = [Row(line, (cells + [""] * width)[:width]) for line, cells in headers]
+    return Heading(width, kinds, headers, titles, data)
+
+
+def _column_kind(body: list[Row], column: int) -> Kind:
+    step = max(1, len(body) // 50)
+    kinds = Counter(kind_of(row.cells[column]) for row in body[::step] if column < len(row.cells))
+    del kinds[Kind.MISSING]
+    order = (Kind.NUMBER, Kind.FIGURES, Kind.WORD)
+    return max(order, key=lambda kind: kinds[kind]) if kinds else Kind.MISSING
+
+
+def _first_data_row(rows: list[Row], kinds: list[Kind], separator: str, known: NameTest) -> int:
+    top = rows[:_MOST_TITLE_ROWS]
+    for index, row in enumerate(top):
+        if known(row.cells):
+            return _next_data_row(rows, index + 1, kinds, separator)
+    first = _next_data_row(rows, 0, kinds, separator)
+    if first < len(rows) and _is_numbered_header(rows[first].cells, rows[first + 1 :], kinds):
+        return first + 1
+    # Details such as `Interval,30` pass for data, until names follow them.
+    for index in range(first, len(top)):
+        cells = top[index].cells
+        if _is_data(cells, kinds, separator):
+            if kind_of(cells[0]) is not Kind.WORD or _is_like_data(cells, kinds):
+                break
+        elif filled_width(cells) >= len(kinds) and _is_all_words(cells):
+            return _next_data_row(rows, index + 1, kinds, separator)
+    return first
+
+
+def _next_data_row(rows: list[Row], start: int, kinds: list[Kind], separator: str) -> int:
+    found = (n for n in range(start, len(rows)) if _is_data(rows[n].cells, kinds, separator))
+    return next(found, len(rows))
+
+
+def _is_data(cells: list[str], kinds: list[Kind], separator: str) -> bool:
+    """Whether figures are at least as many as words, in the columns that hold figures."""
+    own = [kind_of(cell) for cell in cells]
+    if len(cells) != len(kinds) and Kind.WORD in own[:1] and separator == SPACES:
+        return kinds[0] is Kind.WORD and own.count(Kind.NUMBER) >= own.count(Kind.WORD)
+    numeric = (Kind.NUMBER, Kind.FIGURES)
+    if not any(kind in numeric for kind in kinds):
+        return filled_width(cells) >= sum(kind is Kind.WORD for kind in kinds)
+    votes = Counter(mine for mine, usual in zip(own, kinds, strict=False) if usual in numeric)
+    figures, words = votes[Kind.NUMBER] + votes[Kind.FIGURES], votes[Kind.WORD]
+    if figures or words:
+        return figures > words or (figures == words and votes[Kind.NUMBER] > 0)
+    return Kind.WORD not in own or filled_width(cells) >= len(kinds) or any(cells[1:])
+
+
+def _is_like_data(cells: list[str], kinds: list[Kind]) -> bool:
+    return kinds[0] is Kind.WORD and filled_width(cells) >= len(kinds)
+
+
+def _is_all_words(cells: list[str]) -> bool:
+    return all(kind_of(cell) is Kind.WORD for cell in cells if cell)
+
+
+def _is_numbered_header(cells: list[str], below: list[Row], kinds: list[Kind]) -> bool:
+    """Columns named by numbers: `time,1,2,3`, or pandas' `,0,1,2` and `0,1,2`."""
+    corner, names = cells[0], cells[1 : filled_width(cells)]
+    if not below or not names or not all(name.isdecimal() for name in names):
+        return False
+    if corner == "0":
+        counting = len(names) > 1 and names == [str(n + 1) for n in range(len(names))]
+        return counting and not any(c.lstrip("-").isdecimal() for row in below for c in row.cells)
+    if corner == "":
+        counting = any(names == [str(n + base) for n in range(len(names))] for base in (0, 1))
+        labelled = kinds[0] is not Kind.NUMBER or _has_row_numbers(below)
+        return counting and labelled and all(row.cells[0] for row in below)
+    return without_unit(corner) in {*_INDEX_NAMES, "date", "datetime"} - {""} and (
+        len(set(names)) == len(names) > 1
+    )
+
+
+def _has_row_numbers(data: list[Row]) -> bool:
+    labels = [row.cells[0] for row in data]
+    if not all(label.isdecimal() and len(label) < 19 for label in labels):
+        return False
+    return list(map(int, labels)) == sorted(set(map(int, labels)))
+
+
+def _as_header(cells: list[str], data: list[Row], width: int, separator: str) -> list[str] | None:
+    """The names over each column, or None if this row is a title."""
+    if separator == SPACES:
+        if len(cells) != width:
+            cells = re.findall(r"[^\0]+", re.sub(r"\0(?=[(\[])", " ", "\0".join(cells)))
+        if len(cells) == width:
+            return cells
+    elif len(cells) >= min(width, max((filled_width(row.cells) for row in data), default=0)):
+        lone = width > 2 and filled_width(cells) == 1
+        return None if lone else cells
+    # R writes no name over its row names. With commas, a decimal comma would look the same.
+    if len(cells) == width - 1 and data and separator != "," and _has_row_numbers(data):
+        return ["", *cells]
+    return None
+
+
+def _check_title(path: Path, row: Row, data: list[Row], width: int, separator: str) -> None:
+    """A row of names that does not fit the data must not pass for a title."""
+    count = filled_width(row.cells)
+    if data and separator != SPACES and count > 1 and row.line + 1 == data[0].line:
+        reason = (
+            f"the header has {count} names, but the rows have {width} fields; name every column "
+            "(numbers with a decimal comma need `;` between fields), or begin a title with #"
+        )
+        raise error_at(path, row.line, reason)

@@ -1,0 +1,204 @@
+"""Text tables, as people and programs save them."""
+
+import difflib
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from wsn_cs.errors import InputError, listing
+from wsn_cs.readers.cells import Kind, Notation, kind_of
+from wsn_cs.readers.files import error_at, quoted
+from wsn_cs.readers.headers import (
+    Heading,
+    NameTest,
+    filled_width,
+    find_heading,
+    simplified,
+    without_unit,
+)
+from wsn_cs.readers.limits import require_memory
+from wsn_cs.readers.separators import (
+    SPACES,
+    Row,
+    Splitter,
+    detect_splitter,
+    has_content,
+    sample_end,
+)
+from wsn_cs.readers.text import Text
+
+_SUMMARY_LABELS = frozenset({"total", "totals", "grandtotal", "sum", "mean", "average"})
+_MEMORY_PER_LINE = 72
+
+
+@dataclass(frozen=True)
+class Table:
+    """Columns count from 0 here, and from 1 in messages. Rows are split as they are asked for."""
+
+    path: Path
+    width: int
+    kinds: list[Kind]
+    headers: list[list[str]]
+    notation: Notation
+    sample: list[Row]
+    warnings: list[str]
+    lines: list[str]
+    splitter: Splitter
+    stop: int
+
+    @property
+    def names(self) -> list[str]:
+        """The fullest header row, or [] if there is none."""
+        return max(self.headers, key=lambda cells: len(set(cells) - {""}), default=[])
+
+    def rows(self) -> Iterator[Row]:
+        """The data. A row has `width` cells, unless its fields cannot be matched to columns."""
+        width, spaced = self.width, self.splitter.separator == SPACES
+        for row in self.splitter.rows(self.path, self.lines, self.sample[0].line - 1, self.stop):
+            cells = row.cells
+            if not any(cells) and self.lines[row.line - 1].strip() != '""':  # pandas' lone NaN
+                continue
+            if len(cells) != width and not spaced and filled_width(cells) <= width:
+                cells[:] = (cells + [""] * width)[:width]
+            if cells not in self.headers or kind_of(cells[-1]) is Kind.NUMBER:  # joined files
+                yield row
+
+    def misfit(self, row: Row) -> str | None:
+        """Why the row's fields cannot be matched to columns, if so."""
+        count = len(row.cells)
+        return None if count == self.width else f"{count} fields instead of {self.width}"
+
+    def label(self, column: int) -> str:
+        name = self.names[column] if self.headers else ""
+        return f"column {column + 1} ({name})" if name else f"column {column + 1}"
+
+    def error(self, line: int, column: int, reason: object) -> InputError:
+        return InputError(f"{self.path}, line {line}, {self.label(column)}: {reason}")
+
+    def numeric_columns(self) -> list[int]:
+        """The columns of numbers, without the row labels that pandas and R put first."""
+        columns = [column for column, kind in enumerate(self.kinds) if kind is Kind.NUMBER]
+        return [column for column in columns if column or not self.has_row_labels()]
+
+    def has_row_labels(self) -> bool:
+        if self.width == 1 or not self.headers:
+            return False
+        name = self.names[0]
+        return name in ("", "#") or simplified(name) in ("unnamed0", "index", "row", "rownames")
+
+    def find(self, key: str | int) -> int:
+        """The column with this name, or at this position counted from 1. Raises InputError."""
+        if isinstance(key, str):
+            if (column := self._named(key.strip())) is not None:
+                return column
+            if not re.fullmatch(r"\s*[0-9]{1,9}\s*", key):
+                raise self._unknown(key)
+        if not 1 <= int(key) <= self.width:
+            reason = f"there is no column {key}; give a position from 1 to {self.width}"
+            raise error_at(self.path, None, reason)
+        return int(key) - 1
+
+    def _named(self, name: str) -> int | None:
+        """Exact spelling first, then ever looser."""
+        spellings: list[tuple[str, Callable[[str], str]]] = [
+            (name, str),
+            (name.casefold(), str.casefold),
+            (simplified(name), simplified),
+            (simplified(name), without_unit),
+        ]
+        for wanted, spell in spellings:
+            found = {n for row in self.headers for n, c in enumerate(row) if spell(c) == wanted}
+            if wanted and len(found) > 1:
+                positions = listing([column + 1 for column in sorted(found)])
+                reason = f"{quoted(name)} fits columns {positions}; give the position of one"
+                raise error_at(self.path, None, reason)
+            if wanted and found:
+                return found.pop()
+        return None
+
+    def _unknown(self, name: str) -> InputError:
+        if not self.headers:
+            mend = f"no header fits the rows, so give a position from 1 to {self.width}"
+        elif near := difflib.get_close_matches(name, self.names, n=1):
+            mend = f"did you mean {quoted(near[0])}?"
+        else:
+            mend = f"choose one of {listing([quoted(known) for known in self.names])}"
+        return InputError(
+            " ".join([f"{self.path}: no column {quoted(name)}; {mend}", *self.warnings])
+        )
+
+
+def parse_table(
+    text: Text,
+    *,
+    start: int = 0,
+    several_columns: bool = False,
+    is_header: NameTest = lambda cells: False,
+) -> Table:
+    """Work out the layout of the table that begins after `start` lines. Raises InputError.
+
+    `several_columns` says that `1,5` is two fields, and `is_header` recognizes a row of names.
+    """
+    path = text.path
+    require_memory(len(text.content) + _MEMORY_PER_LINE * text.content.count("\n"), f"{path}")
+    lines = text.content.split("\n")
+    splitter = detect_splitter(path, lines, start, several_columns)
+    rows = [r for r in splitter.rows(path, lines, start, sample_end(lines, start)) if any(r.cells)]
+    stop = _data_end(lines, splitter, rows)
+    rows = [_with_row_name(row, rows, lines) for row in rows if row.line <= stop]
+    heading = find_heading(path, rows, splitter.separator, is_header) if rows else None
+    if heading is None or not heading.data:
+        raise InputError(f"{path} has no rows of data; export it again")
+    headers = [row.cells for row in heading.headers] or _commented_header(lines, splitter, heading)
+    warnings = text.warnings
+    if heading.titles:
+        skipped = listing([row.line for row in heading.titles])
+        warnings.append(f"{path}: skipped as titles above the table: line {skipped}.")
+    if stop < len(lines):
+        warnings.append(f"{path}, line {stop + 1}: skipped as a summary below the table.")
+    notation = Notation.shown_by((c for row in heading.data for c in row.cells), splitter.separator)
+    width, kinds, sample = heading.width, heading.kinds, heading.data
+    return Table(path, width, kinds, headers, notation, sample, warnings, lines, splitter, stop)
+
+
+def _with_row_name(row: Row, rows: list[Row], lines: list[str]) -> Row:
+    """R's write.table quotes its names and row names, and leaves the corner out."""
+    if row is not rows[0] or len(rows) < 2 or len(row.cells) + 1 != len(rows[1].cells):
+        return row
+    written = lines[row.line - 1]
+    quoted_names = written.count('"') == 2 * len(row.cells)
+    if quoted_names and all(lines[other.line - 1].startswith('"') for other in rows):
+        return Row(row.line, ["", *row.cells])
+    return row
+
+
+def _data_end(lines: list[str], splitter: Splitter, sample: list[Row]) -> int:
+    """The index of the first of any closing rows such as `Total`."""
+    stop = len(lines)
+    for index in range(len(lines) - 1, sample[0].line - 1 if sample else stop, -1):
+        cells = splitter.split(lines[index].replace('"', "")) if has_content(lines[index]) else []
+        if not any(cells):
+            continue
+        labels = [cell for cell in cells if simplified(cell) in _SUMMARY_LABELS]
+        words = [cell for cell in cells if kind_of(cell) in (Kind.WORD, Kind.FIGURES)]
+        if len(words) != 1 or labels != words:
+            break
+        if any(labels[0] in row.cells for row in sample[1:] if row.line <= index):
+            break
+        stop = index
+    return stop
+
+
+def _commented_header(lines: list[str], splitter: Splitter, heading: Heading) -> list[list[str]]:
+    """Names in the comment just above the data, where numpy.savetxt puts them."""
+    index = heading.data[0].line - 2
+    if index < 0 or has_content(lines[index]):
+        return []
+    comment = lines[index].lstrip("#%/ ")
+    for cells in (splitter.split(comment), comment.split(), comment.split(",")):
+        names = [cell.strip() for cell in cells]
+        fits = len(names) == heading.width and any(names) and not comment.startswith("sep=")
+        if fits and all(kind_of(name) is Kind.WORD for name in names if name):
+            return [names]
+    return []

@@ -1,0 +1,112 @@
+"""Bytes to text, however it was saved."""
+
+import codecs
+import re
+import unicodedata
+from dataclasses import dataclass
+from pathlib import Path
+
+from wsn_cs.errors import InputError
+from wsn_cs.readers.files import read_bytes
+
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it begins with
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_BINARY_FORMATS = {
+    b"PK\x03\x04": "a spreadsheet or a zip archive; save the sheet as CSV, or unpack it",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
+    b"\x93NUMPY": "a NumPy array, but text is needed here; write it with numpy.savetxt",
+    b"MATLAB 5.0 MAT": "a MATLAB file, but text is needed here; write it with writematrix",
+    b"\x89HDF": "an HDF5 file; export the data as CSV",
+    b"\xfd7zXZ": "compressed with xz; unpack it, or use gzip",
+    b"BZh91AY": "compressed with bzip2; unpack it, or use gzip",
+    b"%PDF-": "a PDF; export the data as plain text",
+    b"{\\rtf": "rich text; save it as plain text",
+    b"version https://git-lfs": "a Git LFS pointer; fetch its content with `git lfs pull`",
+}
+_HEAD_BYTES = 4096
+_CONTROL = re.compile("[\x00-\x08\x0e-\x19\x1c-\x1f]")
+_XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""")
+_CODE_FENCE = re.compile(r"^```[\w-]*[ \t]*$", re.MULTILINE)
+_UNDECODED = re.compile("[\udc80-\udcff]")
+# Python's stand-ins for bytes that are not UTF-8, to their letters in Windows-1252.
+_WESTERN = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
+}
+
+
+@dataclass(frozen=True)
+class Text:
+    """A file's text, with composed accents and `\\n` for every line end."""
+
+    path: Path
+    content: str
+    # The first line that was not UTF-8, and so was read as Windows-1252.
+    legacy_line: int | None = None
+
+    @property
+    def warnings(self) -> list[str]:
+        if self.legacy_line is None:
+            return []
+        return [
+            f"{self.path}, line {self.legacy_line}: the encoding is not UTF-8, so letters were "
+            "read as Windows-1252. Numbers are not affected; if names look wrong, save as UTF-8."
+        ]
+
+
+def read_text(path: Path, limit: int) -> Text:
+    """Decode a file of at most `limit` bytes. Raises InputError if it is empty or not text."""
+    data = read_bytes(path, limit)
+    for magic, explanation in _BINARY_FORMATS.items():
+        if data.startswith(magic):
+            raise InputError(f"{path} is {explanation}")
+    content = _decoded(path, data)
+    head = content[:_HEAD_BYTES]
+    if len(_CONTROL.findall(head)) > max(1, len(head) // 20):
+        raise InputError(f"{path} is a binary file, not text; export it as plain text")
+    # Python's csv module writes \r\r\n on Windows, and joined files keep their marks.
+    for old, new in (("\r\r\n", "\n"), ("\r\n", "\n"), ("\r", "\n"), ("\ufeff", "")):
+        content = content.replace(old, new)
+    content = content.removesuffix("\x1a")  # the end-of-file mark of DOS
+    if "```" in content:
+        content = _CODE_FENCE.sub("", content)
+    if not content or content.isspace():
+        raise InputError(f"{path} is empty; save or export it again")
+    legacy_line = None
+    if not content.isascii():
+        if undecoded := _UNDECODED.search(content):
+            legacy_line = content.count("\n", 0, undecoded.start()) + 1
+            content = content.translate(_WESTERN)
+        content = unicodedata.normalize("NFC", content)
+    return Text(path, content, legacy_line)
+
+
+def _decoded(path: Path, data: bytes) -> str:
+    encoding = _marked_encoding(data)
+    if encoding is None:
+        return data.decode("utf-8", "surrogateescape")
+    try:
+        return data.decode(encoding)
+    except (UnicodeError, LookupError):
+        raise InputError(
+            f"{path} is marked as {encoding}, but cannot be decoded so; save it as UTF-8"
+        ) from None
+
+
+def _marked_encoding(data: bytes) -> str | None:
+    """The encoding that the bytes themselves show, other than UTF-8."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if data.startswith(mark):
+            return encoding
+    head = data[:_HEAD_BYTES]
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 4 and min(even, odd) <= len(head) / 50:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    declared = _XML_ENCODING.match(head)
+    # A declaration that is readable as ASCII cannot be right in claiming UTF-16.
+    if declared and not declared[1].lower().startswith(b"utf"):
+        return declared[1].decode()
+    return None

@@ -1,0 +1,106 @@
+"""A text table of numbers, as an array."""
+
+import cmath
+import re
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wsn_cs.errors import InputError
+from wsn_cs.readers.cells import Kind, NumberError, complex_number
+from wsn_cs.readers.files import error_at, quoted
+from wsn_cs.readers.headers import simplified
+from wsn_cs.readers.limits import MAX_TABLE_BYTES, require_memory
+from wsn_cs.readers.separators import Row
+from wsn_cs.readers.tables import Table, parse_table
+from wsn_cs.readers.text import Text, read_text
+from wsn_cs.readers.variables import Wanted
+
+_COMPLEX_PARTS = (["re", "im"], ["real", "imag"], ["real", "imaginary"])
+_COUNTER_NAMES = ("id", "no", "node", "sample", "i")
+
+
+def read_text_array(wanted: Wanted) -> NDArray[Any]:
+    """A finite 2-D array, without any header and row labels. Raises InputError."""
+    text = read_text(wanted.path, MAX_TABLE_BYTES)
+    _refuse_other_layouts(text)
+    table = parse_table(text, several_columns=not wanted.is_vector)
+    del text
+    first = 1 if _has_labels(table) else 0
+    width = table.width - first
+    most_rows = sum(1 for line in table.lines if len(line) >= width)
+    require_memory(8 * most_rows * width, f"{table.path} ({most_rows} × {width})")
+    array: NDArray[Any] = np.empty((most_rows, width))
+    count = 0
+    for row in table.rows():
+        values = _row_values(table, row, first)
+        if values.dtype.kind == "c" and array.dtype.kind != "c":
+            require_memory(2 * array.nbytes, f"{table.path} ({most_rows} × {width}, complex)")
+            array, real = np.empty(array.shape, np.complex128), array
+            array[:count] = real[:count]
+        array[count] = values
+        count += 1
+    return _as_vector(table, array[:count], first, wanted) if wanted.is_vector else array[:count]
+
+
+def _refuse_other_layouts(text: Text) -> None:
+    """These look like tables under a comment, but their rows are not the array's."""
+    head = text.content[:1000]
+    if head.startswith("%%MatrixMarket"):
+        raise InputError(
+            f"{text.path} is a Matrix Market file; "
+            "read it with scipy.io.mmread and save it as .npy or .npz"
+        )
+    octave = re.search(r"^# name: .*\n# type: (.*)", head, re.MULTILINE)
+    if octave and (octave[1] != "matrix" or text.content.count("# name: ") > 1 or "ndims" in head):
+        raise InputError(f"{text.path} is in Octave's text format; save it with `save -v7`")
+
+
+def _has_labels(table: Table) -> bool:
+    if table.width == 1:
+        return False
+    labels = [row.cells[0] for row in table.sample]
+    if table.has_row_labels() and len(set(labels)) == len(labels):
+        return True
+    if table.headers and simplified(table.names[0]) in _COUNTER_NAMES:
+        return any(labels == [str(n + base) for n in range(len(labels))] for base in (0, 1))
+    return table.kinds[0] is Kind.WORD and len(labels) > 1
+
+
+def _row_values(table: Table, row: Row, first: int) -> NDArray[Any]:
+    if misfit := table.misfit(row):
+        raise error_at(table.path, row.line, f"{misfit}; give every row the same length")
+    cells = row.cells[first:]
+    if table.notation.decimal != "," and "_" not in table.lines[row.line - 1]:
+        try:
+            values = np.array(cells, dtype=np.float64)
+            if np.isfinite(values).all():
+                return values
+        except ValueError:
+            pass
+    return np.array([_value(table, row, column) for column in range(first, table.width)])
+
+
+def _value(table: Table, row: Row, column: int) -> complex:
+    cell = row.cells[column]
+    value = complex_number(cell)
+    try:
+        value = table.notation.number(cell) if value is None else value
+    except NumberError as error:
+        raise table.error(row.line, column, error) from None
+    if not cmath.isfinite(value):
+        found = f"{quoted(cell)} is not a finite number" if cell else "the value is missing"
+        raise table.error(row.line, column, f"{found}; mend it or leave that row out")
+    return value
+
+
+def _as_vector(table: Table, array: NDArray[Any], first: int, wanted: Wanted) -> NDArray[Any]:
+    if [simplified(name) for name in table.names[first:]] in _COMPLEX_PARTS:
+        return np.asarray(array[:, 0] + 1j * array[:, 1])
+    # pandas names an unnamed column 0, and writes the floats below it with a point.
+    top, *others = (row.cells for row in table.sample)
+    one_over = wanted.length is not None and len(array) == wanted.length + 1
+    if one_over and top == ["0"] and not table.headers:
+        return array if any(cells[0].lstrip("-").isdecimal() for cells in others) else array[1:]
+    return array
