@@ -1,5 +1,36 @@
-"""The one exception that bad input raises."""
+"""What bad input raises."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+Keys = tuple[str | int, ...]
 
 
 class InputError(ValueError):
     """Input that cannot be used. The message names the file, the place and the mend."""
+
+
+class SettingError(InputError):
+    """Bad input blamed on one scenario key. The file and line are added further up."""
+
+    def __init__(self, keys: Keys, reason: str) -> None:
+        super().__init__(keys, reason)
+        self.keys = keys
+        self.reason = reason
+
+
+@contextmanager
+def blaming(*keys: str | int) -> Iterator[None]:
+    """Blame any unplaced InputError in the block on this scenario key."""
+    try:
+        yield
+    except SettingError:
+        raise
+    except InputError as error:
+        raise SettingError(keys, str(error)) from None
+
+
+def listing(items: Sequence[object], most: int = 12) -> str:
+    """The first few items, for a message."""
+    shown = ", ".join(str(item) for item in items[:most])
+    return shown if len(items) <= most else f"{shown} and {len(items) - most} more"

@@ -1,1 +1,1 @@
-"""The observer, the traffic ledger and result files."""
+"""What a run found, and its files."""

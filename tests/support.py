@@ -1,0 +1,64 @@
+"""Small scenarios, and a way to call the command in this process."""
+
+import itertools
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+from unittest import mock
+
+import pytest
+
+import wsn_cs
+from wsn_cs import cli
+
+ROOT = Path(__file__).resolve().parents[1]
+VECTORS = ROOT / "tests" / "vectors"
+EDGES = [[0, 1], [1, 2], [2, 3], [1, 3], [3, 4]]
+N = 40
+
+VARIANTS = [
+    {"name": name, "share_data": share, "batch": batch}
+    for name, share, batch in itertools.product(("atc", "cta"), (True, False), (None, 2))
+]
+every_variant = pytest.mark.parametrize(
+    "variant", VARIANTS, ids=lambda v: f"{v['name']}-share={v['share_data']}-batch={v['batch']}"
+)
+
+
+def tiny(rounds=20, **sections):
+    """Five nodes. A section that names no `kind` is merged into the default one."""
+    scenario = {
+        "problem": {"kind": "synthetic", "n": N, "m": 25, "k": 3, "noise": 1e-3},
+        "network": {"kind": "edges", "edges": EDGES},
+        "algorithm": {"step": 0.8, "xi": 1e-4},
+        "stop": {"rule": "none", "max_rounds": rounds},
+    }
+    for name, section in sections.items():
+        merge = name in scenario and "kind" not in section
+        scenario[name] = scenario[name] | section if merge else section
+    return scenario
+
+
+def run_tiny(rounds=20, **sections):
+    return wsn_cs.run(tiny(rounds, **sections))
+
+
+def row(table, **keys):
+    (found,) = (entry for entry in table if all(entry[k] == v for k, v in keys.items()))
+    return found
+
+
+@dataclass
+class Outcome:
+    status: int
+    out: str
+    err: str
+
+
+def command(capsys, *arguments):
+    with (
+        mock.patch.object(sys, "argv", ["wsn-cs", *map(str, arguments)]),
+        pytest.raises(SystemExit) as end,
+    ):
+        cli.main()
+    return Outcome(end.value.code or 0, *capsys.readouterr())

@@ -1,0 +1,176 @@
+"""802.15.4: frames, the two MACs, repair, and the link models."""
+
+import itertools
+
+import networkx as nx
+import numpy as np
+import pytest
+from support import every_variant, row, run_tiny, tiny
+
+import wsn_cs
+from wsn_cs.network import frames
+from wsn_cs.network.channel import Channel
+from wsn_cs.network.links import Link, LinkModel
+from wsn_cs.network.propagation import reception
+from wsn_cs.planning.plan import make_plan
+from wsn_cs.readers.site import LogisticLoss, UnitDisk
+from wsn_cs.scenario.hardware import Burst
+
+PAIR = {"kind": "line", "nodes": 2}
+both_macs = pytest.mark.parametrize("mac", ["tdma", "csma"])
+
+
+def radio(mac="tdma", **more):
+    return {"kind": "ieee802154", "mac": mac, **more}
+
+
+@pytest.mark.parametrize(("payload", "micros"), [(1, 576), (116, 4256), (117, 4256 + 576)])
+def test_air_time(payload, micros):
+    assert frames.air_time(payload) == 1000 * micros
+
+
+def test_acknowledgement_and_spacing():
+    assert frames.ACK_TIME == 352_000
+    assert (frames.spacing(7), frames.spacing(8)) == (192_000, 640_000)
+
+
+def test_one_long_frame_collides_with_two_short_ones():
+    channel = Channel([[3], [3], [3], []])  # three hidden senders around one receiver
+    long = channel.transmit(0, 0, 4256)
+    first, second = channel.transmit(1, 100, 576), channel.transmit(2, 3000, 576)
+    after = channel.transmit(1, 4256, 576)
+    assert long.spoiled == first.spoiled == second.spoiled == {3}
+    assert not after.spoiled
+
+
+def test_a_sending_radio_hears_nothing():
+    channel = Channel([[1], [2], []])
+    incoming, outgoing = channel.transmit(0, 0, 1000), channel.transmit(1, 900, 1000)
+    assert 1 in incoming.spoiled
+    assert 2 not in outgoing.spoiled
+
+
+@every_variant
+@pytest.mark.parametrize("delivery", ["broadcast", "unicast"])
+def test_tdma_without_loss_is_the_ideal_run_plus_overheads(variant, delivery):
+    scenario = tiny(algorithm=variant, links={"delivery": delivery}, radio=radio())
+    result, ideal = wsn_cs.run(scenario), run_tiny(algorithm=variant, links={"delivery": delivery})
+    np.testing.assert_array_equal(result.estimate, ideal.estimate)
+    sent, count = result.summary["bytes"], result.summary["frames"]["sent"]
+    assert sent["payload"] == ideal.summary["bytes"]["payload"]
+    assert sent == {k: 20 * v for k, v in wsn_cs.check(scenario)["bytes_per_round"].items()}
+    if delivery == "unicast":
+        assert sent["air"] == sent["encoded"] + count * (17 + 11)
+    on_air = result.summary["energy_by_state_j"]["send"] / (3 * 19.5e-3)
+    assert on_air == pytest.approx(32e-6 * sent["air"])
+
+
+def test_tdma_sends_one_frame_a_superframe():
+    result = run_tiny(50, algorithm={"share_data": False}, radio=radio(), links={"latency": 0})
+    per_node = result.summary["frames"]["sent"] / 5
+    slot = 4256e-6 + 192e-6 + 352e-6 + 640e-6
+    assert result.summary["sim_time_s"] == pytest.approx(per_node * 4 * slot, rel=0.01)
+
+
+def test_no_slot_is_shared_within_two_hops():
+    medium = {"kind": "udgm", "interference_range": 0.3}
+    network = {"kind": "geometric", "nodes": 80, "range": 0.22, "medium": medium}
+    plan = make_plan(
+        wsn_cs.load(tiny(network=network | {"largest_component": True}, radio=radio()))
+    )
+    positions = plan.layout.topology.positions
+    disturbs = nx.random_geometric_graph(len(positions), 0.3, dim=3, pos=positions)
+    assert all(plan.timing.slots[a] != plan.timing.slots[b] for a, b in nx.power(disturbs, 2).edges)
+    assert max(plan.timing.slots) < 70
+
+
+def test_hidden_terminals_collide_more_than_nodes_that_hear_each_other():
+    def collided(kind):
+        result = run_tiny(100, network={"kind": kind, "nodes": 3}, radio=radio("csma"))
+        link = row(result.links, sender=0, receiver=1)
+        return link["frames_collision"] / link["frames"]
+
+    assert 0 < 2 * collided("complete") < collided("line")
+
+
+def test_retries_are_bounded_and_match_their_expectation():
+    settings = radio(frame_loss=0.3, retries=2)
+    sections = {"algorithm": {"share_data": False}, "links": {"delivery": "unicast"}}
+    tries = run_tiny(400, network=PAIR, radio=settings, **sections).summary["frames"]["sent"]
+    first = run_tiny(400, network=PAIR, radio=radio(), **sections).summary["frames"]["sent"]
+    unanswered = 1 - 0.7**2
+    assert tries / first == pytest.approx(1 + unanswered + unanswered**2, rel=0.03)
+
+
+@pytest.mark.parametrize("settings", [{"kind": "ideal"}, radio("tdma"), radio("csma")])
+@pytest.mark.parametrize("delivery", ["broadcast", "unicast"])
+def test_a_perfect_link_with_a_dead_way_back(settings, delivery):
+    network = {"kind": "edges", "edges": [["A", "B", 1.0], ["B", "A", 0.0]], "directed": True}
+    result = run_tiny(30, network=network, radio=settings, links={"delivery": delivery})
+    assert row(result.nodes, node="B")["messages_delivered"] == 60
+    assert row(result.nodes, node="A")["messages_delivered"] == 0
+    if settings["kind"] != "ideal":  # no acknowledgement gets back, so every retry is used
+        assert result.summary["frames"]["sent"] == 60 * 4 * (4 if delivery == "unicast" else 1)
+
+
+def test_repair_brings_pairs_whole_and_estimates_come_in_part():
+    def losses(**more):
+        sections = {"problem": {"n": 300}, "algorithm": {"step": 0.05}, "network": PAIR}
+        result = run_tiny(200, radio=radio(frame_loss=0.05, **more), **sections)
+        parts = sum(link["delivered_in_part"] for link in result.links)
+        return result.summary["drops"]["incomplete"] / 400, parts / 400
+
+    broken = 1 - 0.95**24
+    assert losses(repair=0) == pytest.approx((broken, broken), abs=0.08)
+    assert losses(repair=0, partial=False) == pytest.approx((2 * broken, 0), abs=0.12)
+    assert losses() == pytest.approx((0, broken), abs=0.08)
+
+
+@both_macs
+def test_recovery_over_lossy_frames(mac):
+    assert run_tiny(1200, radio=radio(mac, frame_loss=0.1)).msd_db < -30
+
+
+@both_macs
+def test_nodes_at_one_position(mac, tmp_path):
+    (tmp_path / "stack.csv").write_text("id,x,y\n1,2,2\n2,2,2\n3,2,2\n")
+    medium = {"kind": "logistic"}
+    network = {"kind": "file", "file": tmp_path / "stack.csv", "range": 5, "medium": medium}
+    result = run_tiny(network=network, radio=radio(mac))
+    assert [link["pdr"] for link in result.links] == pytest.approx([1.0] * 6)
+    assert all(link["delivered"] for link in result.links)
+
+
+def test_unit_disk():
+    assert reception(UnitDisk(10, 20, ratio_rx=0), 5) == 0.75
+    assert reception(UnitDisk(10, 20, ratio_rx=0.4), 10) == pytest.approx(0.4)
+    assert reception(UnitDisk(10, 20, ratio_rx=0.4, constant=True), 1) == 0.4
+    assert reception(UnitDisk(10, 20), 10.1) == 0
+
+
+@pytest.mark.parametrize("distance", [3, 11, 19])
+def test_logistic_loss_is_the_mean_over_its_noise(distance):
+    rssi = -100 - 30 * np.log10(distance / 20) + np.random.default_rng(0).normal(0, 3, 200_000)
+    expected = np.mean(1 / (1 + np.exp(-(rssi + 92))))
+    assert reception(LogisticLoss(), distance) == pytest.approx(expected, abs=0.004)
+
+
+def test_the_transmit_draw_is_shared_by_all_receivers():
+    medium = {"kind": "udgm", "ratio_tx": 0.7}
+    result = run_tiny(300, network={"kind": "geometric", "nodes": 3, "range": 2, "medium": medium})
+    first, second = (row(result.links, sender=0, receiver=k) for k in (1, 2))
+    assert (
+        first["dropped_loss"]
+        == second["dropped_loss"]
+        == pytest.approx(0.3 * first["sent"], rel=0.2)
+    )
+
+
+def test_gilbert_elliott_bursts():
+    model = LinkModel(0, burst=Burst(enter=0.02, leave=0.1))
+    arrived = Link(0, 1, model, lambda: np.random.default_rng(2)).packets_arriving(
+        np.arange(100_000)
+    )
+    bursts = [len(list(run)) for ok, run in itertools.groupby(arrived) if not ok]
+    assert 1 - arrived.mean() == pytest.approx(0.02 / 0.12, rel=0.08)
+    assert np.mean(bursts) == pytest.approx(1 / 0.1, rel=0.08)

@@ -1,0 +1,32 @@
+"""Makes the project's virtual environment, with nothing but Python at hand."""
+
+import hashlib
+import os
+import subprocess
+import sys
+import venv
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[1]
+FOLDER = ROOT / ".venv"
+PYTHON = FOLDER / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+
+
+def set_up(extra: str = "") -> None:
+    """Install the project in .venv, unless that was done for this pyproject.toml."""
+    if sys.version_info < (3, 11):  # noqa: UP036
+        sys.exit("wsn-cs needs Python 3.11 or later")
+    if not PYTHON.exists():
+        venv.create(FOLDER, with_pip=True)
+    stamp = FOLDER / f"installed-{extra or 'plain'}"
+    wanted = hashlib.sha256((ROOT / "pyproject.toml").read_bytes()).hexdigest()
+    if not stamp.exists() or stamp.read_text() != wanted:
+        print(f"Installing into {FOLDER}", flush=True)
+        python("-m", "pip", "install", "--quiet", "--editable", f".[{extra}]" if extra else ".")
+        stamp.write_text(wanted)
+
+
+def python(*arguments: str | Path, cwd: str | Path = ROOT, **variables: str) -> None:
+    """Run the environment's Python, and exit with its status if it fails."""
+    if status := subprocess.call([PYTHON, *arguments], cwd=cwd, env=os.environ | variables):
+        sys.exit(status)

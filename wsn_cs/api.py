@@ -1,0 +1,128 @@
+"""The Python API. The commands are thin wrappers around it."""
+
+from __future__ import annotations
+
+import os
+import signal
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TextIO
+
+from wsn_cs.errors import InputError
+from wsn_cs.results.result import Interrupted, Result
+from wsn_cs.scenario.loading import Source, load
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+    from wsn_cs.planning.plan import Plan
+
+Progress = Callable[[Mapping[str, Any]], None]
+PathLike = str | os.PathLike[str]
+
+
+def run(
+    scenario: Source,
+    *,
+    engine: str | None = None,
+    trace: PathLike | None = None,
+    progress: Progress | None = None,
+) -> Result:
+    """Run a scenario, or anything that `load` takes.
+
+    `trace` names a new JSON Lines file for every message. `progress` is called with each row of
+    the curve. Raises InputError before it starts, and Interrupted on Ctrl-C. A run that diverges
+    is no exception: see `Result.status`.
+    """
+    from wsn_cs.planning.plan import make_plan
+
+    return execute(
+        make_plan(load(scenario, {"engine": engine} if engine else None)), trace, progress
+    )
+
+
+def check(scenario: Source) -> dict[str, Any]:
+    """Validate a scenario and size it up, without running it. Raises InputError."""
+    from wsn_cs.planning.overview import overview
+    from wsn_cs.planning.plan import make_plan
+
+    return overview(make_plan(load(scenario)))
+
+
+def reconstruct(
+    matrix: ArrayLike,
+    measurements: ArrayLike,
+    graph: Any,
+    *,
+    truth: ArrayLike | None = None,
+    **settings: Any,
+) -> Result:
+    """Recover x from measurements ≈ matrix @ x, over a networkx graph or a list of edges.
+
+    `settings` are a scenario's keys, as in `algorithm={"step": 2}`. Raises as `run` does.
+    """
+    from wsn_cs.planning.plan import make_plan
+    from wsn_cs.scenario.graphs import network_section
+    from wsn_cs.sensing.given import Arrays, checked_array
+
+    inputs = {
+        "matrix": checked_array(matrix, "matrix", 2),
+        "measurements": checked_array(measurements, "measurements", 1),
+        **({} if truth is None else {"truth": checked_array(truth, "truth", 1)}),
+    }
+    names = {name: f"`{name}`" for name in inputs}
+    problem = {**settings.pop("problem", {}), "kind": "files", **names}
+    network = {**settings.pop("network", {}), **network_section(graph)}
+    scenario = load({**settings, "problem": problem, "network": network})
+    scenario = scenario.model_copy(update={"problem": scenario.problem.model_copy(update=names)})
+    arrays = Arrays(inputs["matrix"].copy(), inputs["measurements"], inputs.get("truth"))
+    try:
+        return replace(execute(make_plan(scenario, arrays), None, None), _inputs=inputs)
+    except Interrupted as interrupted:
+        raise Interrupted(replace(interrupted.result, _inputs=inputs)) from None
+
+
+def execute(plan: Plan, trace: PathLike | None, progress: Progress | None) -> Result:
+    from wsn_cs.engines.emulation import Emulation
+    from wsn_cs.results.assembly import assemble
+
+    with _new_trace_file(trace) as file:
+        emulation = Emulation(plan, progress and (lambda point: progress(point._asdict())), file)
+        with _on_ctrl_c(emulation.interrupt):
+            emulation.run()
+            result = assemble(emulation)
+    if emulation.ending == "interrupted":
+        raise Interrupted(result)
+    return result
+
+
+@contextmanager
+def _new_trace_file(path: PathLike | None) -> Iterator[TextIO | None]:
+    if path is None:
+        yield None
+        return
+    try:
+        if not Path(path).parent.exists():
+            Path(path).parent.mkdir(parents=True)
+        file = open(path, "x", encoding="utf-8")  # noqa: SIM115
+    except OSError as error:
+        reason = f"cannot write the trace to {path}: {error.strerror}; name a new file"
+        raise InputError(reason) from None
+    with file:
+        yield file
+
+
+@contextmanager
+def _on_ctrl_c(action: Callable[[], None]) -> Iterator[None]:
+    """Stop between events, so that the counters agree. Only the main thread gets signals."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    previous = signal.signal(signal.SIGINT, lambda *_: action())
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, previous)

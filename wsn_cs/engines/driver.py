@@ -1,0 +1,130 @@
+"""Runs one protocol coroutine, and decides when each of its waits is over."""
+
+from collections.abc import Callable, Coroutine
+from typing import Any
+
+from wsn_cs.network.clock import Clock
+from wsn_cs.planning.timing import Timing
+from wsn_cs.protocols.node import Node
+
+
+class Driver:
+    """One life of a node, from a boot to a crash or to its end."""
+
+    def __init__(
+        self,
+        node: Node,
+        clock: Clock,
+        timing: Timing,
+        phases: int,
+        finished: Callable[[bool], None],
+    ) -> None:
+        self.sending = 0
+        self._node = node
+        self._mailbox = node.mailbox
+        self._program: Coroutine[Any, None, bool] | None = None
+        self._clock = clock
+        self._timing = timing
+        self._timeout = timing.timeout
+        self._phases = phases
+        self._finished = finished
+        self._executing = False
+        self._waiting = False
+        self._paced = False
+        self._expired = False
+        self._since = 0
+        self._deadline = 0
+        self._alarm: int | None = None
+        # What it has spent waiting while it had neighbours, which sets its pace without them.
+        self._waited = 0
+        self.rounds_in_company = 0
+
+    def start(self, program: Coroutine[Any, None, bool]) -> None:
+        self._program = program
+        self._clock.later(0, self._resume, None)
+
+    def kill(self) -> None:
+        program, self._program, self._waiting = self._program, None, False
+        if program and not self._executing:
+            program.close()
+
+    def poke(self, _: None = None) -> None:
+        """Something has arrived, left or run out."""
+        if self._waiting and self._wait_is_over():
+            self._resume(None)
+
+    def sent(self) -> None:
+        """A message has left the radio."""
+        self.sending -= 1
+        self._clock.later(0, self.poke, None)
+
+    def _resume(self, _: None) -> None:
+        mailbox = self._mailbox
+        while program := self._program:
+            self._executing = True
+            try:
+                pause = program.send(None)
+            except StopIteration as end:
+                self._program = None
+                self._finished(end.value)
+                return
+            self._executing = False
+            if self._program is None:
+                program.close()
+            elif pause is not None:
+                self._clock.later(pause, self._resume, None)
+                return
+            else:
+                self._waiting, self._expired = True, False
+                self._since = self._clock.now
+                self._paced = mailbox.alone and self._node.networked
+                self._deadline = self._since + (self._pace() if self._paced else self._timeout)
+                if self._alarm is None or self._deadline < self._alarm:
+                    self._set_alarm()
+                if (mailbox.missing and not mailbox.overtaken) or not self._wait_is_over():
+                    return
+
+    def _pace(self) -> int:
+        """A node that hears nobody keeps the network's pace, to be near its round on returning."""
+        if exchanges := self.rounds_in_company * self._phases:
+            return min(self._timeout, max(1, self._waited // exchanges))
+        return self._timing.idle_pace
+
+    def _wait_is_over(self) -> bool:
+        mailbox, now = self._mailbox, self._clock.now
+        if not self._expired:
+            if mailbox.missing:
+                if not mailbox.overtaken:
+                    return False
+                if grace := self._timing.grace:
+                    self._deadline = min(self._deadline, now + grace)
+                    self._set_alarm()
+                    return False
+            elif self._paced and not mailbox.jumped:
+                return False
+        if self.sending:
+            return False
+        self._waiting = False
+        if not self._paced:
+            self._waited += now - self._since
+        return True
+
+    def _set_alarm(self) -> None:
+        """Most waits end early, so one alarm is kept and moved on, rather than one per wait."""
+        if self._alarm is None or self._deadline < self._alarm:
+            self._alarm = self._deadline
+            self._clock.later(max(0, self._alarm - self._clock.now), self._ring, self._alarm)
+
+    def _ring(self, alarm: int) -> None:
+        if alarm != self._alarm:
+            return
+        self._alarm = None
+        if self._waiting and alarm < self._deadline:
+            self._set_alarm()
+        elif self._waiting:
+            self._clock.later(0, self._expire, alarm)  # a message due at this tick is in time
+
+    def _expire(self, alarm: int) -> None:
+        if self._waiting and alarm >= self._deadline:
+            self._expired = True
+            self.poke()

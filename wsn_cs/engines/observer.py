@@ -1,0 +1,192 @@
+"""The observer: it stands outside the network, costs no traffic, and tells the nodes nothing."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from wsn_cs.engines.actor import Actor, anyone_in_touch
+from wsn_cs.network.mac import Air
+from wsn_cs.planning.plan import Plan
+from wsn_cs.protocols.kernels import add_scaled, energy
+from wsn_cs.sensing.problem import squared_row_norms
+from wsn_cs.types import Vector
+from wsn_cs.units import TICKS_PER_SECOND, decibels
+
+# An estimate this many times the norm that the measurements imply has diverged.
+_DIVERGED_NORM = 1e3
+_POINTS_PER_DOUBLING = 64
+# Rounds kept open for nodes that lag, before their present estimates are taken instead.
+_MOST_OPEN = 32
+
+
+class CurvePoint(NamedTuple):
+    """The network at the end of a round. Costs are those of the rounds up to it."""
+
+    round: int
+    sim_time_s: float
+    msd_db: float | None
+    bytes_encoded: int
+    bytes_payload: int
+    bytes_air: int
+    messages_sent: int
+    energy_j: float | None
+    # The nodes' recent errors on their own rows, against the measurements' mean square.
+    running_residual_db: float | None
+    # The nodes' mean squared distance from their mean estimate, against its squared norm.
+    disagreement_db: float | None
+    live_nodes: int
+
+
+@dataclass
+class _Reading:
+    """A round's sums, gathered as each node ends that round."""
+
+    total: Vector
+    awaited: set[int] = field(default_factory=set)
+    residuals: list[float] = field(default_factory=list)
+    live: int = 0
+    squares: float = 0.0
+    messages: int = 0
+    payload: int = 0
+    encoded: int = 0
+    air: int = 0
+    joules: float = 0.0
+    time: int = 0
+
+
+def is_recorded(round_number: int) -> bool:
+    """Every round up to 128, then 64 rounds for each doubling."""
+    stride = 1 << max(0, (round_number // _POINTS_PER_DOUBLING).bit_length() - 1)
+    return round_number % stride == 0
+
+
+class Observer:
+    def __init__(
+        self,
+        plan: Plan,
+        actors: Sequence[Actor],
+        air: Air,
+        progress: Callable[[CurvePoint], None] | None,
+    ) -> None:
+        self._problem = problem = plan.layout.problem
+        self._target = plan.scenario.stop.target_db
+        self._actors = actors
+        self._air = air
+        self._progress = progress
+        self._open: dict[int, _Reading] = {}
+        self._opened = 0
+        self._mean_square = energy(problem.measurements) / problem.m
+        self._column_norm = float(squared_row_norms(problem.matrix).sum()) / problem.n
+        self.curve: list[CurvePoint] = []
+        self.has_target = self._target is not None
+        # The round and the mean estimate that met the target.
+        self.on_target: tuple[int, Vector] | None = None
+        self.divergence_limit = 0.0
+        self.allow_for(problem.measurements)
+
+    def allow_for(self, measurements: Vector) -> None:
+        """An estimate that is large because these measurements are has not diverged."""
+        implied = energy(measurements[np.isfinite(measurements)]) / self._column_norm
+        self.divergence_limit = min(max(self.divergence_limit, _DIVERGED_NORM**2 * implied), 1e300)
+
+    def see(self, actor: Actor, round_number: int) -> None:
+        """Take note that a node has ended a round."""
+        if round_number > self._opened and not (
+            actor.rounds_cut_off and anyone_in_touch(self._actors)
+        ):
+            self._opened = round_number
+            if self.has_target or is_recorded(round_number):
+                self._open[round_number] = self._begin_reading(round_number, actor)
+        actor.last_round = round_number
+        if self._open:
+            self._contribute(actor, round_number)
+
+    def node_left(self, actor: Actor) -> None:
+        self._contribute(actor, self._opened)
+
+    def msd_db(self, estimate: Vector) -> float | None:
+        truth = self._problem.truth
+        return None if truth is None else decibels(energy(estimate - truth) / energy(truth))
+
+    def final_point(self, round_number: int, now: int, estimate: Vector) -> CurvePoint:
+        """The totals of the whole run."""
+        reading = _Reading(np.zeros(self._problem.n))
+        for actor in self._actors:
+            self._add(reading, actor, now)
+        return self._point(round_number, reading)._replace(msd_db=self.msd_db(estimate))
+
+    def _begin_reading(self, round_number: int, first: Actor) -> _Reading:
+        reading, now = _Reading(np.zeros(self._problem.n)), self._air.clock.now
+        for actor in self._actors:
+            behind = actor.state == "running" and actor.last_round < round_number
+            if actor is first or (behind and not (actor.cut_off and not first.cut_off)):
+                reading.awaited.add(actor.number)
+            else:
+                self._add(reading, actor, now)
+        return reading
+
+    def _contribute(self, actor: Actor, up_to: int) -> None:
+        now = self._air.clock.now
+        for round_number, reading in self._open.items():
+            if round_number > up_to:
+                break
+            if actor.number in reading.awaited:
+                reading.awaited.remove(actor.number)
+                self._add(reading, actor, now)
+        while self._open:
+            oldest = next(iter(self._open))
+            if self._open[oldest].awaited and len(self._open) <= _MOST_OPEN:
+                break
+            self._close(oldest, self._open.pop(oldest))
+
+    def _add(self, reading: _Reading, actor: Actor, now: int) -> None:
+        if actor.live:
+            add_scaled(reading.total, actor.estimate, 1.0)
+            reading.squares += energy(actor.estimate)
+            reading.live += 1
+            if actor.recent_residual is not None:
+                reading.residuals.append(actor.recent_residual)
+        for sent in self._air.sent[actor.number]:
+            reading.messages += sent.messages
+            reading.payload += sent.payload
+            reading.encoded += sent.encoded
+            reading.air += sent.air
+        if actor.meter:
+            reading.joules += sum(actor.joules(now).values())
+        reading.time = now
+
+    def _close(self, round_number: int, reading: _Reading) -> None:
+        for number in sorted(reading.awaited):
+            self._add(reading, self._actors[number], self._air.clock.now)
+        if not reading.live or self.on_target:
+            return
+        point = self._point(round_number, reading)
+        if self._target is not None and point.msd_db is not None and point.msd_db <= self._target:
+            self.on_target = (round_number, reading.total / reading.live)
+        elif is_recorded(round_number):
+            self.curve.append(point)
+            if self._progress:
+                self._progress(point)
+
+    def _point(self, round_number: int, reading: _Reading) -> CurvePoint:
+        live = max(reading.live, 1)
+        mean = reading.total / live
+        size = energy(mean)
+        errors = reading.residuals
+        known = errors and self._mean_square
+        return CurvePoint(
+            round_number,
+            reading.time / TICKS_PER_SECOND,
+            self.msd_db(mean),
+            reading.encoded,
+            reading.payload,
+            reading.air,
+            reading.messages,
+            reading.joules if self._air.meters else None,
+            decibels(sum(errors) / len(errors) / self._mean_square) if known else None,
+            # A difference of squares resolves no less than this.
+            decibels(max(reading.squares / live / size - 1, 1e-15)) if size else None,
+            reading.live,
+        )

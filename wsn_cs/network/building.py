@@ -1,0 +1,162 @@
+"""From a scenario's `network` section to a connected topology."""
+
+import math
+from dataclasses import replace
+from pathlib import Path
+
+from wsn_cs.errors import InputError, SettingError, blaming, listing
+from wsn_cs.network import shapes
+from wsn_cs.network.limits import require_room
+from wsn_cs.network.propagation import Medium, connecting_range, links_in
+from wsn_cs.network.topology import Topology, components
+from wsn_cs.randomness import Purpose, stream
+from wsn_cs.readers.deployments import read_site
+from wsn_cs.readers.site import LogisticLoss, Site, UnitDisk
+from wsn_cs.scenario import network as specs
+
+
+def build_topology(spec: specs.NetworkSpec, seed: int) -> tuple[Topology, specs.NetworkSpec]:
+    """The topology, and the section with any `auto` resolved. Raises SettingError."""
+    with blaming("network"):
+        site = _site(spec, seed)
+        if isinstance(spec, specs.GeometricNetwork) and spec.range == "auto":
+            least = connecting_range(list(site.positions.values()))
+            spec = spec.model_copy(update={"range": float(f"{1.1 * least:.3g}")})
+        topology = _numbered(site, spec)
+        if isinstance(spec, specs.SiteNetwork):
+            topology = _connected(_filtered(topology, spec), spec, from_range=site.links is None)
+        return topology, spec
+
+
+def _site(spec: specs.NetworkSpec, seed: int) -> Site:
+    rng = stream(seed, Purpose.TOPOLOGY)
+    match spec:
+        case specs.EdgesNetwork():
+            return shapes.written_site(spec)
+        case specs.ShapeNetwork():
+            return shapes.shaped_site(spec)
+        case specs.GridNetwork():
+            return shapes.grid_site(spec)
+        case specs.RandomNetwork():
+            return shapes.random_site(spec, rng)
+        case specs.GrownNetwork():
+            return shapes.grown_site(spec, rng)
+        case specs.GeometricNetwork():
+            return shapes.scattered_site(spec, rng)
+    with blaming("network", "file"):
+        positions = Path(spec.positions) if spec.positions else None
+        site = read_site(Path(spec.file), positions, table=spec.table)
+    if spec.replay and not site.traces:
+        raise SettingError(("network", "replay"), f"{spec.file} is not a K7 trace; remove this key")
+    if site.links is not None and (spec.range or spec.medium):
+        key = "range" if spec.range else "medium"
+        raise SettingError(("network", key), f"{spec.file} lists its own links; remove this key")
+    return site if spec.replay else replace(site, traces={})
+
+
+def _numbered(site: Site, spec: specs.NetworkSpec) -> Topology:
+    require_room(len(site.nodes), len(site.links or ()))
+    integers = all(isinstance(name, int) for name in site.nodes)
+    ids = sorted(site.nodes, key=int) if integers else site.nodes
+    numbers = {name: number for number, name in enumerate(ids)}
+    positions = {numbers[name]: site.positions[name] for name in ids if name in site.positions}
+    if site.links is not None:
+        links = {(numbers[a], numbers[b]): pdr for (a, b), pdr in site.links.items()}
+        audible, ratio_tx = set(links), 1.0
+    else:
+        assert isinstance(spec, specs.FileNetwork | specs.GeometricNetwork)
+        medium = _medium(site, spec)
+        links, audible = links_in(medium, list(positions.values()))
+        ratio_tx = medium.ratio_tx
+    traces = {(numbers[a], numbers[b]): trace for (a, b), trace in site.traces.items()}
+    return Topology(
+        ids,
+        dict(sorted(links.items())),
+        positions,
+        traces,
+        frozenset(audible - links.keys()),
+        ratio_tx,
+        warnings=site.warnings,
+    )
+
+
+def _medium(site: Site, spec: specs.FileNetwork | specs.GeometricNetwork) -> Medium:
+    """The scenario's range and medium, where given, replace the file's."""
+    reach = spec.range if isinstance(spec.range, float) else site.medium and site.medium.range
+    if not reach:
+        least = _rounded_up(connecting_range(list(site.positions.values())))
+        raise InputError(
+            "the file gives only positions; add `range`, the distance that a radio covers "
+            f"({least} connects all nodes)"
+        )
+    match spec.medium:
+        case specs.UnitDiskMedium() as disk:
+            interference = disk.interference_range or reach
+            return UnitDisk(reach, interference, disk.ratio_tx, disk.ratio_rx, disk.constant)
+        case specs.LogisticMedium() as logistic:
+            return LogisticLoss(reach, **logistic.model_dump(exclude={"kind"}))
+    return replace(site.medium, range=reach) if site.medium else UnitDisk(reach, reach)
+
+
+def _filtered(topology: Topology, spec: specs.SiteNetwork) -> Topology:
+    """Links that are too poor to use still interfere."""
+    good = {e: pdr for e, pdr in topology.links.items() if pdr * topology.ratio_tx >= spec.min_pdr}
+    if spec.two_way:
+        good = {edge: pdr for edge, pdr in good.items() if edge[::-1] in good}
+    unused = topology.links.keys() - good.keys()
+    return replace(topology, links=good, interference=topology.interference | unused)
+
+
+def _connected(topology: Topology, spec: specs.SiteNetwork, from_range: bool) -> Topology:
+    groups = components(topology.adjacency)
+    if len(groups) > 1 and not spec.largest_component:
+        raise InputError(_disconnection(topology, groups, spec, from_range))
+    if len(groups) > 1:
+        topology = _only(topology, groups[0])
+    core, *others = components(topology.adjacency, "strong")
+    if others:
+        names = [topology.ids[node] for node in sorted(n for group in others for n in group)]
+        warning = (
+            f"Links are one-way around nodes {listing(names)}: they cannot reach, or cannot hear, "
+            f"the other {len(core)}, so some nodes never learn from some rows. To leave them out, "
+            "set `two_way: true` and `largest_component: true`."
+        )
+        topology = replace(topology, warnings=[*topology.warnings, warning])
+    return topology
+
+
+def _disconnection(
+    topology: Topology, groups: list[list[int]], spec: specs.SiteNetwork, from_range: bool
+) -> str:
+    named = [f"[{listing([topology.ids[node] for node in group])}]" for group in groups]
+    if spec.min_pdr:
+        mend = "Lower `min_pdr`"
+    elif from_range:
+        mend = f"Raise `range` to {_rounded_up(connecting_range([*topology.positions.values()]))}"
+    else:
+        mend = "Add links between them"
+    return (
+        f"the network is not connected. Its {len(groups)} components are {listing(named, 8)}. "
+        f"{mend}, or set `largest_component: true`"
+    )
+
+
+def _rounded_up(value: float) -> str:
+    unit = 10 ** (math.floor(math.log10(value)) - 2)
+    return f"{(math.floor(value / unit) + 1) * unit:.3g}"
+
+
+def _only(topology: Topology, kept: list[int]) -> Topology:
+    new = {old: number for number, old in enumerate(kept)}
+    left_out = [name for old, name in enumerate(topology.ids) if old not in new]
+    warning = f"Left out, as not in the largest component: nodes {listing(left_out, 50)}."
+    return Topology(
+        [topology.ids[old] for old in kept],
+        {(new[a], new[b]): pdr for (a, b), pdr in topology.links.items() if a in new},
+        {new[old]: at for old, at in topology.positions.items() if old in new},
+        {(new[a], new[b]): t for (a, b), t in topology.traces.items() if a in new and b in new},
+        frozenset((new[a], new[b]) for a, b in topology.interference if a in new and b in new),
+        topology.ratio_tx,
+        left_out,
+        [*topology.warnings, warning],
+    )

@@ -1,0 +1,38 @@
+"""IEEE 802.15.4 at 2.4 GHz: sizes in bytes, and times in ticks."""
+
+from wsn_cs.units import ticks
+
+BYTE_TIME = ticks(32e-6)
+PHY_HEADER = 6
+MAC_HEADER_AND_FCS = 9 + 2  # with short addresses
+OVERHEAD = PHY_HEADER + MAC_HEADER_AND_FCS
+MAX_PAYLOAD = 127 - MAC_HEADER_AND_FCS
+ACK_BYTES = 11
+
+ACK_TIME = ACK_BYTES * BYTE_TIME
+TURNAROUND = ticks(192e-6)
+CCA = ticks(128e-6)
+BACKOFF_PERIOD = ticks(320e-6)
+ACK_WAIT = BACKOFF_PERIOD + TURNAROUND + ACK_TIME
+SHORT_SPACING = ticks(192e-6)
+LONG_SPACING = ticks(640e-6)
+_LONGEST_SHORT_FRAME = 18
+
+MIN_BACKOFF_EXPONENT = 3
+MAX_BACKOFF_EXPONENT = 5
+MAX_BACKOFFS = 4
+
+
+def frame_count(payload: int) -> int:
+    return max(1, -(-payload // MAX_PAYLOAD))
+
+
+def air_time(payload: int) -> int:
+    """How long this many bytes are on the air, in as few frames as hold them."""
+    return (payload + OVERHEAD * frame_count(payload)) * BYTE_TIME
+
+
+def spacing(payload: int) -> int:
+    """The pause that must follow a frame."""
+    short = payload + MAC_HEADER_AND_FCS <= _LONGEST_SHORT_FRAME
+    return SHORT_SPACING if short else LONG_SPACING

@@ -1,0 +1,149 @@
+"""A directed link: its delay, its loss models, and the faults acting on it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from wsn_cs.network.traffic import LinkTraffic
+from wsn_cs.protocols.messages import Message
+from wsn_cs.readers.site import LinkTrace
+from wsn_cs.scenario.hardware import Burst
+from wsn_cs.types import Indices, Mask, Vector
+from wsn_cs.units import TICKS_PER_SECOND
+
+
+@dataclass(frozen=True)
+class LinkModel:
+    """Times are in ticks. A packet is a frame on 802.15.4, and a message on the ideal radio."""
+
+    latency: int
+    jitter: int = 0
+    bitrate: float | None = None
+    message_loss: float = 0.0
+    packet_delivery: float = 1.0
+    burst: Burst | None = None
+    # If given, it multiplies `packet_delivery` over time.
+    trace: LinkTrace | None = None
+
+    @property
+    def lossless(self) -> bool:
+        return not (self.message_loss or self.burst or self.trace) and self.packet_delivery == 1
+
+    @property
+    def burst_delivery(self) -> float:
+        """The long-run share of packets that the bursts spare."""
+        return 1 - _time_bad(self.burst) * self.burst.loss if self.burst else 1.0
+
+
+@dataclass(eq=False)
+class Impairment:
+    """A fault that acts on links, for as long as it is in their list."""
+
+    verb: str  # cut, loss, duplicate, reorder or corrupt
+    chance: float = 1.0
+    delay: int = 0
+
+
+def _time_bad(burst: Burst) -> float:
+    return burst.enter / (burst.enter + burst.leave) if burst.enter else 0.0
+
+
+class Link:
+    def __init__(
+        self,
+        sender: int,
+        receiver: int,
+        model: LinkModel,
+        make_rng: Callable[[], np.random.Generator],
+    ) -> None:
+        self.sender = sender
+        self.receiver = receiver
+        self.model = model
+        self.traffic = LinkTraffic()
+        self.impairments: list[Impairment] = []
+        # The delay after which every message arrives, or -1 if chance has a say.
+        self.sure_delay = -1
+        self._reconsider()
+        self.on_drop: Callable[[Link, str, Message], None] | None = None
+        self._make_rng = make_rng
+        self._rng: np.random.Generator | None = None
+        self._bad = bool(model.burst and self.rng.random() < _time_bad(model.burst))
+
+    @property
+    def rng(self) -> np.random.Generator:
+        """Made on first use, as most links of most runs never draw."""
+        if self._rng is None:
+            self._rng = self._make_rng()
+        return self._rng
+
+    def impair(self, impairment: Impairment) -> None:
+        self.impairments.append(impairment)
+        self._reconsider()
+
+    def mend(self, impairment: Impairment) -> None:
+        self.impairments.remove(impairment)
+        self._reconsider()
+
+    def drop(self, cause: str, message: Message) -> None:
+        self.traffic.drops[cause] += 1
+        if self.on_drop:
+            self.on_drop(self, cause, message)
+
+    def suffers(self, verb: str) -> Impairment | None:
+        """Draw whether a fault of this kind strikes now."""
+        for impairment in self.impairments:
+            if impairment.verb == verb and self.rng.random() < impairment.chance:
+                return impairment
+        return None
+
+    def loses_message(self) -> bool:
+        loss = self.model.message_loss
+        return bool(
+            (loss and self.rng.random() < loss) or (self.impairments and self.suffers("loss"))
+        )
+
+    def packet_fate(self, now: int) -> str | None:
+        """Why the packet sent now does not arrive, or None if it does."""
+        if self.impairments and self.suffers("cut"):
+            return "cut"
+        model = self.model
+        delivery = model.packet_delivery
+        if model.trace:
+            delivery *= float(_traced(model.trace, np.array([now]))[0])
+        if model.burst:
+            delivery *= self._step_burst(model.burst)
+        return "loss" if delivery < 1 and self.rng.random() >= delivery else None
+
+    def packets_arriving(self, times: Indices) -> Mask:
+        """The link's own loss for a train of packets, drawn at once."""
+        model = self.model
+        delivery: float | Vector = model.packet_delivery
+        if model.trace:
+            delivery = delivery * _traced(model.trace, times)
+        if burst := model.burst:
+            delivery = delivery * np.array([self._step_burst(burst) for _ in range(len(times))])
+        return self.rng.random(len(times)) < delivery
+
+    def delay(self) -> int:
+        """Latency and jitter, and the hold-up of a reordering fault."""
+        delay = self.model.latency
+        if self.model.jitter:
+            delay += int(self.rng.random() * self.model.jitter)
+        if self.impairments and (reorder := self.suffers("reorder")):
+            delay += int(self.rng.random() * reorder.delay)
+        return delay
+
+    def _reconsider(self) -> None:
+        sure = self.model.lossless and not self.model.jitter and not self.impairments
+        self.sure_delay = self.model.latency if sure else -1
+
+    def _step_burst(self, burst: Burst) -> float:
+        draw = self.rng.random()
+        self._bad = draw >= burst.leave if self._bad else draw < burst.enter
+        return 1 - burst.loss if self._bad else 1.0
+
+
+def _traced(trace: LinkTrace, times: Indices) -> Vector:
+    latest = np.searchsorted(trace.times, times / TICKS_PER_SECOND, side="right") - 1
+    return trace.pdr[np.maximum(latest, 0)]

@@ -1,0 +1,62 @@
+"""The traffic ledger: counters by node and by directed link."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+DROP_CAUSES = (
+    "loss",  # lost on the link
+    "cut",  # the link was cut or partitioned
+    "collision",  # overlapping frames, or the receiver was sending
+    "channel_busy",  # CSMA gave up waiting for a clear channel
+    "corrupt",  # the checksum was wrong
+    "incomplete",  # some chunks of a message that must be whole never came
+    "non_finite",  # it held NaN or infinity
+    "sender_down",  # the sender went down while sending it
+    "receiver_down",
+    "receiver_stopped",
+    "stale",  # its exchange was over
+    "early",  # from a cut-off node whose round had run ahead
+    "duplicate",
+    "overflow",  # the mailbox was full
+)
+FRAME_DROP_CAUSES = ("loss", "cut", "collision", "channel_busy", "corrupt", "receiver_off")
+
+
+@dataclass(slots=True)
+class Sent:
+    """Counted at the sender: a broadcast once, a unicast once for each receiver."""
+
+    messages: int = 0
+    payload: int = 0
+    encoded: int = 0
+    air: int = 0
+
+    def add(self, other: "Sent") -> None:
+        self.messages += other.messages
+        self.payload += other.payload
+        self.encoded += other.encoded
+        self.air += other.air
+
+
+@dataclass(slots=True)
+class FrameTraffic:
+    """What a node's frames added to the encoded bytes."""
+
+    frames: int = 0
+    header_bytes: int = 0  # PHY and MAC headers of first tries
+    retry_bytes: int = 0  # whole frames sent again
+    control_bytes: int = 0  # acknowledgements and repair requests
+
+
+@dataclass(slots=True)
+class LinkTraffic:
+    """addressed + duplicated = delivered + dropped + what is still in flight."""
+
+    addressed: int = 0
+    addressed_bytes: int = 0
+    duplicated: int = 0
+    delivered: int = 0
+    partial: int = 0  # of those delivered
+    drops: Counter[str] = field(default_factory=Counter)
+    frames: int = 0
+    frame_drops: Counter[str] = field(default_factory=Counter)

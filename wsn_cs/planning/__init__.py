@@ -1,0 +1,1 @@
+"""Commissioning: all that is worked out once, before the first message."""

@@ -1,0 +1,90 @@
+"""Each link's model and each node's hardware, with the scenario's overrides applied."""
+
+from dataclasses import dataclass
+
+from scipy.sparse import csr_array
+
+from wsn_cs.errors import SettingError, blaming
+from wsn_cs.network.links import LinkModel
+from wsn_cs.network.motes import PROFILES, Mote, mote_from
+from wsn_cs.network.topology import Edge, Topology, sparse_from
+from wsn_cs.planning.storage import Budget
+from wsn_cs.scenario.hardware import FrameRadio, Links, NodeHardware
+from wsn_cs.scenario.model import Scenario
+from wsn_cs.units import ticks
+
+MOTE_BITRATE = 250e3
+
+
+@dataclass(frozen=True)
+class Hardware:
+    budget: Budget
+    # Whose currents to charge, or None if energy is not modelled.
+    currents: Mote | None
+    battery: float | None
+
+    @property
+    def flops(self) -> float | None:
+        return self.budget.mote.flops if self.budget.mote else None
+
+
+def node_hardware(scenario: Scenario, topology: Topology) -> list[Hardware]:
+    """Energy is modelled for a mote, a battery or a real radio; with no mote, as a TelosB's."""
+    common = scenario.node
+    with blaming("node", "overrides"):
+        own = topology.per_node(common.overrides, default=NodeHardware())
+    specs = [common.model_copy(update=_given(spec)) for spec in own]
+    modelled = isinstance(scenario.radio, FrameRadio) or any(spec.battery for spec in specs)
+    hardware = []
+    for spec in specs:
+        mote = mote_from(spec.mote) if spec.mote else None
+        currents = mote or (PROFILES["telosb"] if modelled else None)
+        hardware.append(Hardware(Budget(spec.storage, spec.mailbox, mote), currents, spec.battery))
+    return hardware
+
+
+def link_models(scenario: Scenario, links: Links, topology: Topology) -> dict[Edge, LinkModel]:
+    radio = scenario.radio
+    if isinstance(radio, FrameRadio):
+        rates = {links.bitrate, *(override.bitrate for override in links.overrides)}
+        if rates - {None, MOTE_BITRATE}:
+            raise SettingError(
+                ("links", "bitrate"), "802.15.4 sends at 250kbps; remove the bitrate"
+            )
+    special: dict[Edge, Links] = {}
+    for place, override in enumerate(links.overrides):
+        with blaming("links", "overrides", place, "link"):
+            for edge in topology.between(override.link, override.one_way):
+                special[edge] = special.get(edge, links).model_copy(update=_given(override))
+    spared = 1 - radio.frame_loss if isinstance(radio, FrameRadio) else 1.0
+    models = {}
+    for edge, pdr in topology.links.items():
+        spec, trace = special.get(edge, links), topology.traces.get(edge)
+        delivery = spared if trace else spared * pdr
+        models[edge] = LinkModel(
+            ticks(spec.latency),
+            ticks(spec.jitter),
+            spec.bitrate,
+            spec.loss,
+            delivery,
+            spec.burst,
+            trace,
+        )
+    return models
+
+
+def expected_delivery(models: dict[Edge, LinkModel], topology: Topology) -> csr_array | None:
+    """The share of what is sent that each link delivers, or None if all deliver everything."""
+    shares = {
+        edge: (1 - model.message_loss)
+        * model.packet_delivery
+        * model.burst_delivery
+        * topology.ratio_tx
+        * (topology.links[edge] if model.trace else 1.0)
+        for edge, model in models.items()
+    }
+    return sparse_from(shares, topology.size) if any(s < 1 for s in shares.values()) else None
+
+
+def _given(override: object) -> dict[str, object]:
+    return {key: value for key, value in vars(override).items() if value is not None}

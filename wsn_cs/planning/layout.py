@@ -1,0 +1,90 @@
+"""The problem laid over the network: who holds which rows, and how they are weighted."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_array, diags_array
+
+from wsn_cs.errors import SettingError, blaming
+from wsn_cs.network import weights
+from wsn_cs.network.building import build_topology
+from wsn_cs.network.links import LinkModel
+from wsn_cs.network.topology import Edge, Topology
+from wsn_cs.planning.hardware import MOTE_BITRATE, Hardware, link_models, node_hardware
+from wsn_cs.planning.wiring import data_links
+from wsn_cs.scenario.model import Scenario
+from wsn_cs.scenario.problem import FilesProblem, SignalProblem
+from wsn_cs.sensing.generated import signal_problem, synthetic_problem
+from wsn_cs.sensing.given import Arrays, given_problem, read_arrays
+from wsn_cs.sensing.partition import block_of, partition_rows
+from wsn_cs.sensing.problem import Problem
+from wsn_cs.types import Indices, Matrix
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Lists are by node."""
+
+    # With what the problem and the network decide filled in.
+    scenario: Scenario
+    problem: Problem
+    topology: Topology
+    hardware: list[Hardware]
+    links: dict[Edge, LinkModel]
+    rows: list[Indices]
+    blocks: list[Matrix]
+    data_weights: csr_array
+    combination_weights: csr_array
+
+    @property
+    def has_rows(self) -> list[bool]:
+        return [len(rows) > 0 for rows in self.rows]
+
+
+def lay_out(scenario: Scenario, arrays: Arrays | None = None) -> Layout:
+    """`arrays`, if given, stand in for the problem's files. Raises SettingError."""
+    topology, network = build_topology(scenario.network, scenario.seed)
+    hardware = node_hardware(scenario, topology)
+    links = scenario.links
+    if hardware[0].currents and scenario.radio.kind == "ideal" and links.bitrate is None:
+        links = links.model_copy(update={"bitrate": MOTE_BITRATE})
+    models = link_models(scenario, links, topology)
+    problem, spec = _problem(scenario, arrays), scenario.problem
+    if isinstance(spec, FilesProblem):
+        spec = spec.model_copy(update={"equalize_rows": problem.equalized})
+    elif isinstance(spec, SignalProblem):
+        spec = spec.model_copy(update={"n": problem.n})
+    if scenario.stop.target_db is not None and problem.truth is None:
+        raise SettingError(("stop", "target_db"), "needs `problem.truth`; add one, or remove this")
+    with blaming("problem", "partition"):
+        rows = partition_rows(spec, problem, topology)
+    algorithm, has_rows = scenario.algorithm, [len(own) > 0 for own in rows]
+    with blaming("algorithm", "combination_weights"):
+        combination = weights.combination_weights(algorithm.combination_weights, topology)
+    if algorithm.share_data:
+        usable = data_links(topology, algorithm.batch is not None)
+        with blaming("algorithm", "data_weights"):
+            data = weights.data_weights(algorithm.data_weights, topology, usable, has_rows)
+    else:
+        data = csr_array(diags_array(np.array(has_rows, dtype=float)))
+    return Layout(
+        scenario.model_copy(update={"network": network, "links": links, "problem": spec}),
+        problem,
+        topology,
+        hardware,
+        models,
+        rows,
+        [block_of(problem.matrix, own) for own in rows],
+        data,
+        combination,
+    )
+
+
+def _problem(scenario: Scenario, arrays: Arrays | None) -> Problem:
+    spec = scenario.problem
+    if isinstance(spec, FilesProblem):
+        tuned = scenario.algorithm.step == "auto"
+        return given_problem(spec, arrays or read_arrays(spec), tuned)
+    if isinstance(spec, SignalProblem):
+        return signal_problem(spec, scenario.seed)
+    return synthetic_problem(spec, scenario.seed)

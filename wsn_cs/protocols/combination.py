@@ -1,0 +1,39 @@
+"""The combination step: w = Σ_l β_lk ψ_l."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from wsn_cs.protocols.kernels import add_scaled, blend
+from wsn_cs.protocols.mailbox import Inbox
+from wsn_cs.types import Vector
+
+
+def combine(own: Vector, heard: Inbox, weights: Iterable[tuple[int, float]]) -> Vector:
+    """The weight of whatever did not arrive, entry by entry, stays with the node's own estimate."""
+    own_weight, others = 1.0, []
+    for sender, weight in weights:
+        if sender in heard:
+            message = heard[sender]
+            values = message.values
+            if message.present is not None:
+                values = np.where(message.present, values, own)
+            others.append((values, weight))
+            own_weight -= weight
+    if not others:
+        return own
+    combined = np.empty(len(own))
+    values, weight = others.pop()
+    blend(combined, own, own_weight, values, weight)
+    for values, weight in others:
+        add_scaled(combined, values, weight)
+    return combined
+
+
+def take_over(own: Vector, heard: Inbox) -> Vector:
+    """The neighbours' mean. The node's own estimate only fills the entries that none supplied."""
+    total, count = np.zeros(len(own)), np.zeros(len(own))
+    for _, message in sorted(heard.items()):
+        total += message.values
+        count += 1 if message.present is None else message.present
+    return np.where(count > 0, total / np.maximum(count, 1), own)

@@ -1,0 +1,134 @@
+"""The arithmetic of a round, compiled: at these sizes NumPy's temporaries would dominate."""
+
+import math
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numba import float64, int64, intp, types, void
+
+from wsn_cs.types import Indices, Matrix, Vector
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_IN = types.Array(float64, 1, "C", readonly=True)
+_OUT = float64[::1]
+_ROWS = types.Array(float64, 2, "C", readonly=True)
+_INDICES = types.Array(intp, 1, "C", readonly=True)
+
+
+def compiled(signature: Any) -> Callable[[F], F]:
+    """Sums may be reordered, but NaN and infinity keep their meaning."""
+
+    def decorate(function: F) -> F:
+        options = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
+        try:
+            return cast(F, numba.njit(signature, cache=True, **options)(function))
+        except RuntimeError:  # no folder that the cache can be written to
+            return cast(F, numba.njit(signature, **options)(function))
+
+    return decorate
+
+
+@compiled(float64(_IN))
+def energy(w: Vector) -> float:
+    """|w|²."""
+    total = 0.0
+    for i in range(len(w)):
+        total += w[i] * w[i]
+    return total
+
+
+@compiled(int64(_IN, float64))
+def sparsity(w: Vector, tau: float) -> int:
+    """s(w): how many entries exceed τ in size."""
+    count = 0
+    for i in range(len(w)):
+        count += abs(w[i]) > tau
+    return count
+
+
+@compiled(void(_OUT, _IN, float64, float64))
+def attract(out: Vector, w: Vector, gain: float, delta: float) -> None:
+    """out = w + gain z(w), where z(w) = δ²w - δ sign(w) for |w| ≤ 1/δ, and 0 beyond."""
+    reach, slope, pull = 1 / delta, gain * delta * delta, gain * delta
+    for i in range(len(w)):
+        value = w[i]
+        sign = (1.0 if value > 0 else 0.0) - (1.0 if value < 0 else 0.0)
+        out[i] = value + (slope * value - pull * sign if abs(value) <= reach else 0.0)
+
+
+@compiled(float64(_OUT, _IN, _IN, float64, float64))
+def add_gradient(out: Vector, w: Vector, row: Vector, measurement: float, gain: float) -> float:
+    """out += gain (d - uᵀw) u. Returns the error d - uᵀw. `row` may be longer than w."""
+    prediction = 0.0
+    for i in range(len(w)):
+        prediction += row[i] * w[i]
+    error = measurement - prediction
+    scale = gain * error
+    for i in range(len(w)):
+        out[i] += scale * row[i]
+    return error
+
+
+@compiled(float64(_OUT, _OUT, _IN, _ROWS, _IN, intp, float64, float64, float64))
+def adapt_on_own_row(
+    psi: Vector,
+    pair: Vector,
+    w: Vector,
+    rows: Matrix,
+    measurements: Vector,
+    index: int,
+    data_gain: float,
+    attraction_gain: float,
+    delta: float,
+) -> float:
+    """Start ψ, and put the row and its measurement in `pair`, unless that is empty.
+
+    Returns the squared error, or -1 if the measurement is not finite and so was left out.
+    """
+    attract(psi, w, attraction_gain, delta)
+    row, measurement = rows[index], measurements[index]
+    if not math.isfinite(measurement):
+        return -1.0
+    if len(pair):
+        for i in range(len(w)):
+            pair[i] = row[i]
+        pair[-1] = measurement
+    return add_gradient(psi, w, row, measurement, data_gain) ** 2
+
+
+@compiled(void(_OUT, _IN, _IN, float64))
+def add_pair_gradient(out: Vector, w: Vector, pair: Vector, gain: float) -> None:
+    """The gradient of a row followed by its measurement. An empty pair adds nothing."""
+    if len(pair) == len(w) + 1:
+        add_gradient(out, w, pair, pair[-1], gain)
+
+
+@compiled(float64(_OUT, _IN, _ROWS, _IN, _INDICES, float64))
+def add_batch_gradient(
+    out: Vector, w: Vector, rows: Matrix, measurements: Vector, batch: Indices, gain: float
+) -> float:
+    """out += gain × the batch's mean gradient. Returns the mean squared error."""
+    squares = 0.0
+    for j in batch:
+        squares += add_gradient(out, w, rows[j], measurements[j], gain / len(batch)) ** 2
+    return squares / len(batch)
+
+
+@compiled(void(_OUT, _IN, float64))
+def add_scaled(out: Vector, other: Vector, gain: float) -> None:
+    """out += gain × other."""
+    for i in range(len(out)):
+        out[i] += gain * other[i]
+
+
+@compiled(void(_OUT, _IN, float64, _IN, float64))
+def blend(out: Vector, first: Vector, weight: float, second: Vector, second_weight: float) -> None:
+    """out = weight × first + second_weight × second."""
+    for i in range(len(out)):
+        out[i] = weight * first[i] + second_weight * second[i]
+
+
+NO_VALUES: Vector = np.empty(0)

@@ -1,0 +1,41 @@
+"""What a node is given at commissioning. It learns all else from its mailbox."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from wsn_cs.protocols.node import Wiring
+from wsn_cs.types import Vector
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The same at every node."""
+
+    n: int
+    order: str  # atc or cta
+    batch: int | None
+    sampling: str
+    guard: float | None
+    xi: float
+    delta: float
+    tau: float
+    ease: bool
+    max_rounds: int
+    # The window and band of the sparsity rule, if that is the stop rule.
+    sparsity_rule: tuple[int, int] | None
+    # Makes a row from its number, if rows are seeded.
+    seeded_row: Callable[[int], Vector] | None
+
+
+@dataclass(frozen=True)
+class Setup:
+    """One node's own part."""
+
+    wiring: Wiring
+    step: float
+    # The step at which the node would be stable on its own rows alone.
+    lone_step: float
+    own_data_weight: float
+    # What it takes from each neighbour, in a fixed order so that sums do not depend on timing.
+    data_weights: tuple[tuple[int, float], ...]
+    combination_weights: tuple[tuple[int, float], ...]

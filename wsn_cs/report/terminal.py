@@ -1,0 +1,109 @@
+"""Reports for the terminal. Users' text is never read as markup or as escape codes."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from wsn_cs.results.result import Result
+from wsn_cs.units import show_bytes, show_joules, show_seconds
+
+_COLOURS = {"converged": "green", "max_rounds": "yellow", "diverged": "red", "failed": "red"}
+_LAYERS = ("payload", "encoded", "air")
+
+
+def plain(text: object, style: str = "") -> Text:
+    shown = "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in str(text))
+    return Text(shown, style)
+
+
+def print_warnings(console: Console, warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        console.print(Text("warning: ", "yellow").append(plain(warning, "default")), soft_wrap=True)
+
+
+def print_result(console: Console, result: Result) -> None:
+    summary = result.summary
+    heading = plain(f"{summary['name'] or 'Run'}: {result.status}", _COLOURS[result.status])
+    console.print(heading, plain(summary["reason"]), sep="\n", end="\n\n", soft_wrap=True)
+    messages = summary["messages"]
+    drops = ", ".join(f"{count:,} {cause}" for cause, count in summary["drops"].items() if count)
+    facts = {
+        "Error (MSD)": _decibels(result.msd_db)
+        if result.reference is not None
+        else "no truth given",
+        "Residual": _decibels(summary["residual_db"]),
+        "Disagreement": _decibels(summary["disagreement_db"]),
+        "Rounds": f"{result.rounds:,}",
+        "Simulated time" if result.scenario.engine == "simpy" else "Time": show_seconds(
+            summary["sim_time_s"]
+        ),
+        "Live nodes": f"{summary['live_nodes']:,} of {summary['nodes']:,}",
+        "Delivered": f"{messages['delivered']:,} messages, counted per receiver",
+        "Dropped": f"{messages['dropped']:,}" + (f" ({drops})" if drops else ""),
+        "Peak storage": f"{show_bytes(summary['peak_storage_bytes'])} at the largest node; "
+        f"the whole matrix is {show_bytes(summary['whole_matrix_bytes'])}",
+    }
+    if summary["energy_j"] is not None:
+        states = summary["energy_by_state_j"].items()
+        split = ", ".join(f"{state} {show_joules(joules)}" for state, joules in states if joules)
+        assumed = "" if result.scenario.node.mote else ", at a TelosB's currents"
+        facts["Energy"] = f"{show_joules(summary['energy_j'])}{assumed} ({split})"
+    console.print(_facts(facts))
+    console.print(_costs("Sent", summary["by_kind"], messages["sent"], summary["bytes"]))
+
+
+def print_overview(console: Console, overview: Mapping[str, Any]) -> None:
+    console.print(plain(f"{overview['name'] or 'Scenario'}: valid\n", "green"))
+    storage = overview["storage_bytes"]
+    parts = ", ".join(
+        f"{part} {show_bytes(storage[part])}"
+        for part in ("rows", "estimates", "buffers", "mailbox")
+    )
+    facts = {
+        "Problem": f"{overview['m']:,} measurements of {overview['n']:,} values; "
+        f"the whole matrix is {show_bytes(overview['whole_matrix_bytes'])}",
+        "Network": f"{overview['nodes']:,} nodes, {overview['links']:,} links, "
+        f"diameter {overview['diameter']}",
+        "Step": f"{overview['step']:g}",
+        "Timeout": show_seconds(overview["timeout_s"]),
+        **({"TDMA slots": str(overview["tdma_slots"])} if overview["tdma_slots"] else {}),
+        "Storage": f"{show_bytes(storage['total'])} at node {storage['node']} ({parts})",
+    }
+    for fit in overview["motes"].values():
+        ram = f"{show_bytes(fit['ram_needed_bytes'])} of {show_bytes(fit['ram_bytes'])} RAM"
+        facts[fit["name"]] = f"fits: {ram}" if fit["fits"] else f"too small: {ram}. {fit['mend']}."
+    console.print(_facts(facts))
+    totals = (overview["messages_per_round"], overview["bytes_per_round"])
+    console.print(_costs("Per round", overview["by_kind"], *totals))
+
+
+def _decibels(value: float | None) -> str:
+    return "not known" if value is None else f"{value:.1f} dB"
+
+
+def _facts(facts: Mapping[str, str]) -> Table:
+    table = Table.grid(padding=(0, 2))
+    table.add_column(style="bold", no_wrap=True)
+    table.add_column(overflow="fold")
+    for name, value in facts.items():
+        table.add_row(name, plain(value))
+    return table
+
+
+def _costs(
+    title: str, by_kind: Mapping[str, Mapping[str, int]], messages: int, total: Mapping[str, int]
+) -> Table:
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
+    table.add_column(title)
+    for heading in ("Messages", "Payload", "Encoded", "On air"):
+        table.add_column(heading, justify="right")
+    for name, cost in {**by_kind, "total": {"messages": messages, **total}}.items():
+        sizes = (show_bytes(cost[layer]) for layer in _LAYERS)
+        table.add_row(
+            name, f"{cost['messages']:,}", *sizes, style="bold" if name == "total" else ""
+        )
+    return table

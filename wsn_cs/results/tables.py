@@ -1,0 +1,140 @@
+"""The rows of nodes.csv and links.csv."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from wsn_cs.network.energy import STATES
+from wsn_cs.network.traffic import DROP_CAUSES, FRAME_DROP_CAUSES, Sent
+from wsn_cs.results.result import Row
+from wsn_cs.units import TICKS_PER_SECOND
+
+if TYPE_CHECKING:
+    from wsn_cs.engines.actor import Actor
+    from wsn_cs.engines.emulation import Emulation
+
+LINK_COLUMNS = [
+    "sender",
+    "receiver",
+    "pdr",
+    "sent",
+    "bytes_encoded",
+    "duplicated",
+    "delivered",
+    "delivered_in_part",
+    "dropped",
+    "in_flight",
+    *(f"dropped_{cause}" for cause in DROP_CAUSES),
+    "frames",
+    *(f"frames_{cause}" for cause in FRAME_DROP_CAUSES),
+]
+
+
+def link_rows(emulation: Emulation) -> list[Row]:
+    topology, flying = emulation.plan.layout.topology, emulation.radio.in_flight()
+    rows = []
+    for edge, link in emulation.air.links.items():
+        traffic = link.traffic
+        values = (
+            topology.ids[link.sender],
+            topology.ids[link.receiver],
+            topology.links[edge] * topology.ratio_tx,
+            traffic.addressed,
+            traffic.addressed_bytes,
+            traffic.duplicated,
+            traffic.delivered,
+            traffic.partial,
+            traffic.drops.total(),
+            flying[link],
+            *(traffic.drops[cause] for cause in DROP_CAUSES),
+            traffic.frames,
+            *(traffic.frame_drops[cause] for cause in FRAME_DROP_CAUSES),
+        )
+        rows.append(dict(zip(LINK_COLUMNS, values, strict=True)))
+    return rows
+
+
+def node_rows(emulation: Emulation) -> list[Row]:
+    """Deliveries and drops are counted at the receiver."""
+    delivered = [0] * len(emulation.actors)
+    drops: list[Counter[str]] = [Counter() for _ in emulation.actors]
+    for link in emulation.air.links.values():
+        delivered[link.receiver] += link.traffic.delivered
+        drops[link.receiver].update(link.traffic.drops)
+    return [
+        {
+            **_progress(emulation, actor),
+            **_sending(emulation, actor),
+            "messages_delivered": delivered[node],
+            "messages_dropped": drops[node].total(),
+            **{f"dropped_{cause}": drops[node][cause] for cause in DROP_CAUSES},
+            **_resources(emulation, actor),
+        }
+        for node, actor in enumerate(emulation.actors)
+    ]
+
+
+def _progress(emulation: Emulation, actor: Actor) -> Row:
+    plan, node = emulation.plan, actor.number
+    topology = plan.layout.topology
+    ended = None if actor.ended_at is None else actor.ended_at / TICKS_PER_SECOND
+    return {
+        "node": topology.ids[node],
+        **dict(zip("xyz", topology.positions.get(node, (None,) * 3), strict=True)),
+        "rows": len(actor.rows),
+        "neighbours": len(plan.setups[node].combination_weights),
+        "state": "cut_off" if actor.cut_off else actor.state,
+        "ended_at_s": ended,
+        "last_round": actor.last_round,
+        "rounds_done": actor.rounds_done,
+        "rounds_without_reading": actor.rounds_without_reading,
+        "msd_db": emulation.observer.msd_db(actor.estimate),
+        "residual": _residual(emulation, actor),
+        "step": plan.setups[node].step,
+        "lowest_step": plan.setups[node].step * actor.lowest_step_share,
+    }
+
+
+def _residual(emulation: Emulation, actor: Actor) -> float | None:
+    """The node's misfit to its own readings, against the typical size of a true measurement."""
+    rows, measurements = actor.rows, emulation.plan.layout.problem.measurements
+    if not len(rows) or not measurements.any():
+        return None
+    with np.errstate(over="ignore", invalid="ignore"):
+        errors = rows.measurements - np.einsum("ij,j->i", rows.matrix, actor.estimate)
+        residual = math.sqrt(np.mean(errors**2) / np.mean(measurements**2))
+    return residual if math.isfinite(residual) else None
+
+
+def _sending(emulation: Emulation, actor: Actor) -> Row:
+    total = Sent()
+    for sent in emulation.air.sent[actor.number]:
+        total.add(sent)
+    return {
+        "messages_sent": total.messages,
+        "bytes_payload": total.payload,
+        "bytes_encoded": total.encoded,
+        "bytes_air": total.air,
+        "frames_sent": emulation.air.frames[actor.number].frames,
+    }
+
+
+def _resources(emulation: Emulation, actor: Actor) -> Row:
+    needs, budget = emulation.plan.needs[actor.number], actor.hardware.budget
+    joules = actor.joules(emulation.ended_at)
+    return {
+        "peak_storage_bytes": needs.fixed + actor.peak_mailbox,
+        "storage_rows_bytes": needs.rows,
+        "storage_estimates_bytes": needs.estimates,
+        "storage_buffers_bytes": needs.buffers,
+        "storage_mailbox_bytes": actor.peak_mailbox,
+        "storage_budget_bytes": budget.storage,
+        "mote": budget.mote.name if budget.mote else None,
+        "energy_j": sum(joules.values()) if joules else None,
+        **{f"energy_{state}_j": joules.get(state) for state in STATES},
+        "battery_j": actor.hardware.battery,
+    }

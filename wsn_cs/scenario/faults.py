@@ -1,0 +1,127 @@
+"""The `faults` list."""
+
+import math
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from wsn_cs.scenario.fields import Count, Duration, NodeName, Number, Probability, Section
+
+DrawnVerb = Literal[
+    "crash",
+    "join",
+    "cut",
+    "partition",
+    "loss",
+    "straggle",
+    "duplicate",
+    "reorder",
+    "corrupt",
+    "garbage",
+]
+
+# Each verb, with the other keys that may go with it.
+VERBS: dict[str, tuple[str, ...]] = {
+    "crash": (),
+    "reboot": (),
+    "join": (),
+    "cut": ("one_way",),
+    "partition": (),
+    "heal": (),
+    "loss": ("nodes",),
+    "straggle": ("delay",),
+    "duplicate": ("nodes",),
+    "reorder": ("nodes", "delay"),
+    "corrupt": ("nodes",),
+    "garbage": ("value",),
+    "random": ("kinds",),
+}
+_INSTANT = ("reboot", "join", "heal")
+
+
+class Fault(Section):
+    """One verb, a start, and an end if it does not last."""
+
+    at_round: Count | None = None
+    """Starts as the first node begins this round."""
+    at: Duration | None = None
+    """Starts at this time."""
+    until_round: Count | None = None
+    until: Duration | None = None
+
+    crash: NodeName | None = None
+    """The node goes down. With an end, it reboots then."""
+    reboot: NodeName | None = None
+    """The node starts again, with its rows and without its estimate."""
+    join: NodeName | None = None
+    """The node is off until now."""
+    cut: tuple[NodeName, NodeName] | None = None
+    """The link between these two carries nothing."""
+    partition: Annotated[list[NodeName], Field(min_length=1)] | None = None
+    """These nodes are cut off from the rest."""
+    heal: Literal[True] | None = None
+    """Ends every cut and partition."""
+    loss: Probability | None = None
+    """Further loss per message and receiver."""
+    straggle: NodeName | None = None
+    """The node takes `delay` longer over each round."""
+    duplicate: Probability | None = None
+    """Chance that a message arrives twice."""
+    reorder: Probability | None = None
+    """Chance that a message is held back by up to `delay`."""
+    corrupt: Probability | None = None
+    """Chance that a packet has a byte changed."""
+    garbage: NodeName | None = None
+    """The node's sensor reports `value` for every measurement."""
+    random: Annotated[Count, Field(le=10_000)] | None = None
+    """This many faults, drawn from the seed between the start and the end."""
+
+    one_way: bool | None = None
+    """Cut only from the first node to the second."""
+    nodes: Annotated[list[NodeName], Field(min_length=1)] | None = None
+    """Only the links to and from these nodes. Default: all links."""
+    delay: Duration | None = None
+    """Default: half the timeout for a straggler, and the timeout for reordering."""
+    value: Literal["nan", "inf", "noise"] | Number | None = None
+    """A number in the measurements' units, or noise of three times their size. Default: nan."""
+    kinds: Annotated[list[DrawnVerb], Field(min_length=1)] | None = None
+    """The verbs to draw from. Default: all."""
+
+    @field_validator("value", mode="before")
+    @classmethod
+    def _name_non_finite(cls, value: object) -> object:
+        return str(abs(value)) if isinstance(value, float) and not math.isfinite(value) else value
+
+    @property
+    def verb(self) -> str:
+        return next(verb for verb in VERBS if getattr(self, verb) is not None)
+
+    @model_validator(mode="after")
+    def _makes_sense(self) -> Self:
+        verbs = [verb for verb in VERBS if getattr(self, verb) is not None]
+        if len(verbs) != 1:
+            raise ValueError(f"a fault takes exactly one of: {', '.join(VERBS)}")
+        verb = verbs[0]
+        for key in ("one_way", "nodes", "delay", "value", "kinds"):
+            if getattr(self, key) is not None and key not in VERBS[verb]:
+                raise ValueError(f"`{key}` does not go with `{verb}`; remove it")
+        self._check_times(verb)
+        return self
+
+    def _check_times(self, verb: str) -> None:
+        if (self.at_round is None) == (self.at is None):
+            raise ValueError("say when it starts, with either `at_round` or `at`")
+        start, end, stray, mend = (
+            (self.at_round, self.until_round, self.until, "`until_round` with `at_round`")
+            if self.at is None
+            else (self.at, self.until, self.until_round, "`until` with `at`")
+        )
+        if stray is not None:
+            raise ValueError(f"rounds and times do not mix; use {mend}")
+        if end is None:
+            if verb == "random":
+                raise ValueError(f"`random` needs an end; use {mend}")
+        elif verb in _INSTANT:
+            raise ValueError(f"`{verb}` takes no end; remove it")
+        elif start is not None and end <= start:
+            raise ValueError(f"it must end ({end:g}) after it starts ({start:g})")

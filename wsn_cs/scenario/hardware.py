@@ -1,0 +1,140 @@
+"""The `links`, `radio`, `node` and `wire` sections."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from wsn_cs.scenario.fields import (
+    Auto,
+    BitRate,
+    Count,
+    Current,
+    Duration,
+    Energy,
+    NodeName,
+    Positive,
+    Probability,
+    Section,
+    Size,
+    Voltage,
+    Whole,
+)
+
+MoteName = Literal["telosb", "cc2650", "nrf52840"]
+
+
+class Burst(Section):
+    """Gilbert-Elliott loss: a link is good or bad, and may change state at each packet."""
+
+    enter: Probability
+    """Chance of going from good to bad."""
+    leave: Probability
+    """Chance of going from bad to good."""
+    loss: Probability = 1.0
+    """Loss while bad."""
+
+
+class LinkOverride(Section):
+    """Other values for one link."""
+
+    link: tuple[NodeName, NodeName]
+    one_way: bool = False
+    """Only from the first node to the second."""
+    latency: Duration | None = None
+    jitter: Duration | None = None
+    bitrate: BitRate | None = None
+    loss: Probability | None = None
+    burst: Burst | None = None
+
+
+class Links(Section):
+    """What happens to a message between two neighbours."""
+
+    latency: Duration = 0.002
+    """Delay after the last bit is sent."""
+    jitter: Duration = 0.0
+    """A further delay, uniform from 0 to this."""
+    bitrate: BitRate | None = None
+    """On the ideal radio. Default: unlimited, or 250kbps if a mote is named."""
+    loss: Probability = 0.0
+    """Per message and receiver."""
+    burst: Burst | None = None
+    delivery: Literal["broadcast", "unicast"] = "broadcast"
+    """One transmission for all neighbours, or one for each."""
+    timeout: Auto | Duration = "auto"
+    """Longest wait for a neighbour's message. auto is four times the slowest exchange."""
+    patience: Count = 8
+    """A neighbour unheard for this many exchanges is not waited for until it is heard again."""
+    overrides: list[LinkOverride] = Field(default_factory=list)
+
+
+class IdealRadio(Section):
+    """Whole messages, full duplex, no collisions."""
+
+    kind: Literal["ideal"] = "ideal"
+
+
+class FrameRadio(Section):
+    """IEEE 802.15.4 at 2.4 GHz."""
+
+    kind: Literal["ieee802154"]
+    mac: Literal["tdma", "csma"] = "tdma"
+    frame_loss: Probability = 0.0
+    """Per frame and receiver, acknowledgements included."""
+    retries: Annotated[Whole, Field(le=7)] = 3
+    """Further tries of a unicast frame that was not acknowledged."""
+    repair: Annotated[Whole, Field(le=50)] = 3
+    """Passes that resend the missing chunks of a message that must be whole."""
+    partial: bool = True
+    """Use the chunks of an estimate or gradient that arrived. If false, all must be whole."""
+
+
+RadioSpec = Annotated[IdealRadio | FrameRadio, Field(discriminator="kind")]
+
+
+class CustomMote(Section):
+    """A profile with some of its figures replaced."""
+
+    base: MoteName = "telosb"
+    ram: Size | None = None
+    flash: Size | None = None
+    voltage: Voltage | None = None
+    send: Current | None = None
+    receive: Current | None = None
+    listen: Current | None = None
+    compute: Current | None = None
+    sleep: Current | None = None
+    flops: Annotated[Positive, Field(ge=1)] | None = None
+    """Floating-point operations a second."""
+
+
+class NodeHardware(Section):
+    """What one node is made of."""
+
+    storage: Size | None = None
+    """Budget for rows, estimates, buffers and queued messages. Default: measured, not limited."""
+    mailbox: Size | None = None
+    """Budget for queued messages alone."""
+    mote: MoteName | CustomMote | None = None
+    """Sets RAM, flash, currents and compute speed."""
+    battery: Energy | None = None
+    """The node dies when it has used this."""
+
+
+class Nodes(NodeHardware):
+    """What every node is made of, and the exceptions."""
+
+    overrides: dict[NodeName, NodeHardware] = Field(default_factory=dict)
+    """Other values by node id."""
+
+    @model_validator(mode="after")
+    def _motes_for_all(self) -> Self:
+        if self.mote is None and any(other.mote for other in self.overrides.values()):
+            raise ValueError("an override names a mote, so give the other nodes one in `mote`")
+        return self
+
+
+class Wire(Section):
+    """How values are serialized."""
+
+    dtype: Literal["float64", "float32", "float16"] = "float64"

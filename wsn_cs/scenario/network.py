@@ -1,0 +1,156 @@
+"""The `network` section: who can hear whom."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from wsn_cs.scenario.fields import (
+    Auto,
+    Count,
+    Distance,
+    NodeName,
+    NonNegative,
+    Number,
+    Positive,
+    Probability,
+    Section,
+)
+
+
+class UnitDiskMedium(Section):
+    """Cooja's UDGM: within range R, success = ratio_tx (1 - (d/R)² (1 - ratio_rx))."""
+
+    kind: Literal["udgm"]
+    ratio_tx: Probability = 1.0
+    ratio_rx: Probability = 1.0
+    interference_range: Distance | None = None
+    """Default: the range."""
+    constant: bool = False
+    """Apply ratio_rx at every distance, as UDGMConstantLoss does."""
+
+
+class LogisticMedium(Section):
+    """Cooja's LogisticLoss: success is a logistic function of a noisy RSSI."""
+
+    kind: Literal["logistic"]
+    ratio_tx: Probability = 1.0
+    sensitivity: Number = -100.0
+    """RSSI at the edge of the range, in dBm."""
+    inflection: Number = -92.0
+    """RSSI at which half the packets arrive, in dBm."""
+    exponent: Positive = 3.0
+    """Path-loss exponent."""
+    sigma: NonNegative = 3.0
+    """Standard deviation of the RSSI, in dB."""
+
+
+MediumSpec = Annotated[UnitDiskMedium | LogisticMedium, Field(discriminator="kind")]
+
+
+class SiteNetwork(Section):
+    """Keys of the networks whose links may be poor, one-way or too few."""
+
+    min_pdr: Probability = 0.0
+    """Use only the directed links that deliver at least this share."""
+    two_way: bool = False
+    """Use only the links that work, and reach `min_pdr`, in both directions."""
+    largest_component: bool = False
+    """Leave out the nodes that are not connected to the largest group."""
+
+
+class EdgesNetwork(SiteNetwork):
+    """Links written out."""
+
+    kind: Literal["edges"]
+    edges: list[tuple[NodeName, NodeName] | tuple[NodeName, NodeName, Probability]]
+    """[a, b], or [a, b, delivery probability]."""
+    directed: bool = False
+    """[a, b] is the link from a to b alone."""
+    nodes: list[NodeName] = Field(default_factory=list)
+    """Ids, to fix the order of text ids or to name a node without links."""
+    positions: dict[NodeName, tuple[Number, Number] | tuple[Number, Number, Number]] = Field(
+        default_factory=dict
+    )
+    """Coordinates by id, for the results."""
+
+
+class FileNetwork(SiteNetwork):
+    """A deployment file. The format is detected."""
+
+    kind: Literal["file"]
+    file: str
+    positions: str | None = None
+    """A position table to go with a link table."""
+    table: Literal["auto", "positions", "links", "edges"] = "auto"
+    """What a table without a header holds, if that cannot be told."""
+    range: Distance | None = None
+    """Nodes this close are linked. Needed with positions alone."""
+    medium: MediumSpec | None = None
+    """Loss by distance. Default: a Cooja file's own medium, or else no loss."""
+    replay: bool = False
+    """Follow a K7 trace over simulated time, instead of using its average."""
+
+
+class GeometricNetwork(SiteNetwork):
+    """Nodes scattered over a square, linked within a range."""
+
+    kind: Literal["geometric"]
+    nodes: Count
+    side: Distance = 1.0
+    """Length of the square's side."""
+    range: Auto | Distance = "auto"
+    """auto is a tenth more than the least range that connects the nodes."""
+    medium: MediumSpec | None = None
+    """Loss by distance. Default: none."""
+
+
+class RandomNetwork(Section):
+    """A connected random graph."""
+
+    kind: Literal["random"]
+    nodes: Count
+    degree: Positive = 3.0
+    """Mean number of neighbours."""
+
+
+class GrownNetwork(Section):
+    """The paper's T_p: each new node links to p earlier ones."""
+
+    kind: Literal["grown"]
+    nodes: Count
+    p: Count = 2
+
+
+class GridNetwork(Section):
+    """A lattice, numbered row by row. Give `rows` and `columns`, or `nodes` for a near square."""
+
+    kind: Literal["grid"]
+    rows: Count | None = None
+    columns: Count | None = None
+    nodes: Count | None = None
+
+    @model_validator(mode="after")
+    def _one_size(self) -> Self:
+        given = (self.rows is not None, self.columns is not None, self.nodes is not None)
+        if given not in ((True, True, False), (False, False, True)):
+            raise ValueError("give `rows` and `columns`, or `nodes` alone")
+        return self
+
+
+class ShapeNetwork(Section):
+    """A fixed shape. A star's hub is node 0."""
+
+    kind: Literal["ring", "line", "star", "complete"]
+    nodes: Count
+
+
+NetworkSpec = Annotated[
+    EdgesNetwork
+    | FileNetwork
+    | GeometricNetwork
+    | RandomNetwork
+    | GrownNetwork
+    | GridNetwork
+    | ShapeNetwork,
+    Field(discriminator="kind"),
+]

@@ -1,0 +1,90 @@
+"""The `problem` section: what is to be recovered, and who holds which rows."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from wsn_cs.scenario.fields import Auto, Count, NodeName, NonNegative, Section, Whole
+
+
+class _Problem(Section):
+    partition: Literal["even"] | list[Whole] | dict[NodeName, Whole | list[Whole]] = "even"
+    """Rows per node: a count for each in node order, or by id a count or row numbers from 0."""
+
+
+class _Generated(_Problem):
+    m: Count
+    """Number of measurements."""
+    noise: NonNegative = 0.0
+    """σ: each measurement gets noise of variance σ²/m, for a signal of norm 1."""
+    ensemble: Literal["gaussian", "bernoulli"] = "gaussian"
+    """How the matrix's entries are drawn."""
+    seeded_rows: bool = False
+    """Nodes regenerate rows from the seed: none is stored, and a data pair is two numbers."""
+
+
+class SyntheticProblem(_Generated):
+    """The paper's recipe: a random sparse vector of norm 1."""
+
+    kind: Literal["synthetic"]
+    n: Count
+    """Length of the signal."""
+    k: Count
+    """Number of non-zero entries."""
+
+    @model_validator(mode="after")
+    def _sparse(self) -> Self:
+        if self.k > self.n:
+            raise ValueError(f"k ({self.k}) cannot exceed n ({self.n}); lower k")
+        return self
+
+
+class FilesProblem(_Problem):
+    """Your own matrix and measurements. Write `file.mat:NAME` to pick a variable."""
+
+    kind: Literal["files"]
+    matrix: str
+    """An m × n matrix in .npy, .npz, .mat or a text table."""
+    measurements: str
+    """The m measurements."""
+    truth: str | None = None
+    """The n true values, if known. Only the observer sees them."""
+    scale: Literal["auto", "none"] = "auto"
+    """auto solves at unit scale and drops rows of zeros; results are in your units."""
+    equalize_rows: Auto | bool = "auto"
+    """Give all rows one norm. auto does so for uneven rows when scale and step are auto."""
+
+
+class SignalProblem(_Generated):
+    """A real signal, sensed by a random matrix and recovered in a basis."""
+
+    kind: Literal["signal"]
+    file: str | None = None
+    """A table that holds the signal."""
+    sample: Literal["ecg"] | None = None
+    """A built-in signal, in place of `file`."""
+    column: Count | str | None = None
+    """A column's name, or its position counted from 1."""
+    where: dict[int | str, int | float | str] = Field(default_factory=dict)
+    """Keep only the rows where these columns have these values."""
+    start: Whole = 0
+    """Samples to skip."""
+    n: Count | None = None
+    """Samples to use. Default: all."""
+    missing: Literal["error", "skip", "interpolate"] = "error"
+    """What to do with empty fields."""
+    basis: str = "dct"
+    """identity, dct, wavelet (db4), or an orthogonal wavelet by its PyWavelets name."""
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if (self.file is None) == (self.sample is None):
+            raise ValueError("give either `file` or `sample: ecg`")
+        if self.sample and (self.column is not None or self.where):
+            raise ValueError("`column` and `where` go with `file`; remove them")
+        return self
+
+
+ProblemSpec = Annotated[
+    SyntheticProblem | FilesProblem | SignalProblem, Field(discriminator="kind")
+]

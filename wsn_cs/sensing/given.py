@@ -1,0 +1,144 @@
+"""Problems from the user's own matrix and measurements."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from wsn_cs.errors import InputError, SettingError, blaming
+from wsn_cs.scenario.arrays import read_named_array
+from wsn_cs.scenario.problem import FilesProblem
+from wsn_cs.sensing.problem import Problem, squared_row_norms
+from wsn_cs.types import Matrix, Vector
+
+_UNEVEN_NORMS = 2.0
+# A row this much smaller than its complex partner is rounding error, as sin(πk) is.
+_ROUNDING = 1e-10
+
+
+@dataclass(frozen=True)
+class Arrays:
+    """The user's data, as given."""
+
+    matrix: NDArray[Any]
+    measurements: NDArray[Any]
+    truth: NDArray[Any] | None
+
+
+def read_arrays(spec: FilesProblem) -> Arrays:
+    with blaming("problem", "matrix"):
+        matrix = read_named_array(spec.matrix, "matrix")
+    with blaming("problem", "measurements"):
+        measurements = read_named_array(spec.measurements, "measurements", *matrix.shape)
+    with blaming("problem", "truth"):
+        truth = read_named_array(spec.truth, "truth", *matrix.shape) if spec.truth else None
+    return Arrays(matrix, measurements, truth)
+
+
+def checked_array(values: ArrayLike, name: str, dimensions: int) -> NDArray[Any]:
+    """A private copy of an argument, as finite floats or complex numbers."""
+    try:
+        values = values.toarray() if hasattr(values, "toarray") else values
+        array = np.array(values, dtype=complex if np.iscomplexobj(values) else float, order="C")
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} is not an array of numbers: {error}") from None
+    if dimensions == 1 and array.ndim == 2 and 1 in array.shape:
+        array = array.ravel()
+    if array.ndim != dimensions or array.size == 0:
+        raise InputError(f"{name} has shape {array.shape}; give a non-empty {dimensions}-D array")
+    if not np.isfinite(array).all():
+        place = np.argwhere(~np.isfinite(array))[0].tolist()
+        raise InputError(f"{name}{place} is NaN or infinite; mend it or leave that row out")
+    return array
+
+
+def given_problem(spec: FilesProblem, arrays: Arrays, tuned: bool) -> Problem:
+    """Make the problem real and scale it. `arrays.matrix` is changed in place, to save memory.
+
+    `tuned` says that the step is automatic, so that uneven rows may be equalized.
+    """
+    _check_shapes(spec, arrays)
+    m = len(arrays.matrix)
+    matrix, measurements, source_rows = arrays.matrix, arrays.measurements, np.arange(m)
+    if np.iscomplexobj(matrix) or np.iscomplexobj(measurements):
+        # Both parts of a measurement stay side by side, as one sensor takes them.
+        matrix = np.stack([matrix.real, matrix.imag], axis=1).reshape(2 * m, -1)
+        measurements = np.stack([measurements.real, measurements.imag], axis=1).ravel()
+        source_rows = source_rows.repeat(2)
+    if not matrix.any():
+        raise SettingError(("problem", "matrix"), f"{spec.matrix} is all zeros; check the export")
+    problem = Problem(
+        matrix, measurements, _real_truth(spec, arrays), source_rows, np.ones(len(matrix)), m
+    )
+    if spec.scale == "auto":
+        return _scaled(problem, spec, tuned)
+    if spec.equalize_rows is True:
+        raise SettingError(("problem", "equalize_rows"), "needs `scale: auto`")
+    if not all(1e-60 < _peak(part) < 1e60 for part in (matrix, measurements) if part.any()):
+        raise SettingError(("problem", "scale"), "the values are too extreme; use `scale: auto`")
+    return problem
+
+
+def _check_shapes(spec: FilesProblem, arrays: Arrays) -> None:
+    m, n = arrays.matrix.shape
+    shape = f"the matrix {spec.matrix} is {m} × {n}"
+    if (count := len(arrays.measurements)) != m:
+        mend = "transpose the matrix" if count == n else "give one measurement for each row"
+        reason = f"{spec.measurements} has {count} values, but {shape}; {mend}"
+        raise SettingError(("problem", "measurements"), reason)
+    if arrays.truth is not None and len(arrays.truth) != n:
+        reason = f"{spec.truth} has {len(arrays.truth)} values, but {shape}; give one per column"
+        raise SettingError(("problem", "truth"), reason)
+
+
+def _real_truth(spec: FilesProblem, arrays: Arrays) -> Vector | None:
+    truth = arrays.truth
+    if truth is None:
+        return None
+    if not truth.any():
+        reason = f"{spec.truth} is all zeros, so a relative error has no meaning; leave it out"
+        raise SettingError(("problem", "truth"), reason)
+    if _peak(truth.imag) > 1e-6 * _peak(truth.real):
+        reason = f"{spec.truth} is complex; recover its real and imaginary parts as one real vector"
+        raise SettingError(("problem", "truth"), reason)
+    return np.ascontiguousarray(truth.real)
+
+
+def _peak(values: Vector | Matrix) -> float:
+    return float(max(values.max(), -values.min()))
+
+
+def _scaled(problem: Problem, spec: FilesProblem, tuned: bool) -> Problem:
+    """Drop empty rows, then scale to the paper's mean column norm of 1 and to |y| = 1."""
+    matrix, measurements = problem.matrix, problem.measurements
+    peak = _peak(matrix)
+    matrix /= peak  # first, so that squares neither overflow nor vanish
+    norms = np.sqrt(squared_row_norms(matrix))
+    partners = np.zeros(problem.user_row_count)
+    np.maximum.at(partners, problem.source_rows, norms)
+    kept = norms > _ROUNDING * partners[problem.source_rows]
+    warnings = []
+    if not kept.all():
+        warnings.append(f"{(~kept).sum()} of {len(kept)} real rows are all zeros and are not used.")
+        matrix, measurements, norms = matrix[kept], measurements[kept], norms[kept]
+    equalize = spec.equalize_rows
+    if equalize == "auto":
+        equalize = tuned and bool(norms.max() > _UNEVEN_NORMS * norms.min())
+    divisors = norms if equalize else np.full(len(norms), np.sqrt(np.mean(norms**2)))
+    row_scales = np.sqrt(problem.n / len(matrix)) / divisors
+    matrix *= row_scales[:, None]
+    measurements = measurements * row_scales
+    size = _peak(measurements)
+    norm = size * float(np.linalg.norm(measurements / size)) if size else 1.0
+    return replace(
+        problem,
+        matrix=matrix,
+        measurements=measurements / norm,
+        truth=None if problem.truth is None else problem.truth / (norm / peak),
+        source_rows=problem.source_rows[kept],
+        measurement_scales=row_scales / norm,
+        signal_scale=norm / peak,
+        equalized=equalize,
+        warnings=warnings,
+    )

@@ -1,0 +1,45 @@
+"""Which node holds which rows."""
+
+from collections import Counter
+from typing import Any, cast
+
+import numpy as np
+
+from wsn_cs.errors import InputError, listing
+from wsn_cs.network.topology import Topology
+from wsn_cs.scenario.problem import ProblemSpec
+from wsn_cs.sensing.problem import Problem
+from wsn_cs.types import Indices, Matrix
+
+
+def partition_rows(spec: ProblemSpec, problem: Problem, topology: Topology) -> list[Indices]:
+    """Each node's row numbers in `problem.matrix`. Raises InputError."""
+    given, m = spec.partition, problem.user_row_count
+    if given == "even":
+        return np.array_split(np.arange(problem.m), topology.size)
+    shares: list[Any] = topology.per_node(cast(Any, given), default=0)
+    if all(isinstance(share, int) for share in shares):
+        ends = np.cumsum(np.array(shares))
+        if ends[-1] != m:
+            raise InputError(f"the counts add up to {ends[-1]}; make that the number of rows, {m}")
+        user_rows = [rows.tolist() for rows in np.split(np.arange(m), ends[:-1])]
+    elif any(isinstance(share, int) and share for share in shares):
+        raise InputError("give every node a count, or every node a list of rows")
+    else:
+        user_rows = [share or [] for share in shares]
+        uses = Counter(row for rows in user_rows for row in rows)
+        if wrong := [row for row in sorted({*uses, *range(m)}) if uses[row] != 1 or row >= m]:
+            raise InputError(f"give each row from 0 to {m - 1} once; check {listing(wrong)}")
+    # A user's row may have become two (complex) or none (all zeros).
+    starts = np.searchsorted(problem.source_rows, np.arange(m + 1))
+    return [
+        np.array([real for row in rows for real in range(*starts[row : row + 2])], dtype=np.intp)
+        for rows in user_rows
+    ]
+
+
+def block_of(matrix: Matrix, rows: Indices) -> Matrix:
+    """These rows: a view where they are contiguous, so that the matrix is held only once."""
+    if len(rows) and (np.diff(rows) == 1).all():
+        return matrix[rows[0] : rows[-1] + 1]
+    return matrix[rows]
