@@ -1,0 +1,90 @@
+"""Deployment files and graphs, as sites."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from wsn_cs.errors import InputError, listing
+from wsn_cs.readers.cooja import read_cooja
+from wsn_cs.readers.drafts import Draft, Names
+from wsn_cs.readers.graphs import read_graphml, read_networkx
+from wsn_cs.readers.k7 import is_k7, read_k7
+from wsn_cs.readers.limits import MAX_SITE_BYTES
+from wsn_cs.readers.markup import is_xml, parse_xml
+from wsn_cs.readers.site import Site
+from wsn_cs.readers.site_columns import TableKind
+from wsn_cs.readers.site_tables import read_site_table
+from wsn_cs.readers.text import read_text
+
+if TYPE_CHECKING:
+    import networkx
+
+_FORMATS = "a table of positions, links or edges, a K7 trace, a Cooja .csc file or GraphML"
+
+
+def read_site(path: Path, positions: Path | None = None, *, table: TableKind = "auto") -> Site:
+    """Read a deployment, whose format is told by its content. Raises InputError.
+
+    `positions` is a second file that places the nodes, and `table` says what a table lists.
+    """
+    draft = _read(path, table, beside_positions=positions is not None)
+    if positions is not None:
+        draft = _joined(draft, _read(positions, "positions"))
+    return draft.site()
+
+
+def site_from_graph(graph: "networkx.Graph") -> Site:
+    """Edges may have `pdr`, and nodes `pos` or `x`, `y` and `z`. Raises InputError."""
+    return read_networkx(graph).site()
+
+
+def _read(path: Path, table: TableKind, beside_positions: bool = False) -> Draft:
+    text = read_text(path, MAX_SITE_BYTES)
+    if is_xml(text):
+        root = parse_xml(text)
+        read = {"simconf": read_cooja, "graphml": read_graphml}.get(root.tag)
+        if read is None:
+            raise root.error(f"XML that begins with <{root.tag}> is not known; give {_FORMATS}")
+        return read(root, Draft(path, text.warnings))
+    if is_k7(text):
+        return read_k7(text)
+    if text.content.lstrip().startswith(("{", "[")):
+        raise InputError(
+            f"{path} looks like JSON; give {_FORMATS} "
+            "(in K7, the second line names the columns datetime, src, dst and pdr)"
+        )
+    return read_site_table(text, table, beside_positions)
+
+
+def _joined(linked: Draft, placed: Draft) -> Draft:
+    """The nodes that have a position, and the links among them."""
+    if linked.links is None:
+        raise InputError(f"{linked.source} lists no links; remove `network.positions`")
+    if not placed.positions:
+        raise InputError(f"{placed.source} gives no positions; change `network.positions`")
+    kept: dict[Names, float] = {}
+    strangers = [name for name in linked.nodes if name not in placed.positions]
+    left_out: dict[int | None, str] = {}
+    for pair, pdr in linked.links.items():
+        if unplaced := [name for name in pair if name not in placed.positions]:
+            left_out.setdefault(linked.lines[pair], f"node {unplaced[0]} has no position")
+        else:
+            kept[pair] = pdr
+    if linked.links and not kept:
+        raise InputError(
+            f"{linked.source} names nodes {listing(strangers, 4)}, but {placed.source} places "
+            f"{listing(list(placed.positions), 4)}; use the same ids in both"
+        )
+    if strangers:
+        linked.warn(f"left out, as {placed.source} does not place them: {listing(strangers, 50)}.")
+    # Rows that are bad in themselves come first, so that these cannot crowd them out.
+    unplaced_rows = Draft(linked.source, rejected=list(left_out.items()))
+    return replace(
+        linked,
+        warnings=[*placed.notes(), *linked.notes(), *unplaced_rows.notes()],
+        rejected=[],
+        nodes=dict.fromkeys(placed.positions),
+        positions=placed.positions,
+        links=kept,
+        traces={pair: trace for pair, trace in linked.traces.items() if pair in kept},
+    )

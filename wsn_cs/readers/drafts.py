@@ -1,0 +1,112 @@
+"""A site while it is being read: ids are still text, and rejected rows are collected."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from wsn_cs.errors import InputError
+from wsn_cs.readers.files import error_at
+from wsn_cs.readers.limits import MAX_NAMED_ROWS
+from wsn_cs.readers.site import LinkTrace, LogisticLoss, Position, Site, UnitDisk
+from wsn_cs.types import NodeId
+
+Names = tuple[str, str]
+
+# A table that went through floating point writes 12 as 12.0.
+_WHOLE_NUMBER = re.compile(r"(0|-?[1-9][0-9]{0,99})(?:[.,]0+)?")
+
+
+def whole_number(name: str) -> int | None:
+    """The integer that an id plainly is. `007` and `1e3` are text."""
+    match = _WHOLE_NUMBER.fullmatch(name)
+    return int(match[1]) if match else None
+
+
+def node_name(cell: str) -> str:
+    """One spelling for `12` and `12.0`."""
+    return cell.removesuffix(".0") if cell.endswith(".0") and cell[:-2].isdecimal() else cell
+
+
+@dataclass
+class Draft:
+    source: Path | str
+    warnings: list[str] = field(default_factory=list)
+    nodes: dict[str, None] = field(default_factory=dict)  # in the file's order
+    positions: dict[str, Position] = field(default_factory=dict)
+    links: dict[Names, float] | None = None
+    traces: dict[Names, LinkTrace] = field(default_factory=dict)
+    medium: UnitDisk | LogisticLoss | None = None
+    # The line on which each node's position, and each link, was given.
+    lines: dict[str | Names, int | None] = field(default_factory=dict)
+    rejected: list[tuple[int | None, str]] = field(default_factory=list)
+
+    def warn(self, doubt: str) -> None:
+        self.warnings.append(f"{self.source}: {doubt}")
+
+    def reject(self, line: int | None, reason: str) -> None:
+        self.rejected.append((line, reason))
+
+    def require_mostly_accepted(self, rows: int) -> None:
+        """When most rows are bad, the file has been misunderstood."""
+        if 2 * len(self.rejected) > rows:
+            line, reason = self.rejected[0]
+            share = f"{len(self.rejected)} of {rows} rows cannot be used"
+            raise error_at(self.source, line, f"{reason}. {share}, so check the columns")
+
+    def place(self, line: int | None, name: str, position: Position) -> None:
+        if name not in self.positions:
+            self.nodes[name], self.positions[name], self.lines[name] = None, position, line
+        elif self.positions[name] == position:
+            self.reject(line, f"node {name} is repeated")
+        else:
+            reason = f"node {name} has another position on line {self.lines[name]}; keep one"
+            raise error_at(self.source, line, reason)
+
+    def link(self, line: int | None, sender: str, receiver: str, pdr: float) -> None:
+        self.nodes.update({sender: None, receiver: None})
+        self.links = {} if self.links is None else self.links
+        if sender == receiver:
+            return
+        known = self.links.setdefault((sender, receiver), pdr)
+        first_line = self.lines.setdefault((sender, receiver), line)
+        if known != pdr:
+            reason = (
+                f"the link {sender}→{receiver} has probability {pdr:g} here and {known:g} on "
+                f"line {first_line}; keep one row for it, such as their mean"
+            )
+            raise error_at(self.source, line, reason)
+
+    def site(self) -> Site:
+        """Raises InputError if there are no nodes."""
+        if not self.nodes:
+            raise InputError(" ".join([f"{self.source} has no nodes; add some.", *self.notes()]))
+        ids = _typed_ids(self.nodes)
+        links = {(ids[a], ids[b]): pdr for (a, b), pdr in (self.links or {}).items() if pdr > 0}
+        traces = {(ids[a], ids[b]): trace for (a, b), trace in self.traces.items()}
+        return Site(
+            list(ids.values()),
+            {ids[name]: position for name, position in self.positions.items()},
+            None if self.links is None else links,
+            {pair: trace for pair, trace in traces.items() if pair in links},
+            self.medium,
+            self.notes(),
+        )
+
+    def notes(self) -> list[str]:
+        """The warnings, with one for each of the first rejected rows."""
+        rejected = sorted(self.rejected, key=lambda item: item[0] or 0)
+        named = [
+            f"{error_at(self.source, line, reason)}. It was left out."
+            for line, reason in rejected[:MAX_NAMED_ROWS]
+        ]
+        if more := len(rejected) - len(named):
+            named.append(f"{self.source}: {more} more rows were left out.")
+        return [*self.warnings, *named]
+
+
+def _typed_ids(names: Iterable[str]) -> dict[str, NodeId]:
+    numbers = {name: whole_number(name) for name in names}
+    integers: dict[str, NodeId] = {name: n for name, n in numbers.items() if n is not None}
+    all_integers = len(set(integers.values())) == len(numbers)
+    return integers if all_integers else {name: name for name in numbers}

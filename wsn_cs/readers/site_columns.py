@@ -1,0 +1,241 @@
+"""What a deployment table lists, and in which columns: by its header, or else by its content."""
+
+import re
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Literal
+
+from wsn_cs.errors import InputError, listing
+from wsn_cs.readers.cells import Kind, NumberError, kind_of
+from wsn_cs.readers.drafts import node_name, whole_number
+from wsn_cs.readers.files import error_at
+from wsn_cs.readers.headers import without_unit
+from wsn_cs.readers.tables import Table
+
+TableKind = Literal["auto", "positions", "links", "edges"]
+
+_NODE = "(?:node|mote|sensor|device|station)"
+_AXIS = "(?:pos|position|coord|loc|location)?{}(?:pos|position|coord|coordinate|m|cm|mm|ft)?"
+_PERCENT = "(?:pct|percent|percentage)"
+# Where several columns could play a role, the earlier pattern wins.
+_PATTERNS = {
+    "id": (f"{_NODE}?id", f"{_NODE}(?:no|number)?", f"{_NODE}?name", "mac|eui64|address", "label"),
+    "x": (_AXIS.format("x"), "easting"),
+    "y": (_AXIS.format("y"), "northing"),
+    "z": (_AXIS.format("z"), "height|altitude|elevation"),
+    "sender": (
+        f"(?:sender|src|source|from|transmitter){_NODE}?(?:id)?",
+        f"tx{_NODE}?(?:id)?|{_NODE}[1a]|u",
+    ),
+    "receiver": (
+        f"(?:receiver|dst|dest|destination|target|to){_NODE}?(?:id)?",
+        f"rx{_NODE}?(?:id)?|{_NODE}[2b]|v|neighbou?r",
+    ),
+    "pdr": (
+        f"(?:pdr|prr|(?:packet)?(?:delivery|reception|success)(?:ratio|rate|prob|probability)?)"
+        f"{_PERCENT}?",
+        f"(?:probability|prob|p|ratio|reliability){_PERCENT}?",
+    ),
+    "loss": (f"(?:(?:packet)?loss(?:ratio|rate|prob|probability)?|per|plr){_PERCENT}?",),
+    "degrees": ("lat|latitude|lon|lng|long|longitude",),
+}
+_ROLES = [
+    (role, rank, re.compile(pattern))
+    for role, patterns in _PATTERNS.items()
+    for rank, pattern in enumerate(patterns)
+]
+_HEADERS = "`id,x,y` or `sender,receiver,pdr`"
+
+
+@dataclass(frozen=True)
+class PositionColumns:
+    id: int | None
+    axes: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class LinkColumns:
+    """Without `value`, the table lists undirected edges."""
+
+    sender: int
+    receiver: int
+    value: int | None = None
+    is_loss: bool = False
+
+
+@lru_cache(maxsize=256)
+def role_of(name: str) -> tuple[str, int] | None:
+    """What a column or attribute of this name holds, and how loosely the name says so."""
+    simple = without_unit(name)
+    return next(((role, rank) for role, rank, known in _ROLES if known.fullmatch(simple)), None)
+
+
+def marks_percent(name: str) -> bool:
+    return re.search("%|pct|percent", name, re.IGNORECASE) is not None
+
+
+def is_site_header(cells: list[str]) -> bool:
+    """Names of both ends or both axes, and no numbers. `u v` alone could be an edge."""
+    roles = {found[0] for cell in cells[:50] if (found := role_of(cell))}
+    loose = all(re.fullmatch(f"[uvxy]|{_NODE}[12ab]", without_unit(cell)) for cell in cells[:50])
+    named = not loose and (roles >= {"x", "y"} or roles >= {"sender", "receiver"})
+    return named and all(kind_of(cell) is not Kind.NUMBER for cell in cells)
+
+
+def site_columns(
+    table: Table, kind: TableKind, expect_links: bool
+) -> PositionColumns | LinkColumns:
+    """Raises InputError where neither the header nor the content decides."""
+    roles = _named_roles(table)
+    has_axes, has_ends = roles.keys() >= {"x", "y"}, roles.keys() >= {"sender", "receiver"}
+    if has_axes and has_ends and kind == "auto":
+        raise _undecided(table, "the header names both positions and links")
+    if has_axes and kind in ("auto", "positions"):
+        axes = tuple(roles[axis] for axis in "xyz" if axis in roles)
+        return PositionColumns(roles.get("id", _unnamed_id(table, axes)), axes)
+    if has_ends and kind != "positions":
+        return _named_links(table, roles, kind)
+    if has_axes or has_ends:
+        listed = "positions" if has_axes else "links"
+        reason = f"the header names {listed}, but {kind} are wanted; check the `network` keys"
+        raise error_at(table.path, None, reason)
+    if "degrees" in roles:
+        reason = "latitude and longitude are not distances; project them to x and y in metres"
+        raise error_at(table.path, None, reason)
+    return _by_content(table, kind, roles, expect_links)
+
+
+def _named_roles(table: Table) -> dict[str, int]:
+    candidates = [_header_roles(table, header) for header in table.headers]
+    return max(reversed(candidates), key=len, default={})
+
+
+def _header_roles(table: Table, header: list[str]) -> dict[str, int]:
+    best: dict[str, tuple[int, int]] = {}
+    named = sorted((found, column) for column, n in enumerate(header) if (found := role_of(n)))
+    for (role, rank), column in named:
+        first_rank, first = best.setdefault(role, (rank, column))
+        if first != column and first_rank == rank and role != "degrees":
+            both = f"{table.label(first)} and {table.label(column)}"
+            raise error_at(table.path, None, f"{both} could each be the {role}; rename one")
+    return {role: column for role, (_, column) in best.items()}
+
+
+def _unnamed_id(table: Table, axes: tuple[int, ...]) -> int | None:
+    """The first column, if it can name the nodes."""
+    cells = _cells(table, 0)
+    return 0 if 0 not in axes and _are_ids(cells) and len(set(cells)) == len(cells) else None
+
+
+def _named_links(table: Table, roles: dict[str, int], kind: TableKind) -> LinkColumns:
+    ends = roles["sender"], roles["receiver"]
+    if kind == "edges":
+        return LinkColumns(*ends)
+    if "pdr" in roles or "loss" in roles:
+        return LinkColumns(*ends, roles.get("pdr", roles.get("loss")), "pdr" not in roles)
+    others = [column for column in table.numeric_columns() if column not in ends]
+    if kind == "links" and len(others) == 1:
+        return LinkColumns(*ends, others[0])
+    if others or kind == "links":
+        found = f" (there is {listing([table.label(n) for n in others])})" if others else ""
+        raise InputError(
+            f"{table.path}: no column is named as the delivery probability{found}; name it `pdr`, "
+            "or set `network.table: edges` for perfect links both ways"
+        )
+    return LinkColumns(*ends)
+
+
+def _by_content(
+    table: Table, kind: TableKind, roles: dict[str, int], expect_links: bool
+) -> PositionColumns | LinkColumns:
+    skip = table.has_row_labels() and table.width > 3 and table.kinds[0] is Kind.NUMBER
+    columns = list(range(int(skip), table.width))
+    while len(columns) > 2 and table.kinds[columns[-1]] in (Kind.WORD, Kind.MISSING):
+        columns.pop()  # notes
+    if len(columns) < 2:
+        raise _error(table, f"there is only one column; give {_HEADERS}")
+    if len(columns) > 4 and kind != "edges":
+        raise _error(table, f"{len(columns)} columns are not named; add a header like {_HEADERS}")
+    kind = _likely_kind(table, columns, expect_links) if kind == "auto" else kind
+    found: PositionColumns | LinkColumns
+    if kind == "positions":
+        has_ids = len(columns) == 4 or (len(columns) == 3 and _are_ids(_cells(table, columns[0])))
+        found = PositionColumns(columns[0] if has_ids else None, tuple(columns[has_ids:]))
+        taken = dict(zip("xyz", found.axes, strict=False)) | {"id": found.id}
+    else:
+        if kind == "links" and len(columns) < 3:
+            raise _error(table, "links need a third column, the delivery probability; add it")
+        value = columns[2] if kind == "links" else None
+        is_loss = value is not None and roles.get("loss") == value
+        found = LinkColumns(columns[0], columns[1], value, is_loss)
+        taken = {"sender": columns[0], "receiver": columns[1], "pdr": value, "loss": value}
+        taken |= {"id": columns[0]} if kind == "links" else dict(roles)
+    if any(taken.get(role) != column for role, column in roles.items()):
+        raise _error(table, f"the header {listing(table.names)} is not clear; use {_HEADERS}")
+    return found
+
+
+def _likely_kind(table: Table, columns: list[int], expect_links: bool) -> TableKind:
+    rows = [row.cells for row in table.rows() if not table.misfit(row)]
+    first, second, *rest = ([node_name(cells[n]) for cells in rows] for n in columns)
+    if len(rows) == len(columns) > 2 and {*first, *second, *rest[0]} <= {"0", "1"}:
+        raise _error(table, "this looks like an adjacency matrix; list one link on each row")
+    if not (_are_ids(first) and _are_ids(second)):
+        return "positions"
+    if not rest:
+        return "edges"
+    values = _numbers(table, rest[0])
+    unique = len(set(first)) == len(first)
+    placeable = unique and table.kinds[columns[1]] is Kind.NUMBER
+    marked = any(cell.endswith("%") for cell in rest[0]) or any(
+        marks_percent(header[columns[2]]) for header in table.headers
+    )
+    probable = 5 * sum(0 <= value <= 1 for value in values) >= 4 * len(values)
+    if marked or (probable and (expect_links or not placeable)):
+        return "links"
+    if not placeable:
+        raise _undecided(
+            table,
+            "ids repeat as in links, but the third column is not from 0 to 1 "
+            "(percentages need a % sign)",
+        )
+    # Percentages without their sign, if the second column names the same nodes as the first.
+    same_nodes = len(set(second) - set(first)) <= (len(rows) > 2)
+    no_loops = all(a != b for a, b in zip(first, second, strict=True))
+    if probable or (same_nodes and no_loops and all(0 < value <= 100 for value in values)):
+        raise _undecided(table, "the rows could be `id x y` or `sender receiver probability`")
+    return "positions"
+
+
+def _cells(table: Table, column: int) -> list[str]:
+    return [row.cells[column] for row in table.rows() if not table.misfit(row)]
+
+
+def _are_ids(cells: list[str]) -> bool:
+    """No fractions and no negative numbers, as coordinates have."""
+    suspects = (cell for cell in set(cells) if not cell.isalnum())
+    return not any(
+        kind_of(cell) is Kind.NUMBER and (cell[0] in "-−" or whole_number(cell) is None)
+        for cell in suspects
+    )
+
+
+def _numbers(table: Table, cells: list[str]) -> list[float]:
+    numbers = []
+    for cell in cells:
+        try:
+            numbers.append(table.notation.number(cell))
+        except NumberError:
+            continue
+    return [number for number in numbers if number == number]  # without NaN
+
+
+def _error(table: Table, reason: str) -> InputError:
+    return error_at(table.path, table.sample[0].line, reason)
+
+
+def _undecided(table: Table, doubt: str) -> InputError:
+    mend = (
+        f"set `network.table` to `positions`, `links` or `edges`, or add a header like {_HEADERS}"
+    )
+    return _error(table, f"{doubt}; {mend}")
