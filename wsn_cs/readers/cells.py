@@ -15,7 +15,8 @@ _MISSING = frozenset(
 SPREADSHEET_ERROR = re.compile(r"#(?:N/A|NV|[A-Z/0]+[!?])", re.IGNORECASE)
 
 _GROUP_SPACES = " \xa0\u202f\u2009'’"
-_RESPELLING = str.maketrans("−–dD", "--ee")  # typographic minus signs, Fortran's exponent
+# Typographic and full-width signs, and Fortran's exponent.
+_RESPELLING = str.maketrans("−–－＋．dD", "---+.ee")
 _EXPONENT = r"(?:[eE][-+]?\d+)?"
 DECIMAL_COMMA = re.compile(rf"[-+−]?\d+,\d+{_EXPONENT}")
 _SPACED = re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{_GROUP_SPACES}]\d{{3}})+(?:[.,]\d+)?")

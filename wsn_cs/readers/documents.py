@@ -44,7 +44,13 @@ def read_document(path: Path) -> Document:
     text = read_text(path, MAX_DOCUMENT_BYTES)
     suffix = Path(path.name.lower().removesuffix(".gz").removesuffix(".txt")).suffix
     parse = {".toml": _parse_toml, ".json": _parse_json}.get(suffix, parse_yaml)
-    data, lines = parse(text.content, path)
+    not_utf8 = error_at(path, text.legacy_line, "the encoding is not UTF-8; save the file as UTF-8")
+    try:
+        data, lines = parse(text.content, path)
+    except InputError:
+        if text.legacy_line:  # a letter of another code page can hide a backslash
+            raise not_utf8 from None
+        raise
     if not isinstance(data, dict):
         found = {list: "a list", type(None): "no settings"}.get(type(data), "plain text")
         raise InputError(
@@ -53,7 +59,7 @@ def read_document(path: Path) -> Document:
         )
     # In comments the code page does not matter; in a name or a path it would be a guess.
     if text.legacy_line and not json.dumps(data, ensure_ascii=False).isascii():
-        raise error_at(path, text.legacy_line, "the encoding is not UTF-8; save the file as UTF-8")
+        raise not_utf8
     return Document(data, lines)
 
 

@@ -13,19 +13,22 @@ from wsn_cs.types import NodeId
 
 Names = tuple[str, str]
 
-# A table that went through floating point writes 12 as 12.0.
-_WHOLE_NUMBER = re.compile(r"(0|-?[1-9][0-9]{0,99})(?:[.,]0+)?")
+_PLAIN_INTEGER = re.compile("0|-?[1-9][0-9]{0,99}")
+# A table that went through floating point writes 12 as 12.0, or as 1.200000e+01.
+_FLOATED_INTEGER = re.compile(r"(?:0|[1-9][0-9]{0,14})[.,]0+|[0-9]\.[0-9]{4,30}[eE]\+0{1,2}[0-9]")
 
 
 def whole_number(name: str) -> int | None:
     """The integer that an id plainly is. `007` and `1e3` are text."""
-    match = _WHOLE_NUMBER.fullmatch(name)
-    return int(match[1]) if match else None
+    return int(name) if _PLAIN_INTEGER.fullmatch(name) else None
 
 
 def node_name(cell: str) -> str:
     """One spelling for `12` and `12.0`."""
-    return cell.removesuffix(".0") if cell.endswith(".0") and cell[:-2].isdecimal() else cell
+    if cell.isalnum() or not _FLOATED_INTEGER.fullmatch(cell):
+        return cell
+    value = float(cell.replace(",", "."))
+    return str(int(value)) if value.is_integer() else cell
 
 
 @dataclass
@@ -108,5 +111,5 @@ class Draft:
 def _typed_ids(names: Iterable[str]) -> dict[str, NodeId]:
     numbers = {name: whole_number(name) for name in names}
     integers: dict[str, NodeId] = {name: n for name, n in numbers.items() if n is not None}
-    all_integers = len(set(integers.values())) == len(numbers)
+    all_integers = len(integers) == len(numbers)
     return integers if all_integers else {name: name for name in numbers}

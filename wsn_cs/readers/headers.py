@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
+from wsn_cs.errors import listing
 from wsn_cs.readers.cells import Kind, kind_of
 from wsn_cs.readers.files import error_at
 from wsn_cs.readers.separators import SPACES, Row, commonest
@@ -14,9 +15,8 @@ from wsn_cs.readers.separators import SPACES, Row, commonest
 NameTest = Callable[[list[str]], bool]
 
 _UNIT = re.compile(r"\s*[(\[][^()\[\]]*[)\]]\s*$")
-_INDEX_NAMES = frozenset(
-    {"", "unnamed0", "index", "row", "id", "node", "sample", "t", "time", "timestamp", "epoch"}
-)
+_FRACTION = re.compile(r"\d[.,]\d")
+_INDEX_NAME = re.compile("unnamed0|index|row|id|node|sample|t|time|timestamp|epoch|date|datetime")
 _MOST_TITLE_ROWS = 100
 
 
@@ -25,8 +25,8 @@ class Heading:
     width: int
     kinds: list[Kind]  # of each column's data
     headers: list[Row]  # names, and any rows of groups or units, each `width` long
-    titles: list[Row]
     data: list[Row]
+    doubts: list[str]
 
 
 def simplified(name: str) -> str:
@@ -53,22 +53,28 @@ def find_heading(path: Path, rows: list[Row], separator: str, is_header: NameTes
     kinds = [_column_kind(body, column) for column in range(width)]
     first = _first_data_row(rows, kinds, separator, is_header)
     above, data = rows[:first], rows[first:]
-    headers, titles = [], []
+    headers, titles, doubts = [], [], []
     for row in above:
         cells = _as_header(row.cells, data, width, separator)
         if cells is None:
             titles.append(row)
         else:
             headers.append(Row(row.line, cells))
+            if len(cells) > len(row.cells):
+                doubts.append("the header is one name short, so column 1 was read as row names")
+    if titles:
+        doubts.append(f"skipped as titles: line {listing([row.line for row in titles])}")
+    if len(headers) > 1:
+        doubts.append(f"read as the header: line {listing([row.line for row in headers])}")
     if above and not headers:
         _check_title(path, above[-1], data, width, separator)
     # Separators at the ends of lines make no column.
     fullest = max(filled_width(row.cells) for row in (*headers, *data, *body))
     named = max((filled_width(row.cells) for row in headers), default=0)
-    width = max(named, min(width, fullest))
+    width = max(1, named, min(width, fullest))
     kinds = (kinds + [Kind.MISSING] * width)[:width]
     headers = [Row(line, (cells + [""] * width)[:width]) for line, cells in headers]
-    return Heading(width, kinds, headers, titles, data)
+    return Heading(width, kinds, headers, data, doubts)
 
 
 def _column_kind(body: list[Row], column: int) -> Kind:
@@ -104,17 +110,19 @@ def _next_data_row(rows: list[Row], start: int, kinds: list[Kind], separator: st
 
 
 def _is_data(cells: list[str], kinds: list[Kind], separator: str) -> bool:
-    """Whether figures are at least as many as words, in the columns that hold figures."""
+    """Whether the row holds a number or a date where the rows below it do."""
     own = [kind_of(cell) for cell in cells]
     if len(cells) != len(kinds) and Kind.WORD in own[:1] and separator == SPACES:
         return kinds[0] is Kind.WORD and own.count(Kind.NUMBER) >= own.count(Kind.WORD)
     numeric = (Kind.NUMBER, Kind.FIGURES)
     if not any(kind in numeric for kind in kinds):
         return filled_width(cells) >= sum(kind is Kind.WORD for kind in kinds)
-    votes = Counter(mine for mine, usual in zip(own, kinds, strict=False) if usual in numeric)
-    figures, words = votes[Kind.NUMBER] + votes[Kind.FIGURES], votes[Kind.WORD]
-    if figures or words:
-        return figures > words or (figures == words and votes[Kind.NUMBER] > 0)
+    judged = [triple for triple in zip(cells, own, kinds, strict=False) if triple[2] in numeric]
+    if any(mine in (usual, Kind.NUMBER) for _, mine, usual in judged):
+        return True
+    if filled := [(cell, mine) for cell, mine, _ in judged if mine is not Kind.MISSING]:
+        # `about 20.5` is a damaged reading, but `2m` is a name.
+        return all(mine is Kind.FIGURES and _FRACTION.search(cell) for cell, mine in filled)
     return Kind.WORD not in own or filled_width(cells) >= len(kinds) or any(cells[1:])
 
 
@@ -138,9 +146,7 @@ def _is_numbered_header(cells: list[str], below: list[Row], kinds: list[Kind]) -
         counting = any(names == [str(n + base) for n in range(len(names))] for base in (0, 1))
         labelled = kinds[0] is not Kind.NUMBER or _has_row_numbers(below)
         return counting and labelled and all(row.cells[0] for row in below)
-    return without_unit(corner) in {*_INDEX_NAMES, "date", "datetime"} - {""} and (
-        len(set(names)) == len(names) > 1
-    )
+    return kinds[0] is not Kind.WORD and _INDEX_NAME.fullmatch(without_unit(corner)) is not None
 
 
 def _has_row_numbers(data: list[Row]) -> bool:

@@ -21,6 +21,7 @@ _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[,;\t]*', re.IGNORECASE)
 _RULE = re.compile(r"[-=+|: \t]*[-=]{3}[-=+|: \t]*")
 _QUOTED = re.compile(r'"[^"]*"')
 _WORD = re.compile(r'"((?:[^"]|"")*+)"(?![^ \t])|([^ \t]+)')
+_SPACED_IMAGINARY = re.compile(r"(?<=\d) ([-+]) (?=\d[-+.\deE]{0,30}[ij]\b)")
 _TRAILING_COMMENT = re.compile(r"[ \t]#[ \t].*")
 
 
@@ -135,6 +136,8 @@ def detect_splitter(path: Path, lines: list[str], start: int, several_columns: b
     bare = [_TRAILING_COMMENT.sub("", _QUOTED.sub('""', line)) for _, line in numbered]
     body = bare[len(bare) // 2 :]
     used = [mark for mark in "\t;|," if 2 * sum(mark in line for line in body) >= len(body)]
+    # A mark inside a column of notes leaves no number standing alone.
+    used = [mark for mark in used if _separates_numbers(mark, body)] or used
     if "\t" in used and (splitter := _tab_splitter(body)):
         return splitter
     for mark in used:
@@ -145,7 +148,14 @@ def detect_splitter(path: Path, lines: list[str], start: int, several_columns: b
     return _space_splitter(bare, body)
 
 
+def _separates_numbers(mark: str, body: list[str]) -> bool:
+    cells = (cell.strip() for line in body[-10:] for cell in line.split(mark)[:50])
+    return Kind.NUMBER in map(kind_of, cells)
+
+
 def _words(line: str) -> list[str]:
+    if line.endswith(("i", "j")):
+        line = _SPACED_IMAGINARY.sub(r"\1", line)
     if '"' in line:
         return [inner.replace('""', '"').strip() or word for inner, word in _WORD.findall(line)]
     return line.split() if line.isascii() else re.findall("[^ \t]+", line)
@@ -160,11 +170,9 @@ def _holds_two_numbers(cell: str) -> bool:
 def _tab_splitter(body: list[str]) -> Splitter | None:
     """None if the tabs only pad another separator, or take turns with spaces."""
     rows = [line.split("\t") for line in body if "\t" in line]
-    if all(re.search(r"[,;] *\t|\t *[,;]", line) for line in body if "\t" in line):
-        return None
-    if any("," in line and "\t" not in line.strip() for line in body) and not any(
-        "\t" in line.strip() for line in body
-    ):
+    padding = all(re.match(r"[^\t]*[,;] *\t", line.strip()) for line in body if "\t" in line)
+    only_at_ends = not any("\t" in line.strip() for line in body)
+    if padding or (only_at_ends and any("," in line or ";" in line for line in body)):
         return None
     if 2 * sum(any(map(_holds_two_numbers, row)) for row in rows) >= len(rows):
         return None

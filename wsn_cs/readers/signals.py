@@ -207,11 +207,11 @@ def _doubts_about_names(table: Table, keys: list[str | int]) -> Iterator[str]:
     first, *others = table.sample
     counting = first.cells == [str(n) for n in range(table.width)]
     later = [cell for row in others for cell in row.cells]
-    if counting and later and not table.headers and not any(map(str.isdecimal, later)):
-        yield (
-            f"{table.path}, line {first.line}: read as data. If it is the header that pandas "
-            "writes for unnamed columns, remove it."
-        )
+    unnamed = counting and later and not any(map(str.isdecimal, later))  # as pandas writes it
+    pairs = zip(first.cells, table.kinds, strict=False)
+    wordy = any(kind_of(cell) is Kind.WORD is not usual for cell, usual in pairs)
+    if (unnamed or wordy) and table.header_line is None:
+        yield f"{table.path}, line {first.line}: read as data. If it is a header, begin it with #."
 
 
 def _doubts_about_values(table: Table, window: _Window) -> Iterator[str]:
@@ -228,7 +228,7 @@ def _doubts_about_values(table: Table, window: _Window) -> Iterator[str]:
         )
     # Where a row is nothing but its values, an empty one may be a lost sample.
     marks = " \t" + table.splitter.separator
-    between = range(window.lines[0], window.lines[-1])
+    between = range(table.header_line or table.sample[0].line, window.lines[-1])
     blanks = [
         index + 1
         for index in between

@@ -102,7 +102,8 @@ def site_columns(
     if "degrees" in roles:
         reason = "latitude and longitude are not distances; project them to x and y in metres"
         raise error_at(table.path, None, reason)
-    return _by_content(table, kind, roles, expect_links)
+    # A comment that names only some columns is just a comment.
+    return _by_content(table, kind, roles if table.header_line else {}, expect_links)
 
 
 def _named_roles(table: Table) -> dict[str, int]:
@@ -159,7 +160,7 @@ def _by_content(
     kind = _likely_kind(table, columns, expect_links) if kind == "auto" else kind
     found: PositionColumns | LinkColumns
     if kind == "positions":
-        has_ids = len(columns) == 4 or (len(columns) == 3 and _are_ids(_cells(table, columns[0])))
+        has_ids = len(columns) == 4 or (len(columns) == 3 and _begins_with_ids(table, columns[0]))
         found = PositionColumns(columns[0] if has_ids else None, tuple(columns[has_ids:]))
         taken = dict(zip("xyz", found.axes, strict=False)) | {"id": found.id}
     else:
@@ -180,6 +181,10 @@ def _likely_kind(table: Table, columns: list[int], expect_links: bool) -> TableK
     first, second, *rest = ([node_name(cells[n]) for cells in rows] for n in columns)
     if len(rows) == len(columns) > 2 and {*first, *second, *rest[0]} <= {"0", "1"}:
         raise _error(table, "this looks like an adjacency matrix; list one link on each row")
+    if not rest and _are_ids(first):
+        floated = any(cells[n] != node_name(cells[n]) for cells in rows for n in columns)
+        if floated or not _are_ids(second):
+            raise _undecided(table, "the rows could be `x y` or the two ends of an edge")
     if not (_are_ids(first) and _are_ids(second)):
         return "positions"
     if not rest:
@@ -207,6 +212,16 @@ def _likely_kind(table: Table, columns: list[int], expect_links: bool) -> TableK
     return "positions"
 
 
+def _begins_with_ids(table: Table, column: int) -> bool:
+    """Tell `id x y` from `x y z`."""
+    cells = _cells(table, column)
+    names = [node_name(cell) for cell in cells]
+    counting = any(names == [str(n + base) for n in range(len(names))] for base in (0, 1))
+    if _are_ids(cells) and names != cells and not counting:
+        raise _error(table, "the columns could be `id x y` or `x y z`; add one as a header")
+    return _are_ids(cells)
+
+
 def _cells(table: Table, column: int) -> list[str]:
     return [row.cells[column] for row in table.rows() if not table.misfit(row)]
 
@@ -215,7 +230,7 @@ def _are_ids(cells: list[str]) -> bool:
     """No fractions and no negative numbers, as coordinates have."""
     suspects = (cell for cell in set(cells) if not cell.isalnum())
     return not any(
-        kind_of(cell) is Kind.NUMBER and (cell[0] in "-−" or whole_number(cell) is None)
+        kind_of(cell) is Kind.NUMBER and (cell[0] in "-−" or whole_number(node_name(cell)) is None)
         for cell in suspects
     )
 

@@ -44,6 +44,10 @@ def read_site_table(text: Text, kind: TableKind, expect_links: bool) -> Draft:
     else:
         used = {columns.sender, columns.receiver, columns.value}
         _add_links(draft, table, columns)
+    if table.header_line and sum(role_of(name) is not None for name in table.names) < 2:
+        order = listing([table.label(n) for n in sorted(n for n in used if n is not None)])
+        taken = "a position" if isinstance(columns, PositionColumns) else "a link"
+        draft.warn(f"line {table.header_line} was read as a header, and {order} as {taken}.")
     if unused := [table.label(n) for n in table.numeric_columns() if n not in used]:
         draft.warn(f"not used: {listing(unused)}.")
     return draft

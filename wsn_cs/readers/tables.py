@@ -4,6 +4,7 @@ import difflib
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 from wsn_cs.errors import InputError, listing
@@ -40,6 +41,7 @@ class Table:
     width: int
     kinds: list[Kind]
     headers: list[list[str]]
+    header_line: int | None  # the last; None if there is none, or the names are in a comment
     notation: Notation
     sample: list[Row]
     warnings: list[str]
@@ -47,17 +49,17 @@ class Table:
     splitter: Splitter
     stop: int
 
-    @property
+    @cached_property
     def names(self) -> list[str]:
-        """The fullest header row, or [] if there is none."""
-        return max(self.headers, key=lambda cells: len(set(cells) - {""}), default=[])
+        """The header row with the most words, or [] if there is none."""
+        return max(self.headers, key=_word_count, default=[])
 
     def rows(self) -> Iterator[Row]:
         """The data. A row has `width` cells, unless its fields cannot be matched to columns."""
         width, spaced = self.width, self.splitter.separator == SPACES
         for row in self.splitter.rows(self.path, self.lines, self.sample[0].line - 1, self.stop):
             cells = row.cells
-            if not any(cells) and self.lines[row.line - 1].strip() != '""':  # pandas' lone NaN
+            if _is_blank(row, self.lines):
                 continue
             if len(cells) != width and not spaced and filled_width(cells) <= width:
                 cells[:] = (cells + [""] * width)[:width]
@@ -144,22 +146,40 @@ def parse_table(
     require_memory(len(text.content) + _MEMORY_PER_LINE * text.content.count("\n"), f"{path}")
     lines = text.content.split("\n")
     splitter = detect_splitter(path, lines, start, several_columns)
-    rows = [r for r in splitter.rows(path, lines, start, sample_end(lines, start)) if any(r.cells)]
+    sample = splitter.rows(path, lines, start, sample_end(lines, start))
+    rows = [row for row in sample if not _is_blank(row, lines)]
     stop = _data_end(lines, splitter, rows)
     rows = [_with_row_name(row, rows, lines) for row in rows if row.line <= stop]
     heading = find_heading(path, rows, splitter.separator, is_header) if rows else None
     if heading is None or not heading.data:
         raise InputError(f"{path} has no rows of data; export it again")
     headers = [row.cells for row in heading.headers] or _commented_header(lines, splitter, heading)
-    warnings = text.warnings
-    if heading.titles:
-        skipped = listing([row.line for row in heading.titles])
-        warnings.append(f"{path}: skipped as titles above the table: line {skipped}.")
+    warnings = [*text.warnings, *(f"{path}: {doubt}." for doubt in heading.doubts)]
     if stop < len(lines):
         warnings.append(f"{path}, line {stop + 1}: skipped as a summary below the table.")
     notation = Notation.shown_by((c for row in heading.data for c in row.cells), splitter.separator)
-    width, kinds, sample = heading.width, heading.kinds, heading.data
-    return Table(path, width, kinds, headers, notation, sample, warnings, lines, splitter, stop)
+    return Table(
+        path=path,
+        width=heading.width,
+        kinds=heading.kinds,
+        headers=headers,
+        header_line=heading.headers[-1].line if heading.headers else None,
+        notation=notation,
+        sample=heading.data,
+        warnings=warnings,
+        lines=lines,
+        splitter=splitter,
+        stop=stop,
+    )
+
+
+def _word_count(cells: list[str]) -> int:
+    return sum(kind_of(cell) is Kind.WORD for cell in set(cells))
+
+
+def _is_blank(row: Row, lines: list[str]) -> bool:
+    """In a table of one column, pandas writes a missing value as two quotes."""
+    return not any(row.cells) and lines[row.line - 1].strip() != '""'
 
 
 def _with_row_name(row: Row, rows: list[Row], lines: list[str]) -> Row:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wsn_cs.errors import InputError
-from wsn_cs.readers.cells import Kind, NumberError, complex_number
+from wsn_cs.readers.cells import Kind, NumberError, complex_number, kind_of
 from wsn_cs.readers.files import error_at, quoted
 from wsn_cs.readers.headers import simplified
 from wsn_cs.readers.limits import MAX_TABLE_BYTES, require_memory
@@ -27,21 +27,21 @@ def read_text_array(wanted: Wanted) -> NDArray[Any]:
     _refuse_other_layouts(text)
     table = parse_table(text, several_columns=not wanted.is_vector)
     del text
-    first = 1 if _has_labels(table) else 0
-    width = table.width - first
+    columns = slice(1 if _has_labels(table) else 0, _end_of_numbers(table))
+    width = columns.stop - columns.start
     most_rows = sum(1 for line in table.lines if len(line) >= width)
     require_memory(8 * most_rows * width, f"{table.path} ({most_rows} × {width})")
     array: NDArray[Any] = np.empty((most_rows, width))
     count = 0
     for row in table.rows():
-        values = _row_values(table, row, first)
+        values = _row_values(table, row, columns)
         if values.dtype.kind == "c" and array.dtype.kind != "c":
             require_memory(2 * array.nbytes, f"{table.path} ({most_rows} × {width}, complex)")
             array, real = np.empty(array.shape, np.complex128), array
             array[:count] = real[:count]
         array[count] = values
         count += 1
-    return _as_vector(table, array[:count], first, wanted) if wanted.is_vector else array[:count]
+    return _as_vector(table, array[:count], columns, wanted) if wanted.is_vector else array[:count]
 
 
 def _refuse_other_layouts(text: Text) -> None:
@@ -68,10 +68,19 @@ def _has_labels(table: Table) -> bool:
     return table.kinds[0] is Kind.WORD and len(labels) > 1
 
 
-def _row_values(table: Table, row: Row, first: int) -> NDArray[Any]:
+def _end_of_numbers(table: Table) -> int:
+    """Named columns of remarks may follow the numbers."""
+    numeric = table.numeric_columns()
+    end = numeric[-1] + 1 if numeric and table.headers else table.width
+    remarks = (cell for row in table.sample for cell in row.cells[end:])
+    only_words = all(kind is Kind.WORD for kind in table.kinds[end:])
+    return end if only_words and Kind.NUMBER not in map(kind_of, remarks) else table.width
+
+
+def _row_values(table: Table, row: Row, columns: slice) -> NDArray[Any]:
     if misfit := table.misfit(row):
         raise error_at(table.path, row.line, f"{misfit}; give every row the same length")
-    cells = row.cells[first:]
+    cells = row.cells[columns]
     if table.notation.decimal != "," and "_" not in table.lines[row.line - 1]:
         try:
             values = np.array(cells, dtype=np.float64)
@@ -79,7 +88,7 @@ def _row_values(table: Table, row: Row, first: int) -> NDArray[Any]:
                 return values
         except ValueError:
             pass
-    return np.array([_value(table, row, column) for column in range(first, table.width)])
+    return np.array([_value(table, row, column) for column in range(table.width)[columns]])
 
 
 def _value(table: Table, row: Row, column: int) -> complex:
@@ -95,8 +104,8 @@ def _value(table: Table, row: Row, column: int) -> complex:
     return value
 
 
-def _as_vector(table: Table, array: NDArray[Any], first: int, wanted: Wanted) -> NDArray[Any]:
-    if [simplified(name) for name in table.names[first:]] in _COMPLEX_PARTS:
+def _as_vector(table: Table, array: NDArray[Any], columns: slice, wanted: Wanted) -> NDArray[Any]:
+    if [simplified(name) for name in table.names[columns]] in _COMPLEX_PARTS:
         return np.asarray(array[:, 0] + 1j * array[:, 1])
     # pandas names an unnamed column 0, and writes the floats below it with a point.
     top, *others = (row.cells for row in table.sample)

@@ -30,25 +30,29 @@ def dump_yaml(data: Any) -> str:
     stream = io.StringIO()
     opening = [events.StreamStartEvent(), events.DocumentStartEvent()]
     closing = [events.DocumentEndEvent(), events.StreamEndEvent()]
-    yaml.emit([*opening, *_events(data, events), *closing], stream)
+    yaml.emit([*opening, *_events(data), *closing], stream)
     return stream.getvalue()
 
 
-def _events(value: Any, events: Any, in_list: bool = False) -> Iterator[Any]:
+def _events(value: Any, in_list: bool = False) -> Iterator[Any]:
+    from ruamel.yaml import events
+    from ruamel.yaml.tag import Tag
+
     if isinstance(value, Mapping):
         yield events.MappingStartEvent(None, None, True, flow_style=in_list and _is_short(value))
         for key, item in value.items():
-            yield from _events(key, events)
-            yield from _events(item, events)
+            yield from _events(key)
+            yield from _events(item)
         yield events.MappingEndEvent()
     elif isinstance(value, list | tuple):
         yield events.SequenceStartEvent(None, None, True, flow_style=_is_short(value))
         for item in value:
-            yield from _events(item, events, in_list=True)
+            yield from _events(item, in_list=True)
         yield events.SequenceEndEvent()
     else:
+        tag = Tag(suffix="tag:yaml.org,2002:str") if value == "" else None  # ruamel asks for it
         style = '"' if isinstance(value, str) and _needs_quotes(value) else None
-        yield events.ScalarEvent(None, None, (True, True, True), _scalar_text(value), style=style)
+        yield events.ScalarEvent(None, tag, (True, True, True), _scalar_text(value), style=style)
 
 
 def _is_short(value: Any) -> bool:
