@@ -52,7 +52,7 @@ def find_heading(path: Path, rows: list[Row], separator: str, is_header: NameTes
     width = commonest(len(row.cells) for row in body)
     kinds = [_column_kind(body, column) for column in range(width)]
     first = _first_data_row(rows, kinds, separator, is_header)
-    above, data = rows[:first], rows[first:]
+    above, data = [row for row in rows[:first] if any(row.cells)], rows[first:]
     headers, titles, doubts = [], [], []
     for row in above:
         cells = _as_header(row.cells, data, width, separator)
@@ -97,7 +97,8 @@ def _first_data_row(rows: list[Row], kinds: list[Kind], separator: str, known: N
     for index in range(first, len(top)):
         cells = top[index].cells
         if _is_data(cells, kinds, separator):
-            if kind_of(cells[0]) is not Kind.WORD or _is_like_data(cells, kinds):
+            is_detail = kind_of(cells[0]) is Kind.WORD and not _is_like_data(cells, kinds)
+            if any(cells) and not is_detail:
                 break
         elif filled_width(cells) >= len(kinds) and _is_all_words(cells):
             return _next_data_row(rows, index + 1, kinds, separator)
