@@ -163,7 +163,7 @@ def test_seeded_rows_change_the_cost_and_not_the_estimate():
 
 def test_shuffled_batches_use_each_row_once_a_pass():
     sampler = Sampler("shuffle", 3, 7, np.random.default_rng(1))
-    passes = np.concatenate([sampler.batch(i) for i in range(1, 15)]).reshape(6, 7)
+    passes = np.concatenate([sampler.batches(i, 1) for i in range(1, 15)]).reshape(6, 7)
     assert (np.sort(passes) == np.arange(7)).all()
     assert len({tuple(order) for order in passes}) > 1
 

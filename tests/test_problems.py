@@ -80,9 +80,9 @@ def test_the_callers_arrays_are_left_alone(own):
 
 
 def test_complex_measurements_of_a_real_signal_are_stacked(own):
-    fourier = np.fft.fft(np.eye(40))[[0, 1, 2, 5, 7, 8, 11, 13, 16, 19, 20]]
+    fourier = np.fft.fft(np.eye(40))[[*range(0, 10), 12, 13, 15, 18, 20]]
     result = wsn_cs.reconstruct(fourier, fourier @ own[2], nx.path_graph(2), **SETTINGS)
-    assert result.summary["m"] == 2 * 11 - 2  # rows 0 and 20 are real
+    assert result.summary["m"] == 2 * 15 - 2  # rows 0 and 20 are real
     np.testing.assert_allclose(result.estimate, own[2], atol=0.05)
 
 

@@ -52,6 +52,16 @@ def check(scenario: Source) -> dict[str, Any]:
     return overview(make_plan(load(scenario)))
 
 
+def bounds(scenario: Source) -> dict[str, Any]:
+    """The step-size bounds of the paper's Section IV. Raises InputError."""
+    from wsn_cs.planning.layout import lay_out
+    from wsn_cs.planning.parameters import step_bounds
+
+    loaded = load(scenario)
+    with loaded._origin.placing_errors():
+        return step_bounds(lay_out(loaded))
+
+
 def reconstruct(
     matrix: ArrayLike,
     measurements: ArrayLike,
@@ -89,8 +99,15 @@ def execute(plan: Plan, trace: PathLike | None, progress: Progress | None) -> Re
     from wsn_cs.engines.emulation import Emulation
     from wsn_cs.results.assembly import assemble
 
+    kind = Emulation
+    if plan.scenario.engine == "lockstep":
+        from wsn_cs.engines.lockstep.emulation import LockstepEmulation
+
+        kind = LockstepEmulation
+        if trace is not None:
+            raise InputError("the lockstep engine has no messages to trace; use `engine: simpy`")
     with _new_trace_file(trace) as file:
-        emulation = Emulation(plan, progress and (lambda point: progress(point._asdict())), file)
+        emulation = kind(plan, progress and (lambda point: progress(point._asdict())), file)
         with _on_ctrl_c(emulation.interrupt):
             emulation.run()
             result = assemble(emulation)

@@ -17,7 +17,7 @@ from wsn_cs import api
 from wsn_cs.errors import InputError
 from wsn_cs.readers.documents import parse_value
 from wsn_cs.report.progress import showing_progress
-from wsn_cs.report.terminal import plain, print_overview, print_result, print_warnings
+from wsn_cs.report.terminal import plain, print_bounds, print_overview, print_result, print_warnings
 from wsn_cs.results.result import Interrupted, Result
 from wsn_cs.scenario.examples import examples as find_examples
 from wsn_cs.scenario.loading import load
@@ -63,7 +63,9 @@ def run(
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Default: a new folder under results/.")
     ] = None,
-    engine: Annotated[str | None, typer.Option(metavar="NAME", help="simpy or asyncio.")] = None,
+    engine: Annotated[
+        str | None, typer.Option(metavar="NAME", help="simpy, asyncio or lockstep.")
+    ] = None,
     settings: Settings = None,
     force: Annotated[bool, typer.Option("--force", help="Replace results in DIR.")] = False,
     trace: Annotated[
@@ -102,6 +104,16 @@ def check(scenario: ScenarioFile, as_json: AsJson = False, settings: Settings = 
     else:
         print_overview(output, overview)
     print_warnings(notices, overview["warnings"])
+
+
+@app.command()
+def bounds(scenario: ScenarioFile, as_json: AsJson = False, settings: Settings = None) -> None:
+    """Show the largest stable step, by the paper's theory."""
+    found = api.bounds(_load(scenario, settings))
+    if as_json:
+        print(json.dumps(found, indent=2))
+    else:
+        print_bounds(output, found)
 
 
 @app.command()

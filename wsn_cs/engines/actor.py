@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 State = Literal["down", "running", "stopped", "exhausted"]
 _BATTERY_CHECK = ticks(1e-3)
-_RESIDUAL_MEMORY = 1 / 16
+RESIDUAL_MEMORY = 1 / 16
 
 
 class Actor:
@@ -73,21 +73,26 @@ class Actor:
 
     @property
     def peak_mailbox(self) -> int:
-        return max(self._earlier_peak, self._mailbox.peak)
+        return max(self._earlier_peak, self.mailbox.peak)
 
     @property
     def lowest_step_share(self) -> float:
-        return min(self._earlier_share, self._protocol.easing.lowest_share)
+        return min(self._earlier_share, self.protocol.control.easing.lowest_share)
 
     def boot(self, returning: bool) -> None:
         """A returning node has its rows and its round counter, but no estimate."""
         if returning:
             self._earlier_peak, self._earlier_share = self.peak_mailbox, self.lowest_step_share
             self._install()
-            self._mailbox.flags = ADRIFT | WARY if self._emulation.air.links else 0
+            self.mailbox.flags = ADRIFT | WARY if self._emulation.air.links else 0
             self.estimate = np.zeros(len(self.estimate))
         self._enter("running")
-        self._driver.start(self._protocol.run())
+        self._driver.start(self.protocol.run(self.estimate))
+
+    def resume_after(self, round_number: int) -> None:
+        """Go on from an estimate that the lockstep engine has computed."""
+        self.mailbox.round = self._node.round = round_number
+        self.boot(returning=False)
 
     def crash(self, state: State = "down") -> None:
         self.freeze()
@@ -118,7 +123,7 @@ class Actor:
         return used if total <= battery else {k: v * battery / total for k, v in used.items()}
 
     def receive(self, link: Link, message: Message, size: int) -> None:
-        mailbox = self._mailbox
+        mailbox = self.mailbox
         if self.state != "running":
             link.drop("receiver_stopped" if self.state == "stopped" else "receiver_down", message)
         elif cause := mailbox.put(link.sender, message, size):
@@ -152,7 +157,7 @@ class Actor:
         return duration
 
     def begin_round(self, round_number: int) -> int | None:
-        if self._mailbox.alone and self._node.networked:
+        if self.mailbox.alone and self._node.networked:
             self.rounds_cut_off += 1
         else:
             self.rounds_cut_off = 0
@@ -165,7 +170,7 @@ class Actor:
         self.rounds_done += 1
         if residual is not None:
             known = residual if self.recent_residual is None else self.recent_residual
-            self.recent_residual = known + _RESIDUAL_MEMORY * (residual - known)
+            self.recent_residual = known + RESIDUAL_MEMORY * (residual - known)
         elif len(self.rows):
             self.rounds_without_reading += 1
         return self._emulation.round_ends(self, round_number, estimate)
@@ -174,10 +179,10 @@ class Actor:
         plan, wiring = self._emulation.plan, self._setup.wiring
         capacity = self.hardware.budget.mailbox_capacity(plan.needs[self.number])
         sources, patience = wiring.sources[ESTIMATE], plan.scenario.links.patience
-        self._mailbox = Mailbox(sources, wiring.phases, capacity, patience)
-        self._mailbox.round = min(self.last_round, plan.settings.max_rounds - 1)
-        self._node = Node(wiring, self._mailbox, self, plan.settings.max_rounds)
-        self._protocol = Diffusion(self._node, self._setup, plan.settings, self.rows, self._rng)
+        self.mailbox = Mailbox(sources, wiring.phases, capacity, patience)
+        self.mailbox.round = min(self.last_round, plan.settings.max_rounds - 1)
+        self._node = Node(wiring, self.mailbox, self, plan.settings.max_rounds)
+        self.protocol = Diffusion(self._node, self._setup, plan.settings, self.rows, self._rng)
         self._driver = Driver(
             self._node, self._clock, plan.timing, len(wiring.phases), self._finish
         )

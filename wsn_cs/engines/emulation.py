@@ -132,7 +132,7 @@ class Emulation:
         self.injector.reach_round(1)
         self.injector.reach_time(0)
         self.end_if_over()
-        if self.plan.scenario.engine != "simpy":
+        if self.plan.scenario.engine == "asyncio":
             self._poll_for_interrupt(None)
 
     def _poll_for_interrupt(self, _: None) -> None:

@@ -56,10 +56,10 @@ class _Reading:
     time: int = 0
 
 
-def is_recorded(round_number: int) -> bool:
-    """Every round up to 128, then 64 rounds for each doubling."""
+def next_recorded(round_number: int) -> int:
+    """The curve has every round up to 128, and then 64 rounds for each doubling."""
     stride = 1 << max(0, (round_number // _POINTS_PER_DOUBLING).bit_length() - 1)
-    return round_number % stride == 0
+    return (round_number // stride + 1) * stride
 
 
 class Observer:
@@ -97,7 +97,7 @@ class Observer:
             actor.rounds_cut_off and anyone_in_touch(self._actors)
         ):
             self._opened = round_number
-            if self.has_target or is_recorded(round_number):
+            if self.has_target or next_recorded(round_number - 1) == round_number:
                 self._open[round_number] = self._begin_reading(round_number, actor)
         actor.last_round = round_number
         if self._open:
@@ -165,7 +165,7 @@ class Observer:
         point = self._point(round_number, reading)
         if self._target is not None and point.msd_db is not None and point.msd_db <= self._target:
             self.on_target = (round_number, reading.total / reading.live)
-        elif is_recorded(round_number):
+        elif next_recorded(round_number - 1) == round_number:
             self.curve.append(point)
             if self._progress:
                 self._progress(point)

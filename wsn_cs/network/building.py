@@ -29,6 +29,8 @@ def build_topology(spec: specs.NetworkSpec, seed: int) -> tuple[Topology, specs.
 
 
 def _site(spec: specs.NetworkSpec, seed: int) -> Site:
+    if isinstance(spec, specs.DrawnNetwork) and spec.seed is not None:
+        seed = spec.seed
     rng = stream(seed, Purpose.TOPOLOGY)
     match spec:
         case specs.EdgesNetwork():

@@ -2,10 +2,16 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
+from wsn_cs.analysis import bounds
+from wsn_cs.analysis.calibration import auto_step, calibrate, flow_of
 from wsn_cs.errors import blaming
+from wsn_cs.planning.hardware import expected_delivery
 from wsn_cs.planning.layout import Layout
-from wsn_cs.scenario.algorithm import Algorithm, Stop
-from wsn_cs.sensing.problem import squared_row_norms
+from wsn_cs.protocols.tuner import Tuning
+from wsn_cs.randomness import Purpose, stream
+from wsn_cs.scenario.algorithm import PAPER_GUARD, Algorithm, FallingXi, Stop, Tracking
 
 
 @dataclass(frozen=True)
@@ -13,18 +19,90 @@ class Parameters:
     algorithm: Algorithm
     stop: Stop
     steps: list[float]
+    tuning: Tuning | None
     warnings: list[str]
 
 
-def choose_parameters(layout: Layout) -> Parameters:
-    algorithm, stop = layout.scenario.algorithm, layout.scenario.stop
-    problem, topology = layout.problem, layout.topology
-    step = algorithm.step
+def given_steps(layout: Layout) -> list[float] | None:
+    """Each node's step, or None if it is `auto`."""
+    step, topology = layout.scenario.algorithm.step, layout.topology
     if step == "auto":
-        step = float(f"{1 / squared_row_norms(problem.matrix).max():.3g}")
+        return None
     with blaming("algorithm", "step"):
-        steps = [step] * topology.size if isinstance(step, float) else topology.per_node(step)
-    xi = 2e-4 / problem.m if algorithm.xi == "auto" else algorithm.xi
+        return [step] * topology.size if isinstance(step, float) else topology.per_node(step)
+
+
+def linear_part(layout: Layout, with_loss: bool) -> bounds.Diffusion:
+    """The run as the step-size theory sees it."""
+    algorithm, steps = layout.scenario.algorithm, given_steps(layout)
+    return bounds.Diffusion(
+        algorithm.name,
+        layout.data_weights,
+        layout.combination_weights,
+        layout.blocks,
+        algorithm.batch,
+        algorithm.sampling,
+        step_shape=None if steps is None else np.array(steps) / max(steps),
+        delivery=expected_delivery(layout.links, layout.topology) if with_loss else None,
+    )
+
+
+def choose_parameters(layout: Layout, vet_step: bool) -> Parameters:
+    """None of this reads the truth. `vet_step` asks the theory about a step that was given."""
+    scenario, problem = layout.scenario, layout.problem
+    algorithm, stop, steps = scenario.algorithm, scenario.stop, given_steps(layout)
+    diffusion, warnings = linear_part(layout, with_loss=True), []
+    tuned = not isinstance(algorithm.xi, float) or stop.rule == "auto"
+    flow = flow_of(diffusion) if tuned or steps is None else None
+    changes: dict[str, object] = {}
+    if steps is None:
+        assert flow
+        changes["step"] = step = auto_step(diffusion, flow, stream(scenario.seed, Purpose.TUNING))
+        steps = [step] * layout.topology.size
+    elif vet_step and (warning := bounds.step_warning(diffusion, max(steps))):
+        warnings.append(warning[0].upper() + warning[1:])
+    if algorithm.guard == "auto":
+        changes["guard"] = PAPER_GUARD if isinstance(algorithm.xi, float) else "none"
+    tuning = None
+    if tuned:
+        assert flow
+        mean_square, hops = float(np.mean(problem.measurements**2)), layout.topology.diameter
+        found = calibrate(flow, max(steps), algorithm.delta, mean_square, hops)
+        xi = (
+            FallingXi(gain=found.gain, ceiling=found.ceiling)
+            if algorithm.xi == "auto"
+            else algorithm.xi
+        )
+        tracking = algorithm.tracking or Tracking(
+            **{k: getattr(found, k) for k in Tracking.model_fields}
+        )
+        changes |= {"xi": xi, "tracking": tracking}
+        gain, ceiling = (None, xi) if isinstance(xi, float) else (xi.gain, xi.ceiling)
+        tuning = Tuning(problem.m, algorithm.delta, mean_square, gain, ceiling, **dict(tracking))
     if stop.rule == "sparsity" and stop.window is None:
         stop = stop.model_copy(update={"window": max(1, round(0.2 * problem.n))})
-    return Parameters(algorithm.model_copy(update={"step": step, "xi": xi}), stop, steps, [])
+    return Parameters(algorithm.model_copy(update=changes), stop, steps, tuning, warnings)
+
+
+def step_bounds(layout: Layout) -> dict[str, object]:
+    """What `wsn-cs bounds` prints. The paper's bounds are for links that lose nothing."""
+    ideal, lossy = linear_part(layout, with_loss=False), linear_part(layout, with_loss=True)
+    step = max(choose_parameters(layout, vet_step=False).steps)
+    low, high = bounds.mu_range(ideal)
+    limit, fixed = bounds.mu_max(ideal), bounds.mu_max_fixed(ideal)
+    notes = [bounds.range_caveat(ideal)]
+    if ideal.batch:
+        notes.append("For mini-batches, F is this project's own extension of the paper's.")
+    if fixed is None:
+        notes.append("Proposition 1 needs a short, fixed order of rows; see docs/step-size.md.")
+    figures = {
+        "mu_max": limit,
+        "mu_low": low,
+        "mu_high": high,
+        "mu_max_fixed": fixed,
+        "mu_max_with_loss": None if lossy.lossless else bounds.mu_max(lossy),
+        "step": step,
+        "spectral_radius": bounds.spectral_radius(ideal, step) if step < 1e6 * limit else None,
+    }
+    finite = {k: float(v) if v is not None and np.isfinite(v) else None for k, v in figures.items()}
+    return {**finite, "notes": [note for note in notes if note]}

@@ -9,10 +9,12 @@ from wsn_cs.errors import SettingError, listing
 from wsn_cs.planning.faults import PlacedFault, place_faults
 from wsn_cs.planning.hardware import expected_delivery
 from wsn_cs.planning.layout import Layout, lay_out
+from wsn_cs.planning.lockstep import require_ideal
 from wsn_cs.planning.parameters import Parameters, choose_parameters
 from wsn_cs.planning.storage import Needs, Workload, how_to_fit
 from wsn_cs.planning.timing import Timing, plan_timing
 from wsn_cs.planning.wiring import by_receiver, wire_up
+from wsn_cs.protocols import tuner
 from wsn_cs.protocols.diffusion import phases
 from wsn_cs.protocols.messages import Kind
 from wsn_cs.protocols.node import Wiring
@@ -43,18 +45,18 @@ class Plan:
     warnings: list[str]
 
 
-def make_plan(scenario: Scenario, arrays: Arrays | None = None) -> Plan:
+def make_plan(scenario: Scenario, arrays: Arrays | None = None, vet_step: bool = True) -> Plan:
     """Raises InputError, naming the scenario's file and line."""
     with scenario._origin.placing_errors():
-        return _plan(lay_out(scenario, arrays))
+        return _plan(lay_out(scenario, arrays), vet_step)
 
 
-def _plan(layout: Layout) -> Plan:
+def _plan(layout: Layout, vet_step: bool) -> Plan:
     scenario, topology, n = layout.scenario, layout.topology, layout.problem.n
     faults = place_faults(scenario.faults, topology, scenario.seed)
     running = f"running {topology.size:,} nodes on a signal of length {n:,}"
     require_memory(8 * n * _VECTORS_PER_NODE * topology.size, running)
-    parameters = choose_parameters(layout)
+    parameters = choose_parameters(layout, vet_step)
     algorithm = parameters.algorithm
     order = phases(algorithm.name, algorithm.share_data, algorithm.batch is not None)
     wirings = wire_up(topology, order, layout.has_rows)
@@ -62,6 +64,8 @@ def _plan(layout: Layout) -> Plan:
     workload = _workload(scenario, settings)
     needs = [workload.needs(w, len(rows)) for w, rows in zip(wirings, layout.rows, strict=True)]
     tight = _check_storage(layout, workload, wirings, needs)
+    if scenario.engine == "lockstep":
+        require_ideal(layout, needs)
     lossy = bool(
         faults
         or tight
@@ -99,15 +103,17 @@ def _plan(layout: Layout) -> Plan:
 
 def _settings(layout: Layout, parameters: Parameters) -> Settings:
     algorithm, stop, spec = parameters.algorithm, parameters.stop, layout.scenario.problem
-    assert algorithm.xi != "auto"
     seeded = not isinstance(spec, FilesProblem) and spec.seeded_rows
     return Settings(
         n=layout.problem.n,
         order=algorithm.name,
         batch=algorithm.batch,
         sampling=algorithm.sampling,
-        guard=None if algorithm.batch is None or algorithm.guard == "none" else algorithm.guard,
-        xi=algorithm.xi,
+        guard=algorithm.guard if algorithm.batch and isinstance(algorithm.guard, float) else None,
+        xi=algorithm.xi if isinstance(algorithm.xi, float) else 0.0,
+        tuning=parameters.tuning,
+        auto_stop=stop.rule == "auto",
+        wait_rounds=stop.wait,
         delta=algorithm.delta,
         tau=algorithm.tau,
         ease=algorithm.ease,
@@ -124,14 +130,15 @@ def _workload(scenario: Scenario, settings: Settings) -> Workload:
         scenario.wire.dtype,
         seeded_rows=settings.seeded_row is not None,
         framed=scenario.radio.kind != "ideal",
-        note_bytes=0,
+        note_bytes=tuner.NOTE_BYTES if settings.tuning else 0,
         last_round=settings.max_rounds,
     )
+    window = settings.sparsity_rule[0] if settings.sparsity_rule else 0
     return Workload(
         form,
         scenario.algorithm.share_data,
         guarded=settings.guard is not None,
-        rule_state=4 * settings.sparsity_rule[0] if settings.sparsity_rule else 0,
+        rule_state=4 * window + (tuner.STATE_BYTES if settings.tuning else 0),
         can_seed=not isinstance(scenario.problem, FilesProblem),
     )
 

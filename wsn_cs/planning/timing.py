@@ -77,7 +77,7 @@ def plan_timing(
     exchange = flight + sending + _computing(scenario, form, hardware, degree)
     timeout = max(_EXCHANGES_PER_TIMEOUT * exchange, _SHORTEST_TIMEOUT)
     grace = max((model.jitter for model in models.values()), default=0)
-    if scenario.engine != "simpy":
+    if scenario.engine == "asyncio":
         slack = _REAL_TIME_PER_NODE * (topology.size + 10) * (1 + form.n // 2000)
         timeout += slack if lossy else _REAL_TIME_IF_NOTHING_IS_LOST
         grace += slack

@@ -1,6 +1,5 @@
 """The adaptation step: ψ = w + μ Σ_l α_lk g_l(w) + μξ z(w)."""
 
-
 import numpy as np
 
 from wsn_cs.protocols.kernels import (
@@ -35,7 +34,7 @@ class Adaptation:
         self._setup = setup
         self._settings = settings
         self._rows = rows
-        self._sampler = Sampler(settings.sampling, settings.batch or 1, len(rows), rng)
+        self.sampler = Sampler(settings.sampling, settings.batch or 1, len(rows), rng)
         self._row_count = len(rows)
         self._shares = len(setup.wiring.phases) > 1
         self._pair = np.empty(settings.n + 1 if self._shares and not settings.seeded_row else 0)
@@ -78,7 +77,7 @@ class Adaptation:
         node, psi = self._node, np.empty(len(w))
         attract(psi, w, step * xi, self._settings.delta)
         node.operations += _ATTRACT * len(w)
-        batch = self._sampler.batch(node.round)
+        batch = self.sampler.batch(node.round)
         readings, residual = self._rows.measurements, None
         if usable := np.isfinite(readings[batch]).all():
             residual = self._add_batch(psi, w, batch, step * self._setup.own_data_weight, readings)

@@ -4,103 +4,100 @@ from collections.abc import Awaitable
 
 import numpy as np
 
-from wsn_cs.protocols import kernels
 from wsn_cs.protocols.adaptation import Adaptation
 from wsn_cs.protocols.combination import combine, take_over
-from wsn_cs.protocols.easing import Easing
+from wsn_cs.protocols.control import Control
+from wsn_cs.protocols.kernels import sparsity
 from wsn_cs.protocols.mailbox import Inbox
-from wsn_cs.protocols.messages import ADRIFT, ESTIMATE, WARY, Kind
+from wsn_cs.protocols.messages import ADRIFT, ESTIMATE, GRADIENT, PAIR, PROBE, Kind
 from wsn_cs.protocols.node import Node
 from wsn_cs.protocols.rows import Rows
 from wsn_cs.protocols.setup import Settings, Setup
-from wsn_cs.protocols.stop_rules import SparsityRule
 from wsn_cs.types import Vector
 
-_GUARD_STARTS = 0.02  # of N, in rounds
 _COMBINE = 3  # floating-point operations per entry
 
 
 def phases(order: str, share_data: bool, batched: bool) -> tuple[Kind, ...]:
     """The exchanges of one round, in order."""
-    data = ((Kind.PROBE, Kind.GRADIENT) if batched else (Kind.PAIR,)) if share_data else ()
-    return (*data, Kind.ESTIMATE) if order == "atc" else (Kind.ESTIMATE, *data)
+    data = ((PROBE, GRADIENT) if batched else (PAIR,)) if share_data else ()
+    return (*data, ESTIMATE) if order == "atc" else (ESTIMATE, *data)
 
 
 class Diffusion:
     def __init__(
         self, node: Node, setup: Setup, settings: Settings, rows: Rows, rng: np.random.Generator
     ) -> None:
-        self.easing = Easing(setup.step, setup.lone_step, len(rows))
+        self.control = Control(setup, settings, len(rows))
+        self.adaptation = adaptation = Adaptation(node, setup, settings, rows, rng)
         self._node = node
-        self._setup = setup
+        self._weights = setup.combination_weights
         self._settings = settings
         self._has_rows = len(rows) > 0
-        self._adaptation = adaptation = Adaptation(node, setup, settings, rows, rng)
         self._step = adaptation.with_batches if settings.batch else adaptation.with_pairs
-        self._rule = SparsityRule(*settings.sparsity_rule) if settings.sparsity_rule else None
         self._took_over = False
 
-    async def run(self) -> bool:
+    async def run(self, w: Vector) -> bool:
         """Returns True if the stop rule ended it, and False if the rounds ran out."""
-        node, settings = self._node, self._settings
-        w, adapts = np.zeros(settings.n), self._has_rows  # a node with no rows only combines
-        while await node.next_round():
+        node, settings, control = self._node, self._settings, self.control
+        adapts = self._has_rows  # a node with no rows only combines
+        while not control.stopping:
+            if not await node.next_round():
+                return False
             if settings.order == "atc":
                 psi = await self._adapt(w) if adapts else w
-                updated = self._combine(psi, await node.exchange(ESTIMATE, psi))
+                estimates = await node.exchange(ESTIMATE, psi, control.note)
+                updated = self._combine(psi, estimates)
             else:
-                phi = self._combine(w, await node.exchange(ESTIMATE, w))
+                estimates = await node.exchange(ESTIMATE, w, control.note)
+                phi = self._combine(w, estimates)
                 updated = await self._adapt(phi) if adapts else phi
             if settings.guard is None or not self._guard_holds_back(w, updated, settings.guard):
                 w = updated
-            residual = self._adaptation.residual
-            if settings.ease and residual is not None and not node.mailbox.alone:
-                self.easing.watch(residual, node.mailbox.flags & WARY)
-            await node.end_round(w, residual)
-            if self._rule and self._should_stop(w, self._rule):
-                await node.say_goodbye()
-                return True
-        return False
+            residual = None if self._took_over else self.adaptation.residual
+            control.after_round(node.mailbox, node.round, w, residual, estimates)
+            await node.end_round(w, self.adaptation.residual)
+        await node.say_goodbye()
+        return True
 
     def _adapt(self, w: Vector) -> Awaitable[Vector]:
+        control = self.control
         if self._node.mailbox.alone and self._node.networked and self._settings.ease:
             # Its own rows cannot tell it which entries are zero, so attraction would only erode w.
-            return self._step(w, self.easing.lone_step, 0.0)
-        return self._step(w, self.easing.step, self._settings.xi)
+            return self._step(w, control.easing.lone_step, 0.0)
+        return self._step(w, control.easing.step, control.xi)
 
     def _combine(self, own: Vector, estimates: Inbox) -> Vector:
-        mailbox, weights = self._node.mailbox, self._setup.combination_weights
+        mailbox = self._node.mailbox
         self._node.operations += _COMBINE * len(own) * len(estimates)
         self._took_over = False
         if estimates and (mailbox.flags & ADRIFT or mailbox.adrift_neighbours):
             return self._combine_with_drifters(own, estimates)
-        return combine(own, estimates, weights)
+        return combine(own, estimates, self._weights)
 
     def _combine_with_drifters(self, own: Vector, heard: Inbox) -> Vector:
         """A node that was away takes over its neighbours' estimate, and they ignore its own."""
-        mailbox, weights = self._node.mailbox, self._setup.combination_weights
+        mailbox = self._node.mailbox
         was_adrift = mailbox.flags & ADRIFT
-        only_drifters = len(mailbox.silent | mailbox.adrift_neighbours) == len(weights)
-        steady = {k: message for k, message in heard.items() if not message.flags & ADRIFT}
-        if steady or only_drifters:
+        only_drifters = len(mailbox.silent | mailbox.adrift_neighbours) == len(self._weights)
+        drifters = [sender for sender, message in heard.items() if message.flags & ADRIFT]
+        any_steady = len(drifters) < len(heard)
+        if any_steady or only_drifters:
             mailbox.flags &= ~ADRIFT
-        if not self._settings.ease or (only_drifters and not steady):
-            return combine(own, heard, weights)
-        if was_adrift and steady:
-            self._took_over = True
-            return take_over(own, steady)
-        return combine(own, steady, weights)
+        if not self._settings.ease or (only_drifters and not any_steady):
+            return combine(own, heard, self._weights)
+        for sender in drifters:
+            del heard[sender]  # so that its note is ignored too
+        if not (was_adrift and any_steady):
+            return combine(own, heard, self._weights)
+        self._took_over = True
+        if tuner := self.control.tuner:
+            tuner.adopt_level(heard[k].note for k in sorted(heard) if heard[k].note)
+        return take_over(own, heard)
 
     def _guard_holds_back(self, old: Vector, new: Vector, guard: float) -> bool:
         """Algorithm 2's guard. It is skipped at s = 0, or a node would stay at zero for ever."""
-        tau = self._settings.tau
-        if self._took_over or self._node.round <= _GUARD_STARTS * len(old):
+        if self._took_over or self._node.round <= self._settings.guard_after:
             return False
-        before = kernels.sparsity(old, tau)
-        return before > 0 and kernels.sparsity(new, tau) - before > guard * before
-
-    def _should_stop(self, w: Vector, rule: SparsityRule) -> bool:
-        node = self._node
-        if node.cut_off:  # it waits to be heard again, unless its neighbours have stopped
-            return bool(node.mailbox.departed)
-        return rule.met(kernels.sparsity(w, self._settings.tau))
+        before = sparsity(old, self._settings.tau)
+        return before > 0 and sparsity(new, self._settings.tau) - before > guard * before

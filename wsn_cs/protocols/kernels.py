@@ -18,11 +18,11 @@ _ROWS = types.Array(float64, 2, "C", readonly=True)
 _INDICES = types.Array(intp, 1, "C", readonly=True)
 
 
-def compiled(signature: Any) -> Callable[[F], F]:
+def compiled(signature: Any, **more: Any) -> Callable[[F], F]:
     """Sums may be reordered, but NaN and infinity keep their meaning."""
 
     def decorate(function: F) -> F:
-        options = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
+        options = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy", **more}
         try:
             return cast(F, numba.njit(signature, cache=True, **options)(function))
         except RuntimeError:  # no folder that the cache can be written to

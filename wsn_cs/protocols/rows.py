@@ -28,15 +28,21 @@ class Sampler:
         self._sampling = sampling
         self._rows = rows
         self._rng = rng
-        self._offsets = np.arange(self.size)
         self._queue: Indices = np.arange(0)
 
     def batch(self, round_number: int) -> Indices:
+        return self.batches(round_number, 1).ravel()
+
+    def batches(self, first_round: int, count: int) -> Indices:
+        """The next batches, a row for each round. Drawing many at once gives the same ones."""
+        total = count * self.size
         if self._sampling == "cyclic":
-            return ((round_number - 1) * self.size + self._offsets) % self._rows
-        if self._sampling == "random":
-            return self._rng.integers(self._rows, size=self.size, dtype=np.intp)
-        if len(self._queue) < self.size:
-            self._queue = np.concatenate([self._queue, self._rng.permutation(self._rows)])
-        batch, self._queue = self._queue[: self.size], self._queue[self.size :]
-        return batch
+            picks = ((first_round - 1) * self.size + np.arange(total)) % self._rows
+        elif self._sampling == "random":
+            picks = self._rng.integers(self._rows, size=total, dtype=np.intp)
+        else:
+            if (short := total - len(self._queue)) > 0:
+                passes = (self._rng.permutation(self._rows) for _ in range(-(-short // self._rows)))
+                self._queue = np.concatenate([self._queue, *passes])
+            picks, self._queue = self._queue[:total], self._queue[total:]
+        return picks.reshape(count, self.size)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from wsn_cs.protocols.node import Wiring
+from wsn_cs.protocols.tuner import Tuning
 from wsn_cs.types import Vector
 
 
@@ -16,7 +17,10 @@ class Settings:
     batch: int | None
     sampling: str
     guard: float | None
-    xi: float
+    xi: float  # unless it is tuned
+    tuning: Tuning | None
+    auto_stop: bool
+    wait_rounds: int
     delta: float
     tau: float
     ease: bool
@@ -25,6 +29,11 @@ class Settings:
     sparsity_rule: tuple[int, int] | None
     # Makes a row from its number, if rows are seeded.
     seeded_row: Callable[[int], Vector] | None
+
+    @property
+    def guard_after(self) -> float:
+        """The guard acts only after this round."""
+        return 0.02 * self.n
 
 
 @dataclass(frozen=True)

@@ -38,7 +38,7 @@ def print_result(console: Console, result: Result) -> None:
         "Residual": _decibels(summary["residual_db"]),
         "Disagreement": _decibels(summary["disagreement_db"]),
         "Rounds": f"{result.rounds:,}",
-        "Simulated time" if result.scenario.engine == "simpy" else "Time": show_seconds(
+        "Simulated time" if result.scenario.engine != "asyncio" else "Time": show_seconds(
             summary["sim_time_s"]
         ),
         "Live nodes": f"{summary['live_nodes']:,} of {summary['nodes']:,}",
@@ -79,6 +79,22 @@ def print_overview(console: Console, overview: Mapping[str, Any]) -> None:
     console.print(_facts(facts))
     totals = (overview["messages_per_round"], overview["bytes_per_round"])
     console.print(_costs("Per round", overview["by_kind"], *totals))
+
+
+def print_bounds(console: Console, bounds: Mapping[str, Any]) -> None:
+    meanings = {
+        "mu_max": "where ρ(F) reaches 1, if rows were never reused",
+        "mu_low": "Proposition 2: mu_max is at least this",
+        "mu_high": "Proposition 2: mu_max is at most this",
+        "mu_max_fixed": "Proposition 1: the limit for this very matrix",
+        "mu_max_with_loss": "mu_max at the links' expected loss",
+        "step": "the largest step of this scenario",
+        "spectral_radius": "ρ(F) at that step",
+    }
+    known = {key: text for key, text in meanings.items() if bounds[key] is not None}
+    console.print(_facts({key: f"{bounds[key]:<9.5g} {text}" for key, text in known.items()}))
+    for note in bounds["notes"]:
+        console.print(plain(note), soft_wrap=True)
 
 
 def _decibels(value: float | None) -> str:

@@ -1,6 +1,8 @@
 """The `algorithm` and `stop` sections."""
 
-from typing import Literal
+from typing import Annotated, Literal
+
+from pydantic import Field
 
 from wsn_cs.scenario.fields import (
     Auto,
@@ -13,7 +15,28 @@ from wsn_cs.scenario.fields import (
     Whole,
 )
 
+PAPER_GUARD = 1.5
 WeightsSpec = Literal["averaging", "metropolis"] | str | list[list[NonNegative]]
+
+
+class FallingXi(Section):
+    """ξ = min(gain × the network's root mean square residual, ceiling): what `auto` becomes."""
+
+    gain: NonNegative
+    ceiling: NonNegative
+
+
+class Tracking(Section):
+    """How nodes follow the residual, for a falling ξ and for the auto stop rule."""
+
+    memory: Annotated[Positive, Field(le=1)]
+    """The weight of a round's residual in the running mean."""
+    threshold: Positive
+    """Entries above this many root mean square residuals count as the support."""
+    patience: Count
+    """Rounds without progress anywhere that end a stage."""
+    spread: Count
+    """Rounds allowed for news to cross the network."""
 
 
 class Algorithm(Section):
@@ -27,11 +50,14 @@ class Algorithm(Section):
     """Rows per round, Q. If given, the mini-batch form runs."""
     sampling: Literal["shuffle", "random", "cyclic"] = "shuffle"
     """How a batch's rows are picked."""
-    guard: Literal["none"] | NonNegative = 1.5
-    """A batch update is held back if it raises the sparsity s by more than guard × s."""
+    guard: Literal["auto", "none"] | NonNegative = "auto"
+    """A batch update is held back if it raises the sparsity s by more than guard × s.
+
+    auto is the paper's 1.5 with a fixed ξ, and none with a falling one.
+    """
     step: Auto | Positive | list[Positive] | dict[NodeName, Positive] = "auto"
     """μ: one for all, or one for each node in order or by id."""
-    xi: Auto | NonNegative = "auto"
+    xi: Auto | NonNegative | FallingXi = "auto"
     """ξ, the strength of the zero attraction."""
     delta: Positive = 10.0
     """δ: entries above 1/δ are not attracted."""
@@ -41,6 +67,8 @@ class Algorithm(Section):
     """A: averaging, metropolis, a matrix or a file. Entry (l, k) is what k takes from l."""
     data_weights: WeightsSpec = "metropolis"
     """S, given in the same ways."""
+    tracking: Tracking | None = None
+    """Default: worked out from the matrix and the graph."""
     ease: bool = True
     """Protect the network from nodes that are cut off. Does nothing while no message is missed."""
 
@@ -52,6 +80,8 @@ class Stop(Section):
     max_rounds: Count = 100_000
     target_db: Number | None = None
     """The observer ends the run at this error. Needs a truth."""
+    wait: Whole = 2000
+    """Rounds for which a node puts off the auto rule while a neighbour is silent."""
     window: Count | None = None
     """L_s of the sparsity rule, in rounds. Default: 0.2 n."""
     band: Whole = 20

@@ -8,6 +8,7 @@ from wsn_cs.scenario.algorithm import Algorithm, Stop
 from wsn_cs.scenario.faults import Fault
 from wsn_cs.scenario.fields import Section, Seed
 from wsn_cs.scenario.hardware import IdealRadio, Links, Nodes, RadioSpec, Wire
+from wsn_cs.scenario.monte_carlo import Lockstep, Sweep
 from wsn_cs.scenario.network import NetworkSpec
 from wsn_cs.scenario.origin import Origin
 from wsn_cs.scenario.problem import ProblemSpec
@@ -22,7 +23,7 @@ class Scenario(Section):
     """A title for reports. Default: the file's name."""
     seed: Seed = 1
     """Decides everything that is random."""
-    engine: Literal["simpy", "asyncio"] = "simpy"
+    engine: Literal["simpy", "asyncio", "lockstep"] = "simpy"
     problem: ProblemSpec
     network: NetworkSpec
     links: Links = Links()
@@ -32,6 +33,9 @@ class Scenario(Section):
     algorithm: Algorithm = Algorithm()
     stop: Stop = Stop()
     faults: list[Fault] = Field(default_factory=list)
+    lockstep: Lockstep = Lockstep()
+    sweep: Sweep | None = None
+    """Read by `wsn-cs sweep` only."""
 
     _origin: Origin = PrivateAttr(default_factory=Origin)
 

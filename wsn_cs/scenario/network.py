@@ -14,6 +14,7 @@ from wsn_cs.scenario.fields import (
     Positive,
     Probability,
     Section,
+    Seed,
 )
 
 
@@ -91,7 +92,14 @@ class FileNetwork(SiteNetwork):
     """Follow a K7 trace over simulated time, instead of using its average."""
 
 
-class GeometricNetwork(SiteNetwork):
+class DrawnNetwork(Section):
+    """Keys of the networks that are drawn at random."""
+
+    seed: Seed | None = None
+    """Default: the scenario's. Give one to keep the same network in every trial of a sweep."""
+
+
+class GeometricNetwork(SiteNetwork, DrawnNetwork):
     """Nodes scattered over a square, linked within a range."""
 
     kind: Literal["geometric"]
@@ -104,7 +112,7 @@ class GeometricNetwork(SiteNetwork):
     """Loss by distance. Default: none."""
 
 
-class RandomNetwork(Section):
+class RandomNetwork(DrawnNetwork):
     """A connected random graph."""
 
     kind: Literal["random"]
@@ -113,7 +121,7 @@ class RandomNetwork(Section):
     """Mean number of neighbours."""
 
 
-class GrownNetwork(Section):
+class GrownNetwork(DrawnNetwork):
     """The paper's T_p: each new node links to p earlier ones."""
 
     kind: Literal["grown"]

@@ -1,0 +1,104 @@
+"""A lockstep round at the paper's size, as ratios within one run, with the same threads for all.
+
+Targets in float64: at least 8 times as fast as vectorized NumPy, and an aim of within 3 times the
+cost of merely reading the round's rows.
+"""
+
+import argparse
+import math
+import sys
+import time
+from collections.abc import Callable
+
+import numba
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+import wsn_cs
+from wsn_cs.engines.lockstep.stepper import Stepper
+from wsn_cs.planning.plan import Plan, make_plan
+from wsn_cs.protocols.rows import Sampler
+from wsn_cs.types import Matrix
+
+ROUNDS, REPEATS = 200, 5  # 200 rounds go through the whole matrix once
+
+
+def numpy_atc(plan: Plan) -> Matrix:
+    """All nodes at once, with every product in BLAS."""
+    layout, settings, step = plan.layout, plan.settings, plan.setups[0].step
+    matrix, measurements, delta = layout.problem.matrix, layout.problem.measurements, settings.delta
+    gains, combination = step * layout.data_weights.toarray(), layout.combination_weights.toarray()
+    firsts, count = np.array([rows[0] for rows in layout.rows]), len(layout.rows[0])
+    w = np.zeros((len(firsts), settings.n))
+    for i in range(1, ROUNDS + 1):
+        rows = firsts + i % count
+        u = matrix[rows]
+        psi = (gains * (measurements[rows, None] - u @ w.T)).T @ u
+        pull = delta * w
+        pull -= np.sign(w)
+        pull *= np.abs(w) <= 1 / delta
+        pull *= step * settings.xi * delta
+        psi += pull
+        psi += w
+        w = combination.T @ psi
+    return w
+
+
+@numba.njit(parallel=True, fastmath=True)
+def read_rows(matrix: Matrix, nodes: int) -> float:
+    total, count = 0.0, len(matrix) // nodes
+    for i in range(ROUNDS):
+        for node in numba.prange(nodes):
+            total += matrix[node * count + i % count].sum()
+    return total
+
+
+def stepper_for(plan: Plan) -> Stepper:
+    rng = np.random.default_rng(0)
+    batch = plan.settings.batch or 1
+    stepper = Stepper(plan, [Sampler("shuffle", batch, 200, rng) for _ in plan.setups], 1e6, 0.1)
+    stepper.set_attraction(plan.settings.xi)
+    return stepper
+
+
+def milliseconds(jobs: dict[str, Callable[[], object]]) -> dict[str, float]:
+    """A round's time: the best of several turns taken in rotation."""
+    best = dict.fromkeys(jobs, math.inf)
+    for _ in range(REPEATS):
+        for name, job in jobs.items():
+            time.sleep(0.3)  # idle threads spin for a while, and would slow the next job
+            start = time.perf_counter()
+            job()
+            best[name] = min(best[name], 1e3 * (time.perf_counter() - start) / ROUNDS)
+    return best
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--threads", type=int, default=numba.get_num_threads())
+    threads = parser.parse_args().threads
+    common = {"engine": "lockstep", "stop.rule": "none", "lockstep.threads": threads}
+    plan = make_plan(wsn_cs.load("example:paper", common))
+    single = make_plan(wsn_cs.load("example:paper", common | {"lockstep.precision": "float32"}))
+    exact, narrow = stepper_for(plan), stepper_for(single)
+    numba.set_num_threads(threads)
+    with threadpool_limits(threads):
+        exact.advance(ROUNDS)
+        np.testing.assert_allclose(exact.estimates(), numpy_atc(plan), atol=1e-9)
+        times = milliseconds(
+            {
+                "lockstep": lambda: exact.advance(ROUNDS),
+                "lockstep in float32": lambda: narrow.advance(ROUNDS),
+                "NumPy": lambda: numpy_atc(plan),
+                "reading the rows": lambda: read_rows(plan.layout.problem.matrix, 20),
+            }
+        )
+    print(f"{threads} threads:", ", ".join(f"{name} {ms:.3f} ms" for name, ms in times.items()))
+    speed_up = times["NumPy"] / times["lockstep"]
+    print(f"  {speed_up:.1f} times as fast as NumPy (target: 8)")
+    print(f"  {times['lockstep'] / times['reading the rows']:.1f} times the reading (aim: 3)")
+    return speed_up < 8
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,1 @@
+"""Rounds in compiled kernels, with no messages: the actors' results on ideal links."""

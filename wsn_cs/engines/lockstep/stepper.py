@@ -1,0 +1,167 @@
+"""A plan as the kernel's arrays, and the network's state between calls of it."""
+
+import copy
+import math
+from collections.abc import Sequence
+
+import numba
+import numpy as np
+
+from wsn_cs.engines.lockstep.kernel import Model, State, run_rounds
+from wsn_cs.planning.plan import Plan
+from wsn_cs.protocols.rows import Sampler
+from wsn_cs.sensing.problem import squared_row_norms
+from wsn_cs.types import Indices, Matrix
+
+# A tile of every vector that a pass touches should fit in a core's own cache.
+TILE_BYTES = 320_000
+_TILE_LIMITS = (64, 2048)
+_MOST_BLOCKS = 16
+# Below this many entries in a round, threads cost more than they save.
+_THREADED_ENTRIES = 100_000
+_PADDING = 16  # keeps blocks' sums on separate cache lines
+
+
+class Stepper:
+    def __init__(
+        self,
+        plan: Plan,
+        samplers: Sequence[Sampler],
+        divergence_limit: float,
+        residual_memory: float,
+    ) -> None:
+        self.round = 0
+        self._plan = plan
+        self._samplers = copy.deepcopy(list(samplers))
+        self._memory = residual_memory
+        self._model = _model(plan, [sampler.size for sampler in samplers], divergence_limit)
+        self.state = _state(plan, self._model)
+        self._coming = self._rows(1, 1)
+        self.state.errors[:] = self._model.measurements[self._coming[0, self._model.term_slots]]
+        wanted = plan.scenario.lockstep.threads or numba.config.NUMBA_NUM_THREADS
+        worthwhile = len(self._model.term_slots) * plan.settings.n >= _THREADED_ENTRIES
+        self._threads = min(wanted, numba.config.NUMBA_NUM_THREADS) if worthwhile else 1
+
+    def set_attraction(self, xi: float | Sequence[float]) -> None:
+        delta = self._plan.settings.delta
+        pull = self.state.steps * xi * delta
+        self.state.attraction[:, 0], self.state.attraction[:, 1] = pull * delta, pull
+
+    def advance(self, count: int) -> bool:
+        """Run so many rounds. Returns True, perhaps sooner, at the target or at divergence."""
+        known = len(self._coming)
+        if known <= count:  # draw well ahead, so that single rounds are cheap
+            more = self._rows(self.round + known + 1, max(count + 1 - known, 256))
+            self._coming = np.concatenate([self._coming, more])
+        if self._threads > 1:
+            numba.set_num_threads(self._threads)
+        schedule, before = self._coming[: count + 1], self.round
+        self.round, alarmed = run_rounds(
+            self._model, self.state, schedule, before, self._memory, self._threads > 1
+        )
+        self._coming = self._coming[self.round - before :]
+        return alarmed
+
+    def estimates(self) -> Matrix:
+        """A copy of each node's w."""
+        tiles = self.state.points if self._model.atc else self.state.adapted
+        by_node = np.ascontiguousarray(tiles[self.round % len(tiles)].transpose(1, 0, 2), float)
+        return by_node.reshape(len(by_node), -1)[:, : self._plan.settings.n].copy()
+
+    def _rows(self, first: int, count: int) -> Indices:
+        """The matrix row in each slot, for so many rounds."""
+        rounds, batched = np.arange(first, first + count)[:, None], self._plan.settings.batch
+        return np.hstack(
+            [
+                own[sampler.batches(first, count) if batched else rounds % len(own)]
+                for own, sampler in zip(self._plan.layout.rows, self._samplers, strict=True)
+            ]
+        )
+
+
+def _model(plan: Plan, batch_sizes: list[int], divergence_limit: float) -> Model:
+    problem, settings, nodes = plan.layout.problem, plan.settings, len(plan.setups)
+    precision = np.dtype(plan.scenario.lockstep.precision)
+    slot_starts = np.cumsum([0, *batch_sizes])
+    terms = [
+        [
+            (slot, weight / batch_sizes[source])
+            for source, weight in ((k, setup.own_data_weight), *setup.data_weights)
+            for slot in range(slot_starts[source], slot_starts[source + 1])
+        ]
+        for k, setup in enumerate(plan.setups)
+    ]
+    sources = [
+        [
+            (k, 1 - sum(weight for _, weight in setup.combination_weights)),
+            *setup.combination_weights,
+        ]
+        for k, setup in enumerate(plan.setups)
+    ]
+    term_starts, term_slots, term_weights = _flattened(terms)
+    source_starts, source_nodes, source_weights = _flattened(sources)
+    target_db, target, truth = plan.scenario.stop.target_db, -1.0, problem.truth
+    if target_db is not None and truth is not None:
+        target = nodes**2 * float(truth @ truth) * 10 ** (min(target_db, 300) / 10)
+    return Model(
+        problem.matrix.astype(precision, copy=False),
+        problem.measurements,
+        term_starts,
+        term_slots,
+        term_weights,
+        np.array(batch_sizes, dtype=np.intp),
+        source_starts,
+        source_nodes,
+        source_weights.astype(precision),
+        atc=settings.order == "atc",
+        tau=np.array([settings.tau], precision),
+        guard=-1.0 if settings.guard is None else settings.guard,
+        guard_after=settings.guard_after,
+        counts_sparsity=settings.guard is not None or settings.sparsity_rule is not None,
+        minus_truth=(np.zeros(settings.n) if truth is None else -nodes * truth).astype(precision),
+        target=target,
+        # An error this large needs an estimate beyond the observer's limit.
+        error_limit=2 * divergence_limit * float(squared_row_norms(problem.matrix).max()),
+    )
+
+
+def _flattened(lists: list[list[tuple[int, float]]]) -> tuple[Indices, Indices, Matrix]:
+    entries = [entry for own in lists for entry in own]
+    return (
+        np.cumsum([0, *map(len, lists)], dtype=np.intp),
+        np.array([index for index, _ in entries], dtype=np.intp),
+        np.array([weight for _, weight in entries], dtype=float),
+    )
+
+
+def _state(plan: Plan, model: Model) -> State:
+    nodes, n, terms = len(plan.setups), plan.settings.n, len(model.term_slots)
+    precision = model.matrix.dtype
+    vectors = 2 * nodes + 2 * int(model.batch_sizes.sum())
+    widest = np.clip(TILE_BYTES // (vectors * precision.itemsize), *_TILE_LIMITS)
+    # Even tiles in even blocks, so that threads get equal shares.
+    blocks = min(_MOST_BLOCKS, 2 ** math.floor(math.log2(max(1, n // widest))))
+    tiles = blocks * math.ceil(n / (blocks * widest))
+    width = 32 * math.ceil(n / (32 * tiles))
+    tiles = math.ceil(n / width)
+    shape = (1 + (model.guard >= 0), tiles, nodes, width)
+    attraction = np.zeros((nodes, 3), precision)
+    attraction[:, 2] = 1 / plan.settings.delta
+    return State(
+        points=np.zeros(shape, precision),
+        adapted=np.zeros((0, 0, 0, 0) if model.atc else shape, precision),
+        steps=np.array([setup.step for setup in plan.setups]),
+        attraction=attraction,
+        errors=np.zeros(terms),
+        gains=np.zeros(terms, precision),
+        rows=np.zeros((2, terms), np.intp),
+        held=np.zeros(nodes, bool),
+        sparsity=np.zeros(nodes, np.intp),
+        residuals=np.zeros(nodes),
+        recent_residuals=np.full(nodes, -1.0),
+        tile_starts=np.arange(blocks + 1, dtype=np.intp) * tiles // blocks,
+        scratch=np.zeros((blocks, nodes + 1, width), precision),
+        products=np.zeros((blocks, terms + _PADDING)),
+        counts=np.zeros((blocks, nodes + _PADDING), np.intp),
+        misses=np.zeros(blocks),
+    )

@@ -1,0 +1,160 @@
+"""`xi: auto` and `stop.rule: auto`, as each node runs them.
+
+ξ follows the network's residual, as in the square-root lasso: it starts high, falls as the fit
+improves, and comes to rest at the level of the noise. When nothing has changed anywhere for a
+while, the nodes choose a last stage from what their estimate looks like, and stop after that.
+All that they share is a nine-byte note on each estimate.
+"""
+
+import math
+import struct
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from wsn_cs.types import Vector
+
+# The running mean squared residual, the last round with progress anywhere, and the stage.
+_NOTE = struct.Struct("<fIB")
+NOTE_BYTES = _NOTE.size
+STATE_BYTES = 80
+
+# Stages. Nodes that disagree go with the highest.
+_FOLLOW, _HOLD, _RAISE, _LOWER, _LOWER_AGAIN = range(5)
+_RAISED, _LOWERED = 1.35, 1 / 2.5
+
+_FLOOR = 1e-10  # of the measurements' mean square; below it the fit counts as exact
+_PROGRESS = 0.9  # a change of the level by this factor
+_SETBACK = 30.0  # a rise after which falling counts as progress again
+_REVIEWS_PER_PATIENCE = 8
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """Set once at commissioning. docs/auto.md gives the meaning of each."""
+
+    m: int
+    delta: float
+    mean_square: float  # of the measurements
+    # ξ = min(gain × the residual's root mean square, ceiling), or with no gain the ceiling itself.
+    gain: float | None
+    ceiling: float
+    memory: float
+    threshold: float
+    patience: int
+    spread: int
+
+
+class Tuner:
+    def __init__(self, tuning: Tuning) -> None:
+        self.done = False
+        self.review_every = max(1, tuning.patience // _REVIEWS_PER_PATIENCE)
+        self._tuning = tuning
+        self._scale = 1 / (tuning.mean_square or 1.0)
+        self._gain = (tuning.gain or 0.0) * math.sqrt(tuning.mean_square)
+        self._ceiling = tuning.ceiling
+        self._level = 1.0 if tuning.mean_square else 0.0  # relative to the measurements
+        self._stage = _FOLLOW
+        self._progress = 0
+        self._lowest = self._highest = self._level
+        self._penalty = math.inf
+        self.xi = self._next_xi()
+
+    def note(self) -> bytes:
+        return _NOTE.pack(self._level, self._progress, self._stage)
+
+    def update(
+        self, round_number: int, residual: float | None, notes: Iterable[tuple[float, bytes]]
+    ) -> None:
+        """Take in the round's own squared residual, and the neighbours' weights and notes."""
+        own = level = self._level
+        for weight, note in notes:
+            other, progress, stage = _NOTE.unpack(note)
+            level += weight * (other - own)
+            if progress > self._progress:
+                self._progress = progress
+            if stage > self._stage:
+                self._enter(stage, round_number)
+        if residual is not None:
+            level += self._tuning.memory * (min(residual * self._scale, 1e30) - level)
+        self._level = level
+        self.xi = self._next_xi()
+
+    def adopt_level(self, notes: Iterable[bytes]) -> None:
+        """A node that returns starts from its neighbours' level."""
+        if levels := [_NOTE.unpack(note)[0] for note in notes]:
+            self._level = self._lowest = self._highest = sum(levels) / len(levels)
+
+    def disturb(self, round_number: int) -> None:
+        """The network has changed, so what has been reached so far says nothing of the end."""
+        self._progress = max(self._progress, round_number)
+        self._lowest = self._highest = self._level
+        self._penalty = math.inf
+
+    def review(self, round_number: int, w: Vector) -> None:
+        """Look for progress, and move on if the whole network has made none for a while."""
+        if self._has_progressed(w):
+            self._progress = max(self._progress, round_number)
+        wait = self._tuning.spread if self._stage == _HOLD else self._tuning.patience
+        if round_number - self._progress < wait:
+            return
+        if (stage := self._next_stage(w)) > self._stage:
+            self._enter(stage, round_number)
+        else:
+            self.done = True
+
+    def _next_xi(self) -> float:
+        if not self._gain:
+            return self._ceiling
+        return min(self._gain * math.sqrt(min(max(self._level, _FLOOR), 1.0)), self._ceiling)
+
+    def _significant(self) -> float:
+        """The size above which an entry stands out from the residual."""
+        return self._tuning.threshold * math.sqrt(self._level * self._tuning.mean_square)
+
+    def _has_progressed(self, w: Vector) -> bool:
+        """On a plateau of the residual, the sparsity penalty still falls."""
+        level, delta = self._level, self._tuning.delta
+        if level < 10 * _FLOOR:
+            return False
+        sizes = np.minimum(np.abs(w), 1 / delta)
+        penalty = float(np.sum(sizes * (1 - delta / 2 * sizes)))
+        fell, rose = level < _PROGRESS * self._lowest, _PROGRESS * level > self._highest
+        if level > _SETBACK * self._lowest:
+            fell = rose = True
+        sparser = penalty < self._penalty - (0.02 * self._tuning.m + 2) * self._significant()
+        if fell:
+            self._lowest = level
+        if rose:
+            self._highest = level
+        if fell or rose or sparser:
+            self._penalty = penalty
+        return fell or rose or sparser
+
+    def _next_stage(self, w: Vector) -> int:
+        if not self._gain or self._level < 10 * _FLOOR:
+            return self._stage
+        m, sizes = self._tuning.m, np.abs(w)
+        support = sizes[sizes > self._significant()]
+        # Much is unexplained, though the estimate is far from sparse: ξ is keeping entries out.
+        stuck = self._level > 0.15 or (self._level > 0.015 and len(support) > 0.1 * m + 2)
+        if self._stage != _FOLLOW:
+            return _LOWER_AGAIN if self._stage == _LOWER and stuck else self._stage
+        # Entries within the attraction's reach are biased by it, as a compressible signal's are.
+        biased = float(np.sum(np.maximum(1 - self._tuning.delta * support, 0) ** 2))
+        if stuck or biased > 0.04 * m + 2:
+            return _LOWER
+        return _RAISE if len(support) < 0.06 * m + 2 else _HOLD
+
+    def _enter(self, stage: int, round_number: int) -> None:
+        if self._stage == _RAISE:
+            self._gain /= _RAISED
+        if stage == _RAISE:
+            self._gain *= _RAISED
+        elif stage >= _LOWER:
+            self._ceiling = _LOWERED * self._next_xi()
+        self._stage = stage
+        self._progress = max(self._progress, round_number)
+        if stage != _HOLD:
+            self.disturb(round_number)
