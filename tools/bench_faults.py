@@ -59,6 +59,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cases", nargs="+", choices=CASES, default=CASES)
     parser.add_argument("--seeds", type=int, default=20)
+    parser.add_argument("--defaults", action="store_true", help="give no parameter")
     parser.add_argument("--workers", type=int)
     options = parser.parse_args()
     print("| fault | runs | below -35 dB | median dB | worst dB |\n|---|---|---|---|---|")
@@ -66,6 +67,8 @@ def main() -> int:
     with ProcessPoolExecutor(options.workers) as pool:
         for case in options.cases:
             runs = [run for seed in range(1, options.seeds + 1) for run in scenarios(case, seed)]
+            if options.defaults:
+                runs = [run | {"algorithm": {}, "stop": {}} for run in runs]
             errors = list(pool.map(final_error, runs))
             bad = [(run, e) for run, e in zip(runs, errors, strict=True) if e >= TARGET_DB]
             figures = f"{statistics.median(errors):.1f} | {max(errors):.1f}"

@@ -16,8 +16,11 @@ from wsn_cs.analysis.reuse import reuse_limit
 _SAFETY = 0.8
 _EXACT_BOUND_NODES = 200  # beyond this, F's bound gives way to Proposition 2's low end
 _REUSE_NODES = 5000
-_DRY_RUN_ROUNDS, _DRY_RUN_WORK, _GROWTH = 120, 1e9, 1.5
+_DRY_RUN_ROUNDS, _DRY_RUN_PASSES, _DRY_RUN_WORK, _GROWTH = 200, 12, 1e9, 1.5
 _MOST_DISCORD, _LEAST_CUT = 1.5, 0.2
+# Attraction makes zero entries chatter, which raises the residual and so ξ. Past this pace, in
+# units of √(M/N), that loop feeds itself.
+_MOST_PACE = 0.15
 _LEAK = 1e-5  # makes I - A invertible
 _PROBES = 64
 
@@ -100,12 +103,15 @@ def auto_step(diffusion: Diffusion, flow: Flow, rng: np.random.Generator) -> flo
     largest_row = max(float(energies.max(initial=0.0)) for energies in diffusion.row_energies)
     if not math.isfinite(limit):
         limit = 2 / largest_row
-    rounds = min(_DRY_RUN_ROUNDS, max(affordable_rounds(diffusion, _DRY_RUN_WORK), 16))
+    one_pass = int((diffusion.row_counts // np.maximum(diffusion.batch_sizes, 1)).max())
+    wanted = max(_DRY_RUN_ROUNDS, _DRY_RUN_PASSES * one_pass)
+    rounds = min(wanted, max(affordable_rounds(diffusion, _DRY_RUN_WORK), 16))
     # At 1/|u|² no single update overshoots, so there is no need to go lower.
     while limit * largest_row > 1 and dry_run_growth(diffusion, 0.9 * limit, rounds, rng) > _GROWTH:
         limit *= 0.8
     step = _SAFETY * limit
-    return _rounded(step * max(_LEAST_CUT, min(1, _MOST_DISCORD / (step * flow.discord + 1e-9))))
+    step *= max(_LEAST_CUT, min(1, _MOST_DISCORD / (step * flow.discord + 1e-9)))
+    return _rounded(min(step, _MOST_PACE * math.sqrt(diffusion.m / diffusion.n) / flow.pace))
 
 
 def calibrate(flow: Flow, step: float, delta: float, mean_square: float, hops: int) -> Calibration:

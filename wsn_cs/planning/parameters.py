@@ -13,6 +13,9 @@ from wsn_cs.protocols.tuner import Tuning
 from wsn_cs.randomness import Purpose, stream
 from wsn_cs.scenario.algorithm import PAPER_GUARD, Algorithm, FallingXi, Stop, Tracking
 
+# The default for `max_rounds`. A hard problem takes some tens of the tuner's patience.
+_ROUNDS, _PATIENCES, _MOST_ROUNDS = 100_000, 50, 10_000_000
+
 
 @dataclass(frozen=True)
 class Parameters:
@@ -79,6 +82,9 @@ def choose_parameters(layout: Layout, vet_step: bool) -> Parameters:
         changes |= {"xi": xi, "tracking": tracking}
         gain, ceiling = (None, xi) if isinstance(xi, float) else (xi.gain, xi.ceiling)
         tuning = Tuning(problem.m, algorithm.delta, mean_square, gain, ceiling, **dict(tracking))
+    if stop.max_rounds == "auto":
+        needed = _PATIENCES * tuning.patience if tuning and stop.rule == "auto" else 0
+        stop = stop.model_copy(update={"max_rounds": min(max(_ROUNDS, needed), _MOST_ROUNDS)})
     if stop.rule == "sparsity" and stop.window is None:
         stop = stop.model_copy(update={"window": max(1, round(0.2 * problem.n))})
     return Parameters(algorithm.model_copy(update=changes), stop, steps, tuning, warnings)

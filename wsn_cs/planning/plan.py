@@ -117,7 +117,7 @@ def _settings(layout: Layout, parameters: Parameters) -> Settings:
         delta=algorithm.delta,
         tau=algorithm.tau,
         ease=algorithm.ease,
-        max_rounds=stop.max_rounds,
+        max_rounds=int(stop.max_rounds),
         sparsity_rule=(stop.window or 1, stop.band) if stop.rule == "sparsity" else None,
         # A row depends only on the seed and its number, so the matrix serves as a shared cache.
         seeded_row=layout.problem.matrix.__getitem__ if seeded else None,

@@ -143,7 +143,7 @@ class Tuner:
             return _LOWER_AGAIN if self._stage == _LOWER and stuck else self._stage
         # Entries within the attraction's reach are biased by it, as a compressible signal's are.
         biased = float(np.sum(np.maximum(1 - self._tuning.delta * support, 0) ** 2))
-        if stuck or biased > 0.04 * m + 2:
+        if stuck or biased > min(0.04 * m + 2, max(4, len(support) / 2)):
             return _LOWER
         return _RAISE if len(support) < 0.06 * m + 2 else _HOLD
 

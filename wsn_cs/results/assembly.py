@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from wsn_cs.analysis.sufficiency import too_few_measurements
 from wsn_cs.engines.emulation import Emulation
 from wsn_cs.engines.observer import CurvePoint
 from wsn_cs.network.energy import STATES
@@ -15,7 +16,7 @@ from wsn_cs.protocols.kernels import energy
 from wsn_cs.protocols.messages import Kind
 from wsn_cs.results.result import Result, Row
 from wsn_cs.results.tables import link_rows, node_rows
-from wsn_cs.results.verdict import run_warnings, verdict
+from wsn_cs.results.verdict import POOR_MSD_DB, run_warnings, verdict
 from wsn_cs.sensing.problem import Problem
 from wsn_cs.types import Vector
 from wsn_cs.units import decibels
@@ -31,6 +32,11 @@ def assemble(emulation: Emulation) -> Result:
     nodes, links = node_rows(emulation), link_rows(emulation)
     residual_db = _residual_db(problem, estimate)
     status, reason = verdict(emulation, residual_db)
+    warnings = [*plan.warnings, *run_warnings(emulation, nodes, status, final.msd_db)]
+    in_doubt = final.msd_db is None or final.msd_db > POOR_MSD_DB
+    ran_its_course = status in ("converged", "max_rounds") and emulation.ending != "target"
+    if in_doubt and ran_its_course and (doubt := too_few_measurements(estimate, problem.m)):
+        warnings.append(doubt)
     metered = final.energy_j is not None
     summary = {
         "format": FORMAT,
@@ -58,7 +64,7 @@ def assemble(emulation: Emulation) -> Result:
         "links": topology.pairs,
         "left_out": topology.left_out,
         "faults": emulation.injector.log,
-        "warnings": [*plan.warnings, *run_warnings(emulation, nodes, status, final.msd_db)],
+        "warnings": warnings,
     }
     curve = [*(point for point in observer.curve if point.round < rounds), final]
     return Result(

@@ -12,7 +12,7 @@ from wsn_cs.sensing.problem import squared_row_norms
 # The zero vector leaves a residual of 0 dB; only a run that is blowing up ends far above that.
 _DIVERGING_RESIDUAL_DB = 20.0
 _OUTLYING_RESIDUAL = 3.0
-_POOR_MSD_DB = -20.0  # the paper's line between success and failure
+POOR_MSD_DB = -20.0  # the paper's line between success and failure
 
 
 def verdict(emulation: Emulation, residual_db: float | None) -> tuple[Status, str]:
@@ -35,7 +35,7 @@ def verdict(emulation: Emulation, residual_db: float | None) -> tuple[Status, st
         return "failed", "Every node was down or out of battery before the end."
     if all(actor.met_stop_rule for actor in stopped):
         return "converged", f"The nodes met the {scenario.stop.rule} stop rule."
-    return "max_rounds", f"The nodes ran all {scenario.stop.max_rounds:,} rounds."
+    return "max_rounds", f"The nodes ran all {emulation.plan.settings.max_rounds:,} rounds."
 
 
 def _divergence_mend(emulation: Emulation) -> str:
@@ -88,7 +88,7 @@ def run_warnings(
     if msd_db is not None and status != "diverged":
         if stop.target_db is not None and msd_db > stop.target_db:
             warnings.append(f"The target of {stop.target_db:g} dB was not reached.")
-        elif stop.rule == "sparsity" and emulation.ending != "target" and msd_db > _POOR_MSD_DB:
+        elif stop.rule == "sparsity" and emulation.ending != "target" and msd_db > POOR_MSD_DB:
             warnings.append(
                 "The error is still high. The sparsity rule can fire on a plateau; "
                 "try `stop.rule: auto`."

@@ -77,7 +77,8 @@ class Stop(Section):
     """When the run ends."""
 
     rule: Literal["auto", "sparsity", "none"] = "auto"
-    max_rounds: Count = 100_000
+    max_rounds: Auto | Count = "auto"
+    """auto is 100,000, or more where the auto rule is known to need longer."""
     target_db: Number | None = None
     """The observer ends the run at this error. Needs a truth."""
     wait: Whole = 2000
