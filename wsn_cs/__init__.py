@@ -3,7 +3,7 @@
 The names here are the public interface; the subpackages are not.
 """
 
-from wsn_cs.api import bounds, check, reconstruct, run
+from wsn_cs.api import bounds, check, reconstruct, run, sweep
 from wsn_cs.errors import InputError
 from wsn_cs.results.result import Interrupted, Result
 from wsn_cs.scenario.loading import load
@@ -19,4 +19,5 @@ __all__ = [
     "load",
     "reconstruct",
     "run",
+    "sweep",
 ]

@@ -62,6 +62,24 @@ def bounds(scenario: Source) -> dict[str, Any]:
         return step_bounds(lay_out(loaded))
 
 
+def sweep(
+    scenario: Source,
+    out: PathLike,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> dict[str, list[dict[str, Any]]]:
+    """Run a scenario's `sweep` into a folder, or resume it there. Returns the tables by name.
+
+    `progress` is called with the trials done and the trials known so far. Workers are new
+    processes, so a script must call this under `if __name__ == "__main__":`. Raises InputError.
+    """
+    from wsn_cs.sweeps.running import run_sweep
+
+    return run_sweep(load(scenario), Path(out), workers, scheduler, progress)
+
+
 def reconstruct(
     matrix: ArrayLike,
     measurements: ArrayLike,

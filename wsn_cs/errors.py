@@ -1,4 +1,4 @@
-"""What bad input raises."""
+"""The exceptions, and how bad input is traced to its key."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -17,6 +17,10 @@ class SettingError(InputError):
         super().__init__(keys, reason)
         self.keys = keys
         self.reason = reason
+
+
+class ClusterError(ConnectionError):
+    """A sweep lost its workers or its scheduler."""
 
 
 @contextmanager

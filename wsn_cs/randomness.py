@@ -18,6 +18,7 @@ class Purpose(IntEnum):
     FAULTS = 7
     SENSOR = 8
     TUNING = 9
+    TRIAL = 10
 
 
 def stream(seed: int, purpose: Purpose, *which: int) -> np.random.Generator:

@@ -6,6 +6,7 @@ import re
 import shutil
 import signal
 import sys
+from enum import StrEnum
 from importlib.metadata import version
 from pathlib import Path
 from typing import Annotated
@@ -14,11 +15,18 @@ import typer
 from rich.console import Console
 
 from wsn_cs import api
-from wsn_cs.errors import InputError
+from wsn_cs.errors import ClusterError, InputError
 from wsn_cs.readers.documents import parse_value
-from wsn_cs.report.progress import showing_progress
-from wsn_cs.report.terminal import plain, print_bounds, print_overview, print_result, print_warnings
-from wsn_cs.results.result import Interrupted, Result
+from wsn_cs.report.progress import showing_progress, showing_trials
+from wsn_cs.report.terminal import (
+    plain,
+    print_bounds,
+    print_overview,
+    print_result,
+    print_sweep,
+    print_warnings,
+)
+from wsn_cs.results.result import Interrupted, Result, Row
 from wsn_cs.scenario.examples import examples as find_examples
 from wsn_cs.scenario.loading import load
 from wsn_cs.scenario.model import Scenario, json_schema
@@ -37,6 +45,20 @@ Settings = Annotated[
     typer.Option("--set", metavar="KEY=VALUE", help="Replace a value, as in algorithm.step=2."),
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+
+
+Workers = Annotated[
+    int | None,
+    typer.Option(min=1, metavar="N", help="Local processes. Default: as cores and memory allow."),
+]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Use this Dask cluster instead.")
+]
+
+
+class Size(StrEnum):
+    quick = "quick"
+    full = "full"
 
 
 def _print_version(wanted: bool) -> None:
@@ -117,6 +139,45 @@ def bounds(scenario: ScenarioFile, as_json: AsJson = False, settings: Settings =
 
 
 @app.command()
+def sweep(
+    scenario: ScenarioFile,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="A sweep that is there is resumed.")],
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    engine: Annotated[str | None, typer.Option(metavar="NAME", help="simpy or lockstep.")] = None,
+    settings: Settings = None,
+) -> None:
+    """Run trials over a grid of scenario keys, on Dask."""
+    tables = _sweep(_load(scenario, settings, engine), out, workers, scheduler)
+    print_sweep(output, tables)
+    output.print(plain(f"Results are in {out}"), soft_wrap=True)
+
+
+@app.command()
+def paper(
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Work that is there is resumed.")],
+    size: Annotated[
+        Size, typer.Option(help="quick takes minutes, and full takes days.")
+    ] = Size.quick,
+    only: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="One experiment; may be repeated.")
+    ] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    settings: Settings = None,
+) -> None:
+    """Run the experiments of the paper's Section V, and draw their figures."""
+    from wsn_cs.report.paper_figures import draw, experiments
+
+    for name, path in experiments(size.value, only).items():
+        notices.print(plain(name, "bold"))
+        loaded = _load(str(path), settings)
+        tables = _sweep(loaded, out / name, workers, scheduler)
+        for figure in draw(name, loaded, tables, out):
+            output.print(plain(f"Drew {figure}"), soft_wrap=True)
+
+
+@app.command()
 def examples(
     folder: Annotated[
         Path | None, typer.Argument(metavar="DIR", help="Copy the examples here, to edit.")
@@ -150,6 +211,20 @@ def _load(scenario: str, settings: list[str] | None, engine: str | None = None) 
             raise InputError(f"--set {setting}: write it as key.path=value")
         overrides[key.strip()] = parse_value(value)
     return load(scenario, overrides | ({"engine": engine} if engine else {}))
+
+
+def _sweep(
+    scenario: Scenario, out: Path, workers: int | None, scheduler: str | None
+) -> dict[str, list[Row]]:
+    try:
+        with showing_trials(notices) as progress:
+            return api.sweep(scenario, out, workers=workers, scheduler=scheduler, progress=progress)
+    except (KeyboardInterrupt, ClusterError) as cause:
+        message = (
+            f"{str(cause) or 'Interrupted'}. Finished trials are in {out}; run again to resume."
+        )
+        notices.print(plain(message), soft_wrap=True)
+        raise typer.Exit(NOT_FINISHED) from None
 
 
 def _save(result: Result, folder: Path, force: bool) -> Path:

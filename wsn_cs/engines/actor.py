@@ -125,7 +125,7 @@ class Actor:
     def receive(self, link: Link, message: Message, size: int) -> None:
         mailbox = self.mailbox
         if self.state != "running":
-            link.drop("receiver_stopped" if self.state == "stopped" else "receiver_down", message)
+            link.drop(self._emulation.air.off_causes[self.number], message)
         elif cause := mailbox.put(link.sender, message, size):
             link.drop(cause, message)
         else:
@@ -197,6 +197,8 @@ class Actor:
         self.state, now = state, self._clock.now
         self.ended_at = None if state == "running" else now
         self._emulation.air.radio_on[self.number] = state == "running"
+        if state == "stopped":
+            self._emulation.air.off_causes[self.number] = "receiver_stopped"
         if self.meter:
             self.meter.switch(now, powered=self.live, awake=state == "running")
 

@@ -154,7 +154,8 @@ class FrameRadio:
         for link, have in list(transfer.waiting.items()):
             if not have.any():
                 cause = transfer.causes[link]
-                link.drop("receiver_down" if cause == "receiver_off" else cause, transfer.message)
+                off = self._air.off_causes[link.receiver]
+                link.drop(off if cause == "receiver_off" else cause, transfer.message)
             elif self._divisible(transfer):
                 self._hand_over(transfer, [link], have)
             else:

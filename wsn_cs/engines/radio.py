@@ -50,6 +50,7 @@ def make_air(plan: Plan, clock: Clock) -> Air:
         ratio_tx=topology.ratio_tx,
         rngs=[stream(scenario.seed, Purpose.RADIO, node) for node in nodes],
         radio_on=[False] * topology.size,
+        off_causes=["receiver_down"] * topology.size,
         meters=[
             Meter(hardware.currents, _listen_share(plan, node))
             for node, hardware in enumerate(plan.layout.hardware)

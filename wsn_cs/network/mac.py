@@ -59,6 +59,8 @@ class Air:
     ratio_tx: float
     rngs: list[np.random.Generator]
     radio_on: list[bool]
+    # Why a node whose radio is off gets nothing: receiver_down or receiver_stopped.
+    off_causes: list[str]
     meters: list[Meter]
     sent: list[list[Sent]]
     frames: list[FrameTraffic]

@@ -9,6 +9,7 @@ from wsn_cs.network import csma, frames, tdma
 from wsn_cs.network.links import LinkModel
 from wsn_cs.network.topology import Edge, Topology
 from wsn_cs.planning.hardware import Hardware
+from wsn_cs.protocols.messages import DIVISIBLE
 from wsn_cs.protocols.node import Wiring
 from wsn_cs.scenario.hardware import FrameRadio
 from wsn_cs.scenario.model import Scenario
@@ -68,7 +69,9 @@ def plan_timing(
         window = per_frame * (request * degree + radio.retries + 1)
         # Half as many frames again allows for retries and repair.
         sending = per_frame * max(count * size.chunks for count, size in loads) * 3 // 2
-        sending += radio.repair * window
+        whole = [size for kind, size in sizes.items() if not radio.partial or kind not in DIVISIBLE]
+        if any(size.chunks > 1 for size in whole):
+            sending += radio.repair * window
     else:
         rate = min((model.bitrate for model in models.values() if model.bitrate), default=None)
         most = max(count * size.encoded for count, size in loads)

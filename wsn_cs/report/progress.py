@@ -14,17 +14,29 @@ _SECONDS_BETWEEN_LOG_LINES = 5.0
 
 @contextmanager
 def showing_progress(console: Console, last: int) -> Iterator[Callable[[Mapping[str, Any]], None]]:
+    with _status_line(console) as show:
+        yield lambda point: show(_describe(point, last))
+
+
+@contextmanager
+def showing_trials(console: Console) -> Iterator[Callable[[int, int], None]]:
+    with _status_line(console) as show:
+        yield lambda done, known: show(f"{done:,} of {known:,} trials done")
+
+
+@contextmanager
+def _status_line(console: Console) -> Iterator[Callable[[str], None]]:
     if console.is_terminal:
         with console.status("starting", refresh_per_second=5) as status:
-            yield lambda point: status.update(_describe(point, last))
+            yield status.update
         return
     due = 0.0
 
-    def log(point: Mapping[str, Any]) -> None:
+    def log(text: str) -> None:
         nonlocal due
         if time.monotonic() >= due:
             due = time.monotonic() + _SECONDS_BETWEEN_LOG_LINES
-            console.print(_describe(point, last), soft_wrap=True)
+            console.print(text, soft_wrap=True)
 
     yield log
 

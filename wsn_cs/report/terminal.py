@@ -8,7 +8,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from wsn_cs.results.result import Result
+from wsn_cs.results.result import Result, Row
 from wsn_cs.units import show_bytes, show_joules, show_seconds
 
 _COLOURS = {"converged": "green", "max_rounds": "yellow", "diverged": "red", "failed": "red"}
@@ -95,6 +95,35 @@ def print_bounds(console: Console, bounds: Mapping[str, Any]) -> None:
     console.print(_facts({key: f"{bounds[key]:<9.5g} {text}" for key, text in known.items()}))
     for note in bounds["notes"]:
         console.print(plain(note), soft_wrap=True)
+
+
+def print_sweep(console: Console, tables: Mapping[str, list[Row]]) -> None:
+    searched = "largest_step" in tables
+    rows = tables["largest_step" if searched else "points"]
+    columns = list(rows[0])
+    keys = columns[: columns.index("trials")]
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
+    headings = (
+        ("Largest step", "Fails at")
+        if searched
+        else ("Success (95% CI)", "Error", "Rounds", "Sent")
+    )
+    for heading in (*keys, "Trials", *headings):
+        table.add_column(plain(heading), overflow="fold")
+    for row in rows:
+        if searched:
+            figures = [row["largest_step"] or "none found", row["failing_step"] or "none found"]
+        else:
+            rate = "no truth"
+            if row["success_rate"] is not None:
+                rate = "{success_rate:.0%} ({success_low:.0%}-{success_high:.0%})".format(**row)
+            known = row["rounds"] is not None
+            figures = [rate, _decibels(row["msd_db"])]
+            figures += [f"{row['rounds']:,.0f}", show_bytes(row["bytes_encoded"])] if known else []
+        lost = [f"{row[word]} {word}" for word in ("diverged", "failed") if row.get(word)]
+        trials = ", ".join([str(row["trials"]), *lost])
+        table.add_row(*map(plain, [*(row[key] for key in keys), trials, *figures]))
+    console.print(table)
 
 
 def _decibels(value: float | None) -> str:

@@ -1,6 +1,5 @@
 """Result folders: written whole or not at all, and never over other results unasked."""
 
-import csv
 import json
 import os
 import shutil
@@ -11,7 +10,8 @@ import numpy as np
 
 from wsn_cs.errors import InputError
 from wsn_cs.readers.documents import dump_yaml
-from wsn_cs.results.result import Result, Row
+from wsn_cs.results.csv_tables import write_table
+from wsn_cs.results.result import Result
 from wsn_cs.results.tables import LINK_COLUMNS
 from wsn_cs.scenario.model import Scenario, to_data
 
@@ -26,7 +26,6 @@ NAMES = (
     "inputs.npz",
     "summary.json",
 )
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def check_destination(folder: Path, scenario: Scenario, force: bool) -> None:
@@ -97,9 +96,9 @@ def _write_files(result: Result, folder: Path) -> None:
     np.save(folder / "estimate.npy", result.estimate)
     if result.reference is not None:
         np.save(folder / "reference.npy", result.reference)
-    _write_table(folder / "curve.csv", result.curve, list(result.curve[0]))
-    _write_table(folder / "nodes.csv", result.nodes, list(result.nodes[0]))
-    _write_table(folder / "links.csv", result.links, LINK_COLUMNS)
+    write_table(folder / "curve.csv", result.curve, list(result.curve[0]))
+    write_table(folder / "nodes.csv", result.nodes, list(result.nodes[0]))
+    write_table(folder / "links.csv", result.links, LINK_COLUMNS)
     scenario = to_data(result.scenario)
     if result._inputs:
         np.savez(folder / "inputs.npz", **result._inputs)  # type: ignore[arg-type]
@@ -107,15 +106,3 @@ def _write_files(result: Result, folder: Path) -> None:
     (folder / "scenario.yaml").write_text(dump_yaml(scenario), encoding="utf-8")
     summary = json.dumps(result.summary, indent=2, allow_nan=False)
     (folder / "summary.json").write_text(summary + "\n", encoding="utf-8")
-
-
-def _write_table(path: Path, rows: list[Row], columns: list[str]) -> None:
-    with path.open("w", newline="", encoding="utf-8") as file:
-        writer = csv.writer(file)
-        writer.writerow(columns)
-        writer.writerows([_cell(row[column]) for column in columns] for row in rows)
-
-
-def _cell(value: object) -> object:
-    """Text that a spreadsheet would run as a formula gets an apostrophe, and stays text."""
-    return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value

@@ -74,7 +74,9 @@ def run_warnings(
         "the error grew after messages were missed, so the step was eased.",
     )
     if status != "diverged":
-        about(_outliers(nodes), "the residual is far above the others'; check the sensor.")
+        about(
+            _outliers(nodes), "the residual is far above the others'; check its sensor and links."
+        )
     if len(groups := _groups_at_end(emulation)) > 1:
         ids = emulation.plan.layout.topology.ids
         apart = [ids[node] for group in groups[1:] for node in group]

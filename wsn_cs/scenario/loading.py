@@ -19,7 +19,7 @@ from wsn_cs.scenario.origin import Origin
 
 Source = Scenario | Mapping[str, Any] | str | os.PathLike[str]
 
-_PATH_KEYS = {
+PATH_KEYS = {
     "problem": ("matrix", "measurements", "truth", "file"),
     "network": ("file", "positions"),
     "algorithm": ("combination_weights", "data_weights"),
@@ -94,7 +94,7 @@ def _override(data: dict[str, Any], dotted: str, value: Any) -> Keys:
 
 def _anchor_paths(data: dict[str, Any], folder: Path) -> None:
     """Make paths absolute, so that the scenario means the same wherever it is saved."""
-    for name, keys in _PATH_KEYS.items():
+    for name, keys in PATH_KEYS.items():
         section = data.get(name)
         for key in keys if isinstance(section, dict) else ():
             text = data[name].get(key)

@@ -1,0 +1,156 @@
+"""The figures of the paper's Section V, drawn from sweeps."""
+
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from wsn_cs.api import bounds
+from wsn_cs.errors import InputError
+from wsn_cs.results.csv_tables import write_table
+from wsn_cs.results.result import Row
+from wsn_cs.scenario.examples import examples_folder
+from wsn_cs.scenario.fields import suggestion
+from wsn_cs.scenario.loading import load
+from wsn_cs.scenario.model import Scenario
+from wsn_cs.sweeps.grid import Trial, points_of
+
+Tables = Mapping[str, list[Row]]
+# Okabe and Ito's colours, which the colour-blind can tell apart.
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+_DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (1, 3)))
+_MARKERS = "os^Dv*"
+
+
+def experiments(size: str, only: list[str] | None) -> dict[str, Path]:
+    """Scenario files by name. Raises InputError for an unknown name."""
+    for name in only or ():
+        if name not in _DRAWINGS:
+            raise InputError(f"there is no experiment '{name}'. {suggestion(name, _DRAWINGS)}")
+    return {name: examples_folder() / "paper" / size / f"{name}.yaml" for name in only or _DRAWINGS}
+
+
+def draw(name: str, scenario: Scenario, tables: Tables, folder: Path) -> list[Path]:
+    """Write an experiment's figures as PNG and PDF. Returns the PNG files."""
+    if name == "theory":
+        rows = _with_theory(scenario, tables["largest_step"])
+        write_table(folder / name / "theory.csv", rows, list(rows[0]))
+        tables = {"largest_step": rows}
+    assert scenario.sweep
+    sizes, trials = vars(scenario.problem), scenario.sweep.trials
+    paths = []
+    for stem, figure in _DRAWINGS[name](tables).items():
+        title = f"N = {sizes['n']:,}, M = {sizes['m']:,}, K = {sizes['k']:,}; {trials} trial"
+        figure.suptitle(title + "s" * (trials > 1), fontsize="medium")
+        paths.append(folder / f"{stem}.png")
+        figure.savefig(paths[-1], dpi=150)
+        figure.savefig(folder / f"{stem}.pdf", metadata={"CreationDate": None})
+    return paths
+
+
+def _with_theory(scenario: Scenario, simulated: list[Row]) -> list[Row]:
+    """The bounds for the very matrix and network of the first trial."""
+    assert scenario.sweep
+    rows = []
+    for point, row in zip(points_of(scenario, scenario.sweep), simulated, strict=True):
+        found = bounds(load(point.scenario, Trial(point, 0).overrides))
+        rows.append(row | {key: found[key] for key in ("mu_max", "mu_max_fixed")})
+    return rows
+
+
+def _panels(count: int) -> tuple[Figure, list[Axes]]:
+    figure = Figure(figsize=(1 + 4.5 * count, 4), layout="constrained")
+    return figure, list(figure.subplots(1, count, squeeze=False)[0])
+
+
+def _by(rows: Iterable[Row], key: str) -> dict[Any, list[Row]]:
+    groups: dict[Any, list[Row]] = {}
+    for row in rows:
+        groups.setdefault(row[key], []).append(row)
+    return groups
+
+
+def _lines(
+    axes: Axes, series: Mapping[str, list[Row]], x: str, y: str, labels: tuple[str, str]
+) -> None:
+    for index, (name, rows) in enumerate(series.items()):
+        known, style = [row for row in rows if row[y] is not None], index % len(_COLOURS)
+        if known:
+            axes.plot(
+                [row[x] for row in known],
+                [row[y] for row in known],
+                label=name,
+                color=_COLOURS[style],
+                linestyle=_DASHES[style],
+                marker=_MARKERS[style] if len(known) < 30 else None,
+            )
+    axes.set(xlabel=labels[0], ylabel=labels[1])
+    axes.grid(alpha=0.3)
+    if axes.lines:
+        axes.legend(fontsize="small")
+
+
+def _learning(tables: Tables) -> dict[str, Figure]:
+    figure, (plain, scaled) = _panels(2)
+    steps = {row["case"]: row["step"] for row in tables["results"]}
+    rows = [row | {"scaled": row["round"] * steps[row["case"]]} for row in tables["curves"]]
+    series = {f"{case}, μ = {steps[case]:g}": own for case, own in _by(rows, "case").items()}
+    _lines(plain, series, "round", "msd_db", ("round", "MSD (dB)"))
+    _lines(scaled, series, "scaled", "msd_db", ("round × μ", "MSD (dB)"))
+    plain.set_xscale("log")
+    plain.set_xlim(left=10)
+    scaled.locator_params(axis="x", nbins=5)
+    return {"learning": figure}
+
+
+def _step_limit(tables: Tables) -> dict[str, Figure]:
+    networks = _by(tables["largest_step"], "network.p")
+    limits, panels = _panels(len(networks))
+    errors, (axes,) = _panels(1)
+    for panel, (p, rows) in zip(panels, networks.items(), strict=True):
+        _lines(panel, _by(rows, "case"), "network.nodes", "largest_step", ("nodes", "largest step"))
+        panel.set_title(f"$T_{{{p}}}$")
+        panel.set_ylim(0, 1.1 * max(row["largest_step"] or 1 for row in tables["largest_step"]))
+    p, rows = next(iter(networks.items()))
+    found = {(row["case"], row["network.nodes"]): row["largest_step"] for row in rows}
+    at_limit = [
+        row
+        for row in tables["points"]
+        if row["network.p"] == p
+        and row["algorithm.step"] == found[row["case"], row["network.nodes"]]
+    ]
+    labels = (f"nodes of $T_{{{p}}}$", "MSD at the largest step (dB)")
+    _lines(axes, _by(at_limit, "case"), "network.nodes", "msd_db", labels)
+    return {"step-limit": limits, "network-size": errors}
+
+
+def _theory(tables: Tables) -> dict[str, Figure]:
+    figure, (axes,) = _panels(1)
+    keys = {"simulated": "largest_step", "Proposition 1": "mu_max_fixed", "ρ(F) = 1": "mu_max"}
+    series = {
+        name: [row | {"limit": row[key]} for row in tables["largest_step"]]
+        for name, key in keys.items()
+    }
+    _lines(axes, series, "network.nodes", "limit", ("nodes", "largest stable step, ξ = 0"))
+    return {"theory": figure}
+
+
+def _error_against(stem: str, key: str, label: str) -> Callable[[Tables], dict[str, Figure]]:
+    def drawing(tables: Tables) -> dict[str, Figure]:
+        figure, (axes,) = _panels(1)
+        _lines(axes, _by(tables["points"], "case"), key, "msd_db", (label, "final MSD (dB)"))
+        axes.set_xscale("log")
+        return {stem: figure}
+
+    return drawing
+
+
+_DRAWINGS: dict[str, Callable[[Tables], dict[str, Figure]]] = {
+    "learning": _learning,
+    "step-limit": _step_limit,
+    "theory": _theory,
+    "noise": _error_against("noise", "problem.noise", "noise σ"),
+    "xi": _error_against("xi", "algorithm.xi", "ξ"),
+}

@@ -1,0 +1,73 @@
+"""A sweep's points, and the trials at each."""
+
+import hashlib
+import itertools
+import json
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+from wsn_cs.errors import Keys, SettingError
+from wsn_cs.randomness import Purpose, stream
+from wsn_cs.results.result import Row
+from wsn_cs.scenario.loading import load
+from wsn_cs.scenario.model import Scenario
+from wsn_cs.scenario.monte_carlo import Sweep
+
+MOST_TRIALS = 1_000_000
+_MOST_POINTS = 10_000
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    # The case's name and the varied values, as the tables show them.
+    labels: Row
+    scenario: Scenario
+
+
+@dataclass(frozen=True)
+class Trial:
+    point: Point
+    number: int
+    # In a search, the step that replaces the scenario's.
+    step: float | None = None
+
+    @property
+    def seed(self) -> int:
+        """The same at every point, so that all variants of a trial see one problem and graph."""
+        return int(stream(self.point.scenario.seed, Purpose.TRIAL, self.number).integers(2**48))
+
+    @property
+    def overrides(self) -> dict[str, Any]:
+        return {"seed": self.seed} | ({"algorithm.step": self.step} if self.step else {})
+
+    @property
+    def name(self) -> str:
+        """Of its file."""
+        place = json.dumps([self.point.labels, self.step], sort_keys=True)
+        return f"{hashlib.sha256(place.encode()).hexdigest()[:16]}-{self.number}"
+
+
+def points_of(scenario: Scenario, sweep: Sweep) -> list[Point]:
+    """Raises InputError for a key or value that a scenario does not take."""
+    count = math.prod(map(len, sweep.vary.values())) * max(len(sweep.cases), 1)
+    if count > _MOST_POINTS or count * sweep.trials > MOST_TRIALS:
+        reason = f"{count:,} points of {sweep.trials:,} trials are too many; use fewer"
+        raise SettingError(("sweep",), f"{reason} than {_MOST_POINTS:,} and {MOST_TRIALS:,} in all")
+    for key, values in sweep.vary.items():
+        if len({json.dumps(value) for value in values}) < len(values):
+            raise SettingError(("sweep", "vary", key), "lists a value twice; remove one")
+    points = []
+    for name, case in (sweep.cases or {"": {}}).items():
+        for chosen in itertools.product(*sweep.vary.values()):
+            varied = dict(zip(sweep.vary, chosen, strict=True))
+            labels = ({"case": name} if sweep.cases else {}) | {
+                key: json.dumps(value) if isinstance(value, dict | list) else value
+                for key, value in varied.items()
+            }
+            places: dict[str, Keys] = {key: ("sweep", "cases", name, key) for key in case}
+            places |= {key: ("sweep", "vary", key) for key in varied}
+            base = scenario.model_copy(update={"sweep": None})
+            base._origin = replace(scenario._origin, swept=places)
+            points.append(Point(labels, load(base, case | varied)))
+    return points

@@ -1,0 +1,47 @@
+"""The user's files that a sweep needs, named by their content."""
+
+import hashlib
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+from wsn_cs.errors import InputError
+from wsn_cs.scenario.arrays import split_reference
+from wsn_cs.scenario.loading import PATH_KEYS
+from wsn_cs.scenario.model import Scenario, to_data
+
+
+def with_paths(data: dict[str, Any], rename: Callable[[Path], object]) -> dict[str, Any]:
+    """A scenario's data with each file replaced, and any `:VARIABLE` kept."""
+    changed = dict(data)
+    for section, keys in PATH_KEYS.items():
+        for key in keys:
+            value = data[section].get(key)
+            if isinstance(value, str) and value not in ("averaging", "metropolis"):
+                path, variable = split_reference(value)
+                reference = f"{rename(path)}:{variable}" if variable else str(rename(path))
+                changed[section] = changed[section] | {key: reference}
+    return changed
+
+
+class Inputs:
+    def __init__(self, scenarios: Iterable[Scenario]) -> None:
+        # By the name under which workers keep them.
+        self.contents: dict[str, bytes] = {}
+        self._names: dict[Path, str] = {}
+        for scenario in scenarios:
+            self.portable(scenario)
+
+    def portable(self, scenario: Scenario) -> dict[str, Any]:
+        """The scenario as data that mean the same on any machine."""
+        return with_paths(to_data(scenario), self._name)
+
+    def _name(self, path: Path) -> str:
+        if path not in self._names:
+            try:
+                content = path.read_bytes()
+            except OSError as error:
+                raise InputError(f"cannot read {path}: {error.strerror}; check the path") from None
+            name = hashlib.sha256(content).hexdigest()[:24] + "".join(path.suffixes[-2:])
+            self._names[path], self.contents[name] = name, content
+        return self._names[path]
