@@ -186,8 +186,6 @@ def test_copied_examples_run(tmp_path, capsys):
     assert command(capsys, "check", tmp_path / "mine" / "06-office.yaml").status == 0
 
 
-def test_help_imports_no_compiler():
-    code = (
-        "import sys, wsn_cs.cli; print(sorted({'numba', 'scipy', 'networkx'} & set(sys.modules)))"
-    )
+def test_help_imports_nothing_heavy():
+    code = "import sys, wsn_cs.cli; print(sorted({'numba', 'dask', 'scipy'} & set(sys.modules)))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"

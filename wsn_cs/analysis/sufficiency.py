@@ -6,6 +6,7 @@ from scipy.special import ndtr
 from wsn_cs.types import Vector
 
 _CARRIED = 0.99
+_POOR_FIT_DB = -10.0
 # An estimate with no more than this share of its energy beyond 0.6 M entries is an exact fit by
 # few entries, which does not happen by chance.
 _CLEAN_TAIL = 1e-5
@@ -20,8 +21,16 @@ def recoverable_sparsity(m: int, n: int) -> float:
     return m * float(np.max((1 - 2 * tail * n / m) / (1 + z**2 - 2 * tail)))
 
 
-def too_few_measurements(estimate: Vector, m: int) -> str | None:
-    """A warning if the estimate has more entries than m measurements can determine."""
+def too_few_measurements(estimate: Vector, m: int, settled_residual_db: float | None) -> str | None:
+    """A warning if the estimate has more entries than m measurements can determine.
+
+    `settled_residual_db` is that of a run which has come to rest.
+    """
+    if settled_residual_db is not None and settled_residual_db > _POOR_FIT_DB:
+        return (
+            f"Do not trust this estimate: it leaves a residual of {settled_residual_db:.0f} dB. "
+            "There are too few measurements for this signal and basis, or they are very noisy."
+        )
     if not estimate.any():
         return None
     shares = np.cumsum(np.sort(estimate**2)[::-1])

@@ -23,6 +23,7 @@ class Control:
         self.stopping = False
         self._settings = settings
         self._weights = setup.combination_weights
+        self._networked = setup.wiring.networked
         self._silent_for = 0
         self._may_wait = settings.wait_rounds
 
@@ -30,7 +31,7 @@ class Control:
         self, mailbox: Mailbox, number: int, w: Vector, residual: float | None, estimates: Inbox
     ) -> None:
         settings = self._settings
-        if mailbox.alone and self._weights:
+        if mailbox.alone and self._networked:
             # It waits to be heard again, unless its neighbours have stopped.
             self.stopping = bool(mailbox.departed)
             self._silent_for += 1

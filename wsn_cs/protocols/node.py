@@ -42,6 +42,10 @@ class Wiring:
     targets: Mapping[Kind, Peers]
     sources: Mapping[Kind, Peers]
 
+    @property
+    def networked(self) -> bool:
+        return bool(self.targets[ESTIMATE] or self.sources[ESTIMATE])
+
 
 class Node:
     def __init__(self, wiring: Wiring, mailbox: Mailbox, port: Port, max_rounds: int) -> None:
@@ -49,7 +53,7 @@ class Node:
         self.mailbox = mailbox
         # Arithmetic done since the last exchange, which a mote takes time over.
         self.operations = 0
-        self.networked = bool(wiring.targets[ESTIMATE] or wiring.sources[ESTIMATE])
+        self.networked = wiring.networked
         self._targets = dict(wiring.targets)
         self._sources = wiring.sources
         self._port = port

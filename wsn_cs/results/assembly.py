@@ -35,7 +35,12 @@ def assemble(emulation: Emulation) -> Result:
     warnings = [*plan.warnings, *run_warnings(emulation, nodes, status, final.msd_db)]
     in_doubt = final.msd_db is None or final.msd_db > POOR_MSD_DB
     ran_its_course = status in ("converged", "max_rounds") and emulation.ending != "target"
-    if in_doubt and ran_its_course and (doubt := too_few_measurements(estimate, problem.m)):
+    settled_residual = residual_db if status == "converged" else None
+    if (
+        in_doubt
+        and ran_its_course
+        and (doubt := too_few_measurements(estimate, problem.m, settled_residual))
+    ):
         warnings.append(doubt)
     metered = final.energy_j is not None
     summary = {

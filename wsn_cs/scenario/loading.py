@@ -24,7 +24,7 @@ PATH_KEYS = {
     "network": ("file", "positions"),
     "algorithm": ("combination_weights", "data_weights"),
 }
-_WEIGHT_RULES = ("averaging", "metropolis")
+WEIGHT_RULES = ("averaging", "metropolis")
 
 
 def load(source: Source, overrides: Mapping[str, Any] | None = None) -> Scenario:
@@ -94,15 +94,29 @@ def _override(data: dict[str, Any], dotted: str, value: Any) -> Keys:
 
 def _anchor_paths(data: dict[str, Any], folder: Path) -> None:
     """Make paths absolute, so that the scenario means the same wherever it is saved."""
-    for name, keys in PATH_KEYS.items():
-        section = data.get(name)
-        for key in keys if isinstance(section, dict) else ():
-            text = data[name].get(key)
-            if not isinstance(text, str):
-                continue
-            if name == "algorithm" and text.lower() in _WEIGHT_RULES:
-                continue
-            path = folder / os.path.expanduser(text)
-            if not os.path.exists(path):  # perhaps written on Windows
-                path = folder / os.path.expanduser(text.replace("\\", "/"))
-            data[name][key] = os.path.realpath(path) if "\0" not in text else repr(text)
+    for name in data.keys() & PATH_KEYS.keys():
+        data[name] = _anchored(name, data[name], folder)
+    sweep = _mapping(data.get("sweep"))
+    for key, values in _mapping(sweep.get("vary")).items():
+        if isinstance(values, list):
+            values[:] = [_anchored(key, value, folder) for value in values]
+    for case in map(_mapping, _mapping(sweep.get("cases")).values()):
+        case.update({key: _anchored(key, value, folder) for key, value in case.items()})
+
+
+def _mapping(value: Any) -> dict[Any, Any]:
+    return value if isinstance(value, dict) else {}
+
+
+def _anchored(dotted: object, value: Any, folder: Path) -> Any:
+    section, _, key = str(dotted).partition(".")
+    if not key and isinstance(value, dict):
+        return {name: _anchored(f"{section}.{name}", item, folder) for name, item in value.items()}
+    if key not in PATH_KEYS.get(section, ()) or not isinstance(value, str):
+        return value
+    if section == "algorithm" and value.lower() in WEIGHT_RULES:
+        return value
+    path = folder / os.path.expanduser(value)
+    if not os.path.exists(path):  # perhaps written on Windows
+        path = folder / os.path.expanduser(value.replace("\\", "/"))
+    return os.path.realpath(path) if "\0" not in value else repr(value)

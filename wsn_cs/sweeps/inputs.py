@@ -7,7 +7,7 @@ from typing import Any
 
 from wsn_cs.errors import InputError
 from wsn_cs.scenario.arrays import split_reference
-from wsn_cs.scenario.loading import PATH_KEYS
+from wsn_cs.scenario.loading import PATH_KEYS, WEIGHT_RULES
 from wsn_cs.scenario.model import Scenario, to_data
 
 
@@ -17,7 +17,7 @@ def with_paths(data: dict[str, Any], rename: Callable[[Path], object]) -> dict[s
     for section, keys in PATH_KEYS.items():
         for key in keys:
             value = data[section].get(key)
-            if isinstance(value, str) and value not in ("averaging", "metropolis"):
+            if isinstance(value, str) and value not in WEIGHT_RULES:
                 path, variable = split_reference(value)
                 reference = f"{rename(path)}:{variable}" if variable else str(rename(path))
                 changed[section] = changed[section] | {key: reference}

@@ -39,8 +39,8 @@ def run_sweep(
     inputs = Inputs(point.scenario for point in points)
     size = max(sizes) + sum(map(len, inputs.contents.values()))
     workers = 0 if scheduler else local_workers(workers, size, len(points) * sweep.trials)
-    # More trials may be asked for later, so their number is no part of the sweep's identity.
-    identity = [(point.labels, inputs.portable(point.scenario)) for point in points]
+    # Neither the name nor the number of trials is part of it: more may be asked for later.
+    identity = [(point.labels, inputs.portable(point.scenario) | {"name": ""}) for point in points]
     store = Store(folder, scenario, [identity, sweep.largest_step is not None])
     tolerance = sweep.largest_step.tolerance if sweep.largest_step else None
     searches = {
