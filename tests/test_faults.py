@@ -130,11 +130,12 @@ def test_non_finite_readings_never_spread(variant, value):
     assert result.summary["messages"]["dropped"] == 0
 
 
-@pytest.mark.parametrize("value", ["noise", 1.0])
+@pytest.mark.parametrize("value", ["noise", 1.0, 100.0])
 def test_a_finite_bad_sensor_shows_in_the_residuals(value):
     faults = [{"at_round": 1, "garbage": 6, "value": value}]
     result = wsn_cs.run(bench_faults.small_problem(3, 1500, faults=faults))
     assert max(result.nodes, key=lambda node: node["residual"])["node"] == 6
+    assert any(warning.startswith("Node 6: the residual") for warning in result.warnings)
 
 
 @pytest.mark.parametrize("rule", ["auto", "sparsity"])

@@ -82,8 +82,10 @@ def test_aliases_and_merges_are_copies(write):
 
 def test_a_code_page_matters_only_outside_comments(write):
     assert read_document(write("a: 1 # 20 °C".encode("cp1252"), "s.yaml")).data == {"a": 1}
-    with pytest.raises(InputError, match=r"line 1.*UTF-8"):
-        read_document(write("a: café".encode("cp1252"), "s.yaml"))
+    assert not read_document(write("a: 1 # 20 °C".encode("cp1252"), "s.yaml")).warnings
+    document = read_document(write("a: café".encode("cp1252"), "s.yaml"))
+    assert document.data == {"a": "café"}
+    assert "line 1: the encoding is not UTF-8" in document.warnings[0]
 
 
 BOMB = "k0: &k0 [1]\n" + "".join(f"k{n + 1}: &k{n + 1} [{f'*k{n},' * 90}]\n" for n in range(9))

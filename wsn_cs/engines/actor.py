@@ -46,6 +46,7 @@ class Actor:
         self.extra_delay = 0  # a straggler's, per round
         self.estimate: Vector = np.zeros(layout.problem.n)
         self.recent_residual: float | None = None
+        self.residual_sum = 0.0
         self.last_round = 0
         self.rounds_done = 0
         self.rounds_cut_off = 0  # in a row
@@ -169,6 +170,7 @@ class Actor:
     def end_round(self, round_number: int, estimate: Vector, residual: float | None) -> bool:
         self.rounds_done += 1
         if residual is not None:
+            self.residual_sum += residual
             known = residual if self.recent_residual is None else self.recent_residual
             self.recent_residual = known + RESIDUAL_MEMORY * (residual - known)
         elif len(self.rows):

@@ -77,7 +77,7 @@ class Observer:
         self._progress = progress
         self._open: dict[int, _Reading] = {}
         self._opened = 0
-        self._mean_square = energy(problem.measurements) / problem.m
+        self.mean_square = energy(problem.measurements) / problem.m
         self._column_norm = float(squared_row_norms(problem.matrix).sum()) / problem.n
         self.curve: list[CurvePoint] = []
         self.has_target = self._target is not None
@@ -175,7 +175,7 @@ class Observer:
         mean = reading.total / live
         size = energy(mean)
         errors = reading.residuals
-        known = errors and self._mean_square
+        known = errors and self.mean_square
         return CurvePoint(
             round_number,
             reading.time / TICKS_PER_SECOND,
@@ -185,7 +185,7 @@ class Observer:
             reading.air,
             reading.messages,
             reading.joules if self._air.meters else None,
-            decibels(sum(errors) / len(errors) / self._mean_square) if known else None,
+            decibels(sum(errors) / len(errors) / self.mean_square) if known else None,
             # A difference of squares resolves no less than this.
             decibels(max(reading.squares / live / size - 1, 1e-15)) if size else None,
             reading.live,

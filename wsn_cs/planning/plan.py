@@ -83,6 +83,8 @@ def _plan(layout: Layout, vet_step: bool) -> Plan:
         "faults": [fault.spec for fault in faults],
     }
     warnings = [*layout.problem.warnings, *topology.warnings, *parameters.warnings, *tight]
+    if document := scenario._origin.document:
+        warnings += document.warnings
     if timing.timeout < timing.exchange:
         warnings.append(
             f"An exchange can take {show_seconds(timing.exchange / TICKS_PER_SECOND)}, which is "

@@ -26,6 +26,7 @@ _TOML_PLACE = re.compile(r"(.*) \(at (?:line (\d+), column (\d+)|end of document
 class Document:
     data: dict[str, Any]
     lines: dict[Keys, int] = field(default_factory=dict, repr=False, compare=False)
+    warnings: list[str] = field(default_factory=list)
 
     def line(self, keys: Sequence[str | int]) -> int | None:
         """The line, from 1, of the deepest part of this key path that the file has."""
@@ -57,10 +58,9 @@ def read_document(path: Path) -> Document:
             f"{path} holds {found}, but a scenario has keys such as `problem:` and `network:` "
             "(in TOML, the name must end in .toml)"
         )
-    # In comments the code page does not matter; in a name or a path it would be a guess.
-    if text.legacy_line and not json.dumps(data, ensure_ascii=False).isascii():
-        raise not_utf8
-    return Document(data, lines)
+    # In comments the code page does not matter; in a name or a path it is a guess, and said so.
+    guessed = text.legacy_line and not json.dumps(data, ensure_ascii=False).isascii()
+    return Document(data, lines, text.warnings if guessed else [])
 
 
 def parse_value(text: str) -> Any:

@@ -93,21 +93,26 @@ def _progress(emulation: Emulation, actor: Actor) -> Row:
         "rounds_done": actor.rounds_done,
         "rounds_without_reading": actor.rounds_without_reading,
         "msd_db": emulation.observer.msd_db(actor.estimate),
-        "residual": _residual(emulation, actor),
+        **_residuals(emulation, actor),
         "step": plan.setups[node].step,
         "lowest_step": plan.setups[node].step * actor.lowest_step_share,
     }
 
 
-def _residual(emulation: Emulation, actor: Actor) -> float | None:
-    """The node's misfit to its own readings, against the typical size of a true measurement."""
-    rows, measurements = actor.rows, emulation.plan.layout.problem.measurements
-    if not len(rows) or not measurements.any():
-        return None
-    with np.errstate(over="ignore", invalid="ignore"):
+def _residuals(emulation: Emulation, actor: Actor) -> Row:
+    """The node's misfit to its own readings, against the typical size of a measurement.
+
+    With M < N even wrong readings are fitted in the end, so the mean over the run says more.
+    """
+    rows, readings = actor.rows, actor.rounds_done - actor.rounds_without_reading
+    with np.errstate(all="ignore"):
         errors = rows.measurements - np.einsum("ij,j->i", rows.matrix, actor.estimate)
-        residual = math.sqrt(np.mean(errors**2) / np.mean(measurements**2))
-    return residual if math.isfinite(residual) else None
+        squares = np.array([actor.residual_sum, np.sum(errors**2)]) / [readings, len(rows)]
+        over_run, final = np.sqrt(squares / emulation.observer.mean_square).tolist()
+    return {
+        "residual": over_run if len(rows) and math.isfinite(over_run) else None,
+        "final_residual": final if math.isfinite(final) else None,
+    }
 
 
 def _sending(emulation: Emulation, actor: Actor) -> Row:

@@ -11,7 +11,6 @@ from wsn_cs.sensing.problem import squared_row_norms
 
 # The zero vector leaves a residual of 0 dB; only a run that is blowing up ends far above that.
 _DIVERGING_RESIDUAL_DB = 20.0
-_OUTLYING_RESIDUAL = 3.0
 POOR_MSD_DB = -20.0  # the paper's line between success and failure
 
 
@@ -99,12 +98,22 @@ def run_warnings(
 
 
 def _outliers(nodes: list[Row]) -> list[object]:
-    """Only nodes with a few rows or more, whose residual is more than one draw of the noise."""
-    judged = [n for n in nodes if n["residual"] and n["rows"] >= 4 and n["state"] != "down"]
+    """The worst nodes, if they are far above chance. Their neighbours suffer too, but less."""
+    longest = max(node["rounds_done"] - node["rounds_without_reading"] for node in nodes)
+    judged = [
+        node
+        for node in nodes
+        if node["residual"] and node["rounds_done"] - node["rounds_without_reading"] > longest / 2
+    ]
     if len(judged) < 3:
         return []
-    limit = max(_OUTLYING_RESIDUAL * median(n["residual"] for n in judged), 1e-3)
-    return [n["node"] for n in judged if n["residual"] > limit]
+    residuals = [node["residual"] for node in judged]
+    typical, near_worst = median(residuals), 0.7 * max(residuals)
+    return [
+        node["node"]
+        for node in judged
+        if node["residual"] > max(near_worst, typical * max(2, 1 + 4 / node["rows"] ** 0.5))
+    ]
 
 
 def _groups_at_end(emulation: Emulation) -> list[list[int]]:

@@ -82,6 +82,7 @@ class LockstepEmulation(Emulation):
         recent = stepper.state.recent_residuals.tolist()
         for actor, estimate in zip(self.actors, stepper.estimates(), strict=True):
             actor.rounds_done, actor.recent_residual = number, recent[actor.number]
+            actor.residual_sum = float(stepper.state.residual_sums[actor.number])
             self.round_ends(actor, number, estimate)
 
     def _count_traffic(self, rounds: int, width_end: int) -> None:

@@ -68,6 +68,7 @@ class State(NamedTuple):
     held: Mask
     sparsity: Indices
     residuals: Vector  # by node, of the last round
+    residual_sums: Vector
     recent_residuals: Vector  # their running mean; negative before the first
     # By block.
     tile_starts: Indices
@@ -140,6 +141,7 @@ def _prepare(model: Model, state: State, rows: Indices, following: Indices, memo
         own = model.term_starts[k]
         residual = squared_norm(state.errors[own : own + model.batch_sizes[k]])
         state.residuals[k] = residual = residual / model.batch_sizes[k]
+        state.residual_sums[k] += residual
         known = state.recent_residuals[k]
         state.recent_residuals[k] = residual if known < 0 else known + memory * (residual - known)
     return diverging

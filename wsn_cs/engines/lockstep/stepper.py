@@ -158,6 +158,7 @@ def _state(plan: Plan, model: Model) -> State:
         held=np.zeros(nodes, bool),
         sparsity=np.zeros(nodes, np.intp),
         residuals=np.zeros(nodes),
+        residual_sums=np.zeros(nodes),
         recent_residuals=np.full(nodes, -1.0),
         tile_starts=np.arange(blocks + 1, dtype=np.intp) * tiles // blocks,
         scratch=np.zeros((blocks, nodes + 1, width), precision),
