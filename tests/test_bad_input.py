@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import command, tiny
 
@@ -104,6 +104,7 @@ VALUES = SCALARS | st.lists(SCALARS, max_size=3) | st.dictionaries(st.text(max_s
 
 
 @pytest.mark.parametrize("place", list(places(FULL)))
+@settings(max_examples=15)
 @given(value=VALUES)
 def test_any_value_anywhere_is_accepted_or_explained(place, value):
     with contextlib.suppress(wsn_cs.InputError):

@@ -140,7 +140,8 @@ def test_a_finite_bad_sensor_shows_in_the_residuals(value):
 
 @pytest.mark.parametrize("rule", ["auto", "sparsity"])
 def test_total_loss_ends_by_itself_and_fails(rule):
-    result = run_tiny(100_000, links={"loss": 1.0}, stop={"rule": rule})
+    algorithm = {"step": "auto", "xi": "auto"} if rule == "auto" else {}
+    result = run_tiny(100_000, links={"loss": 1.0}, stop={"rule": rule}, algorithm=algorithm)
     assert result.status == "failed"
     assert result.rounds < 1000
     assert result.summary["messages"]["delivered"] == 0

@@ -1,3 +1,7 @@
+import os
+import subprocess
+import sys
+
 import networkx as nx
 import numpy as np
 import pytest
@@ -116,3 +120,18 @@ def test_a_table_column_comes_back_in_its_units(tmp_path):
     source = {"file": tmp_path / "log.csv", "column": "celsius", "where": {"mote": 2}}
     result = run_tiny(1500, problem={"kind": "signal", "m": 25, **source})
     np.testing.assert_allclose(result.estimate, 2 * signal, atol=0.5)
+
+
+def test_a_large_problem_is_the_same_with_any_number_of_threads():
+    code = (
+        "import wsn_cs, zlib; print(zlib.crc32(wsn_cs.run(wsn_cs.load('example:paper', {"
+        "'problem.n': 50_000, 'problem.k': 50_000, 'problem.m': 20, 'algorithm.step': 1e-4, "
+        "'stop.max_rounds': 2})).estimate))"
+    )
+    checksums = {
+        subprocess.check_output(
+            [sys.executable, "-c", code], env=os.environ | {"OMP_NUM_THREADS": n}
+        )
+        for n in "12"
+    }
+    assert len(checksums) == 1

@@ -18,14 +18,14 @@ from wsn_cs.api import execute
 from wsn_cs.planning.plan import Plan, make_plan
 from wsn_cs.types import Vector
 
-ROUNDS, REPEATS = 1000, 5
+ROUNDS, REPEATS = 1000, 3
 STEP, XI, DELTA = 2.0, 5e-6, 10.0
 
 
-def plan_for(network: dict[str, Any], m: int, rounds: int, step: float) -> Plan:
+def plan_for(nodes: int, n: int, m: int, rounds: int, step: float) -> Plan:
     scenario = {
-        "problem": {"kind": "synthetic", "n": 1000, "m": m, "k": 25, "noise": 3e-3},
-        "network": network,
+        "problem": {"kind": "synthetic", "n": n, "m": m, "k": 25, "noise": 3e-3},
+        "network": {"kind": "random", "nodes": nodes, "degree": 3},
         "algorithm": {"step": step, "xi": XI, "delta": DELTA},
         "stop": {"rule": "none", "max_rounds": rounds},
     }
@@ -94,7 +94,7 @@ def best_times(*jobs: Callable[[], object]) -> list[float]:
 
 
 def against_wsnsimpy() -> bool:
-    plan = plan_for({"kind": "random", "nodes": 20, "degree": 3}, 400, ROUNDS, STEP)
+    plan = plan_for(20, 1000, 400, ROUNDS, STEP)
     np.testing.assert_allclose(execute(plan, None, None).estimate, run_on_wsnsimpy(plan), atol=1e-9)
     ours, theirs = best_times(lambda: execute(plan, None, None), lambda: run_on_wsnsimpy(plan))
     print(
@@ -104,17 +104,15 @@ def against_wsnsimpy() -> bool:
     return theirs / ours >= 3
 
 
-def scaling() -> bool:
+def scaling(n: int) -> bool:
     rounds, sizes = 100, (200, 2000)
-    plans = [
-        plan_for({"kind": "random", "nodes": p, "degree": 3}, 2 * p, rounds, 0.1) for p in sizes
-    ]
+    plans = [plan_for(size, n, 2 * size, rounds, 0.1) for size in sizes]
     times = best_times(*(lambda plan=plan: execute(plan, None, None) for plan in plans))
     small, large = (1e6 * spent / rounds / size for spent, size in zip(times, sizes, strict=True))
-    print(f"A node-round: {small:.1f} µs at 200 nodes, {large:.1f} µs at 2,000")
+    print(f"A node-round at N = {n}: {small:.1f} µs at 200 nodes, {large:.1f} µs at 2,000")
     print(f"  {large / small:.2f} times the cost (target: at most 1.5)")
     return large / small <= 1.5
 
 
 if __name__ == "__main__":
-    sys.exit(0 if all([against_wsnsimpy(), scaling()]) else 1)
+    sys.exit(0 if all([against_wsnsimpy(), scaling(200), scaling(1000)]) else 1)

@@ -11,6 +11,7 @@ import numpy as np
 from wsn_cs.engines.driver import Driver
 from wsn_cs.network.clock import Clock
 from wsn_cs.network.links import Link
+from wsn_cs.planning.hardware import Hardware
 from wsn_cs.protocols.diffusion import Diffusion
 from wsn_cs.protocols.mailbox import Mailbox
 from wsn_cs.protocols.messages import ADRIFT, ESTIMATE, GRADIENT, WARY, Message
@@ -29,7 +30,7 @@ RESIDUAL_MEMORY = 1 / 16
 
 
 class Actor:
-    """Implements the protocol's `Port`."""
+    """Implements the protocol's `Port`. CPython reads attributes fastest with fewer than 30."""
 
     def __init__(self, number: int, emulation: Emulation, clock: Clock) -> None:
         plan, air = emulation.plan, emulation.air
@@ -38,11 +39,10 @@ class Actor:
         self.state: State = "down"
         self.met_stop_rule = False
         self.ended_at: int | None = None
-        self.hardware = layout.hardware[number]
         self.meter = air.meters[number] if air.meters else None
         numbers = layout.rows[number]
         self.rows = Rows(layout.blocks[number], layout.problem.measurements[numbers], numbers)
-        self.slow = self.hardware.flops is not None
+        self.slow = layout.hardware[number].flops is not None
         self.extra_delay = 0  # a straggler's, per round
         self.estimate: Vector = np.zeros(layout.problem.n)
         self.recent_residual: float | None = None
@@ -53,9 +53,7 @@ class Actor:
         self.rounds_without_reading = 0
         self._emulation = emulation
         self._clock = clock
-        self._setup = plan.setups[number]
         self._unicast = plan.scenario.links.delivery == "unicast"
-        self._links = {k: air.links[number, k] for k in self._setup.wiring.targets[ESTIMATE]}
         self._routes: dict[Peers, list[list[Link]]] = {}
         self._rng = stream(plan.scenario.seed, Purpose.SAMPLING, number)
         self._earlier_peak = 0
@@ -63,6 +61,10 @@ class Actor:
         self._radio = emulation.radio
         self._trace = emulation.trace
         self._install()
+
+    @property
+    def hardware(self) -> Hardware:
+        return self._emulation.plan.layout.hardware[self.number]
 
     @property
     def live(self) -> bool:
@@ -140,13 +142,13 @@ class Actor:
 
     def transmit(self, message: Message, targets: Peers) -> bool:
         if targets not in self._routes:
-            links = [self._links[target] for target in targets]
+            links = [self._emulation.air.links[self.number, target] for target in targets]
             self._routes[targets] = [[link] for link in links] if self._unicast else [links]
         driver, unicast = self._driver, self._unicast or message.kind is GRADIENT
         for links in self._routes[targets]:
             if self._trace:
                 self._trace.sent(links, message)
-            if self._radio.send(message, links, unicast, driver.sent):
+            if self._radio.send(message, links, unicast, self._sent):
                 driver.sending += 1
         return driver.sending > 0
 
@@ -178,16 +180,19 @@ class Actor:
         return self._emulation.round_ends(self, round_number, estimate)
 
     def _install(self) -> None:
-        plan, wiring = self._emulation.plan, self._setup.wiring
+        plan = self._emulation.plan
+        setup = plan.setups[self.number]
+        wiring = setup.wiring
         capacity = self.hardware.budget.mailbox_capacity(plan.needs[self.number])
         sources, patience = wiring.sources[ESTIMATE], plan.scenario.links.patience
         self.mailbox = Mailbox(sources, wiring.phases, capacity, patience)
         self.mailbox.round = min(self.last_round, plan.settings.max_rounds - 1)
         self._node = Node(wiring, self.mailbox, self, plan.settings.max_rounds)
-        self.protocol = Diffusion(self._node, self._setup, plan.settings, self.rows, self._rng)
+        self.protocol = Diffusion(self._node, setup, plan.settings, self.rows, self._rng)
         self._driver = Driver(
             self._node, self._clock, plan.timing, len(wiring.phases), self._finish
         )
+        self._sent = self._driver.sent
 
     def _finish(self, met_stop_rule: bool) -> None:
         self.met_stop_rule = met_stop_rule

@@ -50,7 +50,13 @@ class Driver:
 
     def poke(self, _: None = None) -> None:
         """Something has arrived, left or run out."""
-        if self._waiting and self._wait_is_over():
+        if not self._waiting:
+            return
+        if not (self._mailbox.missing or self._paced or self.sending):  # the usual case
+            self._waiting = False
+            self._waited += self._clock.now - self._since
+            self._resume(None)
+        elif self._wait_is_over():
             self._resume(None)
 
     def sent(self) -> None:

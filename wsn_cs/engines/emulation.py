@@ -13,7 +13,7 @@ from wsn_cs.engines.observer import CurvePoint, Observer
 from wsn_cs.engines.radio import make_air, make_radio
 from wsn_cs.engines.trace import Trace
 from wsn_cs.planning.plan import Plan
-from wsn_cs.protocols.kernels import energy
+from wsn_cs.protocols.kernels import energy, unchecked
 from wsn_cs.types import Vector
 from wsn_cs.units import ticks
 
@@ -21,6 +21,7 @@ Ending = Literal["finished", "target", "diverged", "interrupted", "stranded"]
 
 # A node that has heard nobody for this many rounds, with no mend to come, is not waited for.
 STRANDED_ROUNDS = 200
+_energy = unchecked(energy)
 _INTERRUPT_POLL = ticks(0.1)
 
 
@@ -84,7 +85,7 @@ class Emulation:
 
     def round_ends(self, actor: Actor, round_number: int, estimate: Vector) -> bool:
         """Returns whether the node should yield."""
-        observer, size = self.observer, energy(estimate)
+        observer, size = self.observer, _energy(estimate)
         if math.isfinite(size):
             actor.estimate = estimate
         if not size <= observer.divergence_limit:

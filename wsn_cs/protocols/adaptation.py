@@ -37,17 +37,17 @@ class Adaptation:
         self.sampler = Sampler(settings.sampling, settings.batch or 1, len(rows), rng)
         self._row_count = len(rows)
         self._shares = len(setup.wiring.phases) > 1
-        self._pair = np.empty(settings.n + 1 if self._shares and not settings.seeded_row else 0)
+        self._pair_size = settings.n + 1 if self._shares and not settings.seeded_row else 0
         self._gradient_work = settings.n * (_GRADIENT + (_DRAW if settings.seeded_row else 0))
         self._own_work = self._gradient_work + _ATTRACT * settings.n
 
     async def with_pairs(self, w: Vector, step: float, xi: float) -> Vector:
         """Algorithm 1: the data travel to the estimates."""
         node, rows, seeded_row = self._node, self._rows, self._settings.seeded_row
-        index, psi = node.round % self._row_count, np.empty(len(w))
+        index, psi, pair = node.round % self._row_count, np.empty(len(w)), np.empty(self._pair_size)
         gain, delta = step * self._setup.own_data_weight, self._settings.delta
         square = adapt_on_own_row(
-            psi, self._pair, w, rows.matrix, rows.measurements, index, gain, step * xi, delta
+            psi, pair, w, rows.matrix, rows.measurements, index, gain, step * xi, delta
         )
         self.residual = None if square < 0 else square
         node.operations += self._own_work
@@ -59,7 +59,7 @@ class Adaptation:
             number = int(rows.numbers[index]).to_bytes(ROW_NUMBER_BYTES, "little")
             pairs = await node.exchange(PAIR, rows.measurements[index : index + 1], number)
         else:
-            pairs = await node.exchange(PAIR, self._pair)
+            pairs = await node.exchange(PAIR, pair)
         for sender, weight in self._setup.data_weights:
             if sender not in pairs:
                 continue

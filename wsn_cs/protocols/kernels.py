@@ -31,6 +31,15 @@ def compiled(signature: Any, **more: Any) -> Callable[[F], F]:
     return decorate
 
 
+def unchecked(kernel: F) -> F:
+    """The kernel without Numba's check of argument types, which is a third of a call's time.
+
+    Only for arrays that the protocol itself made: they must be contiguous float64.
+    """
+    signatures = getattr(kernel, "signatures", None)
+    return cast(F, kernel.get_overload(signatures[0])) if signatures else kernel  # type: ignore[attr-defined]
+
+
 @compiled(float64(_IN))
 def energy(w: Vector) -> float:
     """|w|²."""
@@ -72,6 +81,7 @@ def add_gradient(out: Vector, w: Vector, row: Vector, measurement: float, gain: 
     return error
 
 
+@unchecked
 @compiled(float64(_OUT, _OUT, _IN, _ROWS, _IN, intp, float64, float64, float64))
 def adapt_on_own_row(
     psi: Vector,
@@ -99,6 +109,7 @@ def adapt_on_own_row(
     return add_gradient(psi, w, row, measurement, data_gain) ** 2
 
 
+@unchecked
 @compiled(void(_OUT, _IN, _IN, float64))
 def add_pair_gradient(out: Vector, w: Vector, pair: Vector, gain: float) -> None:
     """The gradient of a row followed by its measurement. An empty pair adds nothing."""
@@ -117,6 +128,7 @@ def add_batch_gradient(
     return squares / len(batch)
 
 
+@unchecked
 @compiled(void(_OUT, _IN, float64))
 def add_scaled(out: Vector, other: Vector, gain: float) -> None:
     """out += gain × other."""
@@ -124,6 +136,7 @@ def add_scaled(out: Vector, other: Vector, gain: float) -> None:
         out[i] += gain * other[i]
 
 
+@unchecked
 @compiled(void(_OUT, _IN, float64, _IN, float64))
 def blend(out: Vector, first: Vector, weight: float, second: Vector, second_weight: float) -> None:
     """out = weight × first + second_weight × second."""

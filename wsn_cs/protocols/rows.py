@@ -16,6 +16,9 @@ class Rows:
     # Each row's number in the whole matrix, which is what a seeded pair carries.
     numbers: Indices
 
+    def __post_init__(self) -> None:
+        self.matrix = np.ascontiguousarray(self.matrix, float)
+
     def __len__(self) -> int:
         return len(self.measurements)
 

@@ -10,7 +10,7 @@ from msgpack import Packer, unpackb
 from numpy.typing import NDArray
 from zlib_ng.zlib_ng import crc32
 
-from wsn_cs.protocols.kernels import energy
+from wsn_cs.protocols.kernels import energy, unchecked
 from wsn_cs.protocols.messages import PAIR, Kind, Message
 from wsn_cs.types import Mask, Vector
 
@@ -20,6 +20,7 @@ _DTYPES: dict[str, np.dtype[Any]] = {
 }
 _BY_CODE = tuple(_DTYPES.values())
 _NATIVE = np.dtype(np.float64)
+_energy = unchecked(energy)
 _KINDS = tuple(Kind)
 _NO_CHECKSUM = bytes(4)
 # The CRC-32 of any bytes followed by their own CRC-32.
@@ -143,6 +144,6 @@ def _message(version: int, head: int, round_number: int, raw: bytes, note: bytes
         raise WireError("malformed fields")
     if values.dtype is not _NATIVE:
         values = values.astype(_NATIVE)
-    if not math.isfinite(energy(values)) and not np.isfinite(values).all():
+    if not math.isfinite(_energy(values)) and not np.isfinite(values).all():
         raise NotFiniteError("values are not finite")
     return Message(kind, round_number, values, head & 3, note)

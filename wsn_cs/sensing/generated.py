@@ -10,7 +10,7 @@ from wsn_cs.readers.limits import require_memory
 from wsn_cs.readers.signals import read_column
 from wsn_cs.scenario.problem import SignalProblem, SyntheticProblem
 from wsn_cs.sensing.bases import Basis, Identity, make_basis
-from wsn_cs.sensing.problem import Problem
+from wsn_cs.sensing.problem import Problem, norm_of
 from wsn_cs.types import Matrix, Vector
 
 
@@ -28,7 +28,7 @@ def synthetic_problem(spec: SyntheticProblem, seed: int) -> Problem:
     truth = np.zeros(spec.n)
     places = rng.choice(spec.n, spec.k, replace=False)
     truth[places] = rng.uniform(0.2, 1.0, spec.k) * rng.choice((-1.0, 1.0), spec.k)
-    truth /= np.linalg.norm(truth)
+    truth /= norm_of(truth)
     measurements = _measure(matrix, truth, spec.noise, seed)
     return Problem(matrix, measurements, truth, np.arange(spec.m), np.ones(spec.m), spec.m)
 
@@ -44,7 +44,7 @@ def signal_problem(spec: SignalProblem, seed: int) -> Problem:
     matrix = _matrix(spec, len(signal), seed, basis)
     truth = basis.analyze(signal / peak)
     measurements = _measure(matrix, truth, spec.noise, seed)
-    norm = float(np.linalg.norm(measurements)) or 1.0
+    norm = norm_of(measurements) or 1.0
     return Problem(
         matrix,
         measurements / norm,
@@ -89,7 +89,7 @@ def _matrix(spec: SyntheticProblem | SignalProblem, n: int, seed: int, basis: Ba
 
 def _measure(matrix: Matrix, truth: Vector, noise: float, seed: int) -> Vector:
     m = len(matrix)
-    spread = noise * np.linalg.norm(truth) / np.sqrt(m)
+    spread = noise * norm_of(truth) / np.sqrt(m)
     # einsum, unlike BLAS, gives the same bits with any number of threads.
     clean: Vector = np.einsum("ij,j->i", matrix, truth)
     return clean + float(spread) * stream(seed, Purpose.NOISE).standard_normal(m)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from wsn_cs.errors import InputError, SettingError, blaming
 from wsn_cs.scenario.arrays import read_named_array
 from wsn_cs.scenario.problem import FilesProblem
-from wsn_cs.sensing.problem import Problem, squared_row_norms
+from wsn_cs.sensing.problem import Problem, norm_of, squared_row_norms
 from wsn_cs.types import Matrix, Vector
 
 _UNEVEN_NORMS = 2.0
@@ -130,7 +130,7 @@ def _scaled(problem: Problem, spec: FilesProblem, tuned: bool) -> Problem:
     matrix *= row_scales[:, None]
     measurements = measurements * row_scales
     size = _peak(measurements)
-    norm = size * float(np.linalg.norm(measurements / size)) if size else 1.0
+    norm = size * norm_of(measurements / size) if size else 1.0
     return replace(
         problem,
         matrix=matrix,

@@ -40,3 +40,8 @@ def squared_row_norms(matrix: Matrix) -> Vector:
     """Without a temporary of the matrix's size."""
     norms: Vector = np.einsum("ij,ij->i", matrix, matrix)
     return norms
+
+
+def norm_of(vector: Vector) -> float:
+    """Not through BLAS, whose last bit depends on the number of threads."""
+    return float(np.sqrt(np.sum(vector * vector)))

@@ -53,7 +53,7 @@ class Cluster(ExitStack):
         client = self._client = self._client or self._connect()
         waiting = enumerate(trials)
         running: dict[object, Trial] = {}
-        finished = as_completed(loop=client.loop)  # type: ignore[no-untyped-call]
+        finished = as_completed(loop=client.loop)
         try:
             while True:
                 for order, trial in islice(waiting, _QUEUED - len(running)):
@@ -61,7 +61,7 @@ class Cluster(ExitStack):
                     arguments = (data, trial.overrides, self._drop, self._threads)
                     future = client.submit(run_trial, *arguments, pure=False, priority=-order)
                     running[future] = trial
-                    finished.add(future)  # type: ignore[no-untyped-call]
+                    finished.add(future)
                 if not running:
                     return
                 future = next(finished)
@@ -73,7 +73,7 @@ class Cluster(ExitStack):
 
     def _connect(self) -> Any:
         try:
-            client = Client(  # type: ignore[no-untyped-call]
+            client = Client(
                 self._scheduler or self._start_locally(),
                 timeout=_CONNECT_SECONDS if self._scheduler else 120,
                 set_as_default=False,
@@ -100,7 +100,7 @@ class Cluster(ExitStack):
         self.enter_context(
             dask.config.set(settings | {"distributed.worker.profile.enabled": False})
         )
-        cluster = LocalCluster(  # type: ignore[no-untyped-call]
+        cluster = LocalCluster(
             n_workers=self._workers,
             threads_per_worker=1,
             host="127.0.0.1",

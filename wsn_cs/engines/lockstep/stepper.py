@@ -10,7 +10,7 @@ import numpy as np
 from wsn_cs.engines.lockstep.kernel import Model, State, run_rounds
 from wsn_cs.planning.plan import Plan
 from wsn_cs.protocols.rows import Sampler
-from wsn_cs.sensing.problem import squared_row_norms
+from wsn_cs.sensing.problem import norm_of, squared_row_norms
 from wsn_cs.types import Indices, Matrix
 
 # A tile of every vector that a pass touches should fit in a core's own cache.
@@ -102,7 +102,7 @@ def _model(plan: Plan, batch_sizes: list[int], divergence_limit: float) -> Model
     source_starts, source_nodes, source_weights = _flattened(sources)
     target_db, target, truth = plan.scenario.stop.target_db, -1.0, problem.truth
     if target_db is not None and truth is not None:
-        target = nodes**2 * float(truth @ truth) * 10 ** (min(target_db, 300) / 10)
+        target = (nodes * norm_of(truth)) ** 2 * 10 ** (min(target_db, 300) / 10)
     return Model(
         problem.matrix.astype(precision, copy=False),
         problem.measurements,
