@@ -174,3 +174,10 @@ def test_gilbert_elliott_bursts():
     bursts = [len(list(run)) for ok, run in itertools.groupby(arrived) if not ok]
     assert 1 - arrived.mean() == pytest.approx(0.02 / 0.12, rel=0.08)
     assert np.mean(bursts) == pytest.approx(1 / 0.1, rel=0.08)
+
+
+def test_a_message_that_came_incomplete_is_not_waited_for():
+    sections = {"problem": {"n": 300}, "algorithm": {"step": 0.05}, "links": {"timeout": "1h"}}
+    result = run_tiny(50, network=PAIR, radio=radio(frame_loss=0.2, repair=0), **sections)
+    assert result.summary["drops"]["incomplete"] > 90
+    assert result.summary["sim_time_s"] < 60

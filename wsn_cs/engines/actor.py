@@ -13,7 +13,7 @@ from wsn_cs.network.clock import Clock
 from wsn_cs.network.links import Link
 from wsn_cs.planning.hardware import Hardware
 from wsn_cs.protocols.diffusion import Diffusion
-from wsn_cs.protocols.mailbox import Mailbox
+from wsn_cs.protocols.mailbox import UNUSABLE, Mailbox
 from wsn_cs.protocols.messages import ADRIFT, ESTIMATE, GRADIENT, WARY, Message
 from wsn_cs.protocols.node import Node, Peers
 from wsn_cs.protocols.rows import Rows
@@ -130,7 +130,7 @@ class Actor:
         if self.state != "running":
             link.drop(self._emulation.air.off_causes[self.number], message)
         elif cause := mailbox.put(link.sender, message, size):
-            link.drop(cause, message)
+            link.drop("incomplete" if size == UNUSABLE else cause, message)
         else:
             link.traffic.delivered += 1
             if message.present is not None:

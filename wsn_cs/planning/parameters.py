@@ -90,6 +90,12 @@ def choose_parameters(layout: Layout, vet_step: bool) -> Parameters:
     return Parameters(algorithm.model_copy(update=changes), stop, steps, tuning, warnings)
 
 
+def safe_step(layout: Layout) -> float:
+    """What `auto` would have chosen."""
+    diffusion = linear_part(layout, with_loss=True)
+    return auto_step(diffusion, flow_of(diffusion), stream(layout.scenario.seed, Purpose.TUNING))
+
+
 def step_bounds(layout: Layout) -> dict[str, object]:
     """What `wsn-cs bounds` prints. The paper's bounds are for links that lose nothing."""
     ideal, lossy = linear_part(layout, with_loss=False), linear_part(layout, with_loss=True)

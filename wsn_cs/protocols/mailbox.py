@@ -5,6 +5,9 @@ from collections.abc import Collection, Sequence
 from wsn_cs.protocols.messages import ADRIFT, GOODBYE, WARY, Kind, Message
 
 Inbox = dict[int, Message]
+# The size given for a message that came only in part, and is of no use so. It finds no room, but
+# shows that its sender is there, and need not be waited for.
+UNUSABLE = 2**62
 
 
 class Mailbox:
@@ -33,7 +36,7 @@ class Mailbox:
         self._sources = len(sources)
         self._phase = {kind: index for index, kind in enumerate(phases)}
         self._phases = len(phases)
-        self._capacity = capacity
+        self._capacity = min(capacity, UNUSABLE - 1)
         self._patience = patience
         self._position = 0
         self._open: Kind | None = None

@@ -5,9 +5,9 @@ from statistics import median
 from wsn_cs.engines.emulation import Emulation
 from wsn_cs.errors import listing
 from wsn_cs.network.topology import components, sparse_from
+from wsn_cs.planning.parameters import safe_step
 from wsn_cs.results.result import Row, Status
 from wsn_cs.scenario.problem import FilesProblem
-from wsn_cs.sensing.problem import squared_row_norms
 
 # The zero vector leaves a residual of 0 dB; only a run that is blowing up ends far above that.
 _DIVERGING_RESIDUAL_DB = 20.0
@@ -41,8 +41,8 @@ def _divergence_mend(emulation: Emulation) -> str:
     plan = emulation.plan
     algorithm, problem = plan.scenario.algorithm, plan.scenario.problem
     step = max(setup.step for setup in plan.setups)
-    lone = 1 / squared_row_norms(plan.layout.problem.matrix).max()
-    mends = [f"Lower `algorithm.step` from {step:g} to {min(step / 2, lone):.3g}, or use `auto`"]
+    safe = min(step / 2, safe_step(plan.layout))
+    mends = [f"Lower `algorithm.step` from {step:g} to {safe:.3g}, or use `auto`"]
     if isinstance(algorithm.xi, float) and step * algorithm.xi * algorithm.delta > 1e-2:
         mends.append("lower `algorithm.xi`")
     if algorithm.batch and algorithm.sampling == "random":
