@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
+from wsn_cs.alignment import aligned_zeros
 from wsn_cs.errors import SettingError, blaming
 from wsn_cs.randomness import Purpose, stream
 from wsn_cs.readers.limits import require_memory
@@ -81,7 +82,7 @@ def _read_signal(spec: SignalProblem) -> tuple[Vector, list[str]]:
 def _matrix(spec: SyntheticProblem | SignalProblem, n: int, seed: int, basis: Basis) -> Matrix:
     with blaming("problem"):
         require_memory(8 * (spec.m + 4) * (n + 4), f"a {spec.m:,} × {n:,} matrix")
-    matrix = np.empty((spec.m, n))
+    matrix = aligned_zeros((spec.m, n))
     for row in range(spec.m):
         matrix[row] = seeded_row(seed, row, spec.m, n, spec.ensemble, basis)
     return matrix

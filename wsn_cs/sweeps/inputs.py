@@ -36,6 +36,11 @@ class Inputs:
         """The scenario as data that mean the same on any machine."""
         return with_paths(to_data(scenario), self._name)
 
+    def identity(self, scenario: Scenario) -> dict[str, Any]:
+        """What decides a trial. Defaults are left out, so that later releases may add keys."""
+        data = scenario.model_dump(mode="json", exclude_defaults=True, exclude={"name"})
+        return with_paths({section: {} for section in PATH_KEYS} | data, self._name)
+
     def _name(self, path: Path) -> str:
         if path not in self._names:
             try:

@@ -40,7 +40,7 @@ def run_sweep(
     size = max(sizes) + sum(map(len, inputs.contents.values()))
     workers = 0 if scheduler else local_workers(workers, size, len(points) * sweep.trials)
     # Neither the name nor the number of trials is part of it: more may be asked for later.
-    identity = [(point.labels, inputs.portable(point.scenario) | {"name": ""}) for point in points]
+    identity = [(point.labels, inputs.identity(point.scenario)) for point in points]
     store = Store(folder, scenario, [identity, sweep.largest_step is not None])
     tolerance = sweep.largest_step.tolerance if sweep.largest_step else None
     searches = {

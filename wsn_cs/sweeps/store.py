@@ -23,7 +23,7 @@ class Store:
     def __init__(self, folder: Path, scenario: Scenario, identity: object) -> None:
         """Claim the folder, or check that it holds the sweep that `identity` describes."""
         self._folder = folder
-        digest = hashlib.sha256(json.dumps(identity).encode()).hexdigest()
+        digest = hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()
         manifest = {"format": FORMAT, "version": version("wsn-cs"), "fingerprint": digest}
         try:
             self._check(manifest)

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numba
 import numpy as np
 
+from wsn_cs.alignment import aligned_zeros
 from wsn_cs.engines.lockstep.kernel import Model, State, run_rounds
 from wsn_cs.planning.plan import Plan
 from wsn_cs.protocols.rows import Sampler
@@ -148,8 +149,8 @@ def _state(plan: Plan, model: Model) -> State:
     attraction = np.zeros((nodes, 3), precision)
     attraction[:, 2] = 1 / plan.settings.delta
     return State(
-        points=np.zeros(shape, precision),
-        adapted=np.zeros((0, 0, 0, 0) if model.atc else shape, precision),
+        points=aligned_zeros(shape, precision),
+        adapted=aligned_zeros((0, 0, 0, 0) if model.atc else shape, precision),
         steps=np.array([setup.step for setup in plan.setups]),
         attraction=attraction,
         errors=np.zeros(terms),
@@ -161,7 +162,7 @@ def _state(plan: Plan, model: Model) -> State:
         residual_sums=np.zeros(nodes),
         recent_residuals=np.full(nodes, -1.0),
         tile_starts=np.arange(blocks + 1, dtype=np.intp) * tiles // blocks,
-        scratch=np.zeros((blocks, nodes + 1, width), precision),
+        scratch=aligned_zeros((blocks, nodes + 1, width), precision),
         products=np.zeros((blocks, terms + _PADDING)),
         counts=np.zeros((blocks, nodes + _PADDING), np.intp),
         misses=np.zeros(blocks),
