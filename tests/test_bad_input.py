@@ -41,7 +41,7 @@ CASES = [
     ("algorithm", "{step: .nan}", r"algorithm.step: should be"),
     ("algorithm", "{step: true}", r"algorithm.step: should not be true or false"),
     ("algorithm", "{step: {0: 1}}", r"none is given for 1, 2, 3"),
-    ("algorithm", "{name: act}", r"algorithm.name: should be 'atc' or 'cta'"),
+    ("algorithm", "{name: act}", r"algorithm.name: is not an algorithm .* Did you mean"),
     ("algorithm", "{combination_weights: [[1]]}", r"should be 4 × 4"),
     ("faults", "[{at: -1s, crash: 1}]", r"faults\[0\].at: should be greater than or equal to 0"),
     ("faults", "[{at_round: 5, crash: 9}]", r"faults\[0\].crash: there is no node 9"),

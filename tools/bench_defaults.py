@@ -5,6 +5,7 @@ drawn    Random problems. None may diverge. Of those that basis pursuit denoisin
          below -40 dB.
 signals  The ECG, and with --data the temperature logs: within 2 dB of basis pursuit.
 speed    The small problem: -40 dB in at most half the rounds of step 2 with ξ = 5e-6.
+lean     The drawn problems with lean; only if asked for.
 """
 
 import argparse
@@ -14,6 +15,7 @@ import statistics
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -39,7 +41,7 @@ def basis_pursuit_db(matrix: Matrix, measurements: Vector, truth: Vector) -> flo
     return 10 * math.log10(np.sum((found - truth) ** 2) / np.sum(truth**2))
 
 
-def drawn_problem(seed: int, largest_n: int = 4000) -> dict[str, Any]:
+def drawn_problem(seed: int, largest_n: int = 4000, lean: bool = False) -> dict[str, Any]:
     rng = np.random.default_rng(seed)
 
     def log_uniform(low: float, high: float) -> float:
@@ -52,6 +54,7 @@ def drawn_problem(seed: int, largest_n: int = 4000) -> dict[str, Any]:
     shape, nodes = str(rng.choice(["ring", "star", "grid", "random"])), int(log_uniform(1, 51))
     variant = {"name": ("atc", "cta")[seed % 2], "share_data": bool(seed & 2)}
     variant["batch"] = int(rng.integers(2, 11)) if seed & 4 else None
+    variant = {"name": "lean"} if lean else variant
     problem = {"kind": "synthetic", "n": n, "m": m, "k": k, "noise": noise}
     scenario = wsn_cs.load(
         {"seed": seed, "problem": problem, "network": {"kind": shape, "nodes": nodes}}
@@ -67,17 +70,17 @@ def drawn_problem(seed: int, largest_n: int = 4000) -> dict[str, Any]:
         truth=b / a * clean.truth,
         seed=seed,
         algorithm=variant,
-        engine="lockstep",
+        engine="simpy" if lean else "lockstep",
     )
     reference = basis_pursuit_db(clean.matrix, clean.measurements, clean.truth)
     met = result.status == "converged" and result.msd_db < max(reference + 3, -40)
-    name = variant["name"] + ("" if variant["share_data"] else ", S = I")
+    name = variant["name"] + ("" if variant.get("share_data", True) else ", S = I")
     return {
         "seed": seed,
         "N, M, K": f"{n}, {m}, {k}",
         "σ": noise,
         "network": f"{shape} {nodes}",
-        "variant": name + (f", Q = {variant['batch']}" if variant["batch"] else ""),
+        "variant": name + (f", Q = {variant['batch']}" if variant.get("batch") else ""),
         "status": result.status,
         "rounds": result.rounds,
         "dB": round(result.msd_db, 1),
@@ -97,8 +100,8 @@ def print_table(rows: Iterable[dict[str, Any]]) -> list[dict[str, Any]]:
     return printed
 
 
-def drawn(mapper: Mapper, seeds: range, _: Path | None) -> bool:
-    rows = print_table(mapper(drawn_problem, seeds))
+def drawn(mapper: Mapper, seeds: range, _: Path | None, lean: bool = False) -> bool:
+    rows = print_table(mapper(partial(drawn_problem, lean=lean), seeds))
     solved = [row for row in rows if row["verdict"] != "unsolved"]
     met = sum(row["verdict"] == "met" for row in solved)
     diverged = sum(row["status"] == "diverged" for row in rows)
@@ -163,7 +166,9 @@ def main() -> int:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
-    parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
+    default = list(parts)
+    parts["lean"] = partial(drawn, lean=True)
+    parser.add_argument("--parts", nargs="+", choices=parts, default=default)
     parser.add_argument("--first-seed", type=int, default=1000)
     parser.add_argument("--problems", type=int, default=120)
     parser.add_argument("--data", type=Path, help="a folder with intel/ and series/")

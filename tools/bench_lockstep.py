@@ -25,7 +25,7 @@ ROUNDS, REPEATS = 200, 5  # 200 rounds go through the whole matrix once
 
 def numpy_atc(plan: Plan) -> Matrix:
     """All nodes at once, with every product in BLAS."""
-    layout, settings, step = plan.layout, plan.settings, plan.setups[0].step
+    layout, settings, step = plan.layout, plan.diffusion.settings, plan.diffusion.setups[0].step
     matrix, measurements, delta = layout.problem.matrix, layout.problem.measurements, settings.delta
     gains, combination = step * layout.data_weights.toarray(), layout.combination_weights.toarray()
     firsts, count = np.array([rows[0] for rows in layout.rows]), len(layout.rows[0])
@@ -55,9 +55,11 @@ def read_rows(matrix: Matrix, nodes: int) -> float:
 
 def stepper_for(plan: Plan) -> Stepper:
     rng = np.random.default_rng(0)
-    batch = plan.settings.batch or 1
-    stepper = Stepper(plan, [Sampler("shuffle", batch, 200, rng) for _ in plan.setups], 1e6, 0.1)
-    stepper.set_attraction(plan.settings.xi)
+    batch = plan.diffusion.settings.batch or 1
+    stepper = Stepper(
+        plan, [Sampler("shuffle", batch, 200, rng) for _ in plan.diffusion.setups], 1e6, 0.1
+    )
+    stepper.set_attraction(plan.diffusion.settings.xi)
     return stepper
 
 

@@ -63,6 +63,9 @@ def draw_scenario(seed: int) -> dict[str, Any]:
             {"random": rng.randint(1, 4), "at": 0, "until": pick(["0.2s", "5s"])},
         ],
     }
+    if rng.random() < 0.4:
+        scenario["algorithm"] = {"name": pick(["lean", "lean", "collect"])}
+        scenario["stop"]["rule"] = pick(["none", "auto"])
     if rng.random() < 0.2:
         scenario["node"]["battery"] = pick(["5mJ", "100mJ"])
     need = wsn_cs.check(scenario)["storage_bytes"]["total"]

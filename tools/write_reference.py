@@ -7,6 +7,8 @@ from pathlib import Path
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
+from wsn_cs.algorithms import collect
+from wsn_cs.algorithms.lean import protocol as lean
 from wsn_cs.scenario import algorithm, faults, hardware, model, monte_carlo, network, problem
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "scenario.md"
@@ -52,6 +54,8 @@ SECTIONS: dict[str, type[BaseModel]] = {
     "algorithm": algorithm.Algorithm,
     "algorithm.xi": algorithm.FallingXi,
     "algorithm.tracking": algorithm.Tracking,
+    "algorithm.options of lean": lean.Options,
+    "algorithm.options of collect": collect.Options,
     "stop": algorithm.Stop,
     "faults": faults.Fault,
     "lockstep": monte_carlo.Lockstep,

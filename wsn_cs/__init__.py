@@ -3,6 +3,9 @@
 The names here are the public interface; the subpackages are not.
 """
 
+from wsn_cs.algorithms.interface import Algorithm, Deployment, Role
+from wsn_cs.algorithms.node import Node, Received
+from wsn_cs.algorithms.registry import register_algorithm
 from wsn_cs.api import bounds, check, reconstruct, run, sweep
 from wsn_cs.errors import InputError
 from wsn_cs.results.result import Interrupted, Result
@@ -10,14 +13,20 @@ from wsn_cs.scenario.loading import load
 from wsn_cs.scenario.model import Scenario
 
 __all__ = [
+    "Algorithm",
+    "Deployment",
     "InputError",
     "Interrupted",
+    "Node",
+    "Received",
     "Result",
+    "Role",
     "Scenario",
     "bounds",
     "check",
     "load",
     "reconstruct",
+    "register_algorithm",
     "run",
     "sweep",
 ]

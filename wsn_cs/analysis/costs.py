@@ -9,7 +9,7 @@ import numpy as np
 from wsn_cs.network import frames
 from wsn_cs.network.traffic import Sent
 from wsn_cs.protocols.adaptation import ROW_NUMBER_BYTES
-from wsn_cs.protocols.messages import Kind, Message
+from wsn_cs.protocols.messages import UNICAST, Kind, Message
 from wsn_cs.protocols.node import Wiring
 from wsn_cs.protocols.wire import Codec
 
@@ -39,16 +39,20 @@ def message_size(form: Format, kind: Kind) -> MessageSize:
     values, note = form.n, form.note_bytes if kind is Kind.ESTIMATE else 0
     if kind is Kind.PAIR:
         values, note = (1, ROW_NUMBER_BYTES) if form.seeded_rows else (form.n + 1, 0)
-    codec = Codec(form.dtype)
     message = Message(kind, form.last_round, np.zeros(values), note=bytes(note))
-    packets = codec.split(message, frames.MAX_PAYLOAD) if form.framed else [codec.encode(message)]
+    return measure(message, form.dtype, form.framed)
+
+
+def measure(message: Message, dtype: str, framed: bool) -> MessageSize:
+    codec = Codec(dtype)
+    packets = codec.split(message, frames.MAX_PAYLOAD) if framed else [codec.encode(message)]
     return MessageSize(codec.payload(message), sum(map(len, packets)), len(packets))
 
 
 def copies(wiring: Wiring, kind: Kind, unicast: bool) -> int:
     """Transmissions of one kind by one node in a round. Each gradient is for one neighbour."""
     receivers = len(wiring.targets[kind])
-    return receivers if unicast or kind is Kind.GRADIENT else min(receivers, 1)
+    return receivers if unicast or kind in UNICAST else min(receivers, 1)
 
 
 def round_cost(wirings: Sequence[Wiring], form: Format, unicast: bool) -> dict[Kind, Sent]:

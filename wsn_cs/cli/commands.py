@@ -105,7 +105,7 @@ def run(
     plan = make_plan(loaded)
     print_warnings(notices, plan.warnings)
     try:
-        with showing_progress(notices, plan.settings.max_rounds) as progress:
+        with showing_progress(notices, plan.max_rounds) as progress:
             result = api.execute(plan, trace, progress)
     except Interrupted as interrupted:
         result = interrupted.result

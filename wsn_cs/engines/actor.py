@@ -12,11 +12,9 @@ from wsn_cs.engines.driver import Driver
 from wsn_cs.network.clock import Clock
 from wsn_cs.network.links import Link
 from wsn_cs.planning.hardware import Hardware
-from wsn_cs.protocols.diffusion import Diffusion
-from wsn_cs.protocols.mailbox import UNUSABLE, Mailbox
-from wsn_cs.protocols.messages import ADRIFT, ESTIMATE, GRADIENT, WARY, Message
+from wsn_cs.protocols.mailbox import UNUSABLE
+from wsn_cs.protocols.messages import ADRIFT, UNICAST, WARY, Message
 from wsn_cs.protocols.node import Node, Peers
-from wsn_cs.protocols.rows import Rows
 from wsn_cs.randomness import Purpose, stream
 from wsn_cs.types import Vector
 from wsn_cs.units import ticks
@@ -40,8 +38,7 @@ class Actor:
         self.met_stop_rule = False
         self.ended_at: int | None = None
         self.meter = air.meters[number] if air.meters else None
-        numbers = layout.rows[number]
-        self.rows = Rows(layout.blocks[number], layout.problem.measurements[numbers], numbers)
+        self.rows = layout.rows_of(number)
         self.slow = layout.hardware[number].flops is not None
         self.extra_delay = 0  # a straggler's, per round
         self.estimate: Vector = np.zeros(layout.problem.n)
@@ -67,6 +64,10 @@ class Actor:
         return self._emulation.plan.layout.hardware[self.number]
 
     @property
+    def now(self) -> int:
+        return self._clock.now
+
+    @property
     def live(self) -> bool:
         return self.state in ("running", "stopped")
 
@@ -80,7 +81,7 @@ class Actor:
 
     @property
     def lowest_step_share(self) -> float:
-        return min(self._earlier_share, self.protocol.control.easing.lowest_share)
+        return min(self._earlier_share, self.protocol.lowest_step_share)
 
     def boot(self, returning: bool) -> None:
         """A returning node has its rows and its round counter, but no estimate."""
@@ -144,13 +145,19 @@ class Actor:
         if targets not in self._routes:
             links = [self._emulation.air.links[self.number, target] for target in targets]
             self._routes[targets] = [[link] for link in links] if self._unicast else [links]
-        driver, unicast = self._driver, self._unicast or message.kind is GRADIENT
+        driver, unicast = self._driver, self._unicast or message.kind in UNICAST
         for links in self._routes[targets]:
             if self._trace:
                 self._trace.sent(links, message)
             if self._radio.send(message, links, unicast, self._sent):
                 driver.sending += 1
         return driver.sending > 0
+
+    def set_timeout(self, duration: int) -> None:
+        self._driver.timeout = duration
+
+    def warn(self, text: str) -> None:
+        self._emulation.node_warnings.setdefault(text, set()).add(self.number)
 
     def compute_time(self, operations: int) -> int:
         assert self.meter
@@ -175,20 +182,19 @@ class Actor:
             self.residual_sum += residual
             known = residual if self.recent_residual is None else self.recent_residual
             self.recent_residual = known + RESIDUAL_MEMORY * (residual - known)
-        elif len(self.rows):
+        elif not np.isfinite(self.rows.measurements).all():
             self.rounds_without_reading += 1
         return self._emulation.round_ends(self, round_number, estimate)
 
     def _install(self) -> None:
         plan = self._emulation.plan
-        setup = plan.setups[self.number]
-        wiring = setup.wiring
-        capacity = self.hardware.budget.mailbox_capacity(plan.needs[self.number])
-        sources, patience = wiring.sources[ESTIMATE], plan.scenario.links.patience
-        self.mailbox = Mailbox(sources, wiring.phases, capacity, patience)
-        self.mailbox.round = min(self.last_round, plan.settings.max_rounds - 1)
-        self._node = Node(wiring, self.mailbox, self, plan.settings.max_rounds)
-        self.protocol = Diffusion(self._node, setup, plan.settings, self.rows, self._rng)
+        brief = plan.program.brief(self.number, plan.timing.timeout)
+        wiring = brief.wiring
+        capacity = self.hardware.budget.mailbox_capacity(plan.program.needs[self.number])
+        self.mailbox = wiring.new_mailbox(capacity, plan.scenario.links.patience)
+        self.mailbox.round = min(self.last_round, brief.max_rounds - 1)
+        self._node = Node(wiring, self.mailbox, self, brief.max_rounds)
+        self.protocol = brief.install(self._node, self.rows, self._rng)
         self._driver = Driver(
             self._node, self._clock, plan.timing, len(wiring.phases), self._finish
         )

@@ -20,12 +20,12 @@ class Driver:
         finished: Callable[[bool], None],
     ) -> None:
         self.sending = 0
+        self.timeout = timing.timeout
         self._node = node
         self._mailbox = node.mailbox
         self._program: Coroutine[Any, None, bool] | None = None
         self._clock = clock
         self._timing = timing
-        self._timeout = timing.timeout
         self._phases = phases
         self._finished = finished
         self._executing = False
@@ -84,7 +84,7 @@ class Driver:
                 self._waiting, self._expired = True, False
                 self._since = self._clock.now
                 self._paced = mailbox.alone and self._node.networked
-                self._deadline = self._since + (self._pace() if self._paced else self._timeout)
+                self._deadline = self._since + (self._pace() if self._paced else self.timeout)
                 if self._alarm is None or self._deadline < self._alarm:
                     self._set_alarm()
                 if (mailbox.missing and not mailbox.overtaken) or not self._wait_is_over():
@@ -93,7 +93,7 @@ class Driver:
     def _pace(self) -> int:
         """A node that hears nobody keeps the network's pace, to be near its round on returning."""
         if exchanges := self.rounds_in_company * self._phases:
-            return min(self._timeout, max(1, self._waited // exchanges))
+            return min(self.timeout, max(1, self._waited // exchanges))
         return self._timing.idle_pace
 
     def _wait_is_over(self) -> bool:

@@ -38,6 +38,8 @@ class Emulation:
         self.diverged_node = 0
         # The highest round that a node in touch with the network has begun.
         self.leading_round = 1
+        # What nodes have warned of, and which nodes.
+        self.node_warnings: dict[str, set[int]] = {}
         self._interrupted = False
         self._engine = engine = make_engine(plan.scenario.engine)
         self.clock = engine.clock
@@ -62,6 +64,8 @@ class Emulation:
             self._engine.run(self._start)
         finally:
             gc.set_threshold(*thresholds)
+            for actor in self.actors:
+                actor.freeze()
 
     def interrupt(self) -> None:
         """End at the next round's start. Safe in a signal handler."""
@@ -104,7 +108,14 @@ class Emulation:
             self._end("target")
         self.end_if_over()
 
+    @property
+    def holders(self) -> list[Actor]:
+        """The nodes whose mean is the network's estimate."""
+        return [self.actors[node] for node in sorted(self.plan.program.holders)]
+
     def end_if_over(self) -> None:
+        if len(self.plan.program.holders) < len(self.actors) and self._answer_is_final():
+            self._end("finished")
         if anyone_in_touch(self.actors):
             return
         running = [actor for actor in self.actors if actor.state == "running"]
@@ -119,6 +130,11 @@ class Emulation:
             and self.clock.now >= self._links_settle_at
         ):
             self._end("stranded")
+
+    def _answer_is_final(self) -> bool:
+        states = {actor.state for actor in self.holders}
+        may_return = "down" in states and self.injector.can_restore(by_round_too=True)
+        return "running" not in states and not may_return
 
     def _strike(self, round_number: int) -> None:
         self.injector.reach_round(round_number)

@@ -12,9 +12,8 @@ from wsn_cs.network import frames
 from wsn_cs.network.links import Link
 from wsn_cs.network.mac import Air, Mac, Train
 from wsn_cs.planning.timing import request_bytes
-from wsn_cs.protocols.kernels import NO_VALUES
 from wsn_cs.protocols.mailbox import UNUSABLE
-from wsn_cs.protocols.messages import DIVISIBLE, Message
+from wsn_cs.protocols.messages import DIVISIBLE, NO_VALUES, Message
 from wsn_cs.protocols.wire import Codec, Reassembly, WireError
 from wsn_cs.scenario import hardware
 from wsn_cs.types import Indices, Mask
@@ -161,7 +160,7 @@ class FrameRadio:
             elif self._divisible(transfer):
                 self._hand_over(transfer, [link], have)
             else:
-                header = replace(transfer.message, values=NO_VALUES, note=b"")  # in every chunk
+                header = replace(transfer.message, values=NO_VALUES, note=b"", data=b"")
                 self._courier.dispatch([link], header, UNUSABLE)
         self._transfers[transfer.links[0].sender].remove(transfer)
         transfer.done()

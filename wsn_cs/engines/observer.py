@@ -47,6 +47,7 @@ class _Reading:
     awaited: set[int] = field(default_factory=set)
     residuals: list[float] = field(default_factory=list)
     live: int = 0
+    estimates: int = 0
     squares: float = 0.0
     messages: int = 0
     payload: int = 0
@@ -73,6 +74,9 @@ class Observer:
         self._problem = problem = plan.layout.problem
         self._target = plan.scenario.stop.target_db
         self._actors = actors
+        self._holders = plan.program.holders
+        # Nodes that keep no step are read as they are at that moment.
+        self._in_step = plan.program.wirings[0].in_step
         self._air = air
         self._progress = progress
         self._open: dict[int, _Reading] = {}
@@ -120,7 +124,7 @@ class Observer:
     def _begin_reading(self, round_number: int, first: Actor) -> _Reading:
         reading, now = _Reading(np.zeros(self._problem.n)), self._air.clock.now
         for actor in self._actors:
-            behind = actor.state == "running" and actor.last_round < round_number
+            behind = self._in_step and actor.state == "running" and actor.last_round < round_number
             if actor is first or (behind and not (actor.cut_off and not first.cut_off)):
                 reading.awaited.add(actor.number)
             else:
@@ -142,10 +146,11 @@ class Observer:
             self._close(oldest, self._open.pop(oldest))
 
     def _add(self, reading: _Reading, actor: Actor, now: int) -> None:
-        if actor.live:
+        reading.live += actor.live
+        if actor.live and actor.number in self._holders:
             add_scaled(reading.total, actor.estimate, 1.0)
             reading.squares += energy(actor.estimate)
-            reading.live += 1
+            reading.estimates += 1
             if actor.recent_residual is not None:
                 reading.residuals.append(actor.recent_residual)
         for sent in self._air.sent[actor.number]:
@@ -160,18 +165,18 @@ class Observer:
     def _close(self, round_number: int, reading: _Reading) -> None:
         for number in sorted(reading.awaited):
             self._add(reading, self._actors[number], self._air.clock.now)
-        if not reading.live or self.on_target:
+        if not reading.estimates or self.on_target:
             return
         point = self._point(round_number, reading)
         if self._target is not None and point.msd_db is not None and point.msd_db <= self._target:
-            self.on_target = (round_number, reading.total / reading.live)
+            self.on_target = (round_number, reading.total / reading.estimates)
         elif next_recorded(round_number - 1) == round_number:
             self.curve.append(point)
             if self._progress:
                 self._progress(point)
 
     def _point(self, round_number: int, reading: _Reading) -> CurvePoint:
-        live = max(reading.live, 1)
+        live = max(reading.estimates, 1)
         mean = reading.total / live
         size = energy(mean)
         errors = reading.residuals
@@ -187,6 +192,8 @@ class Observer:
             reading.joules if self._air.meters else None,
             decibels(sum(errors) / len(errors) / self.mean_square) if known else None,
             # A difference of squares resolves no less than this.
-            decibels(max(reading.squares / live / size - 1, 1e-15)) if size else None,
+            decibels(max(reading.squares / live / size - 1, 1e-15))
+            if size and len(self._holders) > 1
+            else None,
             reading.live,
         )

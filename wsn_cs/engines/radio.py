@@ -66,7 +66,7 @@ def _listen_share(plan: Plan, node: int) -> float:
     slots = plan.timing.slots
     if slots is None:
         return 1.0
-    neighbours = len(plan.setups[node].wiring.sources[Kind.ESTIMATE])
+    neighbours = len(plan.program.wirings[node].heard)
     return neighbours * tdma.GUARD / (tdma.SLOT * (max(slots) + 1))
 
 

@@ -44,4 +44,6 @@ class Trace:
             "kind": message.kind.label,
             "sender": self._ids[link.sender],
         }
+        if message.data:
+            details["data_bytes"] = len(message.data)
         print(json.dumps(entry | details), file=self._file)

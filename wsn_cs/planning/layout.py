@@ -12,6 +12,7 @@ from wsn_cs.network.links import LinkModel
 from wsn_cs.network.topology import Edge, Topology
 from wsn_cs.planning.hardware import MOTE_BITRATE, Hardware, link_models, node_hardware
 from wsn_cs.planning.wiring import data_links
+from wsn_cs.protocols.rows import Rows
 from wsn_cs.scenario.model import Scenario
 from wsn_cs.scenario.problem import FilesProblem, SignalProblem
 from wsn_cs.sensing.generated import signal_problem, synthetic_problem
@@ -39,6 +40,17 @@ class Layout:
     @property
     def has_rows(self) -> list[bool]:
         return [len(rows) > 0 for rows in self.rows]
+
+    @property
+    def seeded_rows(self) -> bool:
+        spec = self.scenario.problem
+        return not isinstance(spec, FilesProblem) and spec.seeded_rows
+
+    def rows_of(self, node: int) -> Rows:
+        """A row depends only on the seed and its number, so the matrix serves as a shared cache."""
+        numbers, draw = self.rows[node], self.problem.matrix.__getitem__
+        readings = self.problem.measurements[numbers]
+        return Rows(self.blocks[node], readings, numbers, draw if self.seeded_rows else None)
 
 
 def lay_out(scenario: Scenario, arrays: Arrays | None = None) -> Layout:

@@ -1,5 +1,6 @@
 """What the lockstep engine cannot model."""
 
+from wsn_cs.algorithms.registry import DIFFUSION
 from wsn_cs.errors import Keys, SettingError
 from wsn_cs.planning.layout import Layout
 from wsn_cs.planning.storage import Needs
@@ -17,6 +18,7 @@ def require_ideal(layout: Layout, needs: list[Needs]) -> None:
         for node, need in zip(layout.hardware, needs, strict=True)
     )
     obstacles: list[tuple[object, Keys, str]] = [
+        (scenario.algorithm.name not in DIFFUSION, ("algorithm", "name"), scenario.algorithm.name),
         (scenario.faults, ("faults",), "faults"),
         (scenario.radio.kind != "ideal", ("radio",), "frames"),
         (layout.hardware[0].currents, ("node",), "motes or batteries"),

@@ -3,24 +3,25 @@
 from dataclasses import asdict
 from typing import Any
 
-from wsn_cs.analysis.costs import round_cost
 from wsn_cs.network.motes import PROFILES, Mote
 from wsn_cs.network.traffic import Sent
 from wsn_cs.planning.plan import Plan
-from wsn_cs.planning.storage import Budget, how_to_fit
+from wsn_cs.planning.storage import Budget
 
 
 def overview(plan: Plan) -> dict[str, Any]:
     scenario, topology, problem = plan.scenario, plan.layout.topology, plan.layout.problem
-    wirings = [setup.wiring for setup in plan.setups]
-    costs = round_cost(wirings, plan.workload.form, scenario.links.delivery == "unicast")
+    program = plan.program
+    costs = program.round_cost(scenario.links.delivery == "unicast")
     total = Sent()
-    for cost in costs.values():
+    for cost in (costs or {}).values():
         total.add(cost)
-    largest = max(range(topology.size), key=lambda node: plan.needs[node].total)
-    needs = plan.needs[largest]
+    layers = {"payload": total.payload, "encoded": total.encoded, "air": total.air}
+    largest = max(range(topology.size), key=lambda node: program.needs[node].total)
+    needs = program.needs[largest]
     return {
         "name": scenario.name,
+        "algorithm": scenario.algorithm.name,
         "nodes": topology.size,
         "links": topology.pairs,
         "directed_links": len(topology.links),
@@ -28,14 +29,15 @@ def overview(plan: Plan) -> dict[str, Any]:
         "left_out": topology.left_out,
         "n": problem.n,
         "m": problem.m,
-        "step": max(setup.step for setup in plan.setups),
+        "step": max(program.steps, default=None),
         "timeout_s": scenario.links.timeout,
         "tdma_slots": max(plan.timing.slots) + 1 if plan.timing.slots else None,
         "storage_bytes": {"node": topology.ids[largest], "total": needs.total, **asdict(needs)},
         "whole_matrix_bytes": problem.matrix.nbytes,
-        "messages_per_round": total.messages,
-        "bytes_per_round": {"payload": total.payload, "encoded": total.encoded, "air": total.air},
-        "by_kind": {kind.label: asdict(cost) for kind, cost in costs.items()},
+        "messages_per_round": total.messages if costs else None,
+        "bytes_per_round": layers if costs else None,
+        "largest_message_bytes": max(size.encoded for size in program.sizes.values()),
+        "by_kind": {kind.label: asdict(cost) for kind, cost in (costs or {}).items()},
         "motes": {key: _fit(plan, mote) for key, mote in PROFILES.items()},
         "warnings": plan.warnings,
     }
@@ -43,13 +45,12 @@ def overview(plan: Plan) -> dict[str, Any]:
 
 def _fit(plan: Plan, mote: Mote) -> dict[str, Any]:
     """Would it fit if every node were this mote?"""
-    budget, wirings = Budget(mote=mote), [setup.wiring for setup in plan.setups]
-    fits = all(map(budget.fits, plan.needs))
-    rows = [len(own) for own in plan.layout.rows]
+    budget, all_needs = Budget(mote=mote), plan.program.needs
+    fits = all(map(budget.fits, all_needs))
     return {
         "name": mote.name,
         "fits": fits,
         "ram_bytes": mote.ram,
-        "ram_needed_bytes": max(needs.total - min(needs.rows, mote.flash) for needs in plan.needs),
-        "mend": None if fits else how_to_fit(plan.workload, wirings, rows, [budget] * len(rows)),
+        "ram_needed_bytes": max(needs.total - min(needs.rows, mote.flash) for needs in all_needs),
+        "mend": None if fits else plan.program.how_to_fit([budget] * len(all_needs)),
     }

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from wsn_cs.algorithms.registry import DIFFUSION
 from wsn_cs.analysis import bounds
 from wsn_cs.analysis.calibration import auto_step, calibrate, flow_of
-from wsn_cs.errors import blaming
+from wsn_cs.errors import SettingError, blaming
 from wsn_cs.planning.hardware import expected_delivery
 from wsn_cs.planning.layout import Layout
 from wsn_cs.protocols.tuner import Tuning
@@ -14,7 +15,7 @@ from wsn_cs.randomness import Purpose, stream
 from wsn_cs.scenario.algorithm import PAPER_GUARD, Algorithm, FallingXi, Stop, Tracking
 
 # The default for `max_rounds`. A hard problem takes some tens of the tuner's patience.
-_ROUNDS, _PATIENCES, _MOST_ROUNDS = 100_000, 50, 10_000_000
+DEFAULT_ROUNDS, _PATIENCES, _MOST_ROUNDS = 100_000, 50, 10_000_000
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ def linear_part(layout: Layout, with_loss: bool) -> bounds.Diffusion:
     """The run as the step-size theory sees it."""
     algorithm, steps = layout.scenario.algorithm, given_steps(layout)
     return bounds.Diffusion(
-        algorithm.name,
+        "atc" if algorithm.name == "atc" else "cta",
         layout.data_weights,
         layout.combination_weights,
         layout.blocks,
@@ -84,7 +85,9 @@ def choose_parameters(layout: Layout, vet_step: bool) -> Parameters:
         tuning = Tuning(problem.m, algorithm.delta, mean_square, gain, ceiling, **dict(tracking))
     if stop.max_rounds == "auto":
         needed = _PATIENCES * tuning.patience if tuning and stop.rule == "auto" else 0
-        stop = stop.model_copy(update={"max_rounds": min(max(_ROUNDS, needed), _MOST_ROUNDS)})
+        stop = stop.model_copy(
+            update={"max_rounds": min(max(DEFAULT_ROUNDS, needed), _MOST_ROUNDS)}
+        )
     if stop.rule == "sparsity" and stop.window is None:
         stop = stop.model_copy(update={"window": max(1, round(0.2 * problem.n))})
     return Parameters(algorithm.model_copy(update=changes), stop, steps, tuning, warnings)
@@ -98,6 +101,9 @@ def safe_step(layout: Layout) -> float:
 
 def step_bounds(layout: Layout) -> dict[str, object]:
     """What `wsn-cs bounds` prints. The paper's bounds are for links that lose nothing."""
+    if (name := layout.scenario.algorithm.name) not in DIFFUSION:
+        reason = f"the bounds are for atc and cta; {name} has no step. Use --set algorithm.name=atc"
+        raise SettingError(("algorithm", "name"), reason)
     ideal, lossy = linear_part(layout, with_loss=False), linear_part(layout, with_loss=True)
     step = max(choose_parameters(layout, vet_step=False).steps)
     low, high = bounds.mu_range(ideal)

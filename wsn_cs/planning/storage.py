@@ -14,6 +14,10 @@ from wsn_cs.units import show_bytes
 _VALUE = 8  # nodes compute in float64, whatever goes on the wire
 
 
+def row_bytes(n: int, seeded: bool) -> int:
+    return _VALUE if seeded else _VALUE * (n + 1)
+
+
 @dataclass(frozen=True)
 class Needs:
     """Bytes."""
@@ -60,7 +64,7 @@ class Workload:
             incoming = max(incoming, size * len(wiring.sources[kind]))
         scratch = vector * (seeded + (Kind.GRADIENT in phases)) if rows else 0
         return Needs(
-            rows=rows * (_VALUE if seeded else vector + _VALUE),
+            rows=rows * row_bytes(self.form.n, seeded),
             estimates=vector * (3 if self.guarded else 2),
             buffers=outgoing + scratch + self.rule_state,
             mailbox=incoming,

@@ -1,19 +1,16 @@
 """How long a node should wait for its neighbours."""
 
+import math
 from collections import Counter
-from collections.abc import Sequence
 from dataclasses import dataclass
 
-from wsn_cs.analysis.costs import Format, copies, message_size
+from wsn_cs.analysis.costs import copies
 from wsn_cs.network import csma, frames, tdma
-from wsn_cs.network.links import LinkModel
-from wsn_cs.network.topology import Edge, Topology
-from wsn_cs.planning.hardware import Hardware
+from wsn_cs.planning.layout import Layout
+from wsn_cs.planning.program import Program
 from wsn_cs.protocols.messages import DIVISIBLE
-from wsn_cs.protocols.node import Wiring
 from wsn_cs.scenario.hardware import FrameRadio
-from wsn_cs.scenario.model import Scenario
-from wsn_cs.units import TICKS_PER_SECOND, ticks
+from wsn_cs.units import ticks
 
 _EXCHANGES_PER_TIMEOUT = 4
 _SHORTEST_TIMEOUT = ticks(1e-3)
@@ -44,17 +41,10 @@ def request_bytes(chunks: int) -> int:
     return REQUEST_HEADER + -(-chunks // 8)
 
 
-def plan_timing(
-    scenario: Scenario,
-    topology: Topology,
-    models: dict[Edge, LinkModel],
-    wirings: Sequence[Wiring],
-    form: Format,
-    hardware: Sequence[Hardware],
-    lossy: bool,
-) -> Timing:
+def plan_timing(layout: Layout, program: Program, lossy: bool) -> Timing:
+    scenario, topology, models = layout.scenario, layout.topology, layout.links
     radio, unicast = scenario.radio, scenario.links.delivery == "unicast"
-    sizes = {kind: message_size(form, kind) for kind in wirings[0].phases}
+    wirings, sizes = program.wirings, program.sizes
     loads = [(copies(w, kind, unicast), size) for w in wirings for kind, size in sizes.items()]
     degree = max(len(peers) for wiring in wirings for peers in wiring.sources.values())
     slots, window = None, 0
@@ -77,24 +67,15 @@ def plan_timing(
         most = max(count * size.encoded for count, size in loads)
         sending = ticks(8 * most / rate) if rate else 0
     flight = max((model.latency + model.jitter for model in models.values()), default=0)
-    exchange = flight + sending + _computing(scenario, form, hardware, degree)
+    slowest = min((node.flops for node in layout.hardware if node.flops), default=math.inf)
+    exchange = flight + sending + ticks(program.operations / slowest)
     timeout = max(_EXCHANGES_PER_TIMEOUT * exchange, _SHORTEST_TIMEOUT)
     grace = max((model.jitter for model in models.values()), default=0)
     if scenario.engine == "asyncio":
-        slack = _REAL_TIME_PER_NODE * (topology.size + 10) * (1 + form.n // 2000)
+        slack = _REAL_TIME_PER_NODE * (topology.size + 10) * (1 + layout.problem.n // 2000)
         timeout += slack if lossy else _REAL_TIME_IF_NOTHING_IS_LOST
         grace += slack
     if scenario.links.timeout != "auto":
         timeout = max(1, ticks(scenario.links.timeout))
     idle_pace = timeout * 3 // 4 if lossy else min(exchange, timeout)
     return Timing(exchange, timeout, grace, max(1, idle_pace), window, slots)
-
-
-def _computing(scenario: Scenario, form: Format, hardware: Sequence[Hardware], degree: int) -> int:
-    """An upper estimate of a round's arithmetic on the slowest mote."""
-    slowest = min((node.flops for node in hardware if node.flops), default=None)
-    if slowest is None:
-        return 0
-    rows = (scenario.algorithm.batch or 1) * (1 + degree * scenario.algorithm.share_data)
-    per_entry = 3 + 5 * degree + rows * (14 if form.seeded_rows else 4)
-    return round(per_entry * form.n / slowest * TICKS_PER_SECOND)

@@ -1,5 +1,7 @@
 """Who sends what to whom."""
 
+from collections.abc import Sequence
+
 from scipy.sparse import csr_array
 
 from wsn_cs.network.topology import Edge, Topology
@@ -26,6 +28,19 @@ def wire_up(topology: Topology, phases: tuple[Kind, ...], has_rows: list[bool]) 
             sources={kind: ends[kind][1][node] for kind in phases},
         )
         for node in range(topology.size)
+    ]
+
+
+def wire_roles(
+    topology: Topology, heard: Sequence[Sequence[int] | None], in_step: bool
+) -> list[Wiring]:
+    """Each node hears the neighbours that its role names, or else all."""
+    wanted = [None if peers is None else set(peers) for peers in heard]
+    edges = [(a, b) for a, b in topology.links if (peers := wanted[b]) is None or a in peers]
+    kind = Kind.UPDATE if in_step else Kind.DATA
+    return [
+        Wiring((kind,), {kind: targets}, {kind: sources})
+        for targets, sources in zip(*_ends(edges, topology.size), strict=True)
     ]
 
 

@@ -3,7 +3,6 @@
 import numpy as np
 
 from wsn_cs.protocols.kernels import (
-    NO_VALUES,
     adapt_on_own_row,
     add_batch_gradient,
     add_gradient,
@@ -11,15 +10,15 @@ from wsn_cs.protocols.kernels import (
     add_scaled,
     attract,
 )
-from wsn_cs.protocols.messages import GRADIENT, PAIR, PROBE
+from wsn_cs.protocols.messages import GRADIENT, NO_VALUES, PAIR, PROBE
 from wsn_cs.protocols.node import Node
-from wsn_cs.protocols.rows import Rows, Sampler
+from wsn_cs.protocols.rows import OPERATIONS_TO_DRAW, Rows, Sampler
 from wsn_cs.protocols.setup import Settings, Setup
 from wsn_cs.types import Indices, Vector
 
 ROW_NUMBER_BYTES = 4
 # Floating-point operations per entry.
-_ATTRACT, _GRADIENT, _ADD, _DRAW = 3, 4, 2, 10
+_ATTRACT, _GRADIENT, _ADD = 3, 4, 2
 
 
 class Adaptation:
@@ -37,13 +36,13 @@ class Adaptation:
         self.sampler = Sampler(settings.sampling, settings.batch or 1, len(rows), rng)
         self._row_count = len(rows)
         self._shares = len(setup.wiring.phases) > 1
-        self._pair_size = settings.n + 1 if self._shares and not settings.seeded_row else 0
-        self._gradient_work = settings.n * (_GRADIENT + (_DRAW if settings.seeded_row else 0))
+        self._pair_size = settings.n + 1 if self._shares and not rows.draw else 0
+        self._gradient_work = settings.n * (_GRADIENT + (OPERATIONS_TO_DRAW if rows.draw else 0))
         self._own_work = self._gradient_work + _ATTRACT * settings.n
 
     async def with_pairs(self, w: Vector, step: float, xi: float) -> Vector:
         """Algorithm 1: the data travel to the estimates."""
-        node, rows, seeded_row = self._node, self._rows, self._settings.seeded_row
+        node, rows, seeded_row = self._node, self._rows, self._rows.draw
         index, psi, pair = node.round % self._row_count, np.empty(len(w)), np.empty(self._pair_size)
         gain, delta = step * self._setup.own_data_weight, self._settings.delta
         square = adapt_on_own_row(

@@ -15,7 +15,7 @@ _ABSENCE = 30
 
 class Control:
     def __init__(self, setup: Setup, settings: Settings, rows: int) -> None:
-        self.easing = Easing(setup.step, setup.lone_step, rows)
+        self.easing = Easing(setup.step, setup.lone_step, rows, settings.mean_square)
         self.tuner = Tuner(settings.tuning) if settings.tuning else None
         self.rule = SparsityRule(*settings.sparsity_rule) if settings.sparsity_rule else None
         self.xi = self.tuner.xi if self.tuner else settings.xi

@@ -1,6 +1,7 @@
 """Diffusion ℓ0-LMS as one node runs it: ATC and CTA, with or without batches and shared data."""
 
 from collections.abc import Awaitable
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from wsn_cs.protocols.control import Control
 from wsn_cs.protocols.kernels import sparsity
 from wsn_cs.protocols.mailbox import Inbox
 from wsn_cs.protocols.messages import ADRIFT, ESTIMATE, GRADIENT, PAIR, PROBE, Kind
-from wsn_cs.protocols.node import Node
+from wsn_cs.protocols.node import Node, Wiring
 from wsn_cs.protocols.rows import Rows
 from wsn_cs.protocols.setup import Settings, Setup
 from wsn_cs.types import Vector
@@ -22,6 +23,29 @@ def phases(order: str, share_data: bool, batched: bool) -> tuple[Kind, ...]:
     """The exchanges of one round, in order."""
     data = ((PROBE, GRADIENT) if batched else (PAIR,)) if share_data else ()
     return (*data, ESTIMATE) if order == "atc" else (ESTIMATE, *data)
+
+
+@dataclass(frozen=True)
+class DiffusionBrief:
+    """All that a node is told at commissioning, but for its rows."""
+
+    settings: Settings
+    setup: Setup
+
+    @property
+    def wiring(self) -> Wiring:
+        return self.setup.wiring
+
+    @property
+    def n(self) -> int:
+        return self.settings.n
+
+    @property
+    def max_rounds(self) -> int:
+        return self.settings.max_rounds
+
+    def install(self, node: Node, rows: Rows, rng: np.random.Generator) -> "Diffusion":
+        return Diffusion(node, self.setup, self.settings, rows, rng)
 
 
 class Diffusion:
@@ -36,6 +60,10 @@ class Diffusion:
         self._has_rows = len(rows) > 0
         self._step = adaptation.with_batches if settings.batch else adaptation.with_pairs
         self._took_over = False
+
+    @property
+    def lowest_step_share(self) -> float:
+        return self.control.easing.lowest_share
 
     async def run(self, w: Vector) -> bool:
         """Returns True if the stop rule ended it, and False if the rounds ran out."""

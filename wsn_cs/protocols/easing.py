@@ -8,18 +8,21 @@ its own error, and halves its step when that error grows.
 import math
 
 _SHORTEST_WINDOW = 16
+_FEWEST_ERRORS = 4
 _GROWTH = 10.0  # of the mean squared error, that counts as instability
 _DRIFT = 1.02  # how fast the reference may follow a rising error, per window
 _RECOVERY = 1.1
 
 
 class Easing:
-    def __init__(self, step: float, lone_step: float, rows: int) -> None:
+    def __init__(self, step: float, lone_step: float, rows: int, mean_square: float) -> None:
+        """`mean_square` is that of the measurements: the error of an estimate of zero."""
         self.step = step
         self.lone_step = min(step, lone_step)
         self.lowest_share = 1.0
         self._full_step = step
         self._window = min(max(rows, _SHORTEST_WINDOW), 4 * _SHORTEST_WINDOW)
+        self._mean_square = mean_square
         self._sum = 0.0
         self._count = 0
         self._reference = math.inf
@@ -29,8 +32,11 @@ class Easing:
         """Take in a round's error. The step changes only once messages have been missed."""
         self._sum += squared_error
         self._count += 1
-        if wary and self._sum > _GROWTH * self._reference * self._window > 0:
-            self._before_trouble = min(self._before_trouble, self._reference)
+        if wary and (
+            self._sum > _GROWTH * self._reference * self._window > 0
+            or self._sum > _GROWTH * self._mean_square * max(self._count, _FEWEST_ERRORS) > 0
+        ):
+            self._before_trouble = min(self._before_trouble, self._reference, self._mean_square)
             self._reference = self._sum / self._window
             self.step = max(self.step / 2, self.lone_step / 2)
             self.lowest_share = min(self.lowest_share, self.step / self._full_step)

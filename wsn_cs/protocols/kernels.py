@@ -5,7 +5,6 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
-import numpy as np
 from numba import float64, int64, intp, types, void
 
 from wsn_cs.types import Indices, Matrix, Vector
@@ -142,6 +141,3 @@ def blend(out: Vector, first: Vector, weight: float, second: Vector, second_weig
     """out = weight × first + second_weight × second."""
     for i in range(len(out)):
         out[i] = weight * first[i] + second_weight * second[i]
-
-
-NO_VALUES: Vector = np.empty(0)

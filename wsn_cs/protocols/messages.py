@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from enum import IntEnum
 
+import numpy as np
+
 from wsn_cs.types import Mask, Vector
 
 
@@ -14,6 +16,10 @@ class Kind(IntEnum):
     GRADIENT = 2
     ESTIMATE = 3
     GOODBYE = 4  # the sender has stopped
+    # Of algorithms that use the public interface: in an exchange, and sent at will.
+    UPDATE = 5
+    DATA = 6
+    CONTROL = 7
 
     @property
     def label(self) -> str:
@@ -21,10 +27,15 @@ class Kind(IntEnum):
 
 
 # Looking a member up on the class is slow, so hot paths use these.
-PAIR, PROBE, GRADIENT, ESTIMATE, GOODBYE = Kind
+PAIR, PROBE, GRADIENT, ESTIMATE, GOODBYE, UPDATE, DATA, CONTROL = Kind
 
 # Any part of these vectors is of use without the rest.
 DIVISIBLE = (Kind.GRADIENT, Kind.ESTIMATE)
+
+# Each of these is for one neighbour.
+UNICAST = frozenset({GRADIENT, DATA, CONTROL})
+
+NO_VALUES: Vector = np.empty(0)
 
 # Flags, which every message carries.
 ADRIFT = 1  # the sender has lost touch, or its estimate, and has not yet taken over a neighbour's
@@ -43,3 +54,5 @@ class Message:
     note: bytes = b""
     # Which values arrived, or None if all did.
     present: Mask | None = None
+    # An algorithm's own coding, in place of `values`.
+    data: bytes = b""

@@ -5,9 +5,9 @@ from collections.abc import Callable, Generator, Mapping
 from dataclasses import dataclass
 from typing import Protocol, TypeAlias, TypeVar
 
-from wsn_cs.protocols.kernels import NO_VALUES
+from wsn_cs.protocols.letterbox import Letter, Letterbox
 from wsn_cs.protocols.mailbox import Inbox, Mailbox
-from wsn_cs.protocols.messages import ADRIFT, ESTIMATE, GOODBYE, Kind, Message
+from wsn_cs.protocols.messages import ADRIFT, DATA, ESTIMATE, GOODBYE, NO_VALUES, Kind, Message
 from wsn_cs.types import Vector
 
 T = TypeVar("T")
@@ -20,6 +20,15 @@ class Port(Protocol):
     """What an engine does for a node. Nothing that is handed out comes back."""
 
     slow: bool  # computing takes time
+
+    @property
+    def now(self) -> int:
+        """Ticks on the node's clock."""
+
+    def set_timeout(self, duration: int) -> None:
+        """Ticks after which its waits end from now on."""
+
+    def warn(self, text: str) -> None: ...
 
     def transmit(self, message: Message, targets: Peers) -> bool:
         """Returns whether the radio will be busy for a while."""
@@ -43,8 +52,27 @@ class Wiring:
     sources: Mapping[Kind, Peers]
 
     @property
+    def main(self) -> Kind:
+        """The kind of message that goes to all its neighbours."""
+        return ESTIMATE if ESTIMATE in self.phases else self.phases[0]
+
+    @property
+    def heard(self) -> Peers:
+        return self.sources[self.main]
+
+    @property
+    def in_step(self) -> bool:
+        return self.main is not DATA
+
+    @property
     def networked(self) -> bool:
-        return bool(self.targets[ESTIMATE] or self.sources[ESTIMATE])
+        """It keeps step with others."""
+        return self.in_step and bool(self.targets[self.main] or self.heard)
+
+    def new_mailbox(self, capacity: float, patience: int) -> Mailbox:
+        if self.in_step:
+            return Mailbox(self.heard, self.phases, capacity, patience)
+        return Letterbox(capacity)
 
 
 class Node:
@@ -56,7 +84,8 @@ class Node:
         self.networked = wiring.networked
         self._targets = dict(wiring.targets)
         self._sources = wiring.sources
-        self._port = port
+        self._main = wiring.main
+        self.port = port
         self._max_rounds = max_rounds
 
     @property
@@ -75,16 +104,16 @@ class Node:
             mailbox.flags |= ADRIFT
         if mailbox.departed:
             self._forget_departed()
-        pause = self._port.begin_round(self.round)
+        pause = self.port.begin_round(self.round)
         if pause is not None:
             yield pause
         return True
 
     @types.coroutine
     def end_round(self, estimate: Vector, residual: float | None) -> Suspending[None]:
-        if self._port.slow:
+        if self.port.slow:
             yield from self._compute()
-        if self._port.end_round(self.round, estimate, residual):
+        if self.port.end_round(self.round, estimate, residual):
             yield 0
 
     @types.coroutine
@@ -94,9 +123,10 @@ class Node:
         values: Vector,
         note: bytes = b"",
         replies: Mapping[int, Vector] | None = None,
+        data: bytes = b"",
     ) -> Suspending[Inbox]:
         """Send the neighbours `values`, or each its own reply, and wait for theirs."""
-        mailbox, port = self.mailbox, self._port
+        mailbox, port = self.mailbox, self.port
         if port.slow:
             yield from self._compute()
         if mailbox.jumped:
@@ -106,7 +136,8 @@ class Node:
             for asker, reply in replies.items():
                 busy |= port.transmit(Message(kind, self.round, reply, mailbox.flags), (asker,))
         elif targets := self._targets[kind]:
-            busy = port.transmit(Message(kind, self.round, values, mailbox.flags, note), targets)
+            message = Message(kind, self.round, values, mailbox.flags, note, None, data)
+            busy = port.transmit(message, targets)
         mailbox.open(kind, self._sources[kind])
         if mailbox.missing or busy or self.cut_off:
             yield None
@@ -117,18 +148,44 @@ class Node:
         replies = {asker: reply(asked[asker].values) for asker in sorted(asked)}
         return await self.exchange(kind, NO_VALUES, replies=replies)
 
+    async def swap(self, kind: Kind, values: Vector, data: bytes) -> Inbox:
+        """An exchange for a protocol that leaves it to the node to find its way back into step."""
+        mailbox = self.mailbox
+        inbox = await self.exchange(kind, values, data=data)
+        if inbox and mailbox.flags & ADRIFT:
+            only_drifters = len(mailbox.silent | mailbox.adrift_neighbours) == len(
+                self._sources[kind]
+            )
+            if only_drifters or any(not message.flags & ADRIFT for message in inbox.values()):
+                mailbox.flags &= ~ADRIFT
+        return inbox
+
+    @types.coroutine
+    def pause(self, duration: int) -> Suspending[None]:
+        yield duration
+
+    @types.coroutine
+    def receive(self, timeout: int) -> Suspending[list[Letter]]:
+        assert isinstance(self.mailbox, Letterbox)
+        if self.port.slow:
+            yield from self._compute()
+        self.port.set_timeout(timeout)
+        self.mailbox.expect()
+        yield None
+        return self.mailbox.empty()
+
     @types.coroutine
     def say_goodbye(self) -> Suspending[None]:
         """Tell the neighbours not to wait for this node any more."""
         self._forget_departed()
-        targets = self._targets[ESTIMATE]
-        if targets and self._port.transmit(Message(GOODBYE, self.round, NO_VALUES), targets):
+        targets = self._targets[self._main] if self.networked else ()
+        if targets and self.port.transmit(Message(GOODBYE, self.round, NO_VALUES), targets):
             yield None
 
     def _compute(self) -> Suspending[None]:
         operations, self.operations = self.operations, 0
         if operations:
-            yield self._port.compute_time(operations)
+            yield self.port.compute_time(operations)
 
     def _forget_departed(self) -> None:
         for kind, targets in self._targets.items():

@@ -1,10 +1,13 @@
 """A node's own rows, and the order in which it uses them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from wsn_cs.types import Indices, Matrix, Vector
+
+OPERATIONS_TO_DRAW = 10  # for each entry of a seeded row
 
 
 @dataclass
@@ -15,6 +18,8 @@ class Rows:
     measurements: Vector
     # Each row's number in the whole matrix, which is what a seeded pair carries.
     numbers: Indices
+    # Makes any row from its number, if rows are seeded.
+    draw: Callable[[int], Vector] | None = None
 
     def __post_init__(self) -> None:
         self.matrix = np.ascontiguousarray(self.matrix, float)

@@ -1,11 +1,9 @@
 """What a node is given at commissioning. It learns all else from its mailbox."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 from wsn_cs.protocols.node import Wiring
 from wsn_cs.protocols.tuner import Tuning
-from wsn_cs.types import Vector
 
 
 @dataclass(frozen=True)
@@ -13,6 +11,7 @@ class Settings:
     """The same at every node."""
 
     n: int
+    mean_square: float  # of the measurements
     order: str  # atc or cta
     batch: int | None
     sampling: str
@@ -27,8 +26,6 @@ class Settings:
     max_rounds: int
     # The window and band of the sparsity rule, if that is the stop rule.
     sparsity_rule: tuple[int, int] | None
-    # Makes a row from its number, if rows are seeded.
-    seeded_row: Callable[[int], Vector] | None
 
     @property
     def guard_after(self) -> float:

@@ -11,14 +11,16 @@ from numpy.typing import NDArray
 from zlib_ng.zlib_ng import crc32
 
 from wsn_cs.protocols.kernels import energy, unchecked
-from wsn_cs.protocols.messages import PAIR, Kind, Message
+from wsn_cs.protocols.messages import NO_VALUES, PAIR, Kind, Message
 from wsn_cs.types import Mask, Vector
 
 VERSION = 1
 _DTYPES: dict[str, np.dtype[Any]] = {
     f"float{8 * size}": np.dtype(f"<f{size}") for size in (8, 4, 2)
 }
-_BY_CODE = tuple(_DTYPES.values())
+_BYTES = np.dtype(np.uint8)
+_BY_CODE = (*_DTYPES.values(), _BYTES)
+_BYTES_CODE = 3 << 2
 _NATIVE = np.dtype(np.float64)
 _energy = unchecked(energy)
 _KINDS = tuple(Kind)
@@ -67,15 +69,17 @@ class Codec:
 
     def payload(self, message: Message) -> int:
         """Bytes of the values alone. A seeded pair's row number counts as a value."""
-        size = self.value_size * len(message.values)
+        size = self.value_size * len(message.values) + len(message.data)
         return size + len(message.note) if message.kind is PAIR else size
 
     def encode(self, message: Message) -> bytearray:
         """One msgpack array that ends in a CRC-32 of all before it."""
-        values = message.values
-        if values.dtype is not self._dtype:
-            values = self._narrowed(values)
+        values: NDArray[Any] = message.values
         head = message.kind << 4 | self._code | message.flags
+        if message.data:
+            values, head = np.frombuffer(message.data, _BYTES), head | _BYTES_CODE
+        elif values.dtype is not self._dtype:
+            values = self._narrowed(values)
         fields = (VERSION, head, message.round, values.data, message.note, _NO_CHECKSUM)
         packet = bytearray(self._pack(fields))
         del packet[-4:]
@@ -98,9 +102,11 @@ class Codec:
         The last chunk also holds the note. None has a checksum: the frame around it has one.
         """
         head = message.kind << 4 | self._code | message.flags
-        values = self._narrowed(message.values).tobytes()
-        pack, size, number = self._pack, self.value_size, message.round
-        widest_header = len(pack((VERSION, head, number, len(message.values), b"")))
+        values, size = message.data or self._narrowed(message.values).tobytes(), self.value_size
+        if message.data:
+            head, size = head | _BYTES_CODE, 1
+        pack, number = self._pack, message.round
+        widest_header = len(pack((VERSION, head, number, len(values) // size, b"")))
         header = widest_header + (0 if limit < 256 else 3)  # a longer bin has a longer prefix
         step = (limit - header) // size * size
         last = len(values) // step * step
@@ -143,6 +149,8 @@ def _message(version: int, head: int, round_number: int, raw: bytes, note: bytes
     if head < 0 or type(round_number) is not int or type(note) is not bytes:
         raise WireError("malformed fields")
     if values.dtype is not _NATIVE:
+        if values.dtype == _BYTES:
+            return Message(kind, round_number, NO_VALUES, head & 3, note, data=raw)
         values = values.astype(_NATIVE)
     if not math.isfinite(_energy(values)) and not np.isfinite(values).all():
         raise NotFiniteError("values are not finite")

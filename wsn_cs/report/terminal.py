@@ -68,7 +68,8 @@ def print_overview(console: Console, overview: Mapping[str, Any]) -> None:
         f"the whole matrix is {show_bytes(overview['whole_matrix_bytes'])}",
         "Network": f"{overview['nodes']:,} nodes, {overview['links']:,} links, "
         f"diameter {overview['diameter']}",
-        "Step": f"{overview['step']:g}",
+        **({"Step": f"{overview['step']:g}"} if overview["step"] else {}),
+        "Largest message": show_bytes(overview["largest_message_bytes"]),
         "Timeout": show_seconds(overview["timeout_s"]),
         **({"TDMA slots": str(overview["tdma_slots"])} if overview["tdma_slots"] else {}),
         "Storage": f"{show_bytes(storage['total'])} at node {storage['node']} ({parts})",
@@ -77,6 +78,9 @@ def print_overview(console: Console, overview: Mapping[str, Any]) -> None:
         ram = f"{show_bytes(fit['ram_needed_bytes'])} of {show_bytes(fit['ram_bytes'])} RAM"
         facts[fit["name"]] = f"fits: {ram}" if fit["fits"] else f"too small: {ram}. {fit['mend']}."
     console.print(_facts(facts))
+    if overview["bytes_per_round"] is None:
+        console.print(plain(f"The traffic of {overview['algorithm']} depends on the data; run it."))
+        return
     totals = (overview["messages_per_round"], overview["bytes_per_round"])
     console.print(_costs("Per round", overview["by_kind"], *totals))
 

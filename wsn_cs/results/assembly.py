@@ -86,7 +86,8 @@ def assemble(emulation: Emulation) -> Result:
 def _last_estimate(emulation: Emulation) -> tuple[int, Vector]:
     """If no node is alive, the mean is that of their last estimates."""
     actors = emulation.actors
-    counted = [a for a in actors if a.live] or [a for a in actors if a.rounds_done] or actors
+    holders = emulation.holders
+    counted = [a for a in holders if a.live] or [a for a in holders if a.rounds_done] or holders
     total = np.zeros(emulation.plan.layout.problem.n)
     for actor in counted:
         total += actor.estimate

@@ -81,21 +81,23 @@ def node_rows(emulation: Emulation) -> list[Row]:
 def _progress(emulation: Emulation, actor: Actor) -> Row:
     plan, node = emulation.plan, actor.number
     topology = plan.layout.topology
+    step = plan.program.steps[node] if plan.program.steps else None
+    holds = node in plan.program.holders
     ended = None if actor.ended_at is None else actor.ended_at / TICKS_PER_SECOND
     return {
         "node": topology.ids[node],
         **dict(zip("xyz", topology.positions.get(node, (None,) * 3), strict=True)),
         "rows": len(actor.rows),
-        "neighbours": len(plan.setups[node].combination_weights),
+        "neighbours": len(plan.program.wirings[node].heard),
         "state": "cut_off" if actor.cut_off else actor.state,
         "ended_at_s": ended,
         "last_round": actor.last_round,
         "rounds_done": actor.rounds_done,
         "rounds_without_reading": actor.rounds_without_reading,
-        "msd_db": emulation.observer.msd_db(actor.estimate),
-        **_residuals(emulation, actor),
-        "step": plan.setups[node].step,
-        "lowest_step": plan.setups[node].step * actor.lowest_step_share,
+        "msd_db": emulation.observer.msd_db(actor.estimate) if holds else None,
+        **(_residuals(emulation, actor) if holds else {"residual": None, "final_residual": None}),
+        "step": step,
+        "lowest_step": step and step * actor.lowest_step_share,
     }
 
 
@@ -109,8 +111,13 @@ def _residuals(emulation: Emulation, actor: Actor) -> Row:
         errors = rows.measurements - np.einsum("ij,j->i", rows.matrix, actor.estimate)
         squares = np.array([actor.residual_sum, np.sum(errors**2)]) / [readings, len(rows)]
         over_run, final = np.sqrt(squares / emulation.observer.mean_square).tolist()
+    known = (
+        len(rows)
+        and actor.recent_residual is not None
+        and emulation.plan.program.wirings[0].in_step
+    )
     return {
-        "residual": over_run if len(rows) and math.isfinite(over_run) else None,
+        "residual": over_run if known and math.isfinite(over_run) else None,
         "final_residual": final if math.isfinite(final) else None,
     }
 
@@ -129,7 +136,7 @@ def _sending(emulation: Emulation, actor: Actor) -> Row:
 
 
 def _resources(emulation: Emulation, actor: Actor) -> Row:
-    needs, budget = emulation.plan.needs[actor.number], actor.hardware.budget
+    needs, budget = emulation.plan.program.needs[actor.number], actor.hardware.budget
     joules = actor.joules(emulation.ended_at)
     return {
         "peak_storage_bytes": needs.fixed + actor.peak_mailbox,

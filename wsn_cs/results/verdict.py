@@ -17,7 +17,7 @@ POOR_MSD_DB = -20.0  # the paper's line between success and failure
 def verdict(emulation: Emulation, residual_db: float | None) -> tuple[Status, str]:
     """The status, and the reason for it."""
     scenario = emulation.plan.scenario
-    stopped = [actor for actor in emulation.actors if actor.state == "stopped"]
+    stopped = [actor for actor in emulation.holders if actor.state == "stopped"]
     garbage = any(fault.garbage is not None for fault in scenario.faults)
     if emulation.ending == "interrupted":
         return "failed", "Interrupted; these are the results so far."
@@ -30,17 +30,24 @@ def verdict(emulation: Emulation, residual_db: float | None) -> tuple[Status, st
         return "diverged", f"The estimates were blowing up. {_divergence_mend(emulation)}"
     if not stopped and emulation.ending == "stranded":
         return "failed", "No node hears any other. Check the loss, the timeout and the faults."
+    if not stopped and len(emulation.holders) < len(emulation.actors):
+        names = listing([emulation.plan.layout.topology.ids[a.number] for a in emulation.holders])
+        return "failed", f"Node {names}, which was to hold the estimate, was down before the end."
     if not stopped:
         return "failed", "Every node was down or out of battery before the end."
     if all(actor.met_stop_rule for actor in stopped):
+        if not emulation.plan.program.steps:
+            return "converged", f"{scenario.algorithm.name} ended by its own rule."
         return "converged", f"The nodes met the {scenario.stop.rule} stop rule."
-    return "max_rounds", f"The nodes ran all {emulation.plan.settings.max_rounds:,} rounds."
+    return "max_rounds", f"The nodes ran all {emulation.plan.max_rounds:,} rounds."
 
 
 def _divergence_mend(emulation: Emulation) -> str:
     plan = emulation.plan
     algorithm, problem = plan.scenario.algorithm, plan.scenario.problem
-    step = max(setup.step for setup in plan.setups)
+    if not plan.program.steps:
+        return f"Check {algorithm.name} and its options."
+    step = max(plan.program.steps)
     safe = min(step / 2, safe_step(plan.layout))
     mends = [f"Lower `algorithm.step` from {step:g} to {safe:.3g}, or use `auto`"]
     if isinstance(algorithm.xi, float) and step * algorithm.xi * algorithm.delta > 1e-2:
@@ -63,20 +70,22 @@ def run_warnings(
         if names:
             warnings.append(f"{'Nodes' if len(names) > 1 else 'Node'} {listing(names)}: {text}")
 
+    for text, numbers in emulation.node_warnings.items():
+        about([nodes[number]["node"] for number in sorted(numbers)], text)
     about([n["node"] for n in nodes if n["state"] == "exhausted"], "the battery ran out.")
     about(
         [n["node"] for n in nodes if n["rounds_without_reading"]],
         "the sensor gave values that were not finite, which were left out.",
     )
     about(
-        [n["node"] for n in nodes if n["lowest_step"] < n["step"]],
+        [n["node"] for n in nodes if n["step"] and n["lowest_step"] < n["step"]],
         "the error grew after messages were missed, so the step was eased.",
     )
     if status != "diverged":
         about(
             _outliers(nodes), "the residual is far above the others'; check its sensor and links."
         )
-    if len(groups := _groups_at_end(emulation)) > 1:
+    if len(emulation.holders) > 1 and len(groups := _groups_at_end(emulation)) > 1:
         ids = emulation.plan.layout.topology.ids
         apart = [ids[node] for group in groups[1:] for node in group]
         warnings.append(

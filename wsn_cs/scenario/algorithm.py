@@ -1,9 +1,10 @@
 """The `algorithm` and `stop` sections."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, JsonValue, field_validator, model_validator
 
+from wsn_cs.algorithms.registry import DIFFUSION, algorithm_names
 from wsn_cs.scenario.fields import (
     Auto,
     Count,
@@ -13,6 +14,7 @@ from wsn_cs.scenario.fields import (
     Positive,
     Section,
     Whole,
+    suggestion,
 )
 
 PAPER_GUARD = 1.5
@@ -40,10 +42,12 @@ class Tracking(Section):
 
 
 class Algorithm(Section):
-    """Diffusion ℓ0-LMS."""
+    """What the nodes run. All keys after `options` are for atc and cta, the paper's algorithms."""
 
-    name: Literal["atc", "cta"] = "atc"
-    """Adapt then combine, or combine then adapt."""
+    name: Annotated[str, Field(examples=["atc", "cta", "lean", "collect"])] = "atc"
+    """atc (adapt then combine), cta (combine then adapt), lean, collect, or your own."""
+    options: dict[str, JsonValue] = Field(default_factory=dict)
+    """For lean, collect and your own algorithms."""
     share_data: bool = True
     """false is S = I: a node adapts on its own rows only."""
     batch: Count | None = None
@@ -71,6 +75,19 @@ class Algorithm(Section):
     """Default: worked out from the matrix and the graph."""
     ease: bool = True
     """Protect the network from nodes that are cut off. Does nothing while no message is missed."""
+
+    @field_validator("name")
+    @classmethod
+    def _is_known(cls, name: str) -> str:
+        if (known := name.strip().lower()) not in (names := algorithm_names()):
+            raise ValueError(f"is not an algorithm that is installed. {suggestion(name, names)}")
+        return known
+
+    @model_validator(mode="after")
+    def _options_have_a_use(self) -> Self:
+        if self.options and self.name in DIFFUSION:
+            raise ValueError(f"{self.name} takes no `options`; remove them")
+        return self
 
 
 class Stop(Section):

@@ -28,6 +28,11 @@ def explain(error: ValidationError, data: Any, origin: Origin) -> str:
     return "\n".join(lines)
 
 
+def first_fault(error: ValidationError, data: Any) -> tuple[Keys, str]:
+    first = error.errors()[0]
+    return _keys(first, data), _reason([first])
+
+
 def _keys(detail: ErrorDetails, data: Any) -> Keys:
     """The error's place in the data, without the names of union members that pydantic adds."""
     keys: list[str | int] = []

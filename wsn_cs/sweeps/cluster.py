@@ -14,6 +14,7 @@ from dask.system import CPU_COUNT
 from distributed import Client, KilledWorker, LocalCluster, as_completed
 from distributed.system import MEMORY_LIMIT
 
+from wsn_cs.algorithms.registry import registered
 from wsn_cs.errors import ClusterError, InputError
 from wsn_cs.sweeps.grid import Trial
 from wsn_cs.sweeps.inputs import Inputs
@@ -58,7 +59,8 @@ class Cluster(ExitStack):
             while True:
                 for order, trial in islice(waiting, _QUEUED - len(running)):
                     data = self._inputs.portable(trial.point.scenario)
-                    arguments = (data, trial.overrides, self._drop, self._threads)
+                    own = {k: v for k, v in registered.items() if k == data["algorithm"]["name"]}
+                    arguments = (data, trial.overrides, self._drop, self._threads, own)
                     future = client.submit(run_trial, *arguments, pure=False, priority=-order)
                     running[future] = trial
                     finished.add(future)

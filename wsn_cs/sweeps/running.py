@@ -67,8 +67,10 @@ def _vet(point: Point, sweep: Sweep) -> tuple[float, int]:
     problem = plan.layout.problem
     if sweep.largest_step and sweep.largest_step.passes == "success" and problem.truth is None:
         raise SettingError(("sweep", "largest_step"), "success needs a truth; use `passes: stable`")
-    vectors = 8 * problem.n * _VECTORS_PER_NODE * len(plan.setups)
-    step = max(setup.step for setup in plan.setups)
+    vectors = 8 * problem.n * _VECTORS_PER_NODE * plan.layout.topology.size
+    if sweep.largest_step and not plan.program.steps:
+        raise SettingError(("sweep", "largest_step"), "only atc and cta have a step; remove this")
+    step = max(plan.program.steps, default=0.0)
     return step, int(_COPIES_OF_MATRIX * problem.matrix.nbytes) + vectors
 
 

@@ -6,6 +6,8 @@ from typing import Any
 
 from distributed import Worker, WorkerPlugin, get_worker
 
+from wsn_cs.algorithms.interface import Algorithm
+from wsn_cs.algorithms.registry import registered
 from wsn_cs.api import execute
 from wsn_cs.errors import InputError
 from wsn_cs.scenario.loading import load
@@ -51,11 +53,16 @@ class FileDrop(WorkerPlugin):
 
 
 def run_trial(
-    data: dict[str, Any], overrides: dict[str, Any], drop: str, threads: int
+    data: dict[str, Any],
+    overrides: dict[str, Any],
+    drop: str,
+    threads: int,
+    own_algorithms: dict[str, type[Algorithm]],
 ) -> dict[str, Any]:
     """A trial's outcome and curve, as plain data. One that cannot be set up is a failed trial."""
     from wsn_cs.planning.plan import make_plan
 
+    registered.update(own_algorithms)
     folder = Path(get_worker().local_directory, drop)
     overrides = overrides | {"lockstep.threads": data["lockstep"].get("threads", threads)}
     try:
@@ -67,7 +74,7 @@ def run_trial(
             "curve": {},
         }
     result = execute(plan, None, None)
-    known = result.curve[-1] | result.summary | {"step": max(setup.step for setup in plan.setups)}
+    known = result.curve[-1] | result.summary | {"step": max(plan.program.steps, default=None)}
     return {
         "outcome": {key: known[key] for key in OUTCOME},
         "curve": {key: [point[key] for point in result.curve] for key in CURVE_COLUMNS},

@@ -14,6 +14,7 @@ from wsn_cs.engines.emulation import Emulation
 from wsn_cs.engines.lockstep.stepper import Stepper
 from wsn_cs.engines.observer import next_recorded
 from wsn_cs.engines.simpy_engine import SimpyEngine
+from wsn_cs.protocols.diffusion import Diffusion
 from wsn_cs.protocols.messages import ESTIMATE
 
 # The last rounds whose number takes 1, 2, 3 and 5 bytes in msgpack.
@@ -23,9 +24,10 @@ _MOST_ROUNDS_AT_ONCE = 2048  # bounds the schedule's memory, and the wait after 
 
 class LockstepEmulation(Emulation):
     def _start(self) -> None:
-        plan, settings = self.plan, self.plan.settings
-        self._controls = [actor.protocol.control for actor in self.actors]
-        samplers = [actor.protocol.adaptation.sampler for actor in self.actors]
+        plan, settings = self.plan, self.plan.diffusion.settings
+        protocols = [a.protocol for a in self.actors if isinstance(a.protocol, Diffusion)]
+        self._controls = [protocol.control for protocol in protocols]
+        self._samplers = samplers = [protocol.adaptation.sampler for protocol in protocols]
         self._stepper = stepper = Stepper(
             plan, samplers, self.observer.divergence_limit, RESIDUAL_MEMORY
         )
@@ -60,7 +62,8 @@ class LockstepEmulation(Emulation):
                 control.stopping = control.rule.met(sparsities[k])
             if control.tuner:
                 heard = [
-                    (w, notes[source]) for source, w in self.plan.setups[k].combination_weights
+                    (w, notes[source])
+                    for source, w in self.plan.diffusion.setups[k].combination_weights
                 ]
                 own = None if estimates is None else estimates[k]
                 control.tune(control.tuner, number, residuals[k], heard, own)
@@ -77,7 +80,7 @@ class LockstepEmulation(Emulation):
                 self._count_traffic(rounds, end)
         assert isinstance(self.clock, SimpyEngine)
         latency = next((link.model.latency for link in self.air.links.values()), 0)
-        self.clock.now = number * len(self.plan.setups[0].wiring.phases) * latency
+        self.clock.now = number * len(self.plan.diffusion.setups[0].wiring.phases) * latency
         self.leading_round = number
         recent = stepper.state.recent_residuals.tolist()
         for actor, estimate in zip(self.actors, stepper.estimates(), strict=True):
@@ -86,14 +89,14 @@ class LockstepEmulation(Emulation):
             self.round_ends(actor, number, estimate)
 
     def _count_traffic(self, rounds: int, width_end: int) -> None:
-        form = replace(self.plan.workload.form, last_round=width_end)
+        form = replace(self.plan.diffusion.workload.form, last_round=width_end)
         unicast, phases = (
             self.plan.scenario.links.delivery == "unicast",
-            self.plan.setups[0].wiring.phases,
+            self.plan.diffusion.setups[0].wiring.phases,
         )
         sizes = {kind: message_size(form, kind) for kind in phases}
         largest = max(size.encoded for size in sizes.values())
-        for actor, setup in zip(self.actors, self.plan.setups, strict=True):
+        for actor, setup in zip(self.actors, self.plan.diffusion.setups, strict=True):
             for kind, size in sizes.items():
                 sent = self.air.sent[actor.number][kind]
                 count = rounds * copies(setup.wiring, kind, unicast)
@@ -111,8 +114,10 @@ class LockstepEmulation(Emulation):
     def _hand_over(self, stopping: bool) -> None:
         number = self._stepper.round
         for actor in self.actors:
-            if stopping and self.plan.settings.batch:  # catch up with the batches that were used
+            if (
+                stopping and self.plan.diffusion.settings.batch
+            ):  # catch up with the batches that were used
                 for first in np.arange(1, number + 1, _MOST_ROUNDS_AT_ONCE).tolist():
                     count = min(_MOST_ROUNDS_AT_ONCE, number + 1 - first)
-                    actor.protocol.adaptation.sampler.batches(first, count)
+                    self._samplers[actor.number].batches(first, count)
             actor.resume_after(number)

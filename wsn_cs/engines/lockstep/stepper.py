@@ -40,11 +40,11 @@ class Stepper:
         self._coming = self._rows(1, 1)
         self.state.errors[:] = self._model.measurements[self._coming[0, self._model.term_slots]]
         wanted = plan.scenario.lockstep.threads or numba.config.NUMBA_NUM_THREADS
-        worthwhile = len(self._model.term_slots) * plan.settings.n >= _THREADED_ENTRIES
+        worthwhile = len(self._model.term_slots) * plan.diffusion.settings.n >= _THREADED_ENTRIES
         self._threads = min(wanted, numba.config.NUMBA_NUM_THREADS) if worthwhile else 1
 
     def set_attraction(self, xi: float | Sequence[float]) -> None:
-        delta = self._plan.settings.delta
+        delta = self._plan.diffusion.settings.delta
         pull = self.state.steps * xi * delta
         self.state.attraction[:, 0], self.state.attraction[:, 1] = pull * delta, pull
 
@@ -67,11 +67,14 @@ class Stepper:
         """A copy of each node's w."""
         tiles = self.state.points if self._model.atc else self.state.adapted
         by_node = np.ascontiguousarray(tiles[self.round % len(tiles)].transpose(1, 0, 2), float)
-        return by_node.reshape(len(by_node), -1)[:, : self._plan.settings.n].copy()
+        return by_node.reshape(len(by_node), -1)[:, : self._plan.diffusion.settings.n].copy()
 
     def _rows(self, first: int, count: int) -> Indices:
         """The matrix row in each slot, for so many rounds."""
-        rounds, batched = np.arange(first, first + count)[:, None], self._plan.settings.batch
+        rounds, batched = (
+            np.arange(first, first + count)[:, None],
+            self._plan.diffusion.settings.batch,
+        )
         return np.hstack(
             [
                 own[sampler.batches(first, count) if batched else rounds % len(own)]
@@ -81,7 +84,11 @@ class Stepper:
 
 
 def _model(plan: Plan, batch_sizes: list[int], divergence_limit: float) -> Model:
-    problem, settings, nodes = plan.layout.problem, plan.settings, len(plan.setups)
+    problem, settings, nodes = (
+        plan.layout.problem,
+        plan.diffusion.settings,
+        len(plan.diffusion.setups),
+    )
     precision = np.dtype(plan.scenario.lockstep.precision)
     slot_starts = np.cumsum([0, *batch_sizes])
     terms = [
@@ -90,14 +97,14 @@ def _model(plan: Plan, batch_sizes: list[int], divergence_limit: float) -> Model
             for source, weight in ((k, setup.own_data_weight), *setup.data_weights)
             for slot in range(slot_starts[source], slot_starts[source + 1])
         ]
-        for k, setup in enumerate(plan.setups)
+        for k, setup in enumerate(plan.diffusion.setups)
     ]
     sources = [
         [
             (k, 1 - sum(weight for _, weight in setup.combination_weights)),
             *setup.combination_weights,
         ]
-        for k, setup in enumerate(plan.setups)
+        for k, setup in enumerate(plan.diffusion.setups)
     ]
     term_starts, term_slots, term_weights = _flattened(terms)
     source_starts, source_nodes, source_weights = _flattened(sources)
@@ -136,7 +143,7 @@ def _flattened(lists: list[list[tuple[int, float]]]) -> tuple[Indices, Indices, 
 
 
 def _state(plan: Plan, model: Model) -> State:
-    nodes, n, terms = len(plan.setups), plan.settings.n, len(model.term_slots)
+    nodes, n, terms = len(plan.diffusion.setups), plan.diffusion.settings.n, len(model.term_slots)
     precision = model.matrix.dtype
     vectors = 2 * nodes + 2 * int(model.batch_sizes.sum())
     widest = np.clip(TILE_BYTES // (vectors * precision.itemsize), *_TILE_LIMITS)
@@ -147,11 +154,11 @@ def _state(plan: Plan, model: Model) -> State:
     tiles = math.ceil(n / width)
     shape = (1 + (model.guard >= 0), tiles, nodes, width)
     attraction = np.zeros((nodes, 3), precision)
-    attraction[:, 2] = 1 / plan.settings.delta
+    attraction[:, 2] = 1 / plan.diffusion.settings.delta
     return State(
         points=aligned_zeros(shape, precision),
         adapted=aligned_zeros((0, 0, 0, 0) if model.atc else shape, precision),
-        steps=np.array([setup.step for setup in plan.setups]),
+        steps=np.array([setup.step for setup in plan.diffusion.setups]),
         attraction=attraction,
         errors=np.zeros(terms),
         gains=np.zeros(terms, precision),

@@ -1,0 +1,11 @@
+# All 1,024 samples of the ECG, over lossy 802.15.4, within an nRF52840's memory.
+name: nrf52840
+problem: {kind: signal, sample: ecg, n: 1024, m: 400, basis: db4}   # the rows lie in flash
+network:
+  kind: file
+  file: office.csv
+  range: 9m
+  medium: {kind: udgm, ratio_rx: 0.9}
+radio: {kind: ieee802154, mac: tdma}
+node: {mote: nrf52840, battery: 2.4kJ}
+algorithm: {name: lean}

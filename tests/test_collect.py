@@ -1,0 +1,107 @@
+import numpy as np
+import pytest
+from scipy.optimize import linprog
+from support import row
+
+import wsn_cs
+from wsn_cs.planning.layout import lay_out
+
+N, M = 120, 50
+PROBLEM = {"kind": "synthetic", "n": N, "m": M, "k": 4, "noise": 0}
+
+
+def scenario(sink=None, seeded=False, **sections):
+    return {
+        "problem": PROBLEM | {"seeded_rows": seeded},
+        "network": {"kind": "line", "nodes": 5},
+        "algorithm": {"name": "collect", "options": {"sink": sink}},
+    } | sections
+
+
+def sink_of(result):
+    (sink,) = (node for node in result.nodes if node["msd_db"] is not None)
+    return sink
+
+
+def test_the_sink_finds_the_least_l1_solution():
+    loaded = wsn_cs.load(scenario(problem=PROBLEM | {"k": 25}))
+    problem = lay_out(loaded).problem
+    exact = linprog(
+        np.ones(2 * N), A_eq=np.hstack([problem.matrix, -problem.matrix]), b_eq=problem.measurements
+    )
+    result = wsn_cs.run(loaded)
+    assert np.abs(result.estimate).sum() == pytest.approx(exact.fun, rel=3e-3)
+    assert result.summary["residual_db"] < -60
+
+
+@pytest.mark.parametrize(("sink", "hops"), [(None, 2 + 1 + 1 + 2), (0, 1 + 2 + 3 + 4)])
+@pytest.mark.parametrize(("seeded", "record"), [(False, 4 + 8 * (N + 1)), (True, 4 + 8)])
+def test_each_row_travels_once_along_a_shortest_path(sink, hops, seeded, record):
+    result = wsn_cs.run(scenario(sink, seeded))
+    data = result.summary["by_kind"]["data"]
+    assert data["payload"] - 5 * data["messages"] == record * hops * M // 5
+    assert sink_of(result)["node"] == (2 if sink is None else sink)
+    assert (result.status, result.msd_db < -60) == ("converged", True)
+
+
+def test_the_tree_goes_round_a_poor_link():
+    network = {"kind": "edges", "edges": [[0, 1], [1, 2], [0, 2, 0.3]]}
+    result = wsn_cs.run(scenario(0, network=network))
+    assert row(result.links, sender=2, receiver=0)["sent"] == 0
+
+
+def test_the_sinks_storage_is_real():
+    result = wsn_cs.run(scenario())
+    assert sink_of(result)["storage_rows_bytes"] == 8 * M * (N + 1)
+    with pytest.raises(wsn_cs.InputError, match=r"Node 2 needs .* `problem.seeded_rows: true`"):
+        wsn_cs.check(scenario(node={"storage": "40kB"}))
+
+
+@pytest.mark.parametrize(
+    "trouble",
+    [
+        {"links": {"loss": 0.4, "jitter": "4ms"}},
+        {"radio": {"kind": "ieee802154", "mac": "csma", "frame_loss": 0.1}},
+        {"faults": [{"at": 0, "duplicate": 0.5}, {"at": 0, "reorder": 0.3, "delay": "30ms"}]},
+        {"faults": [{"at": "10ms", "partition": [0, 1], "until": "100ms"}]},
+        {"engine": "asyncio"},
+    ],
+    ids=["loss", "csma", "disorder", "partition", "asyncio"],
+)
+@pytest.mark.parametrize("seeded", [False, True])
+def test_retries_bring_every_row(trouble, seeded):
+    result = wsn_cs.run(scenario(seeded=seeded, **trouble))
+    np.testing.assert_allclose(result.estimate, wsn_cs.run(scenario()).estimate, atol=1e-12)
+
+
+def test_a_dead_relay_loses_its_subtree_and_says_so():
+    result = wsn_cs.run(scenario(faults=[{"at": 0, "crash": 1}]))
+    assert result.status == "converged"
+    assert "Node 2: only 30 of 50 measurements reached this sink." in result.warnings
+
+
+def test_a_rebooted_relay_loses_at_most_what_it_held():
+    result = wsn_cs.run(scenario(0, faults=[{"at": "30ms", "crash": 2, "until": "50ms"}]))
+    counts = [int(w.split()[3]) for w in result.warnings if "reached this sink" in w]
+    assert min(counts, default=M) >= M - 3
+    assert result.msd_db < -60
+
+
+def test_the_sinks_death_is_real():
+    result = wsn_cs.run(scenario(faults=[{"at": "10ms", "crash": 2}]))
+    assert (result.status, result.msd_db) == ("failed", pytest.approx(0, abs=1e-9))
+    assert "Node 2" in result.summary["reason"]
+
+
+def test_the_answer_is_not_on_the_curve_before_it_is_paid_for():
+    result = wsn_cs.run(scenario(stop={"target_db": -40}))
+    first = next(point for point in result.curve if point["msd_db"] < -40)
+    assert first["bytes_payload"] > 8 * (N + 1) * 6 * M // 5
+
+
+def test_a_wrong_sink_and_one_way_links_are_refused():
+    with pytest.raises(wsn_cs.InputError, match=r"options\.sink: there is no node 9"):
+        wsn_cs.check(scenario(9))
+    one_way = {"kind": "edges", "directed": True, "edges": [[0, 1], [1, 0], [1, 2]]}
+    with pytest.raises(wsn_cs.InputError, match="nodes 2 have none"):
+        wsn_cs.check(scenario(network=one_way))

@@ -1,0 +1,1 @@
+"""The public interface for algorithms, and the two that are written against it."""

@@ -1,0 +1,85 @@
+"""What an algorithm is: a part for each node, and the coroutine that every node runs."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import numpy as np
+
+from wsn_cs.algorithms.node import Node
+
+
+@dataclass(frozen=True, kw_only=True)
+class Deployment:
+    """What is known at commissioning. Nodes are numbered from 0, and lists are by node."""
+
+    n: int
+    """The length of the signal."""
+    row_counts: Sequence[int]
+    ids: Sequence[int | str]
+    """The user's names for the nodes."""
+    links: Mapping[tuple[int, int], float]
+    """For each (sender, receiver), the share of packets that is expected to arrive."""
+    collisions: bool
+    """Nodes that send at the same time can destroy each other's frames."""
+    column_energy: float
+    """The mean squared norm of the matrix's columns."""
+    measurement_energy: float
+    """|y|²."""
+    seeded_rows: bool
+    dtype: str
+    """`wire.dtype`, in which vectors are sent."""
+    options: Mapping[str, Any]
+    """`algorithm.options`."""
+    may_stop: bool
+    """False if `stop.rule` is none."""
+    wait: int
+    """`stop.wait`: rounds for which a silent neighbour is worth waiting."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Role:
+    """One node's part, and what the ledger charges it for."""
+
+    message_bytes: int
+    """The largest payload that it sends."""
+    working_bytes: int
+    """Estimates and other state. Its own rows and its messages are counted for it."""
+    collected_bytes: int = 0
+    """Other nodes' rows that it keeps. Like its own, they may lie in flash."""
+    operations: int = 0
+    """The most that it spends in a round, for the automatic timeout on slow motes."""
+    neighbours: Sequence[int] | None = None
+    """The nodes that it listens to. Default: all that it can hear."""
+    has_estimate: bool = True
+    """False leaves it out of the network's estimate."""
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    """Anything that JSON can hold. The node finds it in `Node.settings`."""
+
+
+class Algorithm(ABC):
+    """Subclass this. One instance commissions the network, and each boot of a node makes one."""
+
+    in_step: ClassVar[bool] = True
+    """True: nodes `exchange` once a round. False: they `send` and `receive` at will."""
+
+    def commission(self, deployment: Deployment) -> Sequence[Role]:
+        """A role for each node. Raise InputError for options that cannot be used.
+
+        By default a node sends one vector, and keeps two.
+        """
+        n, value = deployment.n, np.dtype(deployment.dtype).itemsize
+        return [
+            Role(
+                message_bytes=value * n,
+                working_bytes=16 * n,
+                operations=20 * n * max(rows, 1),
+                settings=deployment.options,
+            )
+            for rows in deployment.row_counts
+        ]
+
+    @abstractmethod
+    async def run(self, node: Node) -> None:
+        """One node's life. Returning before the rounds run out means that it has converged."""

@@ -1,0 +1,171 @@
+"""A lean message as bytes: a short header, and then gap-coded entries on a lattice."""
+
+import math
+import struct
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wsn_cs.protocols.kernels import compiled
+
+Integers = NDArray[np.int64]
+
+# Flags and the number of requests, the lattice's exponent, and the level's logarithm.
+_HEADER = struct.Struct("<BBH")
+_WHOLE, _JOINING, _HOLDING = 1, 2, 4
+MOST_REQUESTS = 8
+LARGEST_MULTIPLE = 2**30
+# At most: the fixed header, two rounds, a count, and the requests.
+HEADER_BYTES = _HEADER.size + 3 * 5 + 3 * MOST_REQUESTS
+_LEVEL_STEPS, _LEVEL_OFFSET = 256, 192  # to the octave; octaves below 1
+_LATTICE_STEPS, _LATTICE_OFFSET = 4, 48
+
+
+@dataclass(frozen=True, slots=True)
+class Update:
+    """Entry `places[j]` of the sender's estimate is now `multiples[j]` times the lattice's step."""
+
+    places: Integers
+    multiples: Integers
+    lattice: int
+    # All other entries are zero. Otherwise they are as in the round before.
+    whole: bool
+    # The sender has been away, and has no estimate worth using yet.
+    joining: bool
+    level: float
+    # The last round with progress anywhere, and the last in which a neighbour was waited for, or 0.
+    progress: int
+    holding: int
+    # The neighbours whose whole estimate the sender asks for.
+    requests: tuple[int, ...]
+
+
+def lattice_near(step: float) -> int:
+    return min(max(round(_LATTICE_STEPS * (math.log2(step) + _LATTICE_OFFSET)), 0), 255)
+
+
+def lattice_step(lattice: int) -> float:
+    return float(2 ** (lattice / _LATTICE_STEPS - _LATTICE_OFFSET))
+
+
+def encode(update: Update, n: int) -> bytes:
+    flags = _WHOLE * update.whole | _JOINING * update.joining | _HOLDING * (update.holding > 0)
+    octaves = math.log2(update.level) + _LEVEL_OFFSET if update.level > 0 else 0
+    level = min(max(round(_LEVEL_STEPS * octaves), 0), 2**16 - 1)
+    count, holding = len(update.places), [update.holding] * (update.holding > 0)
+    numbers = [update.progress, *holding, *update.requests, count]
+    header = _HEADER.pack(flags | len(update.requests) << 4, update.lattice, level)
+    entries = _pack(update.places, update.multiples, n, _rice_bits(n, count))
+    return header + b"".join(map(_varint, numbers)) + entries.tobytes()
+
+
+def decode(data: bytes, n: int) -> Update | None:
+    """None if the bytes are no update for a signal of this length."""
+    try:
+        flags, lattice, level = _HEADER.unpack_from(data)
+        holds = bool(flags & _HOLDING)
+        numbers, start = _varints(data, _HEADER.size, 2 + holds + (flags >> 4))
+    except (struct.error, IndexError):
+        return None
+    if (count := numbers[-1]) > n:
+        return None
+    places, multiples = np.empty(count, np.int64), np.empty(count, np.int64)
+    if not _unpack(
+        np.frombuffer(data, np.uint8)[start:], places, multiples, n, _rice_bits(n, count)
+    ):
+        return None
+    return Update(
+        places,
+        multiples,
+        lattice,
+        whole=bool(flags & _WHOLE),
+        joining=bool(flags & _JOINING),
+        level=2 ** (level / _LEVEL_STEPS - _LEVEL_OFFSET),
+        progress=numbers[0],
+        holding=numbers[1] if holds else 0,
+        requests=tuple(numbers[1 + holds : -1]),
+    )
+
+
+def _rice_bits(n: int, count: int) -> int:
+    """About the best Rice parameter for gaps between `count` random places."""
+    return max(0, (n // (count + 1)).bit_length() - 1)
+
+
+def _varint(number: int) -> bytes:
+    low = number & 127
+    return bytes([low | 128]) + _varint(number >> 7) if number > 127 else bytes([low])
+
+
+def _varints(data: bytes, start: int, count: int) -> tuple[list[int], int]:
+    numbers = []
+    for _ in range(count):
+        number = 0
+        for shift in range(0, 35, 7):
+            byte, start = data[start], start + 1
+            number |= (byte & 127) << shift
+            if byte < 128:
+                break
+        numbers.append(number)
+    return numbers, start
+
+
+@compiled(None)
+def _put(out: NDArray[np.uint8], position: int, value: int, bits: int) -> int:
+    for bit in range(bits - 1, -1, -1):
+        out[position >> 3] |= (value >> bit & 1) << (7 - (position & 7))
+        position += 1
+    return position
+
+
+@compiled(None)
+def _take(data: NDArray[np.uint8], position: int, bits: int) -> int:
+    """Past the end there are ones, so that a run of zeros always ends."""
+    value = 0
+    for place in range(position, position + bits):
+        bit = data[place >> 3] >> (7 - (place & 7)) & 1 if place >> 3 < len(data) else 1
+        value = value << 1 | bit
+    return value
+
+
+@compiled(None)
+def _zeros(data: NDArray[np.uint8], position: int) -> int:
+    count = 0
+    while not _take(data, position + count, 1):
+        count += 1
+    return count
+
+
+@compiled(None)
+def _pack(places: Integers, multiples: Integers, n: int, rice: int) -> NDArray[np.uint8]:
+    """Each entry is its gap in a Rice code, and then its value in a signed exp-Golomb code."""
+    out = np.zeros(13 * len(places) + (n >> rice) // 8 + 1, np.uint8)
+    position, previous = 0, -1
+    for j in range(len(places)):
+        gap, previous = places[j] - previous - 1, places[j]
+        position = _put(out, position + (gap >> rice), 1 << rice | gap & (1 << rice) - 1, rice + 1)
+        code = 2 * abs(multiples[j]) + (multiples[j] <= 0)
+        width = 0
+        while code >> width > 1:
+            width += 1
+        position = _put(out, position + width, code, width + 1)
+    return out[: (position + 7) >> 3]
+
+
+@compiled(None)
+def _unpack(
+    data: NDArray[np.uint8], places: Integers, multiples: Integers, n: int, rice: int
+) -> bool:
+    position, place = 0, -1
+    for j in range(len(places)):
+        high = _zeros(data, position)
+        place += 1 + (high << rice | _take(data, position + high + 1, rice))
+        position += high + 1 + rice
+        width = _zeros(data, position)
+        if place >= n or width > 31:
+            return False
+        code = _take(data, position + width, width + 1)
+        position += 2 * width + 1
+        places[j], multiples[j] = place, -(code >> 1) if code & 1 else code >> 1
+    return (position + 7) >> 3 == len(data)

@@ -1,0 +1,84 @@
+"""The copies of estimates that neighbours keep alike: a node's own, and one of each neighbour's."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from wsn_cs.algorithms.lean.coding import (
+    LARGEST_MULTIPLE,
+    MOST_REQUESTS,
+    Integers,
+    Update,
+    lattice_step,
+)
+from wsn_cs.algorithms.lean.solver import Copies
+from wsn_cs.types import Vector
+
+_DEAD_ZONE = 0.8  # steps by which an entry must have moved to be sent
+_MEMORY = 0.05
+
+
+class Published:
+    """What the neighbours know of this node's estimate."""
+
+    def __init__(self, n: int) -> None:
+        self.values: Copies = np.zeros(n, np.float32)
+
+    def changes(self, x: Vector, lattice: int, whole: bool, most: int) -> tuple[Integers, Integers]:
+        """The places and multiples to send: the largest changes, or the largest entries."""
+        step = lattice_step(lattice)
+        moved = np.abs(x if whole else x - self.values)
+        places = np.flatnonzero(moved > _DEAD_ZONE * step)
+        if len(places) > most:
+            places = np.sort(places[np.argsort(-moved[places], kind="stable")[:most]])
+        multiples = np.rint(np.clip(x[places] / step, -LARGEST_MULTIPLE, LARGEST_MULTIPLE))
+        return places.astype(np.int64), multiples.astype(np.int64)
+
+
+class Heard:
+    """The round number is the sequence number: a gap in it puts a copy out of date."""
+
+    def __init__(self, n: int, neighbours: Sequence[int], from_the_start: bool) -> None:
+        self.values: Copies = np.zeros((len(neighbours), n), np.float32)
+        # Exact in this round. Pulling towards an old copy would drag on the whole network.
+        self.usable = np.full(len(neighbours), from_the_start)
+        self._places = {sender: place for place, sender in enumerate(neighbours)}
+        # The round up to which each copy was exact, and the neighbours whose copy has a gap.
+        self._exact_until = dict.fromkeys(neighbours, 0 if from_the_start else -1)
+        self._gaps: dict[int, bool] = {}
+        # How often each link is of use at this end, and at the other.
+        self._here, self._there = np.ones(len(neighbours)), np.ones(len(neighbours))
+
+    def take_in(
+        self, own: int, number: int, updates: Mapping[int, Update], silent: frozenset[int]
+    ) -> None:
+        self._gaps.clear()
+        for sender, place in self._places.items():
+            if update := updates.get(sender):
+                apply(update, self.values[place])
+                if update.whole or self._exact_until[sender] == number - 1:
+                    self._exact_until[sender] = number
+                self._there[place] += _MEMORY * ((own not in update.requests) - self._there[place])
+            if not (exact := self._exact_until[sender] == number):
+                self._gaps[sender] = sender in silent
+            self._here[place] += _MEMORY * (exact - self._here[place])
+            self.usable[place] = exact and update is not None and not update.joining
+
+    def shares(self) -> Vector:
+        """How much of each link's weight to use. Used more at one end, it would feed a whirl."""
+        return self.usable * np.minimum(1, self._there / np.maximum(self._here, 1e-3))
+
+    def forget(self) -> None:
+        self.usable[:] = False
+        self._exact_until = dict.fromkeys(self._places, -1)
+
+    def requests(self) -> tuple[int, ...]:
+        """Whose whole estimate to ask for: the longest out of date first, and the silent last."""
+        oldest = sorted(self._gaps, key=lambda k: (self._gaps[k], self._exact_until[k], k))
+        return tuple(oldest[:MOST_REQUESTS])
+
+
+def apply(update: Update, copy: Copies) -> None:
+    if update.whole:
+        copy[:] = 0
+    copy[update.places] = update.multiples * lattice_step(update.lattice)

@@ -1,0 +1,87 @@
+"""Commissioning: which links lean uses, with what weights, and how fast they mix."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy.sparse import csgraph, csr_array, diags_array
+from scipy.sparse.linalg import eigsh
+
+from wsn_cs.network.topology import Edge, components, sparse_from
+
+_GOOD_LINK = 0.5
+_DUAL_GAIN = 0.5
+_DENSE_NODES = 600
+
+
+@dataclass(frozen=True)
+class Mixing:
+    # For each node, what it takes from whom.
+    weights: list[dict[int, float]]
+    # The nodes that solve the problem together. Others follow them, if they hear any.
+    core: frozenset[int]
+    # The second smallest eigenvalue of the core's expected Laplacian.
+    gap: float
+    dual_gain: float
+
+
+@lru_cache(maxsize=1)
+def mixing_for(size: int, links: tuple[tuple[Edge, float], ...]) -> Mixing:
+    """The core is the largest group with two-way links, if that is most of the network."""
+    delivery = dict(links)
+    both = {(a, b): min(p, delivery[b, a]) for (a, b), p in links if (b, a) in delivery}
+    core = set(components(sparse_from(dict.fromkeys(both, 1.0), size))[0])
+    if two_way := 2 * len(core) > size:
+        used = _best_links(size, {edge: p for edge, p in both.items() if edge[0] in core})
+    else:
+        core = set(components(sparse_from(dict.fromkeys(delivery, 1.0), size), "strong")[0])
+        used = [edge for edge in delivery if core.issuperset(edge)]
+    following = _links_outwards(core, delivery)
+    degrees = np.bincount([b for _, b in [*used, *following]], minlength=size).tolist()
+    weights: list[dict[int, float]] = [{} for _ in range(size)]
+    for sender, receiver in sorted([*used, *following]):
+        weights[receiver][sender] = 1 / (max(degrees[sender], degrees[receiver]) + 0.5)
+    shares = {(b, a): weights[b][a] * max(delivery[a, b], 0.05) for a, b in used}
+    expected = sparse_from(shares, size)[sorted(core)][:, sorted(core)]
+    gap = _gap(_laplacian((expected + expected.T) / 2)) if used else 1.0
+    # Around a directed cycle a dual oscillates, unless it is weak.
+    gain = _DUAL_GAIN if two_way else _DUAL_GAIN * min(math.sqrt(gap), 0.2) / 4
+    return Mixing(weights, frozenset(core), gap, gain)
+
+
+def _best_links(size: int, quality: dict[Edge, float]) -> list[Edge]:
+    """The good ones, and the two best spanning forests."""
+    pairs = {edge: 2 - p for edge, p in quality.items() if edge[0] < edge[1]}
+    kept = {edge for edge in pairs if quality[edge] >= _GOOD_LINK}
+    for _ in range(2):
+        forest = csgraph.minimum_spanning_tree(sparse_from(pairs, size)).tocoo()
+        for edge in zip(forest.row.tolist(), forest.col.tolist(), strict=True):
+            kept.add((min(edge), max(edge)))
+            del pairs[min(edge), max(edge)]
+    return [*kept, *(edge[::-1] for edge in kept)]
+
+
+def _links_outwards(core: set[int], delivery: dict[Edge, float]) -> list[Edge]:
+    """For each node outside the core, its best link from nearer the core."""
+    reached = set(core)
+    chosen: list[Edge] = []
+    while edges := [(a, b) for a, b in delivery if a in reached and b not in reached]:
+        best = {b: (a, b) for a, b in sorted(edges, key=delivery.__getitem__)}
+        chosen += best.values()
+        reached |= best.keys()
+    return chosen
+
+
+def _laplacian(weights: csr_array) -> csr_array:
+    return csr_array(diags_array(weights.sum(axis=1)) - weights)
+
+
+def _gap(laplacian: csr_array) -> float:
+    size = laplacian.shape[0]
+    if size <= _DENSE_NODES:
+        values = np.linalg.eigvalsh(laplacian.toarray())
+    else:
+        start = np.cos(np.arange(size))
+        values = eigsh(laplacian.tocsc(), 2, sigma=-1e-9, v0=start, return_eigenvectors=False)
+    return float(f"{max(sorted(values)[1], 1e-9):.4g}")  # rounded, so that all machines agree

@@ -1,0 +1,227 @@
+"""lean as one node runs it: solve locally, publish what changed, and mend what was missed."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from wsn_cs.algorithms.interface import Algorithm, Deployment, Role
+from wsn_cs.algorithms.lean import coding, solver
+from wsn_cs.algorithms.lean.coding import Update
+from wsn_cs.algorithms.lean.copies import Heard, Published, apply
+from wsn_cs.algorithms.lean.mixing import mixing_for
+from wsn_cs.algorithms.lean.schedule import Schedule
+from wsn_cs.algorithms.node import Node
+from wsn_cs.algorithms.options import read_options
+from wsn_cs.protocols.rows import OPERATIONS_TO_DRAW
+from wsn_cs.scenario.fields import Positive, Section
+from wsn_cs.types import Vector
+
+# Each is scaled by the root of the network's spectral gap.
+_STIFFNESS, _RATE, _LEAK = 1.4, 0.05, 0.07
+_FASTEST_MIXING = 0.45  # beyond it the rows, and not the links, set the pace
+_WHOLE_EVERY = 64  # rounds; it mends the copies of neighbours that cannot ask
+_ABSENCE = 30  # rounds that are more than a run of bad luck
+_LARGEST_READING = 1e6  # times the signal's norm
+_STATE_BYTES = 64
+_STAGGER = 0.05  # of the timeout; nodes in step would otherwise all send at once
+
+
+class Options(Section):
+    """lean needs none of these."""
+
+    pace: Annotated[Positive, Field(ge=0.01, le=3)] = 1.0
+    """How fast the threshold falls. Lower it if measurements are barely enough."""
+
+
+class Lean(Algorithm):
+    def commission(self, deployment: Deployment) -> Sequence[Role]:
+        n, counts = deployment.n, deployment.row_counts
+        m, size = sum(counts), len(counts)
+        pace = read_options(Options, deployment.options).pace
+        mixing = mixing_for(size, tuple(deployment.links.items()))
+        root, energy = min(math.sqrt(mixing.gap), _FASTEST_MIXING), deployment.column_energy
+        message_bytes = coding.HEADER_BYTES + 2 * min(m, n) + 16
+        per_row = solver.OPERATIONS_PER_ROW + OPERATIONS_TO_DRAW * deployment.seeded_rows
+        common = {
+            "m": m,
+            "unit": math.sqrt(deployment.measurement_energy / energy) or 1.0,
+            "level_scale": size / m / energy,
+            "gains": [
+                _STIFFNESS * energy / size / root,
+                root / _STIFFNESS,
+                mixing.dual_gain,
+                _LEAK * root,
+            ],
+            "rate": _RATE * root * pace,
+            "may_stop": deployment.may_stop,
+            "wait": deployment.wait,
+            "message_bytes": message_bytes,
+            "per_row": per_row,
+            "stagger": deployment.collisions,
+        }
+        return [
+            Role(
+                message_bytes=message_bytes,
+                # x and the dual in float64; the consensus point and all copies in float32.
+                working_bytes=n * (24 + 4 * len(taken)) + 8 * rows + 24 * len(taken) + _STATE_BYTES,
+                operations=n * (rows * per_row + solver.OPERATIONS_PER_COPY * (len(taken) + 4)),
+                neighbours=list(taken),
+                has_estimate=bool(taken) or node in mixing.core,
+                settings=common | {"weights": list(taken.values()), "core": node in mixing.core},
+            )
+            for node, (taken, rows) in enumerate(zip(mixing.weights, counts, strict=True))
+        ]
+
+    async def run(self, node: Node) -> None:
+        if not await node.next_round():
+            return
+        if not node.settings["core"]:
+            node.warn("no two-way link joins it to the rest, so lean does not use its rows.")
+        life = _Life(node)
+        while True:
+            life.compute()
+            if node.settings["stagger"]:
+                await node.sleep(node.rng.uniform(0, _STAGGER * node.timeout))
+            heard = await node.exchange(life.publish())
+            decoded = {k: coding.decode(message.data, node.n) for k, message in heard.items()}
+            life.take_in({k: update for k, update in decoded.items() if update})
+            await node.end_round(life.estimate, life.residual)
+            if life.done or not await node.next_round():
+                return
+
+
+class _Life:
+    """One node's state, from a boot on. It works in units in which the signal's norm is 1."""
+
+    def __init__(self, node: Node) -> None:
+        settings, gains = node.settings, solver.Gains(*node.settings["gains"])
+        self.residual: float | None = None
+        self._node = node
+        self._unit: float = settings["unit"]
+        self._share = gains.share
+        self._weights = np.array(settings["weights"], float)
+        self._solver = solver.Solver(node.n, len(node.rows), gains)
+        self._schedule = Schedule(settings["m"], settings["rate"])
+        self._schedule.stir(node.round)
+        self._own = Published(node.n)
+        self._heard = Heard(node.n, node.neighbours, from_the_start=node.round == 1)
+        # The round in which it began to look for an estimate to take over, if it is looking.
+        self._joining_since = node.round if node.round > 1 and node.neighbours else None
+        self._whole_due = True
+        self._last_round = node.round - 1
+        self._significant = 0
+        self._silent_for = self._were_silent = 0
+        self._may_wait: int = settings["wait"]
+
+    @property
+    def estimate(self) -> Vector:
+        return self._unit * self._solver.x
+
+    @property
+    def done(self) -> bool:
+        node, schedule = self._node, self._schedule
+        if not node.settings["may_stop"]:
+            return False
+        if node.finished:
+            return True
+        in_touch = self._joining_since is None and not self._cut_off
+        return in_touch and schedule.at_rest(node.round) and not schedule.holding(node.round)
+
+    @property
+    def _cut_off(self) -> bool:
+        return 0 < len(self._node.neighbours) == len(self._node.silent)
+
+    def compute(self) -> None:
+        node, schedule, settings = self._node, self._schedule, self._node.settings
+        if node.round != self._last_round + 1:
+            self._whole_due = True
+            if abs(node.round - self._last_round) > _ABSENCE:
+                self._begin_joining()
+        self._last_round = node.round
+        if self._joining_since is not None or self._cut_off:
+            return
+        rows, readings = node.rows, node.measurements / self._unit
+        readings[~(np.abs(readings) < _LARGEST_READING)] = np.nan
+        per_row = settings["per_row"]
+        if schedule.at_rest(node.round):
+            per_row -= solver.OPERATIONS_PER_ROW - solver.OPERATIONS_TO_CHECK
+        else:
+            weights, copies = self._weights * self._heard.shares(), self._heard.values
+            if schedule.overshot:
+                self._solver.damp()
+            self._significant = self._solver.step(
+                rows, readings, self._own.values, copies, weights, schedule.tau
+            )
+            node.spend(node.n * solver.OPERATIONS_PER_COPY * (len(weights) + 4))
+        node.spend(node.n * len(rows) * per_row)
+        squares = self._solver.squared_errors(rows, readings)
+        self.residual = squares / len(rows) * self._unit**2 if len(rows) else None
+        schedule.advance(node.round, squares * settings["level_scale"], self._significant)
+
+    def publish(self) -> bytes:
+        node, schedule, joining = self._node, self._schedule, self._joining_since is not None
+        whole = self._whole_due or joining or (node.round + node.number) % _WHOLE_EVERY == 0
+        lattice = coding.lattice_near(self._share * schedule.tau)
+        # Alone or at rest it has no news.
+        most = 0 if joining or (not whole and schedule.at_rest(node.round)) else node.n
+        while True:
+            places, multiples = self._own.changes(self._solver.x, lattice, whole, most)
+            news = (schedule.level, schedule.progress, schedule.holding(node.round))
+            update = Update(
+                places, multiples, lattice, whole, joining, *news, self._heard.requests()
+            )
+            data = coding.encode(update, node.n)
+            if len(data) <= node.settings["message_bytes"]:
+                break
+            most = len(places) * 3 // 4
+        apply(update, self._own.values)
+        self._whole_due = False
+        return data
+
+    def take_in(self, updates: Mapping[int, Update]) -> None:
+        node, schedule = self._node, self._schedule
+        self._heard.take_in(node.number, node.round, updates, node.silent)
+        self._whole_due |= any(node.number in update.requests for update in updates.values())
+        steady = {k: update for k, update in updates.items() if not update.joining}
+        if self._joining_since is None:
+            weights = dict(zip(node.neighbours, self._weights.tolist(), strict=True))
+            schedule.gossip((weights[k], update) for k, update in steady.items())
+        if len(steady) < len(updates):
+            schedule.stir(node.round)
+        self._mind_absentees()
+        if self._joining_since is not None:
+            self._try_to_join(list(steady.values()), anyone=bool(updates))
+
+    def _mind_absentees(self) -> None:
+        """Put off the end while a neighbour is away, for a limited number of rounds in all."""
+        node, silent = self._node, len(self._node.silent)
+        if silent < self._were_silent and self._silent_for >= _ABSENCE:
+            self._schedule.stir(node.round)
+        self._silent_for, self._were_silent = self._silent_for + 1 if silent else 0, silent
+        if self._silent_for >= _ABSENCE and self._cut_off:
+            self._begin_joining()
+        elif silent and self._may_wait:
+            self._may_wait -= 1
+            self._schedule.hold(node.round)
+
+    def _begin_joining(self) -> None:
+        if self._node.neighbours:
+            self._joining_since = self._node.round
+            self._heard.forget()
+
+    def _try_to_join(self, steady: Sequence[Update], anyone: bool) -> None:
+        """Take over the neighbours' estimate and threshold, or go on alone if none has any."""
+        number, usable = self._node.round, self._heard.usable
+        assert self._joining_since is not None
+        if steady and usable.any():
+            self._solver.restart_from(self._heard.values[usable].mean(axis=0, dtype=float))
+            tau = max(coding.lattice_step(update.lattice) for update in steady) / self._share
+            self._schedule.adopt(number, tau, max(update.level for update in steady))
+        elif steady or not anyone or number - self._joining_since < _ABSENCE // 3:
+            return
+        else:
+            self._schedule.stir(number)
+        self._joining_since, self._whole_due = None, True

@@ -1,0 +1,80 @@
+"""The falling threshold τ, and the moment at which it has come to rest."""
+
+import math
+from collections.abc import Iterable
+
+from wsn_cs.algorithms.lean.coding import Update
+
+_START, _LOWEST = 2.5, 1e-5  # times the measurements' root mean square
+# The brake, over the residual: light while the support sorts itself out, and then firmer, so that
+# the noise is not fitted.
+_LIGHT_BRAKE, _FIRM_BRAKE = 0.9, 1.15
+_FASTEST_FALL, _FASTEST_RISE = 1.8, 0.5  # times the rate
+_MEMORY = 0.3
+_HIGHEST_LEVEL = 1e8
+# Progress is a change of τ by this factor. It is awaited for so many times 1 / rate: briefly once
+# the fit is good, and longer while the support may still be sorting itself out.
+_PROGRESS = 1.3
+_SHORT_WAIT, _LONG_WAIT = 1.2, 6.0
+_GOOD_FIT = 3e-3
+
+
+class Schedule:
+    """τ falls towards a brake, which is the network's residual, raised as the support fills up.
+
+    The level is the mean squared residual, in units in which it starts at 1 / m.
+    """
+
+    def __init__(self, m: int, rate: float) -> None:
+        self.level = 1 / m
+        self.tau = _START / math.sqrt(m)
+        self.progress = 0
+        self._holding = 0
+        self._m = m
+        self._rate = rate
+        self._mark = self.tau
+
+    @property
+    def overshot(self) -> bool:
+        """The fit is far worse than that of no estimate at all."""
+        return self.level * self._m > 3
+
+    def gossip(self, heard: Iterable[tuple[float, Update]]) -> None:
+        own = self.level
+        for weight, update in heard:
+            self.level += weight * (update.level - own)
+            if update.progress > self.progress:
+                self.stir(update.progress)
+            self._holding = max(self._holding, update.holding)
+
+    def advance(self, number: int, own_level: float, significant: int) -> None:
+        if not math.isnan(own_level):
+            self.level += _MEMORY * (min(own_level, _HIGHEST_LEVEL) - self.level)
+        crowding = max(1 - significant / self._m, 0.3)
+        fit = math.log10(max(self.level * self._m / _GOOD_FIT, 1))
+        firmness = _FIRM_BRAKE + (_LIGHT_BRAKE - _FIRM_BRAKE) * min(fit, 1)
+        brake = max(firmness * math.sqrt(self.level) / crowding, _LOWEST / math.sqrt(self._m))
+        speed = min(max(math.log(self.tau / brake), -_FASTEST_RISE), _FASTEST_FALL)
+        # After a shock, such as two groups meeting, τ jumps: small steps would flood the links.
+        self.tau = max(self.tau * math.exp(-self._rate * speed), brake / 3)
+        if not 1 / _PROGRESS < self.tau / self._mark < _PROGRESS:
+            self.stir(number)
+
+    def adopt(self, number: int, tau: float, level: float) -> None:
+        self.tau, self.level = tau, level
+        self.stir(number)
+
+    def stir(self, number: int) -> None:
+        self._mark, self.progress = self.tau, number
+
+    def hold(self, number: int) -> None:
+        """A neighbour is away, and the network should not stop yet."""
+        self._holding = number
+
+    def holding(self, number: int) -> int:
+        """The last round in which any node asked to hold on, if that is recent, and else 0."""
+        return self._holding if number - self._holding < _SHORT_WAIT / self._rate else 0
+
+    def at_rest(self, number: int) -> bool:
+        wait = _SHORT_WAIT if self.level * self._m < _GOOD_FIT else _LONG_WAIT
+        return number - self.progress >= wait / self._rate

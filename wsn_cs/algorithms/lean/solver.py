@@ -1,0 +1,162 @@
+"""A node's share of a decentralized ADMM for the reweighted lasso.
+
+With e = Σ_l w_l (own copy - l's copy), and the consensus point m = own copy - e:
+
+    q ← (1 - leak) q - gain e                     the dual, which also holds Θᵀν / c
+    x ← shrink(x - e/2 + q, t(m))                 after one sweep of dual ascent on each own row
+
+The leak makes the dual forget, so that whatever a lost message or a crash did to it fades.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wsn_cs.protocols.kernels import compiled
+from wsn_cs.types import Matrix, Vector
+
+Copies = NDArray[np.float32]
+
+# Entries beyond this many thresholds keep only the least share of the penalty.
+_REACH, _LEAST_PENALTY = 6.0, 0.1
+_SIGNIFICANT = 0.3  # thresholds
+_MOST_TRIES = 4
+# Floating-point operations per entry.
+OPERATIONS_PER_ROW, OPERATIONS_PER_COPY, OPERATIONS_TO_CHECK = 16, 3, 2
+
+
+class Gains(NamedTuple):
+    """Set at commissioning."""
+
+    stiffness: float  # c, the weight of the pull towards the neighbours
+    share: float  # a node's own threshold, over the network's
+    dual: float
+    leak: float
+
+
+class Solver:
+    def __init__(self, n: int, rows: int, gains: Gains) -> None:
+        self.x: Vector = np.zeros(n)
+        self._dual: Vector = np.zeros(n)
+        self._multipliers: Vector = np.zeros(rows)
+        self._consensus: Copies = np.zeros(n, np.float32)
+        self._gains = gains
+
+    def restart_from(self, estimate: Vector) -> None:
+        self.x[:] = estimate
+        self._dual[:] = self._multipliers[:] = 0
+
+    def damp(self) -> None:
+        """Without its dual the recursion is a plain averaging, which cannot grow."""
+        self._dual *= 0.5
+        self._multipliers *= 0.5
+
+    def step(
+        self,
+        rows: Matrix,
+        readings: Vector,
+        own: Copies,
+        others: Copies,
+        weights: Vector,
+        tau: float,
+    ) -> int:
+        """One round. Returns how many entries are significant."""
+        x, dual, gains = self.x, self._dual, self._gains
+        count = _pull(x, dual, self._consensus, own, others, weights, gains.dual, gains.leak, tau)
+        self._multipliers *= 1 - gains.leak
+        penalty = (gains.share * tau, 1 / (_REACH * tau))
+        _sweep(dual, self._consensus, penalty, rows, readings, self._multipliers, gains.stiffness)
+        _shrink(x, dual, self._consensus, penalty)
+        return count
+
+    def squared_errors(self, rows: Matrix, readings: Vector) -> float:
+        """Summed over the node's rows, at the consensus point. NaN if a reading is not finite."""
+        return _squared_errors(self._consensus, rows, readings)
+
+
+@compiled(None)
+def _pull(
+    x: Vector,
+    dual: Vector,
+    consensus: Copies,
+    own: Copies,
+    others: Copies,
+    weights: Vector,
+    gain: float,
+    leak: float,
+    tau: float,
+) -> int:
+    """Leaves x - e/2 in `x`, and that plus the new dual in `dual`."""
+    significant = 0
+    for i in range(len(x)):
+        apart = 0.0
+        for k in range(len(weights)):
+            apart += weights[k] * (own[i] - others[k, i])
+        consensus[i] = own[i] - apart
+        x[i] -= 0.5 * apart
+        dual[i] = x[i] + (1 - leak) * dual[i] - gain * apart
+        significant += abs(consensus[i]) > _SIGNIFICANT * tau
+    return significant
+
+
+@compiled(None, inline="always")
+def _shrunk(value: float, consensus: float, penalty: tuple[float, float]) -> float:
+    threshold = penalty[0] * max(_LEAST_PENALTY, 1 - abs(consensus) * penalty[1])
+    return value - min(max(value, -threshold), threshold)
+
+
+@compiled(None)
+def _sweep(
+    point: Vector,
+    consensus: Copies,
+    penalty: tuple[float, float],
+    rows: Matrix,
+    readings: Vector,
+    multipliers: Vector,
+    stiffness: float,
+) -> None:
+    """Move `point` along each row, until the row's multiplier about equals its error."""
+    for j in range(len(readings)):
+        row, wanted = rows[j], readings[j] - multipliers[j]
+        if not math.isfinite(wanted):
+            continue
+        fitted = curvature = 0.0
+        for i in range(len(point)):
+            value = _shrunk(point[i], consensus[i], penalty)
+            fitted += row[i] * value
+            curvature += row[i] * row[i] * (value != 0)
+        miss = wanted - fitted
+        change = miss / (1 + curvature / stiffness)
+        for _ in range(_MOST_TRIES):  # Newton's step overshoots when it wakes many entries
+            fitted, move = 0.0, change / stiffness
+            for i in range(len(point)):
+                fitted += row[i] * _shrunk(point[i] + move * row[i], consensus[i], penalty)
+            left = wanted - fitted - change
+            if left * miss >= -0.25 * miss * miss:
+                break
+            change *= miss / (miss - left)
+        multipliers[j] += change
+        move = change / stiffness
+        for i in range(len(point)):
+            point[i] += move * row[i]
+
+
+@compiled(None)
+def _shrink(x: Vector, dual: Vector, consensus: Copies, penalty: tuple[float, float]) -> None:
+    for i in range(len(x)):
+        point = dual[i]
+        dual[i] = point - x[i]
+        x[i] = _shrunk(point, consensus[i], penalty)
+
+
+@compiled(None)
+def _squared_errors(point: Copies, rows: Matrix, readings: Vector) -> float:
+    total = 0.0
+    for j in range(len(readings)):
+        row, fitted = rows[j], 0.0
+        for i in range(len(point)):
+            fitted += row[i] * point[i]
+        total += (readings[j] - fitted) ** 2
+    return total
