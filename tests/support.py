@@ -1,6 +1,9 @@
 """Small scenarios, and a way to call the command in this process."""
 
+import csv
+import html
 import itertools
+import re
 import sys
 from dataclasses import dataclass
 from pathlib import Path
@@ -46,6 +49,15 @@ def run_tiny(rounds=20, **sections):
 def row(table, **keys):
     (found,) = (entry for entry in table if all(entry[k] == v for k, v in keys.items()))
     return found
+
+
+def text_of(path):
+    return html.unescape(re.sub(r"<[^>]*>", " ", path.read_text("utf-8").partition("<body>")[2]))
+
+
+def table(path):
+    with path.open(encoding="utf-8", newline="") as file:
+        return list(csv.DictReader(file))
 
 
 @dataclass

@@ -32,37 +32,36 @@ BITS_PER_SECOND = 250e3
 LEAST_SAVING = {"small": 300, "lossy": 100}
 
 
-def set_ups(data: Path | None) -> dict[str, tuple[Keys, Keys, Keys]]:
-    """Each has its scenario, and the parameters of ATC with and without shared data."""
-    fixed = ({"step": 2, "xi": 5e-6}, {"step": 1.5, "xi": 5e-6})
+def set_ups(data: Path | None) -> dict[str, tuple[Keys, Keys]]:
+    """Each has its scenario, and the parameters of plain ATC. Other variants tune themselves."""
+    fixed = {"step": 2, "xi": 5e-6}
     target = {"stop": {"target_db": -40, "max_rounds": 10_000}}
     signal = {"kind": "signal", "n": 1024}
     found = {
-        "small": (SMALL | target, *fixed),
-        "lossy": (SMALL | target | {"links": {"loss": 0.1}}, *fixed),
-        "ring": (SMALL | target | {"network": {"kind": "ring", "nodes": 10}}, *fixed),
-        "grid": (SMALL | target | {"network": {"kind": "grid", "nodes": 16}}, *fixed),
-        "ecg": (SMALL | {"problem": signal | {"sample": "ecg", "m": 400, "basis": "db4"}}, {}, {}),
+        "small": (SMALL | target, fixed),
+        "lossy": (SMALL | target | {"links": {"loss": 0.1}}, fixed),
+        "ring": (SMALL | target | {"network": {"kind": "ring", "nodes": 10}}, fixed),
+        "grid": (SMALL | target | {"network": {"kind": "grid", "nodes": 16}}, fixed),
+        "ecg": (SMALL | {"problem": signal | {"sample": "ecg", "m": 400, "basis": "db4"}}, {}),
     }
     if data:
         lab = {"kind": "file", "file": data / "intel" / "mote_locs.txt", "range": 8}
         log = {"file": data / "intel" / "readings_mote1.txt", "column": 5, "m": 256}
-        found["intel"] = (SMALL | target | {"network": lab}, *fixed)
-        found["temperature"] = (SMALL | {"problem": signal | log}, {}, {})
+        found["intel"] = (SMALL | target | {"network": lab}, fixed)
+        found["temperature"] = (SMALL | {"problem": signal | log}, {})
     paper = {
         "problem": {"kind": "synthetic", "n": 20_000, "m": 4000, "k": 500, "noise": 3e-3},
         "network": {"kind": "random", "nodes": 20, "degree": 3},
         "stop": {"target_db": -25, "max_rounds": 60_000},
     }
-    return found | {"paper": (paper, {"step": 4, "xi": 5e-8}, {"step": 4, "xi": 5e-8})}
+    return found | {"paper": (paper, {"step": 4, "xi": 5e-8})}
 
 
-def variants(shared: Keys, local: Keys) -> dict[str, Keys]:
+def variants(shared: Keys) -> dict[str, Keys]:
     rule = {"stop.rule": "none"} if shared else {}
-    half = {"algorithm": local | {"share_data": False}, "wire.dtype": "float16"}
     return {
         "ATC": {"algorithm": shared} | rule,
-        "ATC, S = I, float16": half | rule,
+        "ATC, S = I, float16": {"algorithm.share_data": False, "wire.dtype": "float16"},
         "lean": {"algorithm.name": "lean"},
         "collect": {"algorithm.name": "collect"},
         "collect, seeded rows": {"algorithm.name": "collect", "problem.seeded_rows": True},
@@ -82,10 +81,10 @@ def cost(scenario: Keys, changes: Keys, seed: int) -> tuple[float, ...]:
     return summary["bytes"]["encoded"], *(summary[key] for key in keys)
 
 
-def costs(mapper: Mapper, seeds: range, name: str, set_up: tuple[Keys, Keys, Keys]) -> bool:
-    scenario, shared, local = set_up
+def costs(mapper: Mapper, seeds: range, name: str, set_up: tuple[Keys, Keys]) -> bool:
+    scenario, shared = set_up
     print(f"\n{name}\n")
-    tasks = variants(shared, local)
+    tasks = variants(shared)
     # Started all at once, so that a single seed keeps the workers busy too.
     started = {label: mapper(partial(cost, scenario, keys), seeds) for label, keys in tasks.items()}
     medians: dict[str, float] = {}

@@ -6,7 +6,8 @@ The names here are the public interface; the subpackages are not.
 from wsn_cs.algorithms.interface import Algorithm, Deployment, Role
 from wsn_cs.algorithms.node import Node, Received
 from wsn_cs.algorithms.registry import register_algorithm
-from wsn_cs.api import bounds, check, reconstruct, run, sweep
+from wsn_cs.api import bounds, check, compare, reconstruct, run, sweep, write_report
+from wsn_cs.comparing import Comparison
 from wsn_cs.errors import InputError
 from wsn_cs.results.result import Interrupted, Result
 from wsn_cs.scenario.loading import load
@@ -14,6 +15,7 @@ from wsn_cs.scenario.model import Scenario
 
 __all__ = [
     "Algorithm",
+    "Comparison",
     "Deployment",
     "InputError",
     "Interrupted",
@@ -24,9 +26,11 @@ __all__ = [
     "Scenario",
     "bounds",
     "check",
+    "compare",
     "load",
     "reconstruct",
     "register_algorithm",
     "run",
     "sweep",
+    "write_report",
 ]

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import math
 import os
 import signal
 import threading
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
 
+from wsn_cs.comparing import Comparison, run_variants
 from wsn_cs.errors import InputError
 from wsn_cs.results.result import Interrupted, Result
 from wsn_cs.scenario.loading import Source, load
@@ -78,6 +80,49 @@ def sweep(
     from wsn_cs.sweeps.running import run_sweep
 
     return run_sweep(load(scenario), Path(out), workers, scheduler, progress)
+
+
+def compare(
+    scenario: Source, variants: Sequence[str] | None = None, *, target_db: float | None = None
+) -> Comparison:
+    """Run several algorithms on one problem, network and fault schedule.
+
+    A variant is `atc` or `cta`, with `-batch` and `-local` if wanted, or another algorithm's name.
+    With a target, each run ends there. Raises as `run` does, if no variant can be set up.
+    """
+    names = [variants] if isinstance(variants, str) else variants
+    return run_variants(load(scenario), names, target_db, lambda _, one: run(one), None)
+
+
+def write_report(
+    folders: PathLike | Sequence[PathLike],
+    out: PathLike | None = None,
+    *,
+    target_db: float | None = None,
+    export: PathLike | None = None,
+) -> Path:
+    """Write the HTML report of one result folder, or compare several. Returns its path.
+
+    `export` names a new folder for the figures and tables. Raises InputError.
+    """
+    from wsn_cs.report import writing
+    from wsn_cs.results.files import unused_path
+
+    paths = [Path(f) for f in ([folders] if isinstance(folders, str | os.PathLike) else folders)]
+    if not paths or not math.isfinite(target_db or 0):
+        raise InputError("a report needs a result folder, and any target must be a number of dB")
+    if out is not None:
+        file = (
+            Path(out) if Path(out).suffix.lower() in (".html", ".htm") else Path(out, "report.html")
+        )
+    else:
+        file = (
+            paths[0] / "report.html"
+            if len(paths) == 1
+            else unused_path(Path("comparison"), ".html")
+        )
+    writing.write_report(paths, file, target_db, None if export is None else Path(export))
+    return file
 
 
 def reconstruct(

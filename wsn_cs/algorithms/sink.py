@@ -67,5 +67,5 @@ def _basis_pursuit(rows: Matrix, scale: float, readings: Vector) -> tuple[Vector
     logging.getLogger("spgl1").setLevel(logging.ERROR)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)
-        solution, _, _, info = spgl1(matrix, readings, iter_lim=_MOST_ITERATIONS, opt_tol=1e-5)
+        solution, _, _, info = spgl1(matrix, readings, iter_lim=_MOST_ITERATIONS)
     return solution, float(info["rnorm"]), int(info["nprodA"] + info["nprodAt"])

@@ -86,6 +86,11 @@ class Budget:
             room = min(room, self.mote.ram - needs.fixed + min(needs.rows, self.mote.flash))
         return room
 
+    def limit(self, needs: Needs) -> int | None:
+        """All that the node could hold: its budget, or its RAM and the flash that rows fill."""
+        room = self.room_for_messages(needs)
+        return None if room == math.inf else int(room) + needs.fixed
+
     def fits(self, needs: Needs) -> bool:
         return self.room_for_messages(needs) >= needs.mailbox
 

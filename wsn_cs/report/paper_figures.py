@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from wsn_cs.api import bounds
 from wsn_cs.errors import InputError
+from wsn_cs.report.charts.style import line_style
 from wsn_cs.results.csv_tables import write_table
 from wsn_cs.results.result import Row
 from wsn_cs.scenario.examples import examples_folder
@@ -18,9 +19,6 @@ from wsn_cs.scenario.model import Scenario
 from wsn_cs.sweeps.grid import Trial, points_of
 
 Tables = Mapping[str, list[Row]]
-# Okabe and Ito's colours, which the colour-blind can tell apart.
-_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
-_DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (1, 3)))
 _MARKERS = "os^Dv*"
 
 
@@ -76,15 +74,14 @@ def _lines(
     axes: Axes, series: Mapping[str, list[Row]], x: str, y: str, labels: tuple[str, str]
 ) -> None:
     for index, (name, rows) in enumerate(series.items()):
-        known, style = [row for row in rows if row[y] is not None], index % len(_COLOURS)
+        known, style = [row for row in rows if row[y] is not None], index % len(_MARKERS)
         if known:
             axes.plot(
                 [row[x] for row in known],
                 [row[y] for row in known],
                 label=name,
-                color=_COLOURS[style],
-                linestyle=_DASHES[style],
                 marker=_MARKERS[style] if len(known) < 30 else None,
+                **line_style(index),
             )
     axes.set(xlabel=labels[0], ylabel=labels[1])
     axes.grid(alpha=0.3)

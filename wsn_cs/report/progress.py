@@ -7,15 +7,18 @@ from typing import Any
 
 from rich.console import Console
 
+from wsn_cs.report.terminal import plain
 from wsn_cs.units import show_bytes, show_seconds
 
 _SECONDS_BETWEEN_LOG_LINES = 5.0
 
 
 @contextmanager
-def showing_progress(console: Console, last: int) -> Iterator[Callable[[Mapping[str, Any]], None]]:
+def showing_progress(
+    console: Console, last: int, prefix: str = ""
+) -> Iterator[Callable[[Mapping[str, Any]], None]]:
     with _status_line(console) as show:
-        yield lambda point: show(_describe(point, last))
+        yield lambda point: show(prefix + _describe(point, last))
 
 
 @contextmanager
@@ -28,7 +31,7 @@ def showing_trials(console: Console) -> Iterator[Callable[[int, int], None]]:
 def _status_line(console: Console) -> Iterator[Callable[[str], None]]:
     if console.is_terminal:
         with console.status("starting", refresh_per_second=5) as status:
-            yield status.update
+            yield lambda text: status.update(plain(text))
         return
     due = 0.0
 
@@ -36,7 +39,7 @@ def _status_line(console: Console) -> Iterator[Callable[[str], None]]:
         nonlocal due
         if time.monotonic() >= due:
             due = time.monotonic() + _SECONDS_BETWEEN_LOG_LINES
-            console.print(text, soft_wrap=True)
+            console.print(plain(text), soft_wrap=True)
 
     yield log
 

@@ -1,6 +1,7 @@
 """Reports for the terminal. Users' text is never read as markup or as escape codes."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 from rich import box
@@ -8,7 +9,11 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from wsn_cs.report.findings import comparison_warnings, ranking, target_for
+from wsn_cs.report.tables import ranking_table
+from wsn_cs.report.wording import REAL_CLOCKS, printable
 from wsn_cs.results.result import Result, Row
+from wsn_cs.results.saved import SavedComparison
 from wsn_cs.units import show_bytes, show_joules, show_seconds
 
 _COLOURS = {"converged": "green", "max_rounds": "yellow", "diverged": "red", "failed": "red"}
@@ -16,8 +21,7 @@ _LAYERS = ("payload", "encoded", "air")
 
 
 def plain(text: object, style: str = "") -> Text:
-    shown = "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in str(text))
-    return Text(shown, style)
+    return Text(printable(text, keep="\n"), style)
 
 
 def print_warnings(console: Console, warnings: Iterable[str]) -> None:
@@ -38,7 +42,7 @@ def print_result(console: Console, result: Result) -> None:
         "Residual": _decibels(summary["residual_db"]),
         "Disagreement": _decibels(summary["disagreement_db"]),
         "Rounds": f"{result.rounds:,}",
-        "Simulated time" if result.scenario.engine != "asyncio" else "Time": show_seconds(
+        "Simulated time" if result.scenario.engine not in REAL_CLOCKS else "Time": show_seconds(
             summary["sim_time_s"]
         ),
         "Live nodes": f"{summary['live_nodes']:,} of {summary['nodes']:,}",
@@ -128,6 +132,36 @@ def print_sweep(console: Console, tables: Mapping[str, list[Row]]) -> None:
         trials = ", ".join([str(row["trials"]), *lost])
         table.add_row(*map(plain, [*(row[key] for key in keys), trials, *figures]))
     console.print(table)
+
+
+def print_comparison(console: Console, notices: Console, comparison: SavedComparison) -> None:
+    target = target_for(list(comparison.runs.values()), comparison.target_db)
+    ranks = ranking_table(ranking(comparison.runs, target), comparison.refused, target)
+    # What went wrong goes below the table, which then fits 80 columns.
+    figures = replace(ranks, columns=[c for c in ranks.columns if c.key not in ("outcome", "rank")])
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
+    for column in figures.used:
+        table.add_column(
+            column.heading.replace(" node", "\nnode")
+            .replace(" error", "\nerror")
+            .replace("× ", "×\n"),
+            justify="right" if column.show else "left",
+            overflow="fold",
+            no_wrap=bool(column.show),
+        )
+    for cells in figures.shown():
+        table.add_row(*map(plain, cells))
+    console.print(
+        plain(
+            f"{comparison.name or 'Comparison'}: {ranks.caption.lower().replace('db', 'dB')}\n",
+            "bold",
+        )
+    )
+    console.print(table, "")
+    for row in ranks.rows:
+        if row["outcome"]:
+            console.print(plain(f"{row['variant']} {row['outcome']}."), soft_wrap=True)
+    print_warnings(notices, comparison_warnings(comparison))
 
 
 def _decibels(value: float | None) -> str:

@@ -14,14 +14,12 @@ from wsn_cs.network.energy import STATES
 from wsn_cs.network.traffic import DROP_CAUSES, Sent
 from wsn_cs.protocols.kernels import energy
 from wsn_cs.protocols.messages import Kind
-from wsn_cs.results.result import Result, Row
+from wsn_cs.results.result import FORMAT, Result, Row
 from wsn_cs.results.tables import link_rows, node_rows
 from wsn_cs.results.verdict import POOR_MSD_DB, run_warnings, verdict
 from wsn_cs.sensing.problem import Problem
 from wsn_cs.types import Vector
 from wsn_cs.units import decibels
-
-FORMAT = 1
 
 
 def assemble(emulation: Emulation) -> Result:
@@ -42,11 +40,13 @@ def assemble(emulation: Emulation) -> Result:
         and (doubt := too_few_measurements(estimate, problem.m, settled_residual))
     ):
         warnings.append(doubt)
+    form = plan.program.round_cost(plan.scenario.links.delivery == "unicast") or {}
     metered = final.energy_j is not None
     summary = {
         "format": FORMAT,
         "version": version("wsn-cs"),
         "name": plan.scenario.name,
+        "algorithm": plan.scenario.algorithm.name,
         "status": status,
         "reason": reason,
         "interrupted": emulation.ending == "interrupted",
@@ -56,6 +56,7 @@ def assemble(emulation: Emulation) -> Result:
         "disagreement_db": final.disagreement_db,
         "sim_time_s": final.sim_time_s,
         **_traffic(emulation, final, links),
+        "closed_form_per_round": {k.label: asdict(cost) for k, cost in form.items()} or None,
         "peak_storage_bytes": max(node["peak_storage_bytes"] for node in nodes),
         "whole_matrix_bytes": problem.matrix.nbytes,
         "energy_j": final.energy_j,

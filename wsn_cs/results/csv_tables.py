@@ -5,11 +5,12 @@ from pathlib import Path
 
 from wsn_cs.results.result import Row
 
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+# The apostrophe itself is here so that reading can tell which ones were added.
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 
 
 def write_table(path: Path, rows: list[Row], columns: list[str]) -> None:
-    with path.open("w", newline="", encoding="utf-8") as file:
+    with path.open("w", newline="", encoding="utf-8", errors="backslashreplace") as file:
         writer = csv.writer(file)
         writer.writerow(map(_cell, columns))
         writer.writerows([_cell(row[column]) for column in columns] for row in rows)

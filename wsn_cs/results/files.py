@@ -4,6 +4,7 @@ import json
 import os
 import shutil
 import tempfile
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -24,12 +25,12 @@ NAMES = (
     "links.csv",
     "scenario.yaml",
     "inputs.npz",
+    "report.html",
     "summary.json",
 )
 
 
-def check_destination(folder: Path, scenario: Scenario, force: bool) -> None:
-    """Raise InputError now for anything that would stop the results being written later."""
+def check_writable(folder: Path) -> None:
     try:
         nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
         if not nearest.is_dir():
@@ -38,6 +39,11 @@ def check_destination(folder: Path, scenario: Scenario, force: bool) -> None:
             pass
     except OSError as error:
         raise InputError(f"cannot write to {folder}: {error.strerror}; choose another") from None
+
+
+def check_destination(folder: Path, scenario: Scenario, force: bool) -> None:
+    """Raise InputError now for anything that would stop the results being written later."""
+    check_writable(folder)
     taken = [name for name in NAMES if (folder / name).exists()]
     if taken and "summary.json" not in taken:
         raise InputError(
@@ -52,16 +58,16 @@ def check_destination(folder: Path, scenario: Scenario, force: bool) -> None:
         raise InputError(f"{folder / own[0]} is an input of this run; choose another folder")
 
 
-def unused_folder(base: Path) -> Path:
+def unused_path(base: Path, suffix: str = "") -> Path:
     """`base`, or else the first of `base-2`, `base-3`, ... that does not exist."""
-    folder, number = base, 1
+    folder, number = base.with_name(base.name + suffix), 1
     while folder.exists():
         number += 1
-        folder = base.with_name(f"{base.name}-{number}")
+        folder = base.with_name(f"{base.name}-{number}{suffix}")
     return folder
 
 
-def write_results(result: Result, folder: Path, force: bool) -> None:
+def write_results(result: Result, folder: Path, force: bool, report: bool = True) -> None:
     check_destination(folder, result.scenario, force)
     existed = folder.exists()
     home = folder if existed else folder.absolute().parent
@@ -72,6 +78,8 @@ def write_results(result: Result, folder: Path, force: bool) -> None:
             staged = scratch / "results"  # made by mkdir, so that it has the usual permissions
             staged.mkdir()
             _write_files(result, staged)
+            if report:
+                add_report(staged)
             if existed:
                 _move_in(staged, folder)
             else:
@@ -80,6 +88,16 @@ def write_results(result: Result, folder: Path, force: bool) -> None:
             shutil.rmtree(scratch, ignore_errors=True)
     except OSError as error:
         raise InputError(f"cannot write to {folder}: {error.strerror}; choose another") from None
+
+
+def add_report(folder: Path) -> None:
+    """Results must not be lost to a fault in drawing them."""
+    try:
+        from wsn_cs.report.writing import write_report
+
+        write_report([folder], folder / "report.html")
+    except Exception as error:
+        warnings.warn(f"The results are saved without report.html: {error}", stacklevel=2)
 
 
 def _move_in(staged: Path, folder: Path) -> None:

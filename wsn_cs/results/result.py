@@ -1,6 +1,8 @@
 """What a run found."""
 
+import html
 import os
+import tempfile
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -13,6 +15,7 @@ from wsn_cs.types import Vector
 
 Status = Literal["converged", "max_rounds", "diverged", "failed"]
 Row = dict[str, Any]
+FORMAT = 1  # of result folders
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -55,8 +58,20 @@ class Result:
 
         write_results(self, Path(folder), force)
 
+    def _repr_html_(self) -> str:
+        """Its report, in a notebook."""
+        with tempfile.TemporaryDirectory() as folder:
+            self.save(folder)
+            return framed(Path(folder, "report.html").read_text("utf-8"))
+
     def __repr__(self) -> str:
         return f"Result(status={self.status!r}, rounds={self.rounds}, msd_db={self.msd_db})"
+
+
+def framed(page: str) -> str:
+    """A whole page for a notebook, whose own styles it must not change."""
+    looks = 'title="wsn-cs report" style="width: 100%; height: 42rem; border: 0"'
+    return f'<iframe {looks} sandbox srcdoc="{html.escape(page)}"></iframe>'
 
 
 class Interrupted(KeyboardInterrupt):

@@ -145,6 +145,7 @@ def _resources(emulation: Emulation, actor: Actor) -> Row:
         "storage_buffers_bytes": needs.buffers,
         "storage_mailbox_bytes": actor.peak_mailbox,
         "storage_budget_bytes": budget.storage,
+        "storage_limit_bytes": budget.limit(needs),
         "mote": budget.mote.name if budget.mote else None,
         "energy_j": sum(joules.values()) if joules else None,
         **{f"energy_{state}_j": joules.get(state) for state in STATES},

@@ -1,5 +1,6 @@
 """Means and success rates over a point's trials."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -67,6 +68,7 @@ def mean_curve(records: Sequence[Record]) -> list[Row]:
         return np.array([np.array(c[key], float)[at] for c, at in zip(curves, places, strict=True)])
 
     errors, times, sent = aligned("msd_db"), aligned("sim_time_s"), aligned("bytes_encoded")
+    joules = aligned("energy_j").mean(axis=0).tolist()
     known = not np.isnan(errors).any()
     low, high = np.percentile(errors, [10, 90], axis=0).tolist()
     return [
@@ -77,6 +79,7 @@ def mean_curve(records: Sequence[Record]) -> list[Row]:
             "msd_db_high": high[index] if known else None,
             "sim_time_s": float(times[:, index].mean()),
             "bytes_encoded": float(sent[:, index].mean()),
+            "energy_j": None if math.isnan(joules[index]) else joules[index],
             "trials": len(curves),
             "trials_running": int((ends >= number).sum()),
         }

@@ -11,12 +11,20 @@ from typing import Any
 from wsn_cs.errors import InputError
 from wsn_cs.readers.documents import dump_yaml
 from wsn_cs.results.csv_tables import write_table
-from wsn_cs.results.result import Row
+from wsn_cs.results.files import add_report
+from wsn_cs.results.result import FORMAT, Row
 from wsn_cs.scenario.model import Scenario, to_data
 from wsn_cs.sweeps.grid import Trial
 
-FORMAT = 1
-_OWN = ("results.csv", "points.csv", "curves.csv", "largest_step.csv", "scenario.yaml", "trials")
+_OWN = (
+    "results.csv",
+    "points.csv",
+    "curves.csv",
+    "largest_step.csv",
+    "scenario.yaml",
+    "report.html",
+    "trials",
+)
 
 
 class Store:
@@ -53,6 +61,8 @@ class Store:
         for name, rows in tables.items():
             if rows:
                 self._replace(f"{name}.csv", lambda path: write_table(path, rows, list(rows[0])))  # noqa: B023
+        if tables["points"]:
+            add_report(self._folder)
 
     def _check(self, manifest: dict[str, Any]) -> None:
         folder, path = self._folder, self._folder / "sweep.json"

@@ -21,7 +21,7 @@ COSTS = (
     "messages_sent",
     "energy_j",
 )
-CURVE_COLUMNS = ("round", "msd_db", "sim_time_s", "bytes_encoded")
+CURVE_COLUMNS = ("round", "msd_db", "sim_time_s", "bytes_encoded", "energy_j")
 OUTCOME = (
     "status",
     "rounds",

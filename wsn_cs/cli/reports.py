@@ -1,0 +1,91 @@
+"""Commands that set results side by side."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from wsn_cs import api
+from wsn_cs.cli.shared import (
+    NOT_FINISHED,
+    Engine,
+    NewFolder,
+    ScenarioFile,
+    Settings,
+    default_folder,
+    load_scenario,
+    notices,
+    output,
+    say,
+)
+from wsn_cs.report.progress import showing_progress
+from wsn_cs.report.terminal import (
+    print_comparison,
+    print_warnings,
+)
+from wsn_cs.results.result import Result
+from wsn_cs.scenario.model import Scenario
+
+Target = Annotated[float | None, typer.Option(metavar="DB", help="The error to be paid for.")]
+
+
+def compare(
+    scenario: ScenarioFile,
+    out: NewFolder = None,
+    variants: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--variants",
+            "--variant",
+            metavar="NAMES",
+            help="Such as atc,cta-local,atc-batch,lean,collect. Default: eight of them.",
+        ),
+    ] = None,
+    target_db: Target = None,
+    engine: Engine = None,
+    settings: Settings = None,
+) -> None:
+    """Run several algorithms on one problem, network and faults, and rank them by cost."""
+    loaded = load_scenario(scenario, settings, engine)
+    from wsn_cs.comparing import run_variants
+    from wsn_cs.planning.plan import make_plan
+    from wsn_cs.results.saved import read_comparison
+
+    def run_one(name: str, variant: Scenario) -> Result:
+        plan = make_plan(variant)
+        with showing_progress(notices, plan.max_rounds, f"{name}: ") as progress:
+            return api.execute(plan, None, progress)
+
+    folder = out or default_folder(loaded, "-compare")
+    names = [name for given in variants or () for name in given.split(",") if name.strip()]
+    try:
+        results = run_variants(loaded, names, target_db, run_one, folder).results.values()
+        finished = any(result.status in ("converged", "max_rounds") for result in results)
+    except KeyboardInterrupt:
+        finished = False
+        print_warnings(notices, ["Interrupted; the other variants were not run."])
+    if (folder / "comparison.json").exists():
+        print_comparison(output, notices, read_comparison(folder))
+        say(f"Results are in {folder}; open {folder / 'report.html'}")
+    if not finished:
+        raise typer.Exit(NOT_FINISHED)
+
+
+def report(
+    folders: Annotated[list[Path], typer.Argument(metavar="DIR...", help="Result folders.")],
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Default: DIR/report.html, or a new comparison.html."),
+    ] = None,
+    target_db: Target = None,
+    export: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="DIR", help="Figures as SVG, PDF and PNG; tables as CSV and Markdown."
+        ),
+    ] = None,
+) -> None:
+    """Write the HTML report of saved results. Several folders are compared."""
+    say(f"The report is {api.write_report(folders, out, target_db=target_db, export=export)}")
+    if export:
+        say(f"Figures and tables are in {export}")

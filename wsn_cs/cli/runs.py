@@ -1,0 +1,81 @@
+"""The command that runs one scenario."""
+
+import signal
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from wsn_cs import api
+from wsn_cs.cli.shared import (
+    NOT_FINISHED,
+    Engine,
+    NewFolder,
+    ScenarioFile,
+    Settings,
+    default_folder,
+    load_scenario,
+    notices,
+    output,
+    say,
+)
+from wsn_cs.errors import InputError
+from wsn_cs.report.progress import showing_progress
+from wsn_cs.report.terminal import (
+    print_result,
+    print_warnings,
+)
+from wsn_cs.results.result import Interrupted, Result
+
+
+def run(
+    scenario: ScenarioFile,
+    out: NewFolder = None,
+    engine: Engine = None,
+    settings: Settings = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace results in DIR.")] = False,
+    trace: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Record every message as JSON Lines.")
+    ] = None,
+) -> None:
+    """Run a scenario, report what it cost, and write the result files."""
+    loaded = load_scenario(scenario, settings, engine)
+    from wsn_cs.planning.plan import make_plan
+    from wsn_cs.results.files import check_destination
+
+    folder = out or default_folder(loaded)
+    check_destination(folder, loaded, force)
+    plan = make_plan(loaded)
+    print_warnings(notices, plan.warnings)
+    try:
+        with showing_progress(notices, plan.max_rounds) as progress:
+            result = api.execute(plan, trace, progress)
+    except Interrupted as interrupted:
+        result = interrupted.result
+    finish(result, folder, force, len(plan.warnings))
+
+
+def finish(result: Result, folder: Path, force: bool, warnings_shown: int = 0) -> None:
+    """Save a result, print its report, and exit with its status."""
+    folder = _save(result, folder, force)
+    print_result(output, result)
+    print_warnings(notices, result.warnings[warnings_shown:])
+    say(f"Results are in {folder}; open {folder / 'report.html'}")
+    if result.status in ("diverged", "failed"):
+        raise typer.Exit(NOT_FINISHED)
+
+
+def _save(result: Result, folder: Path, force: bool) -> Path:
+    """Lose nothing to another Ctrl-C, or to another run that took the folder meanwhile."""
+    from wsn_cs.results.files import unused_path
+
+    previous = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        result.save(folder, force=force)
+    except InputError as error:
+        folder = unused_path(folder.absolute())
+        print_warnings(notices, [f"{error}. Using {folder} instead."])
+        result.save(folder)
+    finally:
+        signal.signal(signal.SIGINT, previous)
+    return folder

@@ -1,0 +1,70 @@
+"""Commands that look at scenarios without running them."""
+
+import json
+import shutil
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from wsn_cs import api
+from wsn_cs.cli.shared import (
+    AsJson,
+    ScenarioFile,
+    Settings,
+    load_scenario,
+    notices,
+    output,
+)
+from wsn_cs.errors import InputError
+from wsn_cs.report.terminal import (
+    plain,
+    print_bounds,
+    print_overview,
+    print_warnings,
+)
+from wsn_cs.scenario.examples import examples as find_examples
+from wsn_cs.scenario.model import json_schema
+
+
+def check(scenario: ScenarioFile, as_json: AsJson = False, settings: Settings = None) -> None:
+    """Validate a scenario, and show its nodes, links, storage and bytes per round."""
+    overview = api.check(load_scenario(scenario, settings))
+    if as_json:
+        print(json.dumps(overview, indent=2))
+    else:
+        print_overview(output, overview)
+    print_warnings(notices, overview["warnings"])
+
+
+def bounds(scenario: ScenarioFile, as_json: AsJson = False, settings: Settings = None) -> None:
+    """Show the largest stable step, by the paper's theory."""
+    found = api.bounds(load_scenario(scenario, settings))
+    if as_json:
+        print(json.dumps(found, indent=2))
+    else:
+        print_bounds(output, found)
+
+
+def examples(
+    folder: Annotated[
+        Path | None, typer.Argument(metavar="DIR", help="Copy the examples here, to edit.")
+    ] = None,
+) -> None:
+    """List the example scenarios, or copy them to a new folder."""
+    known = find_examples()
+    if folder is None:
+        for name, path in known.items():
+            title = path.read_text(encoding="utf-8").partition("\n")[0].lstrip("# ")
+            output.print(plain(f"example:{name:<14} {title}"), soft_wrap=True)
+        return
+    try:
+        shutil.copytree(next(iter(known.values())).parent, folder)
+    except OSError as error:
+        raise InputError(f"cannot copy to {folder}: {error.strerror}; name a new folder") from None
+    output.print(plain(f"Copied {len(known)} examples to {folder}"), soft_wrap=True)
+
+
+def schema() -> None:
+    """Print the JSON Schema of scenario files, for editors."""
+    print(json.dumps(json_schema(), indent=2))

@@ -1,0 +1,57 @@
+"""What the commands have in common."""
+
+import re
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from rich.console import Console
+
+from wsn_cs.errors import InputError
+from wsn_cs.readers.documents import parse_value
+from wsn_cs.report.terminal import (
+    plain,
+)
+from wsn_cs.scenario.loading import load
+from wsn_cs.scenario.model import Scenario
+
+BAD_INPUT, NOT_FINISHED = 2, 3
+
+output = Console(highlight=False)
+notices = Console(stderr=True, highlight=False)
+
+ScenarioFile = Annotated[
+    str, typer.Argument(metavar="SCENARIO", help="A YAML, TOML or JSON file, or example:NAME.")
+]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Replace a value, as in algorithm.step=2."),
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+Engine = Annotated[
+    str | None, typer.Option(metavar="NAME", help="simpy, asyncio, udp or lockstep.")
+]
+NewFolder = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="Default: a new folder under results/.")
+]
+
+
+def say(text: str) -> None:
+    output.print(plain(text), soft_wrap=True)
+
+
+def default_folder(scenario: Scenario, suffix: str = "") -> Path:
+    from wsn_cs.results.files import unused_path
+
+    name = re.sub(r"[^\w-]+", "-", scenario.name or "").strip("-")[:80] or "run"
+    return unused_path(Path("results", name + suffix))
+
+
+def load_scenario(scenario: str, settings: list[str] | None, engine: str | None = None) -> Scenario:
+    overrides = {}
+    for setting in settings or ():
+        key, equals, value = setting.partition("=")
+        if not equals:
+            raise InputError(f"--set {setting}: write it as key.path=value")
+        overrides[key.strip()] = parse_value(value)
+    return load(scenario, overrides | ({"engine": engine} if engine else {}))

@@ -1,0 +1,90 @@
+"""Commands that run trials on Dask."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from wsn_cs import api
+from wsn_cs.cli.shared import (
+    NOT_FINISHED,
+    ScenarioFile,
+    Settings,
+    load_scenario,
+    notices,
+    output,
+    say,
+)
+from wsn_cs.errors import ClusterError
+from wsn_cs.report.progress import showing_trials
+from wsn_cs.report.terminal import (
+    plain,
+    print_sweep,
+)
+from wsn_cs.results.result import Row
+from wsn_cs.scenario.model import Scenario
+
+Workers = Annotated[
+    int | None,
+    typer.Option(min=1, metavar="N", help="Local processes. Default: as cores and memory allow."),
+]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Use this Dask cluster instead.")
+]
+
+
+class Size(StrEnum):
+    quick = "quick"
+    full = "full"
+
+
+def sweep(
+    scenario: ScenarioFile,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="A sweep that is there is resumed.")],
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    engine: Annotated[str | None, typer.Option(metavar="NAME", help="simpy or lockstep.")] = None,
+    settings: Settings = None,
+) -> None:
+    """Run trials over a grid of scenario keys, on Dask."""
+    tables = _sweep(load_scenario(scenario, settings, engine), out, workers, scheduler)
+    print_sweep(output, tables)
+    say(f"Results are in {out}; open {out / 'report.html'}")
+
+
+def paper(
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Work that is there is resumed.")],
+    size: Annotated[
+        Size, typer.Option(help="quick takes minutes, and full takes days.")
+    ] = Size.quick,
+    only: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="One experiment; may be repeated.")
+    ] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    settings: Settings = None,
+) -> None:
+    """Run the experiments of the paper's Section V, and draw their figures."""
+    from wsn_cs.report.paper_figures import draw, experiments
+
+    for name, path in experiments(size.value, only).items():
+        notices.print(plain(name, "bold"))
+        loaded = load_scenario(str(path), settings)
+        tables = _sweep(loaded, out / name, workers, scheduler)
+        for figure in draw(name, loaded, tables, out):
+            output.print(plain(f"Drew {figure}"), soft_wrap=True)
+
+
+def _sweep(
+    scenario: Scenario, out: Path, workers: int | None, scheduler: str | None
+) -> dict[str, list[Row]]:
+    try:
+        with showing_trials(notices) as progress:
+            return api.sweep(scenario, out, workers=workers, scheduler=scheduler, progress=progress)
+    except (KeyboardInterrupt, ClusterError) as cause:
+        message = (
+            f"{str(cause) or 'Interrupted'}. Finished trials are in {out}; run again to resume."
+        )
+        notices.print(plain(message), soft_wrap=True)
+        raise typer.Exit(NOT_FINISHED) from None

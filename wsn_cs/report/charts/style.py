@@ -1,0 +1,94 @@
+"""One look for all figures."""
+
+import math
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.ticker import FixedLocator, FuncFormatter, LogLocator, MaxNLocator, NullLocator
+
+from wsn_cs.report.wording import shortened
+from wsn_cs.units import show_seconds
+
+# Okabe and Ito's colours, which the colour-blind can tell apart. Dashes tell them apart in print.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#777777")
+DASHES: tuple[Any, ...] = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
+BLUE, RED, GREY = COLOURS[0], COLOURS[1], "#8c8c8c"
+_ROUND_TIMES = (1e-3, 1e-2, 0.1, 1, 10, 60, 600, 3600, 36_000, 360_000, 3_600_000)
+_SETTINGS: Any = {
+    "font.size": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.axisbelow": True,
+    "axes.unicode_minus": False,
+    "grid.color": "#e6e6e6",
+    "legend.frameon": False,
+    "legend.fontsize": 8,
+    "lines.linewidth": 1.4,
+    "text.parse_math": False,  # users' names are text
+    "svg.fonttype": "none",
+    "svg.hashsalt": "wsn-cs",
+    "pdf.fonttype": 42,  # which journals ask for
+}
+
+
+@contextmanager
+def house_style() -> Iterator[None]:
+    """Draw and save within this. The user's own matplotlib settings are left as they were."""
+    with matplotlib.rc_context(), warnings.catch_warnings():
+        matplotlib.rcdefaults()
+        matplotlib.rcParams.update(_SETTINGS)
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
+def blank(height: float = 3.1) -> tuple[Figure, Axes]:
+    figure = Figure(figsize=(4.8, height), layout="constrained")
+    return figure, figure.add_subplot()
+
+
+def line_style(index: int) -> dict[str, Any]:
+    return {"color": COLOURS[index % len(COLOURS)], "linestyle": DASHES[index % len(DASHES)]}
+
+
+def with_units(axis: Axis, show: Callable[[float], str], logarithmic: bool = False) -> None:
+    low, high = axis.get_view_interval()
+    if show is show_seconds and high > 120:  # round minutes and hours
+        unit = 3600 if high > 7200 else 60
+        if logarithmic:
+            marks = [t for t in _ROUND_TIMES if low <= t <= high]
+            marks = marks[:: math.ceil(len(marks) / 6) or 1]
+        else:
+            marks = list(unit * np.array(MaxNLocator(4, integer=True).tick_values(0, high / unit)))
+        axis.set_major_locator(FixedLocator(marks))
+        axis.set_minor_locator(NullLocator())
+    elif logarithmic:
+        steps = (1.0,) if math.log10(high / low) > 1.6 else (1.0, 2.0, 5.0)
+        axis.set_major_locator(LogLocator(subs=steps, numticks=7))
+        axis.set_minor_locator(NullLocator())
+    else:
+        axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: show(value) if value > 0 else "0"))
+
+
+def legend_below(figure: Figure, entries: Sequence[tuple[Artist, str]]) -> None:
+    """Names are given outright, as matplotlib would hide one that begins with an underscore."""
+    names = [shortened(name, 48) for _, name in entries]
+    columns = max(1, min(4, 76 // (max(map(len, names)) + 7)))
+    legend = figure.legend(
+        [handle for handle, _ in entries],
+        ["-"] * len(names),
+        loc="outside lower center",
+        ncols=columns,
+        columnspacing=1.2,
+    )
+    for text, name in zip(legend.get_texts(), names, strict=True):
+        text.set_text(name)
+    figure.set_figheight(figure.get_figheight() + 0.18 * math.ceil(len(names) / columns))

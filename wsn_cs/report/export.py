@@ -1,0 +1,55 @@
+"""A page's figures as SVG, PDF and PNG, and its tables as CSV and Markdown."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from wsn_cs.report.pages.parts import Page
+from wsn_cs.report.tables import Table
+from wsn_cs.report.wording import printable
+from wsn_cs.results.csv_tables import write_table
+
+_UNDATED: dict[str, dict[str, Any]] = {
+    "svg": {"Date": None},
+    "pdf": {"CreationDate": None},
+    "png": {},
+}
+_MARKUP = re.compile(r"([\\`*_\[\]<>|$&~])")
+
+
+def export(page: Page, folder: Path) -> None:
+    for section in page.sections:
+        for chart in section.charts:
+            for kind, metadata in _UNDATED.items():
+                chart.figure.savefig(folder / f"{chart.name}.{kind}", dpi=300, metadata=metadata)
+    taken: set[str] = set()
+    for table in _tables(page):
+        name = table.name if table.name not in taken else f"{table.name}-{len(taken)}"
+        taken.add(name)
+        keys = {column.key or "name": column.key for column in table.used}
+        rows = [{name: _exact(row.get(key)) for name, key in keys.items()} for row in table.rows]
+        write_table(folder / f"{name}.csv", rows, list(keys))
+        (folder / f"{name}.md").write_text(markdown(table), encoding="utf-8")
+
+
+def markdown(table: Table) -> str:
+    def line(cells: list[str]) -> str:
+        return "| " + " | ".join(_MARKUP.sub(r"\\\1", printable(cell)) for cell in cells) + " |\n"
+
+    rule = "|" + "".join("--:|" if column.show else "---|" for column in table.used) + "\n"
+    return (
+        line([column.heading for column in table.used]) + rule + "".join(map(line, table.shown()))
+    )
+
+
+def _exact(value: object) -> object:
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _tables(page: Page) -> Iterator[Table]:
+    if page.answer:
+        yield page.answer
+    for section in page.sections:
+        yield from section.tables
+        yield from section.folded_tables

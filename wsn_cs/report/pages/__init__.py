@@ -1,0 +1,1 @@
+"""What each kind of report says, apart from how it is written out."""

@@ -1,0 +1,81 @@
+"""Sections that the reports of one run and of several have in common."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from wsn_cs.report.charts.curves import Series, error_chart
+from wsn_cs.report.charts.deployment import has_positions, map_chart
+from wsn_cs.report.charts.signal import signal_chart
+from wsn_cs.report.findings import first_to_run_out
+from wsn_cs.report.pages.parts import Section
+from wsn_cs.report.tables import Column, Table
+from wsn_cs.report.wording import COSTS, REAL_CLOCKS, counted
+from wsn_cs.results.saved import SavedRun
+
+
+def time_name(scenario: Mapping[str, Any]) -> str:
+    return "real time" if scenario.get("engine") in REAL_CLOCKS else "simulated time"
+
+
+def series_of(label: str, run: SavedRun) -> Series:
+    stepped = run.scenario.get("algorithm", {}).get("name") == "collect"
+    return Series(label, run.curve, run.summary.get("faults", ()), stepped)
+
+
+def error_section(series: Sequence[Series], target: float | None, clock: str) -> Section:
+    section = Section("Error against cost")
+    labels = ("rounds", clock, "bytes sent, encoded", "energy")
+    for cost, label in zip(COSTS, labels, strict=True):
+        figure = error_chart(series, cost, label, target)
+        section.draw(f"error-{cost.name}", f"Against {label.partition(',')[0]}", figure)
+    return section
+
+
+def signal_and_map(run: SavedRun, whose: str = "") -> Section:
+    section, problem = Section("Signal and deployment", whose), run.scenario.get("problem", {})
+    sampled, column = problem.get("kind") == "signal", problem.get("column")
+    unit = column if isinstance(column, str) else "value"
+    caption = "The recovered signal" + " over the original" * (run.reference is not None)
+    section.draw("signal", caption, signal_chart(run.estimate, run.reference, unit, sampled))
+    node, how = first_to_run_out(run.nodes)
+    places = "At their real positions" if has_positions(run.nodes) else "Positions are not known"
+    caption = f"{places}. Wider links carried more. Node {node['node']}, ringed, {how}."
+    section.draw("map", caption, map_chart(run.nodes, run.links, node))
+    return section
+
+
+def sizes(run: SavedRun) -> str:
+    summary = run.summary
+    problem = f"{counted(summary['m'], 'measurement')} of {counted(summary['n'], 'value')}"
+    return f"{problem} · {counted(summary['nodes'], 'node')}, {counted(summary['links'], 'link')}"
+
+
+def repeat_section(runs: Mapping[str, SavedRun]) -> Section:
+    section = Section(
+        "Repeating it",
+        "Save a scenario below as scenario.yaml, and give it to wsn-cs run. "
+        "Every default and every automatic choice is filled in.",
+    )
+    rows = [
+        {"run": label, "version": run.summary.get("version")}
+        | {key: run.scenario.get(key) for key in ("seed", "engine")}
+        for label, run in runs.items()
+    ]
+    columns = [Column(key, key.capitalize()) for key in ("run", "seed", "engine", "version")]
+    section.tables.append(Table("provenance", "", columns, rows))
+    flat = {label: dict(_flattened(run.summary)) for label, run in runs.items()}
+    keys = dict.fromkeys(key for own in flat.values() for key in own)
+    rows = [{"": key} | {label: own.get(key) for label, own in flat.items()} for key in keys]
+    columns = [Column(label, label) for label in ("", *runs)]
+    section.folded_tables.append(Table("summary", "Every number of summary.json", columns, rows))
+    for label, run in runs.items():
+        section.folded_texts[f"The scenario of {label}"] = run.scenario_text
+    return section
+
+
+def _flattened(data: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in data.items():
+        if isinstance(value, dict):
+            yield from _flattened(value, f"{prefix}{key}.")
+        elif not isinstance(value, list):
+            yield prefix + key, value

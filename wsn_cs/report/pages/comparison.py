@@ -1,0 +1,112 @@
+"""The report that ranks several runs by their cost at one error."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+from wsn_cs.report.charts.bars import amounts_chart
+from wsn_cs.report.findings import Standing, comparison_warnings, layers, ranking, target_for
+from wsn_cs.report.pages import common
+from wsn_cs.report.pages.parts import Page, Section, Tone
+from wsn_cs.report.tables import Column, Table, ranking_table
+from wsn_cs.report.wording import BYTES, ENERGY, TIME, counted, show_count
+from wsn_cs.results.saved import SavedComparison, SavedRun
+from wsn_cs.units import show_bytes
+
+_MOST_CURVES = 12
+
+
+def comparison_page(comparison: SavedComparison, wanted_db: float | None) -> Page:
+    runs = comparison.runs
+    target = target_for(
+        list(runs.values()), comparison.target_db if wanted_db is None else wanted_db
+    )
+    standings = ranking(runs, target)
+    best = standings[0]
+    series = [common.series_of(entry.label, entry.run) for entry in standings[:_MOST_CURVES]]
+    errors = common.error_section(series, target, common.time_name(best.run.scenario))
+    if len(standings) > _MOST_CURVES:
+        errors.note = f"The first {_MOST_CURVES} of {len(standings)} runs."
+    return Page(
+        comparison.name or "Comparison",
+        f"{counted(len(runs) + len(comparison.refused), 'variant')} · {common.sizes(best.run)}",
+        *_verdict(standings, len(comparison.refused), target),
+        answer=ranking_table(standings, comparison.refused, target),
+        warnings=list(comparison_warnings(comparison)),
+        sections=[
+            _costs(standings, target),
+            errors,
+            common.signal_and_map(best.run, f"Of {best.label}."),
+            _traffic({entry.label: entry.run for entry in standings}),
+            common.repeat_section(runs),
+        ],
+    )
+
+
+def _verdict(
+    standings: Sequence[Standing], refused: int, target: float | None
+) -> tuple[Tone, str, str]:
+    reached = [(entry.label, entry.point) for entry in standings if entry.point]
+    if target is None:
+        detail = "The costs below bought different errors. Give a truth to rank the variants."
+        return "unknown", "There is no truth, so the runs cannot be ranked at equal error.", detail
+    if not reached:
+        best = standings[0]
+        detail = f"The nearest was {best.label}, at {best.run.summary['msd_db']:.1f} dB."
+        return "bad", f"No variant recovered the signal to {target:g} dB.", detail
+    label, point = reached[0]
+    detail = f"{len(reached)} of {len(standings) + refused} variants reached it."
+    for cost, word in ((TIME, "time"), (ENERGY, "energy")):
+        if all(own[cost.column] for _, own in reached):
+            winner, at = min(reached, key=lambda entry, key=cost.column: entry[1][key])  # type: ignore[misc]
+            detail += f" Least {word}: {winner}, {cost.show(at[cost.column])}."
+    sent = show_bytes(point[BYTES.column])
+    return "good", f"{label} reached {target:g} dB with the fewest bytes: {sent}.", detail
+
+
+def _costs(standings: Sequence[Standing], target: float | None) -> Section:
+    section = Section("Cost at equal error" if target is not None else "Storage")
+    for cost in (BYTES, ENERGY, TIME):
+        amounts = {e.label: e.point[cost.column] if e.point else e.outcome for e in standings}
+        if target is not None and None not in amounts.values():
+            figure = amounts_chart(amounts, cost.show, f"{cost.name} to {target:g} dB", ratios=True)
+            section.draw(f"cost-{cost.name}", f"{cost.name.capitalize()}, whole network", figure)
+    storage = {entry.label: entry.run.summary["peak_storage_bytes"] for entry in standings}
+    storage["(the whole matrix)"] = standings[0].run.summary["whole_matrix_bytes"]
+    if limits := [limit for n in standings[0].run.nodes if (limit := n.get("storage_limit_bytes"))]:
+        storage["(the smallest budget)"] = min(limits)
+    figure = amounts_chart(storage, show_bytes, "peak storage", ratios=True)
+    section.draw("storage", "Storage of the largest node", figure)
+    return section
+
+
+def _traffic(runs: Mapping[str, SavedRun]) -> Section:
+    section = Section("Traffic of the whole runs")
+
+    def add(
+        name: str,
+        caption: str,
+        show: Callable[[float], str],
+        amounts: Callable[[SavedRun], Mapping[str, float]],
+        first: Sequence[str] = (),
+    ) -> None:
+        rows = [
+            {"": label} | {k: v for k, v in amounts(run).items() if v}
+            for label, run in runs.items()
+        ]
+        keys = dict.fromkeys([*first, *(key for row in rows for key in row if key)])
+        columns = [Column(key, key.replace("_", " ").capitalize(), show) for key in keys]
+        section.tables.append(Table(name, caption, [Column("", "Variant"), *columns], rows))
+
+    def by_kind(run: SavedRun) -> dict[str, float]:
+        summary, form = run.summary, run.summary.get("closed_form_per_round") or {}
+        closed = summary["rounds"] * sum(cost["payload"] for cost in form.values())
+        own = {kind: sent["payload"] for kind, sent in summary["by_kind"].items()}
+        return {"total": summary["bytes"]["payload"], "closed_form": closed} | own
+
+    def fates(run: SavedRun) -> dict[str, float]:
+        return {"delivered": run.summary["messages"]["delivered"], **run.summary["drops"]}
+
+    caption = "Payload, beside its closed form and by kind of message"
+    add("traffic", caption, show_bytes, by_kind, first=("total", "closed_form"))
+    add("layers", "Bytes on air, by layer", show_bytes, layers)
+    add("drops", "Messages delivered, and dropped by cause", show_count, fates)
+    return section

@@ -1,0 +1,160 @@
+"""The report of one run."""
+
+from wsn_cs.report.charts.bars import amounts_chart, storage_chart
+from wsn_cs.report.findings import Standing, layers, standing, target_for
+from wsn_cs.report.pages import common
+from wsn_cs.report.pages.parts import Page, Section, Tile, Tone, optional
+from wsn_cs.report.tables import Column, Table
+from wsn_cs.report.wording import (
+    COSTS,
+    algorithm_label,
+    show_count,
+    show_decibels,
+    show_share,
+)
+from wsn_cs.results.result import Row
+from wsn_cs.results.saved import SavedRun
+from wsn_cs.units import show_bytes, show_joules, show_seconds
+
+
+def run_page(run: SavedRun, wanted_db: float | None) -> Page:
+    summary, label = run.summary, algorithm_label(run.scenario)
+    target, clock = target_for([run], wanted_db), common.time_name(run.scenario)
+    entry = standing(label, run, target)
+    tone, headline = _verdict(entry, target)
+    errors = common.error_section([common.series_of(label, run)], target, clock)
+    if faults := summary.get("faults"):
+        errors.folded_tables.append(_fault_table(faults))
+    return Page(
+        summary.get("name") or "Run",
+        f"{label} · {common.sizes(run)}",
+        tone,
+        headline,
+        f"{summary.get('reason', '')} {_what_was_paid_for(entry, target)}",
+        _tiles(entry, clock),
+        warnings=summary.get("warnings", ()),
+        sections=[
+            errors,
+            common.signal_and_map(run),
+            _traffic(run),
+            _resources(run),
+            common.repeat_section({label: run}),
+        ],
+    )
+
+
+def _verdict(entry: Standing, target: float | None) -> tuple[Tone, str]:
+    summary = entry.run.summary
+    error = optional(show_decibels, summary["msd_db"])
+    if entry.point:
+        return "good", f"The signal was recovered, to an error of {error}."
+    if summary["status"] == "diverged":
+        return "bad", "The signal was not recovered: the run diverged."
+    if summary.get("interrupted"):
+        return "unknown", "The run was interrupted" + f", at an error of {error}" * bool(
+            error
+        ) + "."
+    if target is not None:
+        return "bad", f"The signal was not recovered to {target:g} dB: the error is {error}."
+    if summary["status"] == "failed":
+        return "bad", "The run could not finish."
+    residual = optional(show_decibels, summary.get("residual_db"), "not known")
+    return (
+        "unknown",
+        f"There is no truth to check the estimate against. Its residual is {residual}.",
+    )
+
+
+def _what_was_paid_for(entry: Standing, target: float | None) -> str:
+    if entry.point:
+        return f"Reaching {target:g} dB cost the whole network:"
+    return "The whole run cost the network:"
+
+
+def _tiles(entry: Standing, clock: str) -> list[Tile]:
+    last = entry.run.curve[-1]
+    point, tiles = entry.point or last, []
+    for cost, label in zip(COSTS, ("rounds", clock, "bytes sent", "energy"), strict=True):
+        if point[cost.column] is None:
+            tiles.append(Tile(label, "not modelled", "name a mote, a battery or a radio"))
+        else:
+            whole = f"whole run: {cost.show(last[cost.column])}" if point is not last else ""
+            tiles.append(Tile(label, cost.show(point[cost.column]), whole))
+    return tiles
+
+
+def _fault_table(faults: list[Row]) -> Table:
+    columns = [Column(key, key.capitalize()) for key in ("verb", "event", "node")]
+    columns += [Column("round", "Round", show_count), Column("sim_time_s", "Time", show_seconds)]
+    return Table("faults", "When each fault struck", columns, faults)
+
+
+def _traffic(run: SavedRun) -> Section:
+    summary, section = run.summary, Section("Traffic of the whole run")
+    kinds, drops = summary["by_kind"], {k: n for k, n in summary["drops"].items() if n}
+    by_kind = {kind: sent["air"] for kind, sent in kinds.items()}
+    section.draw(
+        "bytes-by-kind", "By kind of message", amounts_chart(by_kind, show_bytes, "on air")
+    )
+    section.draw("bytes-by-layer", "By layer", amounts_chart(layers(run), show_bytes, "on air"))
+    rows = [{"kind": kind} | sent for kind, sent in kinds.items()]
+    rows.append({"kind": "total", "messages": summary["messages"]["sent"]} | summary["bytes"])
+    if form := summary.get("closed_form_per_round"):
+        expected = {kind: cost["payload"] * summary["rounds"] for kind, cost in form.items()}
+        expected["total"] = sum(expected.values())
+        for row in rows:
+            row["closed_form"] = closed = expected.get(row["kind"])
+            row["ratio"] = row["payload"] / closed if closed else None
+        section.note = (
+            "The closed form is the payload if every node sends in every round. Crashes, lost "
+            "probes and nodes that stop a few rounds apart make the measured payload less."
+        )
+    else:
+        section.note = "This algorithm's traffic depends on the data, and has no closed form."
+    columns = [
+        Column("kind", "Kind"),
+        Column("messages", "Messages", show_count),
+        Column("payload", "Payload", show_bytes),
+        Column("closed_form", "Closed form", show_bytes),
+        Column("ratio", "Ratio", "{:.3f}".format),
+        Column("encoded", "Encoded", show_bytes),
+        Column("air", "On air", show_bytes),
+    ]
+    section.tables.append(Table("traffic", "Counted at the sender", columns, rows))
+    fates = {"delivered": summary["messages"]["delivered"]}
+    fates |= {f"dropped: {cause.replace('_', ' ')}": count for cause, count in drops.items()}
+    fates |= {"in flight at the end": n} if (n := summary["messages"].get("in_flight")) else {}
+    total = sum(fates.values()) or 1
+    rows = [{"fate": fate, "count": n, "share": n / total} for fate, n in fates.items()]
+    columns = [Column("fate", "Fate"), Column("count", "Messages", show_count)]
+    columns.append(Column("share", "Share", show_share))
+    section.tables.append(Table("drops", "Counted at each receiver", columns, rows))
+    return section
+
+
+def _resources(run: SavedRun) -> Section:
+    summary = run.summary
+    peak, whole = summary["peak_storage_bytes"], summary["whole_matrix_bytes"]
+    section = Section(
+        "Storage and energy",
+        f"The largest node holds {show_bytes(peak)}, which is {show_share(peak / whole)} of the "
+        f"whole matrix ({show_bytes(whole)}).",
+    )
+    section.draw("storage", "Storage by node", storage_chart(run.nodes, whole))
+    if states := summary.get("energy_by_state_j"):
+        assumed = "" if run.scenario.get("node", {}).get("mote") else ", at a TelosB's currents"
+        figure = amounts_chart(states, show_joules, "energy of all nodes")
+        section.draw("energy", f"Energy by state{assumed}", figure)
+    columns = [
+        Column("node", "Node"),
+        Column("state", "State"),
+        Column("rows", "Rows", show_count),
+        Column("msd_db", "Error", show_decibels),
+        Column("bytes_encoded", "Sent", show_bytes),
+        Column("messages_dropped", "Drops", show_count),
+        Column("peak_storage_bytes", "Storage", show_bytes),
+        Column("storage_limit_bytes", "Budget", show_bytes),
+        Column("energy_j", "Energy", show_joules),
+    ]
+    section.folded_tables.append(Table("nodes", "Every node", columns, run.nodes))
+    return section

@@ -1,0 +1,60 @@
+"""Numbers and names as reports show them."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from wsn_cs.units import show_bytes, show_joules, show_seconds
+
+REAL_CLOCKS = ("asyncio", "udp")
+
+
+def printable(text: object, keep: str = "") -> str:
+    """Control characters are shown as their escapes."""
+    return "".join(c if c.isprintable() or c in keep else ascii(c)[1:-1] for c in str(text))
+
+
+def shortened(text: object, most: int = 32) -> str:
+    shown = printable(text)
+    return shown if len(shown) <= most else shown[: most - 1] + "…"
+
+
+def show_count(count: float) -> str:
+    return f"{count:,.0f}"
+
+
+def show_decibels(value: float) -> str:
+    return f"{value:.1f} dB"
+
+
+def show_share(share: float) -> str:
+    return f"{share:.0%}" if share == 0 or share >= 0.095 else f"{100 * share:.2g}%"
+
+
+def counted(count: float, noun: str) -> str:
+    return f"{count:,.0f} {noun}" + "s" * (count != 1)
+
+
+@dataclass(frozen=True)
+class Cost:
+    """One thing that a run spends."""
+
+    column: str  # of the curve
+    name: str
+    show: Callable[[float], str]
+
+
+ROUNDS = Cost("round", "rounds", show_count)
+TIME = Cost("sim_time_s", "time", show_seconds)
+BYTES = Cost("bytes_encoded", "bytes", show_bytes)
+ENERGY = Cost("energy_j", "energy", show_joules)
+COSTS = (ROUNDS, TIME, BYTES, ENERGY)
+
+
+def algorithm_label(scenario: Mapping[str, Any]) -> str:
+    algorithm = scenario.get("algorithm", {})
+    name = algorithm.get("name", "atc")
+    if name not in ("atc", "cta"):
+        return str(name)
+    batch = [f"Q = {algorithm['batch']}"] if algorithm.get("batch") else []
+    return ", ".join([name.upper(), *batch, *["S = I"] * (not algorithm.get("share_data", True))])

@@ -1,0 +1,193 @@
+"""Result folders read back. They need neither the scenario's input files nor its algorithm."""
+
+import csv
+import io
+import math
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from wsn_cs.errors import InputError
+from wsn_cs.readers.documents import read_document
+from wsn_cs.readers.files import error_at, read_bytes
+from wsn_cs.readers.limits import MAX_TABLE_BYTES
+from wsn_cs.readers.text import read_text
+from wsn_cs.results.result import FORMAT, Row
+from wsn_cs.types import Vector
+
+_MEND = "restore the file, or run the scenario again"
+_TEXT_COLUMNS = {"node", "sender", "receiver", "state", "mote", "status", "reason"}
+_CURVE = ("round", "sim_time_s", "msd_db", "bytes_encoded", "energy_j")
+_SUMMARY = ("status", "rounds", "msd_db", "sim_time_s", "bytes", "messages", "by_kind", "drops")
+
+
+@dataclass(frozen=True, eq=False)
+class SavedRun:
+    folder: Path
+    summary: dict[str, Any]
+    scenario: dict[str, Any]
+    scenario_text: str
+    estimate: Vector
+    reference: Vector | None
+    curve: list[Row]
+    nodes: list[Row]
+    links: list[Row]
+
+
+@dataclass(frozen=True, eq=False)
+class SavedSweep:
+    folder: Path
+    version: str
+    scenario: dict[str, Any]
+    scenario_text: str
+    # The columns that name a point.
+    keys: list[str]
+    points: list[Row]
+    curves: list[Row]
+    largest_steps: list[Row]
+
+
+@dataclass(frozen=True, eq=False)
+class SavedComparison:
+    name: str | None
+    runs: dict[str, SavedRun]
+    # The variants that could not be set up, and why.
+    refused: dict[str, str]
+    target_db: float | None
+
+
+def read_folder(folder: Path) -> SavedRun | SavedSweep | SavedComparison:
+    """Raises InputError."""
+    for name, read in (
+        ("summary.json", read_run),
+        ("sweep.json", read_sweep),
+        ("comparison.json", read_comparison),
+    ):
+        if (folder / name).is_file():
+            return read(folder)
+    what = "holds no results" if folder.is_dir() else "is not a folder"
+    raise InputError(f"{folder} {what}; name a folder that `run`, `compare` or `sweep` wrote")
+
+
+def read_run(folder: Path) -> SavedRun:
+    reference = folder / "reference.npy"
+    return SavedRun(
+        folder,
+        _manifest(folder / "summary.json", _SUMMARY),
+        *_scenario(folder),
+        _vector(folder / "estimate.npy"),
+        _vector(reference) if reference.exists() else None,
+        _rows(folder / "curve.csv", _CURVE),
+        _rows(folder / "nodes.csv", ("node", "peak_storage_bytes", "energy_j")),
+        _rows(folder / "links.csv", ("sender", "receiver", "sent"), may_be_empty=True),
+    )
+
+
+def read_sweep(folder: Path) -> SavedSweep:
+    version = _manifest(folder / "sweep.json", ("version",))["version"]
+    if not (folder / "points.csv").exists():
+        raise InputError(f"{folder} has no finished trial yet; resume the sweep first")
+    columns = list(_table(folder / "points.csv", ("trials",))[0])
+    keys = columns[: columns.index("trials")]
+
+    def table(name: str, needed: Sequence[str]) -> list[Row]:
+        path = folder / f"{name}.csv"
+        return _rows(path, needed, keys) if path.exists() else []
+
+    return SavedSweep(
+        folder,
+        version,
+        *_scenario(folder),
+        keys,
+        table("points", ("trials", "success_rate", "msd_db")),
+        table("curves", (*keys, "round", "msd_db")),
+        table("largest_step", ("largest_step",)),
+    )
+
+
+def read_comparison(folder: Path) -> SavedComparison:
+    manifest = _manifest(folder / "comparison.json", ("name", "variants", "refused", "target_db"))
+    runs = {name: read_run(folder / Path(own).name) for name, own in manifest["variants"].items()}
+    return SavedComparison(manifest["name"], runs, manifest["refused"], manifest["target_db"])
+
+
+def _manifest(path: Path, needed: Sequence[str]) -> dict[str, Any]:
+    data = dict(read_document(path).data)
+    if isinstance(data.get("format"), int) and data["format"] > FORMAT:
+        raise InputError(f"{path} is in format {data['format']}, which is newer; upgrade wsn-cs")
+    if lacking := [key for key in needed if key not in data]:
+        raise InputError(f"{path} has no `{lacking[0]}`; {_MEND}")
+    return data
+
+
+def _scenario(folder: Path) -> tuple[dict[str, Any], str]:
+    path = folder / "scenario.yaml"
+    return dict(read_document(path).data), read_text(path, MAX_TABLE_BYTES).content
+
+
+def _vector(path: Path) -> Vector:
+    content = io.BytesIO(read_bytes(path, MAX_TABLE_BYTES))
+    try:
+        return np.asarray(np.load(content, allow_pickle=False), float).ravel()
+    except (ValueError, TypeError, EOFError, MemoryError):
+        raise InputError(f"{path} is damaged; {_MEND}") from None
+
+
+def _table(path: Path, needed: Sequence[str]) -> tuple[list[str], list[tuple[int, list[str]]]]:
+    """The columns, and each row with its line. A spreadsheet may have saved the file since."""
+    text = read_text(path, MAX_TABLE_BYTES).content
+    lines = text.split("\n")
+    start = next((i for i, line in enumerate(lines) if needed[0] in line.lower()), 0)
+    reader = csv.reader(
+        (line + "\n" for line in lines[start:]),
+        delimiter=max(",;\t", key=lines[start].count),
+        skipinitialspace=True,
+    )
+    try:
+        rows = [(start + reader.line_num, row) for row in reader if any(map(str.strip, row))]
+    except csv.Error as error:
+        raise error_at(path, start + reader.line_num, f"{error}; {_MEND}") from None
+    columns = [_text(name.strip()) for name in rows[0][1]] if rows else []
+    if lacking := [name for name in needed if name not in columns]:
+        raise error_at(path, start + 1, f"there is no column `{lacking[0]}`; {_MEND}")
+    return columns, rows[1:]
+
+
+def _rows(
+    path: Path, needed: Sequence[str], labels: Collection[str] = (), may_be_empty: bool = False
+) -> list[Row]:
+    columns, lines = _table(path, needed)
+    if not (lines or may_be_empty):
+        raise InputError(f"{path} has no rows; {_MEND}")
+    as_text = [name in _TEXT_COLUMNS or name in labels or not name for name in columns]
+    rows = []
+    for line, cells in lines:
+        if len(cells) != len(columns):
+            raise error_at(path, line, f"has {len(cells)} of {len(columns)} fields; {_MEND}")
+        try:
+            values = [
+                _text(c) if text else _number(c) for c, text in zip(cells, as_text, strict=True)
+            ]
+        except ValueError as error:
+            raise error_at(path, line, f"{error}; {_MEND}") from None
+        rows.append(dict(zip(columns, values, strict=True)))
+    return rows
+
+
+def _text(cell: str) -> str:
+    return cell.removeprefix("'")
+
+
+def _number(cell: str) -> float | None:
+    if not cell.strip():
+        return None
+    try:
+        value = float(cell.replace(",", "."))
+    except ValueError:
+        value = math.nan
+    if not math.isfinite(value):
+        raise ValueError(f"{cell!r:.40} is not a number")
+    return value
