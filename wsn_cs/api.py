@@ -20,6 +20,7 @@ from wsn_cs.scenario.loading import Source, load
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
+    from wsn_cs.engines.observer import CurvePoint
     from wsn_cs.planning.plan import Plan
 
 Progress = Callable[[Mapping[str, Any]], None]
@@ -162,15 +163,25 @@ def execute(plan: Plan, trace: PathLike | None, progress: Progress | None) -> Re
     from wsn_cs.engines.emulation import Emulation
     from wsn_cs.results.assembly import assemble
 
-    kind = Emulation
-    if plan.scenario.engine == "lockstep":
-        from wsn_cs.engines.lockstep.emulation import LockstepEmulation
+    def report(point: CurvePoint) -> None:
+        if progress:
+            progress(point._asdict())
 
-        kind = LockstepEmulation
-        if trace is not None:
-            raise InputError("the lockstep engine has no messages to trace; use `engine: simpy`")
+    engine = plan.scenario.engine
+    if trace is not None and engine in ("lockstep", "udp"):
+        raise InputError(f"the {engine} engine cannot trace messages; use `engine: simpy`")
     with _new_trace_file(trace) as file:
-        emulation = kind(plan, progress and (lambda point: progress(point._asdict())), file)
+        emulation: Emulation
+        if engine == "lockstep":
+            from wsn_cs.engines.lockstep.emulation import LockstepEmulation
+
+            emulation = LockstepEmulation(plan, report)
+        elif engine == "udp":
+            from wsn_cs.udp.engine import UdpEmulation
+
+            emulation = UdpEmulation(plan, report)
+        else:
+            emulation = Emulation(plan, report, file)
         with _on_ctrl_c(emulation.interrupt):
             emulation.run()
             result = assemble(emulation)

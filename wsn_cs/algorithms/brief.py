@@ -8,6 +8,7 @@ import numpy as np
 from wsn_cs.algorithms.node import Node
 from wsn_cs.algorithms.registry import find_algorithm
 from wsn_cs.protocols import node as core
+from wsn_cs.protocols.messages import CONTROL, DATA, GOODBYE, UPDATE, Message
 from wsn_cs.protocols.rows import Rows
 from wsn_cs.types import Vector
 
@@ -27,6 +28,9 @@ class RoleBrief:
     @property
     def in_step(self) -> bool:
         return self.wiring.in_step
+
+    def expects(self, message: Message) -> bool:
+        return message.kind in ((UPDATE, GOODBYE) if self.in_step else (DATA, CONTROL))
 
     def install(self, node: core.Node, rows: Rows, rng: np.random.Generator) -> "Playing":
         return Playing(node, Node(node, self, rows, rng), self.algorithm)

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from wsn_cs.cli import reports, runs, scenarios, sweeps
+from wsn_cs.cli import nodes, reports, runs, scenarios, sweeps
 from wsn_cs.cli.shared import (
     BAD_INPUT,
     notices,
@@ -26,6 +26,9 @@ for command in (
     reports.report,
     sweeps.sweep,
     sweeps.paper,
+    nodes.provision,
+    nodes.node,
+    nodes.gather,
     scenarios.examples,
     scenarios.schema,
 ):

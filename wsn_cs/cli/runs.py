@@ -10,6 +10,7 @@ from wsn_cs import api
 from wsn_cs.cli.shared import (
     NOT_FINISHED,
     Engine,
+    Force,
     NewFolder,
     ScenarioFile,
     Settings,
@@ -33,7 +34,7 @@ def run(
     out: NewFolder = None,
     engine: Engine = None,
     settings: Settings = None,
-    force: Annotated[bool, typer.Option("--force", help="Replace results in DIR.")] = False,
+    force: Force = False,
     trace: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Record every message as JSON Lines.")
     ] = None,

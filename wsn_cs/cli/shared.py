@@ -31,6 +31,7 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Engine = Annotated[
     str | None, typer.Option(metavar="NAME", help="simpy, asyncio, udp or lockstep.")
 ]
+Force = Annotated[bool, typer.Option("--force", help="Replace results in DIR.")]
 NewFolder = Annotated[
     Path | None, typer.Option(metavar="DIR", help="Default: a new folder under results/.")
 ]

@@ -4,17 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING
 
-import numpy as np
-
-from wsn_cs.engines.driver import Driver
+from wsn_cs.engines.host import Host, State
 from wsn_cs.network.clock import Clock
 from wsn_cs.network.links import Link
 from wsn_cs.planning.hardware import Hardware
 from wsn_cs.protocols.mailbox import UNUSABLE
-from wsn_cs.protocols.messages import ADRIFT, UNICAST, WARY, Message
-from wsn_cs.protocols.node import Node, Peers
+from wsn_cs.protocols.messages import UNICAST, Message
+from wsn_cs.protocols.node import Peers
 from wsn_cs.randomness import Purpose, stream
 from wsn_cs.types import Vector
 from wsn_cs.units import ticks
@@ -22,39 +20,22 @@ from wsn_cs.units import ticks
 if TYPE_CHECKING:
     from wsn_cs.engines.emulation import Emulation
 
-State = Literal["down", "running", "stopped", "exhausted"]
 _BATTERY_CHECK = ticks(1e-3)
-RESIDUAL_MEMORY = 1 / 16
 
 
-class Actor:
-    """Implements the protocol's `Port`. CPython reads attributes fastest with fewer than 30."""
+class Actor(Host):
+    """CPython reads attributes fastest with fewer than 30."""
 
     def __init__(self, number: int, emulation: Emulation, clock: Clock) -> None:
         plan, air = emulation.plan, emulation.air
-        layout = plan.layout
-        self.number = number
-        self.state: State = "down"
-        self.met_stop_rule = False
+        rng = stream(plan.scenario.seed, Purpose.SAMPLING, number)
+        super().__init__(number, plan.layout.rows_of(number), clock, rng)
         self.ended_at: int | None = None
         self.meter = air.meters[number] if air.meters else None
-        self.rows = layout.rows_of(number)
-        self.slow = layout.hardware[number].flops is not None
-        self.extra_delay = 0  # a straggler's, per round
-        self.estimate: Vector = np.zeros(layout.problem.n)
-        self.recent_residual: float | None = None
-        self.residual_sum = 0.0
-        self.last_round = 0
-        self.rounds_done = 0
-        self.rounds_cut_off = 0  # in a row
-        self.rounds_without_reading = 0
+        self.slow = plan.layout.hardware[number].flops is not None
         self._emulation = emulation
-        self._clock = clock
         self._unicast = plan.scenario.links.delivery == "unicast"
         self._routes: dict[Peers, list[list[Link]]] = {}
-        self._rng = stream(plan.scenario.seed, Purpose.SAMPLING, number)
-        self._earlier_peak = 0
-        self._earlier_share = 1.0
         self._radio = emulation.radio
         self._trace = emulation.trace
         self._install()
@@ -64,32 +45,12 @@ class Actor:
         return self._emulation.plan.layout.hardware[self.number]
 
     @property
-    def now(self) -> int:
-        return self._clock.now
-
-    @property
     def live(self) -> bool:
         return self.state in ("running", "stopped")
 
-    @property
-    def cut_off(self) -> bool:
-        return self.state == "running" and self._node.cut_off
-
-    @property
-    def peak_mailbox(self) -> int:
-        return max(self._earlier_peak, self.mailbox.peak)
-
-    @property
-    def lowest_step_share(self) -> float:
-        return min(self._earlier_share, self.protocol.lowest_step_share)
-
     def boot(self, returning: bool) -> None:
-        """A returning node has its rows and its round counter, but no estimate."""
         if returning:
-            self._earlier_peak, self._earlier_share = self.peak_mailbox, self.lowest_step_share
-            self._install()
-            self.mailbox.flags = ADRIFT | WARY if self._emulation.air.links else 0
-            self.estimate = np.zeros(len(self.estimate))
+            self._forget_all_but_rows(networked=bool(self._emulation.air.links))
         self._enter("running")
         self._driver.start(self.protocol.run(self.estimate))
 
@@ -102,9 +63,6 @@ class Actor:
         self.freeze()
         self._radio.abort(self.number)
         self._enter(state)
-
-    def freeze(self) -> None:
-        self._driver.kill()
 
     def watch_battery(self, _: None = None) -> None:
         """Look again when the battery could, at the soonest, be empty."""
@@ -153,9 +111,6 @@ class Actor:
                 driver.sending += 1
         return driver.sending > 0
 
-    def set_timeout(self, duration: int) -> None:
-        self._driver.timeout = duration
-
     def warn(self, text: str) -> None:
         self._emulation.node_warnings.setdefault(text, set()).add(self.number)
 
@@ -167,37 +122,20 @@ class Actor:
         return duration
 
     def begin_round(self, round_number: int) -> int | None:
-        if self.mailbox.alone and self._node.networked:
-            self.rounds_cut_off += 1
-        else:
-            self.rounds_cut_off = 0
-            self._driver.rounds_in_company += 1
+        self._count_beginning()
         if self._emulation.round_begins(self, round_number):
             return self.extra_delay
         return self.extra_delay or None
 
     def end_round(self, round_number: int, estimate: Vector, residual: float | None) -> bool:
-        self.rounds_done += 1
-        if residual is not None:
-            self.residual_sum += residual
-            known = residual if self.recent_residual is None else self.recent_residual
-            self.recent_residual = known + RESIDUAL_MEMORY * (residual - known)
-        elif not np.isfinite(self.rows.measurements).all():
-            self.rounds_without_reading += 1
+        self._count_ending(residual)
         return self._emulation.round_ends(self, round_number, estimate)
 
     def _install(self) -> None:
         plan = self._emulation.plan
         brief = plan.program.brief(self.number, plan.timing.timeout)
-        wiring = brief.wiring
         capacity = self.hardware.budget.mailbox_capacity(plan.program.needs[self.number])
-        self.mailbox = wiring.new_mailbox(capacity, plan.scenario.links.patience)
-        self.mailbox.round = min(self.last_round, brief.max_rounds - 1)
-        self._node = Node(wiring, self.mailbox, self, brief.max_rounds)
-        self.protocol = brief.install(self._node, self.rows, self._rng)
-        self._driver = Driver(
-            self._node, self._clock, plan.timing, len(wiring.phases), self._finish
-        )
+        self._set_up(brief, plan.timing, capacity, plan.scenario.links.patience)
         self._sent = self._driver.sent
 
     def _finish(self, met_stop_rule: bool) -> None:

@@ -1,7 +1,7 @@
 """The last leg of every radio: delay, loss per message, duplication, and the hand-over."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from wsn_cs.engines.engine import Receive
 from wsn_cs.network.clock import Clock
@@ -13,7 +13,7 @@ Flight = tuple[Sequence[Link], Message, int]
 
 class Courier:
     def __init__(self, clock: Clock) -> None:
-        self.inboxes: list[Receive] = []
+        self.inboxes: Sequence[Receive] | Mapping[int, Receive] = ()
         self._clock = clock
         self._flights: dict[int, Flight] = {}
 

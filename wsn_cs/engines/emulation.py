@@ -2,6 +2,7 @@
 
 import gc
 import math
+from collections import Counter
 from collections.abc import Callable
 from typing import Literal, TextIO
 
@@ -12,12 +13,14 @@ from wsn_cs.engines.faults import Injector
 from wsn_cs.engines.observer import CurvePoint, Observer
 from wsn_cs.engines.radio import make_air, make_radio
 from wsn_cs.engines.trace import Trace
+from wsn_cs.network.clock import Clock
+from wsn_cs.network.links import Link
 from wsn_cs.planning.plan import Plan
 from wsn_cs.protocols.kernels import energy, unchecked
 from wsn_cs.types import Vector
 from wsn_cs.units import ticks
 
-Ending = Literal["finished", "target", "diverged", "interrupted", "stranded"]
+Ending = Literal["finished", "target", "diverged", "interrupted", "stranded", "broken"]
 
 # A node that has heard nobody for this many rounds, with no mend to come, is not waited for.
 STRANDED_ROUNDS = 200
@@ -40,6 +43,8 @@ class Emulation:
         self.leading_round = 1
         # What nodes have warned of, and which nodes.
         self.node_warnings: dict[str, set[int]] = {}
+        # On real sockets: the datagrams that were refused, by cause, and the messages lost.
+        self.datagrams: dict[str, int] | None = None
         self._interrupted = False
         self._engine = engine = make_engine(plan.scenario.engine)
         self.clock = engine.clock
@@ -48,7 +53,7 @@ class Emulation:
         self.trace = Trace(trace, self.clock, topology.ids, self.air.links) if trace else None
         courier = Courier(self.clock)
         self.radio = make_radio(plan, self.air, courier)
-        self.actors = [Actor(k, self, engine.node_clock(k)) for k in range(topology.size)]
+        self.actors = [self._make_actor(k, engine.node_clock(k)) for k in range(topology.size)]
         courier.inboxes = [engine.node_inbox(actor.number, actor.receive) for actor in self.actors]
         self.observer = Observer(plan, self.actors, self.air, progress)
         self.injector = Injector(self)
@@ -66,6 +71,9 @@ class Emulation:
             gc.set_threshold(*thresholds)
             for actor in self.actors:
                 actor.freeze()
+
+    def in_flight(self) -> Counter[Link]:
+        return self.radio.in_flight()
 
     def interrupt(self) -> None:
         """End at the next round's start. Safe in a signal handler."""
@@ -130,6 +138,9 @@ class Emulation:
             and self.clock.now >= self._links_settle_at
         ):
             self._end("stranded")
+
+    def _make_actor(self, number: int, clock: Clock) -> Actor:
+        return Actor(number, self, clock)
 
     def _answer_is_final(self) -> bool:
         states = {actor.state for actor in self.holders}

@@ -10,7 +10,7 @@ from wsn_cs.engines.actor import Actor, anyone_in_touch
 from wsn_cs.network.mac import Air
 from wsn_cs.planning.plan import Plan
 from wsn_cs.protocols.kernels import add_scaled, energy
-from wsn_cs.sensing.problem import squared_row_norms
+from wsn_cs.sensing.problem import Problem
 from wsn_cs.types import Vector
 from wsn_cs.units import TICKS_PER_SECOND, decibels
 
@@ -63,6 +63,12 @@ def next_recorded(round_number: int) -> int:
     return (round_number // stride + 1) * stride
 
 
+def divergence_limit(problem: Problem, measurements: Vector) -> float:
+    """The squared norm beyond which an estimate has diverged."""
+    implied = energy(measurements[np.isfinite(measurements)]) / problem.column_energy
+    return min(_DIVERGED_NORM**2 * implied, 1e300)
+
+
 class Observer:
     def __init__(
         self,
@@ -82,7 +88,6 @@ class Observer:
         self._open: dict[int, _Reading] = {}
         self._opened = 0
         self.mean_square = energy(problem.measurements) / problem.m
-        self._column_norm = float(squared_row_norms(problem.matrix).sum()) / problem.n
         self.curve: list[CurvePoint] = []
         self.has_target = self._target is not None
         # The round and the mean estimate that met the target.
@@ -92,8 +97,8 @@ class Observer:
 
     def allow_for(self, measurements: Vector) -> None:
         """An estimate that is large because these measurements are has not diverged."""
-        implied = energy(measurements[np.isfinite(measurements)]) / self._column_norm
-        self.divergence_limit = min(max(self.divergence_limit, _DIVERGED_NORM**2 * implied), 1e300)
+        limit = divergence_limit(self._problem, measurements)
+        self.divergence_limit = max(self.divergence_limit, limit)
 
     def see(self, actor: Actor, round_number: int) -> None:
         """Take note that a node has ended a round."""

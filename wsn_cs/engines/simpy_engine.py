@@ -38,6 +38,16 @@ class SimpyEngine:
         while not self._stopped:
             self._environment.step()
 
+    @property
+    def next_due(self) -> float:
+        return float(self._environment.peek())
+
+    def advance_to(self, time: int) -> None:
+        """Run all that is due by then. This is how a real clock drives it."""
+        if time > self._environment.now:
+            self._environment.run(until=time)
+        self.now = int(self._environment.now)
+
     def stop(self) -> None:
         self._stopped = True
 

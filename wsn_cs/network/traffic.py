@@ -46,6 +46,9 @@ class FrameTraffic:
     header_bytes: int = 0  # PHY and MAC headers of first tries
     retry_bytes: int = 0  # whole frames sent again
     control_bytes: int = 0  # acknowledgements and repair requests
+    # On udp: boot ids, counters and tags; and a broadcast's bytes for each further neighbour.
+    authentication_bytes: int = 0
+    copy_bytes: int = 0
 
 
 @dataclass(slots=True)

@@ -35,10 +35,16 @@ def node_hardware(scenario: Scenario, topology: Topology) -> list[Hardware]:
         own = topology.per_node(common.overrides, default=NodeHardware())
     specs = [common.model_copy(update=_given(spec)) for spec in own]
     modelled = isinstance(scenario.radio, FrameRadio) or any(spec.battery for spec in specs)
+    if modelled and scenario.engine == "udp":
+        what = "radio" if isinstance(scenario.radio, FrameRadio) else "node"
+        reason = "the udp engine has neither 802.15.4 nor batteries; use `engine: simpy`"
+        raise SettingError((what,), reason)
     hardware = []
     for spec in specs:
         mote = mote_from(spec.mote) if spec.mote else None
         currents = mote or (PROFILES["telosb"] if modelled else None)
+        if scenario.engine == "udp":  # only the mote's memory is kept to
+            currents = None
         hardware.append(Hardware(Budget(spec.storage, spec.mailbox, mote), currents, spec.battery))
     return hardware
 

@@ -11,7 +11,8 @@ from wsn_cs.planning.layout import Layout, lay_out
 from wsn_cs.planning.lockstep import require_ideal
 from wsn_cs.planning.program import Program
 from wsn_cs.planning.roles import RoleProgram
-from wsn_cs.planning.timing import Timing, plan_timing
+from wsn_cs.planning.timing import plan_timing
+from wsn_cs.protocols.timing import Timing
 from wsn_cs.readers.limits import require_memory
 from wsn_cs.scenario.model import Scenario
 from wsn_cs.sensing.given import Arrays

@@ -23,7 +23,6 @@ from wsn_cs.protocols.kernels import energy
 from wsn_cs.protocols.messages import NO_VALUES, Kind, Message
 from wsn_cs.scenario.algorithm import Algorithm
 from wsn_cs.scenario.problem import FilesProblem
-from wsn_cs.sensing.problem import squared_row_norms
 
 
 class RoleProgram:
@@ -131,7 +130,7 @@ def _deployment(layout: Layout) -> Deployment:
         ids=tuple(topology.ids),
         links={e: float(shares.get(e, delivery is None)) for e in topology.links},
         collisions=scenario.radio.kind != "ideal" and scenario.radio.mac == "csma",
-        column_energy=float(squared_row_norms(problem.matrix).sum()) / problem.n,
+        column_energy=problem.column_energy,
         measurement_energy=energy(problem.measurements),
         seeded_rows=layout.seeded_rows,
         dtype=scenario.wire.dtype,

@@ -2,13 +2,13 @@
 
 import math
 from collections import Counter
-from dataclasses import dataclass
 
 from wsn_cs.analysis.costs import copies
 from wsn_cs.network import csma, frames, tdma
 from wsn_cs.planning.layout import Layout
 from wsn_cs.planning.program import Program
 from wsn_cs.protocols.messages import DIVISIBLE
+from wsn_cs.protocols.timing import Timing
 from wsn_cs.scenario.hardware import FrameRadio
 from wsn_cs.units import ticks
 
@@ -16,25 +16,9 @@ _EXCHANGES_PER_TIMEOUT = 4
 _SHORTEST_TIMEOUT = ticks(1e-3)
 # On a real clock the emulator's own work takes time too.
 _REAL_TIME_PER_NODE = ticks(0.4e-3)
+_SLOWER_ON_SOCKETS = 3
 _REAL_TIME_IF_NOTHING_IS_LOST = ticks(30.0)
 REQUEST_HEADER = 4  # bytes before the bitmap of missing chunks
-
-
-@dataclass(frozen=True)
-class Timing:
-    """Ticks."""
-
-    # The slowest exchange in which nothing is lost.
-    exchange: int
-    timeout: int
-    # How long a message may still come after a later one from the same neighbour.
-    grace: int
-    # The length of an exchange for a node that has never heard anyone.
-    idle_pace: int
-    # How long a sender waits for requests to repair a broadcast.
-    repair_window: int
-    # TDMA slots by node.
-    slots: list[int] | None
 
 
 def request_bytes(chunks: int) -> int:
@@ -71,8 +55,9 @@ def plan_timing(layout: Layout, program: Program, lossy: bool) -> Timing:
     exchange = flight + sending + ticks(program.operations / slowest)
     timeout = max(_EXCHANGES_PER_TIMEOUT * exchange, _SHORTEST_TIMEOUT)
     grace = max((model.jitter for model in models.values()), default=0)
-    if scenario.engine == "asyncio":
+    if scenario.engine in ("asyncio", "udp"):
         slack = _REAL_TIME_PER_NODE * (topology.size + 10) * (1 + layout.problem.n // 2000)
+        slack *= _SLOWER_ON_SOCKETS if scenario.engine == "udp" else 1
         timeout += slack if lossy else _REAL_TIME_IF_NOTHING_IS_LOST
         grace += slack
     if scenario.links.timeout != "auto":

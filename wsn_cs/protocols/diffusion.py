@@ -5,15 +5,25 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wsn_cs.protocols.adaptation import Adaptation
+from wsn_cs.protocols.adaptation import ROW_NUMBER_BYTES, Adaptation
 from wsn_cs.protocols.combination import combine, take_over
 from wsn_cs.protocols.control import Control
 from wsn_cs.protocols.kernels import sparsity
 from wsn_cs.protocols.mailbox import Inbox
-from wsn_cs.protocols.messages import ADRIFT, ESTIMATE, GRADIENT, PAIR, PROBE, Kind
+from wsn_cs.protocols.messages import (
+    ADRIFT,
+    ESTIMATE,
+    GOODBYE,
+    GRADIENT,
+    PAIR,
+    PROBE,
+    Kind,
+    Message,
+)
 from wsn_cs.protocols.node import Node, Wiring
 from wsn_cs.protocols.rows import Rows
 from wsn_cs.protocols.setup import Settings, Setup
+from wsn_cs.protocols.tuner import NOTE_BYTES
 from wsn_cs.types import Vector
 
 _COMBINE = 3  # floating-point operations per entry
@@ -43,6 +53,19 @@ class DiffusionBrief:
     @property
     def max_rounds(self) -> int:
         return self.settings.max_rounds
+
+    def expects(self, message: Message) -> bool:
+        """Whether a message from a real network has a form that the kernels can take."""
+        if message.kind is GOODBYE:
+            return True
+        n, sizes = self.n, (len(message.values), len(message.note))
+        forms = {
+            PAIR: [(0, 0), (1, ROW_NUMBER_BYTES) if self.settings.seeded_rows else (n + 1, 0)],
+            PROBE: [(n, 0)],
+            GRADIENT: [(0, 0), (n, 0)],
+            ESTIMATE: [(n, NOTE_BYTES if self.settings.tuning else 0)],
+        }
+        return message.kind in self.wiring.phases and sizes in forms[message.kind]
 
     def install(self, node: Node, rows: Rows, rng: np.random.Generator) -> "Diffusion":
         return Diffusion(node, self.setup, self.settings, rows, rng)

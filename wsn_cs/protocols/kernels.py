@@ -11,9 +11,9 @@ from wsn_cs.types import Indices, Matrix, Vector
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-_IN = types.Array(float64, 1, "C", readonly=True)
-_OUT = float64[::1]
-_ROWS = types.Array(float64, 2, "C", readonly=True)
+IN = types.Array(float64, 1, "C", readonly=True)
+OUT = float64[::1]
+ROWS = types.Array(float64, 2, "C", readonly=True)
 _INDICES = types.Array(intp, 1, "C", readonly=True)
 
 
@@ -39,7 +39,7 @@ def unchecked(kernel: F) -> F:
     return cast(F, kernel.get_overload(signatures[0])) if signatures else kernel  # type: ignore[attr-defined]
 
 
-@compiled(float64(_IN))
+@compiled(float64(IN))
 def energy(w: Vector) -> float:
     """|w|²."""
     total = 0.0
@@ -48,7 +48,7 @@ def energy(w: Vector) -> float:
     return total
 
 
-@compiled(int64(_IN, float64))
+@compiled(int64(IN, float64))
 def sparsity(w: Vector, tau: float) -> int:
     """s(w): how many entries exceed τ in size."""
     count = 0
@@ -57,7 +57,7 @@ def sparsity(w: Vector, tau: float) -> int:
     return count
 
 
-@compiled(void(_OUT, _IN, float64, float64))
+@compiled(void(OUT, IN, float64, float64))
 def attract(out: Vector, w: Vector, gain: float, delta: float) -> None:
     """out = w + gain z(w), where z(w) = δ²w - δ sign(w) for |w| ≤ 1/δ, and 0 beyond."""
     reach, slope, pull = 1 / delta, gain * delta * delta, gain * delta
@@ -67,7 +67,7 @@ def attract(out: Vector, w: Vector, gain: float, delta: float) -> None:
         out[i] = value + (slope * value - pull * sign if abs(value) <= reach else 0.0)
 
 
-@compiled(float64(_OUT, _IN, _IN, float64, float64))
+@compiled(float64(OUT, IN, IN, float64, float64))
 def add_gradient(out: Vector, w: Vector, row: Vector, measurement: float, gain: float) -> float:
     """out += gain (d - uᵀw) u. Returns the error d - uᵀw. `row` may be longer than w."""
     prediction = 0.0
@@ -81,7 +81,7 @@ def add_gradient(out: Vector, w: Vector, row: Vector, measurement: float, gain: 
 
 
 @unchecked
-@compiled(float64(_OUT, _OUT, _IN, _ROWS, _IN, intp, float64, float64, float64))
+@compiled(float64(OUT, OUT, IN, ROWS, IN, intp, float64, float64, float64))
 def adapt_on_own_row(
     psi: Vector,
     pair: Vector,
@@ -109,14 +109,14 @@ def adapt_on_own_row(
 
 
 @unchecked
-@compiled(void(_OUT, _IN, _IN, float64))
+@compiled(void(OUT, IN, IN, float64))
 def add_pair_gradient(out: Vector, w: Vector, pair: Vector, gain: float) -> None:
     """The gradient of a row followed by its measurement. An empty pair adds nothing."""
     if len(pair) == len(w) + 1:
         add_gradient(out, w, pair, pair[-1], gain)
 
 
-@compiled(float64(_OUT, _IN, _ROWS, _IN, _INDICES, float64))
+@compiled(float64(OUT, IN, ROWS, IN, _INDICES, float64))
 def add_batch_gradient(
     out: Vector, w: Vector, rows: Matrix, measurements: Vector, batch: Indices, gain: float
 ) -> float:
@@ -128,7 +128,7 @@ def add_batch_gradient(
 
 
 @unchecked
-@compiled(void(_OUT, _IN, float64))
+@compiled(void(OUT, IN, float64))
 def add_scaled(out: Vector, other: Vector, gain: float) -> None:
     """out += gain × other."""
     for i in range(len(out)):
@@ -136,7 +136,7 @@ def add_scaled(out: Vector, other: Vector, gain: float) -> None:
 
 
 @unchecked
-@compiled(void(_OUT, _IN, float64, _IN, float64))
+@compiled(void(OUT, IN, float64, IN, float64))
 def blend(out: Vector, first: Vector, weight: float, second: Vector, second_weight: float) -> None:
     """out = weight × first + second_weight × second."""
     for i in range(len(out)):

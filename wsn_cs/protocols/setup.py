@@ -12,6 +12,7 @@ class Settings:
 
     n: int
     mean_square: float  # of the measurements
+    seeded_rows: bool
     order: str  # atc or cta
     batch: int | None
     sampling: str

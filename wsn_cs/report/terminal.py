@@ -56,6 +56,8 @@ def print_result(console: Console, result: Result) -> None:
         split = ", ".join(f"{state} {show_joules(joules)}" for state, joules in states if joules)
         assumed = "" if result.scenario.node.mote else ", at a TelosB's currents"
         facts["Energy"] = f"{show_joules(summary['energy_j'])}{assumed} ({split})"
+    if tags := summary["frames"]["authentication_bytes"]:
+        facts["Authentication"] = f"{show_bytes(tags)}, in {summary['frames']['sent']:,} datagrams"
     console.print(_facts(facts))
     console.print(_costs("Sent", summary["by_kind"], messages["sent"], summary["bytes"]))
 

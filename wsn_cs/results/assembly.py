@@ -128,8 +128,6 @@ def _traffic(emulation: Emulation, final: CurvePoint, links: list[Row]) -> dict[
         },
         "by_kind": {kind.label: asdict(sent) for kind, sent in by_kind.items() if sent.messages},
         "drops": {cause: total(f"dropped_{cause}") for cause in DROP_CAUSES},
-        "frames": {
-            "sent": layers["frames"],
-            **{key: layers[key] for key in ("header_bytes", "retry_bytes", "control_bytes")},
-        },
+        "frames": {"sent": layers.pop("frames"), **layers},
+        "datagrams": emulation.datagrams,
     }

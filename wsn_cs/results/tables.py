@@ -35,7 +35,7 @@ LINK_COLUMNS = [
 
 
 def link_rows(emulation: Emulation) -> list[Row]:
-    topology, flying = emulation.plan.layout.topology, emulation.radio.in_flight()
+    topology, flying = emulation.plan.layout.topology, emulation.in_flight()
     rows = []
     for edge, link in emulation.air.links.items():
         traffic = link.traffic

@@ -21,6 +21,8 @@ def verdict(emulation: Emulation, residual_db: float | None) -> tuple[Status, st
     garbage = any(fault.garbage is not None for fault in scenario.faults)
     if emulation.ending == "interrupted":
         return "failed", "Interrupted; these are the results so far."
+    if emulation.ending == "broken":
+        return "failed", "A process that ran nodes was lost; these are the results so far."
     if emulation.ending == "target":
         return "converged", f"The error reached the target of {scenario.stop.target_db:g} dB."
     if emulation.ending == "diverged":
@@ -93,6 +95,11 @@ def run_warnings(
             f"{listing(apart)} are outside the largest. The estimate is still the mean of all "
             "live nodes, and nodes.csv has each node's own error."
         )
+    if counts := {cause: count for cause, count in (emulation.datagrams or {}).items() if count}:
+        if lost := counts.pop("messages_lost", 0):
+            warnings.append(f"{lost:,} messages were lost on the real network, or in its sockets.")
+        if refused := [f"{count:,} {cause}" for cause, count in counts.items()]:
+            warnings.append(f"Datagrams were refused: {', '.join(refused)}.")
     if unstarted := emulation.injector.unstarted:
         warnings.append(f"The run ended before {unstarted} of its faults began.")
     if msd_db is not None and status != "diverged":

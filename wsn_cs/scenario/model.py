@@ -23,7 +23,7 @@ class Scenario(Section):
     """A title for reports. Default: the file's name."""
     seed: Seed = 1
     """Decides everything that is random."""
-    engine: Literal["simpy", "asyncio", "lockstep"] = "simpy"
+    engine: Literal["simpy", "asyncio", "udp", "lockstep"] = "simpy"
     problem: ProblemSpec
     network: NetworkSpec
     links: Links = Links()

@@ -1,6 +1,7 @@
 """A compressive sensing problem, in the scale in which the nodes solve it."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -31,6 +32,11 @@ class Problem:
     @property
     def n(self) -> int:
         return int(self.matrix.shape[1])
+
+    @cached_property
+    def column_energy(self) -> float:
+        """The mean squared norm of a column."""
+        return float(squared_row_norms(self.matrix).sum()) / self.n
 
     def to_user(self, coefficients: Vector) -> Vector:
         return self.basis.synthesize(coefficients) * self.signal_scale

@@ -61,7 +61,7 @@ def run_sweep(
 
 def _vet(point: Point, sweep: Sweep) -> tuple[float, int]:
     """Set up the point's first trial, to find bad input now. Returns its step and its bytes."""
-    if point.scenario.engine == "asyncio":
+    if point.scenario.engine in ("asyncio", "udp"):
         raise SettingError(("engine",), "a sweep needs a simulated clock; use simpy or lockstep")
     plan = make_plan(load(point.scenario, Trial(point, 0).overrides), vet_step=False)
     problem = plan.layout.problem

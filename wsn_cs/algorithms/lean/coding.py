@@ -5,11 +5,13 @@ import struct
 from dataclasses import dataclass
 
 import numpy as np
+from numba import boolean, int64, types, uint8
 from numpy.typing import NDArray
 
 from wsn_cs.protocols.kernels import compiled
 
 Integers = NDArray[np.int64]
+_DATA = types.Array(uint8, 1, "C", readonly=True)
 
 # Flags and the number of requests, the lattice's exponent, and the level's logarithm.
 _HEADER = struct.Struct("<BBH")
@@ -137,7 +139,7 @@ def _zeros(data: NDArray[np.uint8], position: int) -> int:
     return count
 
 
-@compiled(None)
+@compiled(uint8[::1](int64[::1], int64[::1], int64, int64))
 def _pack(places: Integers, multiples: Integers, n: int, rice: int) -> NDArray[np.uint8]:
     """Each entry is its gap in a Rice code, and then its value in a signed exp-Golomb code."""
     out = np.zeros(13 * len(places) + (n >> rice) // 8 + 1, np.uint8)
@@ -153,7 +155,7 @@ def _pack(places: Integers, multiples: Integers, n: int, rice: int) -> NDArray[n
     return out[: (position + 7) >> 3]
 
 
-@compiled(None)
+@compiled(boolean(_DATA, int64[::1], int64[::1], int64, int64))
 def _unpack(
     data: NDArray[np.uint8], places: Integers, multiples: Integers, n: int, rice: int
 ) -> bool:

@@ -12,12 +12,15 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numba import float32, float64, int64, types, void
 from numpy.typing import NDArray
 
-from wsn_cs.protocols.kernels import compiled
+from wsn_cs.protocols.kernels import IN, OUT, ROWS, compiled
 from wsn_cs.types import Matrix, Vector
 
 Copies = NDArray[np.float32]
+# With signatures the kernels compile on import, and not while neighbours wait on a real clock.
+_COPY, _COPIES, _PENALTY = float32[::1], float32[:, ::1], types.UniTuple(float64, 2)
 
 # Entries beyond this many thresholds keep only the least share of the penalty.
 _REACH, _LEAST_PENALTY = 6.0, 0.1
@@ -76,7 +79,7 @@ class Solver:
         return _squared_errors(self._consensus, rows, readings)
 
 
-@compiled(None)
+@compiled(int64(OUT, OUT, float32[::1], _COPY, _COPIES, IN, float64, float64, float64))
 def _pull(
     x: Vector,
     dual: Vector,
@@ -107,7 +110,7 @@ def _shrunk(value: float, consensus: float, penalty: tuple[float, float]) -> flo
     return value - min(max(value, -threshold), threshold)
 
 
-@compiled(None)
+@compiled(void(OUT, _COPY, _PENALTY, ROWS, IN, OUT, float64))
 def _sweep(
     point: Vector,
     consensus: Copies,
@@ -143,7 +146,7 @@ def _sweep(
             point[i] += move * row[i]
 
 
-@compiled(None)
+@compiled(void(OUT, OUT, _COPY, _PENALTY))
 def _shrink(x: Vector, dual: Vector, consensus: Copies, penalty: tuple[float, float]) -> None:
     for i in range(len(x)):
         point = dual[i]
@@ -151,7 +154,7 @@ def _shrink(x: Vector, dual: Vector, consensus: Copies, penalty: tuple[float, fl
         x[i] = _shrunk(point, consensus[i], penalty)
 
 
-@compiled(None)
+@compiled(float64(_COPY, ROWS, IN))
 def _squared_errors(point: Copies, rows: Matrix, readings: Vector) -> float:
     total = 0.0
     for j in range(len(readings)):

@@ -9,8 +9,8 @@ from dataclasses import replace
 import numpy as np
 
 from wsn_cs.analysis.costs import copies, message_size
-from wsn_cs.engines.actor import RESIDUAL_MEMORY
 from wsn_cs.engines.emulation import Emulation
+from wsn_cs.engines.host import RESIDUAL_MEMORY
 from wsn_cs.engines.lockstep.stepper import Stepper
 from wsn_cs.engines.observer import next_recorded
 from wsn_cs.engines.simpy_engine import SimpyEngine
