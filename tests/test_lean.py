@@ -201,3 +201,8 @@ def test_keys_that_are_not_for_lean_are_named():
         wsn_cs.run(scenario(), engine="lockstep")
     with pytest.raises(wsn_cs.InputError, match="lean has no step"):
         wsn_cs.bounds(scenario())
+
+
+def test_a_node_that_returns_does_not_shake_the_others():
+    result = wsn_cs.run(scenario(faults=[{"at_round": 300, "crash": 2, "until_round": 500}]))
+    assert max(point["msd_db"] for point in result.curve if point["round"] > 510) < -35

@@ -38,6 +38,7 @@ class Mailbox:
         self._phases = len(phases)
         self._capacity = min(capacity, UNUSABLE - 1)
         self._patience = patience
+        self._anchored = False
         self._position = 0
         self._open: Kind | None = None
         self._expected = 0
@@ -164,16 +165,22 @@ class Mailbox:
     def _fall_silent(self, sender: int) -> None:
         self.silent.add(sender)
         self.alone = len(self.silent) == self._sources
+        self._anchored &= not self.alone
 
     def _check_overtaken(self) -> None:
         """A neighbour's later message shows that the awaited one is lost, or at least late."""
         self.overtaken = not self.missing.difference(self._furthest, self.departed)
 
     def _follow(self, round_number: int, flags: int) -> bool:
-        """Join a far-off round: forwards, or backwards when adrift. Only drifters follow one."""
-        adrift, drifter = self.flags & ADRIFT, flags & ADRIFT
+        """Join a far-off round: forwards, or backwards when adrift. Only drifters follow one.
+
+        Once it has followed a steady neighbour it goes only forwards, and only with steady ones.
+        It would otherwise swing for ever between two neighbours that are in different rounds.
+        """
+        adrift, drifter = self.flags & ADRIFT and not self._anchored, flags & ADRIFT
         follow = (adrift or not drifter) if round_number > self.round else (adrift and not drifter)
         if follow:
+            self._anchored |= not drifter
             self.round, self.jumped = round_number, True
             self._position = round_number * self._phases
             self._open, self.missing = None, set()

@@ -110,6 +110,7 @@ class _Life:
         self._heard = Heard(node.n, node.neighbours, from_the_start=node.round == 1)
         # The round in which it began to look for an estimate to take over, if it is looking.
         self._joining_since = node.round if node.round > 1 and node.neighbours else None
+        self._just_joined = False
         self._whole_due = True
         self._last_round = node.round - 1
         self._significant = 0
@@ -141,7 +142,9 @@ class _Life:
             if abs(node.round - self._last_round) > _ABSENCE:
                 self._begin_joining()
         self._last_round = node.round
-        if self._joining_since is not None or self._cut_off:
+        # After joining it first publishes, as its own copy is still that of a node with nothing.
+        unpublished, self._just_joined = self._just_joined, False
+        if self._joining_since is not None or self._cut_off or unpublished:
             return
         rows, readings = node.rows, node.measurements / self._unit
         readings[~(np.abs(readings) < _LARGEST_READING)] = np.nan
@@ -224,4 +227,4 @@ class _Life:
             return
         else:
             self._schedule.stir(number)
-        self._joining_since, self._whole_due = None, True
+        self._joining_since, self._whole_due, self._just_joined = None, True, True

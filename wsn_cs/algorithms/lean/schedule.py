@@ -15,6 +15,7 @@ _HIGHEST_LEVEL = 1e8
 # Progress is a change of τ by this factor. It is awaited for so many times 1 / rate: briefly once
 # the fit is good, and longer while the support may still be sorting itself out.
 _PROGRESS = 1.3
+_LEVEL_WEIGHT = 0.25  # so a threefold change of the level is progress too
 _SHORT_WAIT, _LONG_WAIT = 1.2, 6.0
 _GOOD_FIT = 3e-3
 
@@ -32,7 +33,7 @@ class Schedule:
         self._holding = 0
         self._m = m
         self._rate = rate
-        self._mark = self.tau
+        self._marks = (self.tau, self.level)
 
     @property
     def overshot(self) -> bool:
@@ -57,7 +58,9 @@ class Schedule:
         speed = min(max(math.log(self.tau / brake), -_FASTEST_RISE), _FASTEST_FALL)
         # After a shock, such as two groups meeting, τ jumps: small steps would flood the links.
         self.tau = max(self.tau * math.exp(-self._rate * speed), brake / 3)
-        if not 1 / _PROGRESS < self.tau / self._mark < _PROGRESS:
+        changes = (self.tau / self._marks[0], (self.level / self._marks[1]) ** _LEVEL_WEIGHT)
+        moved = [not 1 / _PROGRESS < change < _PROGRESS for change in changes]
+        if moved[0] or (moved[1] and brake > _LOWEST / math.sqrt(self._m)):
             self.stir(number)
 
     def adopt(self, number: int, tau: float, level: float) -> None:
@@ -65,7 +68,7 @@ class Schedule:
         self.stir(number)
 
     def stir(self, number: int) -> None:
-        self._mark, self.progress = self.tau, number
+        self._marks, self.progress = (self.tau, self.level or 1e-300), number
 
     def hold(self, number: int) -> None:
         """A neighbour is away, and the network should not stop yet."""
