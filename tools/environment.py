@@ -20,7 +20,8 @@ def set_up(extra: str = "") -> None:
         venv.create(FOLDER, with_pip=True)
     stamp = FOLDER / f"installed-{extra or 'plain'}"
     wanted = hashlib.sha256((ROOT / "pyproject.toml").read_bytes()).hexdigest()
-    if not stamp.exists() or stamp.read_text() != wanted:
+    enough = [stamp] if extra else FOLDER.glob("installed-*")
+    if not any(path.exists() and path.read_text() == wanted for path in enough):
         print(f"Installing into {FOLDER}", flush=True)
         python("-m", "pip", "install", "--quiet", "--editable", f".[{extra}]" if extra else ".")
         stamp.write_text(wanted)

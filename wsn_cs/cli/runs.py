@@ -1,5 +1,6 @@
 """The command that runs one scenario."""
 
+import gc
 import signal
 from pathlib import Path
 from typing import Annotated
@@ -53,7 +54,10 @@ def run(
             result = api.execute(plan, trace, progress)
     except Interrupted as interrupted:
         result = interrupted.result
-    finish(result, folder, force, len(plan.warnings))
+    shown = len(plan.warnings)
+    del plan
+    gc.collect()  # the matrix goes before the plotting library comes
+    finish(result, folder, force, shown)
 
 
 def finish(result: Result, folder: Path, force: bool, warnings_shown: int = 0) -> None:

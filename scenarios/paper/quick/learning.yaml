@@ -10,5 +10,5 @@ sweep:
     l0-LMS: {network.nodes: 1, algorithm.step: 0.3, stop.max_rounds: 25000}
     ATC: {algorithm.step: 1.5, stop.max_rounds: 5000}
     CTA: {algorithm.name: cta, algorithm.step: 1.5, stop.max_rounds: 5000}
-    ATC-MB: {algorithm.batch: 5, algorithm.step: 6, stop.max_rounds: 1250}
-    CTA-MB: {algorithm.name: cta, algorithm.batch: 5, algorithm.step: 6, stop.max_rounds: 1250}
+    ATC-MB: {algorithm.batch: 5, algorithm.step: 4, stop.max_rounds: 1875}
+    CTA-MB: {algorithm.name: cta, algorithm.batch: 5, algorithm.step: 4, stop.max_rounds: 1875}

@@ -11,4 +11,4 @@ sweep:
   cases:
     l0-LMS: {network.nodes: 1, algorithm.step: 0.3, stop.max_rounds: 125000}
     ATC: {algorithm.step: 1.5, stop.max_rounds: 25000}
-    ATC-MB: {algorithm.batch: 5, algorithm.step: 6, stop.max_rounds: 6250}
+    ATC-MB: {algorithm.batch: 5, algorithm.step: 4, stop.max_rounds: 9400}
