@@ -168,3 +168,15 @@ def test_a_result_shows_itself_in_a_notebook():
     shown = run_tiny()._repr_html_()
     assert shown.startswith("<iframe")
     assert "The signal was not recovered" in html.unescape(shown)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        'Round,sim_time_s,msd_db,bytes_encoded,energy_j,note\n"1,302",1.302,-0.5,"1,000,000",NA,ok\n',
+        "round;sim_time_s;msd_db;bytes_encoded;energy_j\n1.302;1,302;-0,5;1.000.000;\n",
+    ],
+)
+def test_numbers_as_spreadsheets_format_them(folder, text):
+    (folder / "curve.csv").write_text(text)
+    assert list(read_run(folder).curve[0].values())[:5] == [1302, 1.302, -0.5, 1e6, None]

@@ -11,7 +11,7 @@ from rich.text import Text
 
 from wsn_cs.report.findings import comparison_warnings, ranking, target_for
 from wsn_cs.report.tables import ranking_table
-from wsn_cs.report.wording import REAL_CLOCKS, printable
+from wsn_cs.report.wording import REAL_CLOCKS, printable, show_decibels
 from wsn_cs.results.result import Result, Row
 from wsn_cs.results.saved import SavedComparison
 from wsn_cs.units import show_bytes, show_joules, show_seconds
@@ -167,7 +167,7 @@ def print_comparison(console: Console, notices: Console, comparison: SavedCompar
 
 
 def _decibels(value: float | None) -> str:
-    return "not known" if value is None else f"{value:.1f} dB"
+    return "not known" if value is None else show_decibels(value)
 
 
 def _facts(facts: Mapping[str, str]) -> Table:

@@ -24,7 +24,7 @@ def show_count(count: float) -> str:
 
 
 def show_decibels(value: float) -> str:
-    return f"{value:.1f} dB"
+    return f"{value:z.1f} dB"
 
 
 def show_share(share: float) -> str:

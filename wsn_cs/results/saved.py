@@ -3,6 +3,7 @@
 import csv
 import io
 import math
+import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from wsn_cs.errors import InputError
+from wsn_cs.readers.cells import is_missing
 from wsn_cs.readers.documents import read_document
 from wsn_cs.readers.files import error_at, read_bytes
 from wsn_cs.readers.limits import MAX_TABLE_BYTES
@@ -20,6 +22,9 @@ from wsn_cs.types import Vector
 
 _MEND = "restore the file, or run the scenario again"
 _TEXT_COLUMNS = {"node", "sender", "receiver", "state", "mote", "status", "reason"}
+_HAS_A_WORD = re.compile(r"\s*[^\W\d]")
+_GROUPED = re.compile(r"\s*-?[1-9]\d{0,2}[.,]\d{3}(?!\d)")
+_DECIMAL_COMMA = re.compile(r"\s*-?(0,\d+|[\d.]+,(\d\d?|\d{4,}))([eE][-+]?\d+)?\s*")
 _CURVE = ("round", "sim_time_s", "msd_db", "bytes_encoded", "energy_j")
 _SUMMARY = ("status", "rounds", "msd_db", "sim_time_s", "bytes", "messages", "by_kind", "drops")
 
@@ -150,7 +155,7 @@ def _table(path: Path, needed: Sequence[str]) -> tuple[list[str], list[tuple[int
         rows = [(start + reader.line_num, row) for row in reader if any(map(str.strip, row))]
     except csv.Error as error:
         raise error_at(path, start + reader.line_num, f"{error}; {_MEND}") from None
-    columns = [_text(name.strip()) for name in rows[0][1]] if rows else []
+    columns = [_text(name.strip().lower()) for name in rows[0][1]] if rows else []
     if lacking := [name for name in needed if name not in columns]:
         raise error_at(path, start + 1, f"there is no column `{lacking[0]}`; {_MEND}")
     return columns, rows[1:]
@@ -162,30 +167,49 @@ def _rows(
     columns, lines = _table(path, needed)
     if not (lines or may_be_empty):
         raise InputError(f"{path} has no rows; {_MEND}")
-    as_text = [name in _TEXT_COLUMNS or name in labels or not name for name in columns]
-    rows = []
     for line, cells in lines:
         if len(cells) != len(columns):
             raise error_at(path, line, f"has {len(cells)} of {len(columns)} fields; {_MEND}")
+    by_column = {name: [cells[k] for _, cells in lines] for k, name in enumerate(columns)}
+    # A column that the user added may hold words.
+    numeric = {
+        name: cells
+        for name, cells in by_column.items()
+        if name not in (*_TEXT_COLUMNS, *labels)
+        and (
+            name in needed
+            or not all(map(_HAS_A_WORD.match, filter(None, cells)))
+            or _is_empty(cells)
+        )
+    }
+    comma = any(any(map(_DECIMAL_COMMA.fullmatch, cells)) for cells in numeric.values())
+    rows = []
+    for line, cells in lines:
         try:
-            values = [
-                _text(c) if text else _number(c) for c, text in zip(cells, as_text, strict=True)
-            ]
+            pairs = zip(columns, cells, strict=True)
+            rows.append({k: _number(c, comma) if k in numeric else _text(c) for k, c in pairs})
         except ValueError as error:
             raise error_at(path, line, f"{error}; {_MEND}") from None
-        rows.append(dict(zip(columns, values, strict=True)))
     return rows
+
+
+def _is_empty(cells: list[str]) -> bool:
+    return all(map(is_missing, set(cells)))
 
 
 def _text(cell: str) -> str:
     return cell.removeprefix("'")
 
 
-def _number(cell: str) -> float | None:
-    if not cell.strip():
+def _number(cell: str, decimal_comma: bool) -> float | None:
+    """The other mark groups thousands."""
+    if is_missing(cell):
         return None
     try:
-        value = float(cell.replace(",", "."))
+        grouping, mark = ".," if decimal_comma else ",."
+        value = float(
+            (cell.replace(grouping, "") if _GROUPED.match(cell) else cell).replace(mark, ".")
+        )
     except ValueError:
         value = math.nan
     if not math.isfinite(value):

@@ -12,7 +12,7 @@ from wsn_cs.report.wording import shortened
 from wsn_cs.results.result import Row
 from wsn_cs.units import show_bytes
 
-_MOST_NAMED_NODES = 24
+_MOST_NAMED_NODES, _MOST_BARS = 24, 200
 _STORAGE_PARTS = ("rows", "estimates", "buffers", "mailbox")
 
 
@@ -59,9 +59,10 @@ def storage_chart(nodes: Sequence[Row], whole_matrix: float) -> Figure:
     """Against each node's budget, and against holding the whole matrix."""
     figure, axes = blank()
     named, count = len(nodes) <= _MOST_NAMED_NODES, len(nodes)
+    stride = -(-count // _MOST_BARS)  # each bar is the largest of so many nodes
     if not named:
-        nodes = sorted(nodes, key=lambda node: -node["peak_storage_bytes"])
-    edges, top = np.arange(count + 1) + 0.5, np.zeros(count)
+        nodes = sorted(nodes, key=lambda node: -node["peak_storage_bytes"])[::stride]
+    edges, top = np.r_[0:count:stride, count] + 0.5, np.zeros(len(nodes))
     entries: list[tuple[Artist, str]] = []
     for part, colour in zip(_STORAGE_PARTS, COLOURS, strict=False):
         bottom, top = top, top + [node[f"storage_{part}_bytes"] for node in nodes]
@@ -70,7 +71,7 @@ def storage_chart(nodes: Sequence[Row], whole_matrix: float) -> Figure:
     highest, notes = float(top.max()), []
     for name, level, style in (
         ("budget", limits, "-"),
-        ("whole matrix", [whole_matrix] * count, "--"),
+        ("whole matrix", [whole_matrix] * len(nodes), "--"),
     ):
         if np.isnan(level).all():
             continue

@@ -107,7 +107,7 @@ def _traffic(run: SavedRun) -> Section:
             row["ratio"] = row["payload"] / closed if closed else None
         section.note = (
             "The closed form is the payload if every node sends in every round. Crashes, lost "
-            "probes and nodes that stop a few rounds apart make the measured payload less."
+            "probes, and nodes that end in different rounds make the measured payload differ."
         )
     else:
         section.note = "This algorithm's traffic depends on the data, and has no closed form."
