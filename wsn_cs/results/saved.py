@@ -3,7 +3,6 @@
 import csv
 import io
 import math
-import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from wsn_cs.errors import InputError
-from wsn_cs.readers.cells import is_missing
+from wsn_cs.readers.cells import Kind, Notation, kind_of
 from wsn_cs.readers.documents import read_document
 from wsn_cs.readers.files import error_at, read_bytes
 from wsn_cs.readers.limits import MAX_TABLE_BYTES
@@ -22,9 +21,6 @@ from wsn_cs.types import Vector
 
 _MEND = "restore the file, or run the scenario again"
 _TEXT_COLUMNS = {"node", "sender", "receiver", "state", "mote", "status", "reason"}
-_HAS_A_WORD = re.compile(r"\s*[^\W\d]")
-_GROUPED = re.compile(r"\s*-?[1-9]\d{0,2}[.,]\d{3}(?!\d)")
-_DECIMAL_COMMA = re.compile(r"\s*-?(0,\d+|[\d.]+,(\d\d?|\d{4,}))([eE][-+]?\d+)?\s*")
 _CURVE = ("round", "sim_time_s", "msd_db", "bytes_encoded", "energy_j")
 _SUMMARY = ("status", "rounds", "msd_db", "sim_time_s", "bytes", "messages", "by_kind", "drops")
 
@@ -141,14 +137,15 @@ def _vector(path: Path) -> Vector:
         raise InputError(f"{path} is damaged; {_MEND}") from None
 
 
-def _table(path: Path, needed: Sequence[str]) -> tuple[list[str], list[tuple[int, list[str]]]]:
-    """The columns, and each row with its line. A spreadsheet may have saved the file since."""
+def _table(path: Path, needed: Sequence[str]) -> tuple[list[str], list[tuple[int, list[str]]], str]:
+    """The columns, each row with its line, and the separator. A spreadsheet may have saved it."""
     text = read_text(path, MAX_TABLE_BYTES).content
     lines = text.split("\n")
     start = next((i for i, line in enumerate(lines) if needed[0] in line.lower()), 0)
+    separator = max(",;\t", key=lines[start].count)
     reader = csv.reader(
         (line + "\n" for line in lines[start:]),
-        delimiter=max(",;\t", key=lines[start].count),
+        delimiter=separator,
         skipinitialspace=True,
     )
     try:
@@ -158,60 +155,42 @@ def _table(path: Path, needed: Sequence[str]) -> tuple[list[str], list[tuple[int
     columns = [_text(name.strip().lower()) for name in rows[0][1]] if rows else []
     if lacking := [name for name in needed if name not in columns]:
         raise error_at(path, start + 1, f"there is no column `{lacking[0]}`; {_MEND}")
-    return columns, rows[1:]
+    return columns, rows[1:], separator
 
 
 def _rows(
     path: Path, needed: Sequence[str], labels: Collection[str] = (), may_be_empty: bool = False
 ) -> list[Row]:
-    columns, lines = _table(path, needed)
+    columns, lines, separator = _table(path, needed)
     if not (lines or may_be_empty):
         raise InputError(f"{path} has no rows; {_MEND}")
     for line, cells in lines:
         if len(cells) != len(columns):
             raise error_at(path, line, f"has {len(cells)} of {len(columns)} fields; {_MEND}")
-    by_column = {name: [cells[k] for _, cells in lines] for k, name in enumerate(columns)}
     # A column that the user added may hold words.
     numeric = {
-        name: cells
-        for name, cells in by_column.items()
+        name
+        for k, name in enumerate(columns)
         if name not in (*_TEXT_COLUMNS, *labels)
-        and (
-            name in needed
-            or not all(map(_HAS_A_WORD.match, filter(None, cells)))
-            or _is_empty(cells)
-        )
+        and (name in needed or not lines or kind_of(lines[0][1][k]) is not Kind.WORD)
     }
-    comma = any(any(map(_DECIMAL_COMMA.fullmatch, cells)) for cells in numeric.values())
+    places = [k for k, name in enumerate(columns) if name in numeric]
+    notation = Notation.shown_by({cells[k] for _, cells in lines for k in places}, separator)
     rows = []
     for line, cells in lines:
         try:
             pairs = zip(columns, cells, strict=True)
-            rows.append({k: _number(c, comma) if k in numeric else _text(c) for k, c in pairs})
+            rows.append({k: _number(c, notation) if k in numeric else _text(c) for k, c in pairs})
         except ValueError as error:
             raise error_at(path, line, f"{error}; {_MEND}") from None
     return rows
-
-
-def _is_empty(cells: list[str]) -> bool:
-    return all(map(is_missing, set(cells)))
 
 
 def _text(cell: str) -> str:
     return cell.removeprefix("'")
 
 
-def _number(cell: str, decimal_comma: bool) -> float | None:
-    """The other mark groups thousands."""
-    if is_missing(cell):
-        return None
-    try:
-        grouping, mark = ".," if decimal_comma else ",."
-        value = float(
-            (cell.replace(grouping, "") if _GROUPED.match(cell) else cell).replace(mark, ".")
-        )
-    except ValueError:
-        value = math.nan
-    if not math.isfinite(value):
-        raise ValueError(f"{cell!r:.40} is not a number")
-    return value
+def _number(cell: str, notation: Notation) -> float | None:
+    """Raises NumberError."""
+    value = notation.number(cell.strip())
+    return value if math.isfinite(value) else None
