@@ -4,7 +4,7 @@ engine: lockstep
 problem: {kind: synthetic, n: 20000, m: 4000, k: 500, noise: 3e-3}
 network: {kind: grown, nodes: 2, seed: 1}   # one seed, so each network extends the one before
 algorithm: {xi: 0}
-stop: {rule: none, max_rounds: 20000}
+stop: {rule: none, max_rounds: 100000}   # a small network goes through its rows slowly
 sweep:
   trials: 1
   largest_step: {passes: stable, tolerance: 0.02}
