@@ -74,7 +74,7 @@ def test_message(key, value, expected, tmp_path, capsys):
         (["example:atc", "--set", "algorithm.stpe=1"], "as overridden: algorithm.stpe"),
         (["example:atc", "--set", "seed"], "key.path=value"),
         (["example:atc", "--set", "seed.deep=1"], "cannot set seed.deep"),
-        (["example:atc", "--engine", "steam"], "'asyncio' or 'lockstep'"),
+        (["example:atc", "--engine", "steam"], "'udp' or 'lockstep'"),
     ],
 )
 def test_arguments(arguments, expected, capsys):

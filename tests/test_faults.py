@@ -188,3 +188,11 @@ def test_a_returning_node_does_not_swing_between_neighbours_in_different_rounds(
         mailbox.put(sender, Message(ESTIMATE, number, NO_VALUES), 10)
         rounds.append(mailbox.round)
     assert rounds == [300, 600, 600, 600]
+
+
+def test_an_automatic_step_survives_heavy_loss_from_the_first_round():
+    scenario = tiny(100, faults=[{"at_round": 1, "loss": 0.85}]) | {
+        "algorithm": {"share_data": False}
+    }
+    results = [wsn_cs.run(scenario | {"seed": seed}) for seed in range(8)]
+    assert max(result.summary["residual_db"] for result in results) < 15

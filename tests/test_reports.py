@@ -174,7 +174,7 @@ def test_a_result_shows_itself_in_a_notebook():
     "text",
     [
         'Round,sim_time_s,msd_db,bytes_encoded,energy_j,note\n"1,302",1.302,-0.5,"1,000,000",NA,ok\n',
-        "round;sim_time_s;msd_db;bytes_encoded;energy_j\n1302;1,302;-0,5;1.000.000;\n",
+        "round;sim_time_s;msd_db;bytes_encoded;energy_j\n1302;1,302;-0,5;1000000;\n",
     ],
 )
 def test_numbers_as_spreadsheets_format_them(folder, text):

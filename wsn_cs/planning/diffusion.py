@@ -56,7 +56,6 @@ def _settings(layout: Layout, parameters: Parameters) -> Settings:
     algorithm, stop = parameters.algorithm, parameters.stop
     return Settings(
         n=layout.problem.n,
-        mean_square=float(np.mean(layout.problem.measurements**2)),
         seeded_rows=layout.seeded_rows,
         order=algorithm.name,
         batch=algorithm.batch,

@@ -1,5 +1,7 @@
 """What a node decides between rounds: its step, its ξ, and whether to stop."""
 
+import math
+
 from wsn_cs.protocols.easing import Easing
 from wsn_cs.protocols.kernels import sparsity
 from wsn_cs.protocols.mailbox import Inbox, Mailbox
@@ -15,7 +17,9 @@ _ABSENCE = 30
 
 class Control:
     def __init__(self, setup: Setup, settings: Settings, rows: int) -> None:
-        self.easing = Easing(setup.step, setup.lone_step, rows, settings.mean_square)
+        # A fully given run that is unstable from the start should be seen to diverge.
+        mean_square = settings.tuning.mean_square if settings.tuning else math.inf
+        self.easing = Easing(setup.step, setup.lone_step, rows, mean_square)
         self.tuner = Tuner(settings.tuning) if settings.tuning else None
         self.rule = SparsityRule(*settings.sparsity_rule) if settings.sparsity_rule else None
         self.xi = self.tuner.xi if self.tuner else settings.xi

@@ -11,7 +11,6 @@ class Settings:
     """The same at every node."""
 
     n: int
-    mean_square: float  # of the measurements
     seeded_rows: bool
     order: str  # atc or cta
     batch: int | None
