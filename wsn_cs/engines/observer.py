@@ -159,6 +159,8 @@ class Observer:
             if actor.recent_residual is not None:
                 reading.residuals.append(actor.recent_residual)
         for sent in self._air.sent[actor.number]:
+            if not (sent.messages or sent.air):
+                continue
             reading.messages += sent.messages
             reading.payload += sent.payload
             reading.encoded += sent.encoded

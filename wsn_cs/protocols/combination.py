@@ -1,6 +1,7 @@
 """The combination step: w = Σ_l β_lk ψ_l."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
@@ -11,22 +12,23 @@ from wsn_cs.types import Vector
 
 def combine(own: Vector, heard: Inbox, weights: Iterable[tuple[int, float]]) -> Vector:
     """The weight of whatever did not arrive, entry by entry, stays with the node's own estimate."""
-    own_weight, others = 1.0, []
+    own_weight = 1.0
+    terms: list[Any] = []  # vectors and their weights, in turn
     for sender, weight in weights:
         if sender in heard:
             message = heard[sender]
             values = message.values
             if message.present is not None:
                 values = np.where(message.present, values, own)
-            others.append((values, weight))
+            terms += values, weight
             own_weight -= weight
-    if not others:
+    if not terms:
         return own
-    combined = np.empty(len(own))
-    values, weight = others.pop()
-    blend(combined, own, own_weight, values, weight)
-    for values, weight in others:
-        add_scaled(combined, values, weight)
+    combined, count = np.empty(len(own)), len(terms)
+    terms += own, 0.0, own, 0.0
+    blend(combined, own, own_weight, *terms[:6])
+    for k in range(6, count, 2):
+        add_scaled(combined, terms[k], terms[k + 1])
     return combined
 
 

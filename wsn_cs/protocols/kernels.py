@@ -136,8 +136,10 @@ def add_scaled(out: Vector, other: Vector, gain: float) -> None:
 
 
 @unchecked
-@compiled(void(OUT, IN, float64, IN, float64))
-def blend(out: Vector, first: Vector, weight: float, second: Vector, second_weight: float) -> None:
-    """out = weight × first + second_weight × second."""
+@compiled(void(OUT, *(IN, float64) * 4))
+def blend(
+    out: Vector, a: Vector, p: float, b: Vector, q: float, c: Vector, r: float, d: Vector, s: float
+) -> None:
+    """out = pa + qb + rc + sd."""
     for i in range(len(out)):
-        out[i] = weight * first[i] + second_weight * second[i]
+        out[i] = p * a[i] + q * b[i] + r * c[i] + s * d[i]
