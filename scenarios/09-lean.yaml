@@ -1,4 +1,4 @@
-# lean: the problem and network of example:atc, for about a thousandth of the bytes.
+# lean: the problem and network of example:atc, for thousands of times fewer bytes.
 #
 # It has no parameters to give. To see it beside the others: wsn-cs compare example:lean
 name: lean

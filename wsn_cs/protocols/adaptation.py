@@ -36,14 +36,14 @@ class Adaptation:
         self.sampler = Sampler(settings.sampling, settings.batch or 1, len(rows), rng)
         self._row_count = len(rows)
         self._shares = len(setup.wiring.phases) > 1
-        self._pair = np.empty(settings.n + 1 if self._shares and not rows.draw else 0)
+        self._pair_size = settings.n + 1 if self._shares and not rows.draw else 0
         self._gradient_work = settings.n * (_GRADIENT + (OPERATIONS_TO_DRAW if rows.draw else 0))
         self._own_work = self._gradient_work + _ATTRACT * settings.n
 
     async def with_pairs(self, w: Vector, step: float, xi: float) -> Vector:
         """Algorithm 1: the data travel to the estimates."""
         node, rows, seeded_row = self._node, self._rows, self._rows.draw
-        index, psi, pair = node.round % self._row_count, np.empty(len(w)), self._pair
+        index, psi, pair = node.round % self._row_count, np.empty(len(w)), np.empty(self._pair_size)
         gain, delta = step * self._setup.own_data_weight, self._settings.delta
         square = adapt_on_own_row(
             psi, pair, w, rows.matrix, rows.measurements, index, gain, step * xi, delta
