@@ -23,16 +23,16 @@ class IdealRadio:
         self, message: Message, links: Sequence[Link], unicast: bool, done: Callable[[], None]
     ) -> bool:
         """One transmission. Returns whether it takes time, and so will call `done`."""
-        air, first = self._air, links[0]
-        packet = self._codec.lend(message)
+        air, sender = self._air, links[0].sender
+        packet = self._codec.encode(message)
         size = len(packet)
-        sent = air.sent[first.sender][message.kind]
+        sent = air.sent[sender][message.kind]
         sent.messages += 1
         sent.payload += self._codec.payload(message)
         sent.encoded += size
         sent.air += size
         busy_for = self._occupy(links, size, done) if self._rated else 0
-        delay = first.sure_delay if air.ratio_tx == 1 else -1
+        delay = links[0].sure_delay if air.ratio_tx == 1 else -1
         for link in links:
             traffic = link.traffic
             traffic.addressed += 1
@@ -41,7 +41,7 @@ class IdealRadio:
                 delay = -1
         reached = links if delay >= 0 else self._survivors(links, message, packet)
         try:
-            decoded = self._codec.decode(packet, True)  # once, as all receivers get the same bytes
+            decoded = self._codec.decode(packet)  # once, as all receivers get the same bytes
         except WireError as error:
             for link in reached:
                 link.drop(error.cause, message)
@@ -75,7 +75,7 @@ class IdealRadio:
             air.clock.later(busy_for, lambda _: done(), None)
         return busy_for
 
-    def _survivors(self, links: Sequence[Link], message: Message, packet: memoryview) -> list[Link]:
+    def _survivors(self, links: Sequence[Link], message: Message, packet: bytearray) -> list[Link]:
         left, reached = self._air.leaves(links[0].sender), []
         for link in links:
             if cause := self._fate(link, packet) if left else "loss":
@@ -84,7 +84,7 @@ class IdealRadio:
                 reached.append(link)
         return reached
 
-    def _fate(self, link: Link, packet: memoryview) -> str | None:
+    def _fate(self, link: Link, packet: bytearray) -> str | None:
         cause = link.packet_fate(self._air.clock.now)
         if cause is None and link.impairments and link.suffers("corrupt"):
             damaged = bytearray(packet)

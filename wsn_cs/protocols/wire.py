@@ -24,7 +24,7 @@ _BYTES_CODE = 3 << 2
 _NATIVE = np.dtype(np.float64)
 _energy = unchecked(energy)
 _KINDS = tuple(Kind)
-_CHECKSUM_PREFIX = b"\xc4\x04"  # msgpack's, for four bytes
+_NO_CHECKSUM = bytes(4)
 # The CRC-32 of any bytes followed by their own CRC-32.
 _CRC_RESIDUE = 0x2144DF1C
 
@@ -65,7 +65,6 @@ class Codec:
         self._dtype = _DTYPES[dtype]
         self._code = _BY_CODE.index(self._dtype) << 2
         self._pack = Packer().pack
-        self._packer = Packer(autoreset=False)
         self.value_size: int = self._dtype.itemsize
 
     def payload(self, message: Message) -> int:
@@ -73,29 +72,23 @@ class Codec:
         size = self.value_size * len(message.values) + len(message.data)
         return size + len(message.note) if message.kind is PAIR else size
 
-    def encode(self, message: Message) -> bytes:
+    def encode(self, message: Message) -> bytearray:
         """One msgpack array that ends in a CRC-32 of all before it."""
-        return bytes(self.lend(message))
-
-    def lend(self, message: Message) -> memoryview:
-        """The same without a copy. Let go of it before the next call."""
         values: NDArray[Any] = message.values
         head = message.kind << 4 | self._code | message.flags
         if message.data:
             values, head = np.frombuffer(message.data, _BYTES), head | _BYTES_CODE
         elif values.dtype is not self._dtype:
             values = self._narrowed(values)
-        packer = self._packer
-        packer.reset()
-        packer.pack_array_header(6)
-        for field in (VERSION, head, message.round, values.data, message.note):
-            packer.pack(field)
-        packer.pack(crc32(_CHECKSUM_PREFIX, crc32(packer.getbuffer())).to_bytes(4, "little"))
-        return packer.getbuffer()  # type: ignore[no-any-return]
+        fields = (VERSION, head, message.round, values.data, message.note, _NO_CHECKSUM)
+        packet = bytearray(self._pack(fields))
+        del packet[-4:]
+        packet += crc32(packet).to_bytes(4, "little")
+        return packet
 
-    def decode(self, packet: bytes | bytearray | memoryview, untouched: bool = False) -> Message:
-        """Raises WireError. The checksum of a packet straight from `encode` needs no test."""
-        if not untouched and crc32(packet) != _CRC_RESIDUE:
+    def decode(self, packet: bytes | bytearray) -> Message:
+        """Raises WireError."""
+        if crc32(packet) != _CRC_RESIDUE:
             raise WireError("wrong checksum")
         try:
             version, head, round_number, values, note, _ = unpackb(packet)
