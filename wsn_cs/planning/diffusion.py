@@ -14,6 +14,7 @@ from wsn_cs.protocols import tuner
 from wsn_cs.protocols.diffusion import DiffusionBrief, phases
 from wsn_cs.protocols.messages import Kind
 from wsn_cs.protocols.node import Wiring
+from wsn_cs.protocols.rows import OPERATIONS_TO_DRAW
 from wsn_cs.protocols.setup import Settings, Setup
 from wsn_cs.scenario.problem import FilesProblem
 from wsn_cs.sensing.problem import squared_row_norms
@@ -39,7 +40,7 @@ class DiffusionProgram:
         self.sizes = {kind: message_size(self.workload.form, kind) for kind in order}
         degree = max(len(wiring.heard) for wiring in self.wirings)
         rows = (algorithm.batch or 1) * (1 + degree * algorithm.share_data)
-        per_entry = 3 + 5 * degree + rows * (14 if layout.seeded_rows else 4)
+        per_entry = 3 + 5 * degree + rows * (4 + OPERATIONS_TO_DRAW * layout.seeded_rows)
         self.operations = per_entry * layout.problem.n
 
     def brief(self, node: int, timeout: int) -> DiffusionBrief:

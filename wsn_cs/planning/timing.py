@@ -10,6 +10,7 @@ from wsn_cs.planning.program import Program
 from wsn_cs.protocols.messages import DIVISIBLE
 from wsn_cs.protocols.timing import Timing
 from wsn_cs.scenario.hardware import FrameRadio
+from wsn_cs.scenario.model import REAL_CLOCKS
 from wsn_cs.units import ticks
 
 _EXCHANGES_PER_TIMEOUT = 4
@@ -55,7 +56,7 @@ def plan_timing(layout: Layout, program: Program, lossy: bool) -> Timing:
     exchange = flight + sending + ticks(program.operations / slowest)
     timeout = max(_EXCHANGES_PER_TIMEOUT * exchange, _SHORTEST_TIMEOUT)
     grace = max((model.jitter for model in models.values()), default=0)
-    if scenario.engine in ("asyncio", "udp"):
+    if scenario.engine in REAL_CLOCKS:
         slack = _REAL_TIME_PER_NODE * (topology.size + 10) * (1 + layout.problem.n // 2000)
         slack *= _SLOWER_ON_SOCKETS if scenario.engine == "udp" else 1
         timeout += slack if lossy else _REAL_TIME_IF_NOTHING_IS_LOST

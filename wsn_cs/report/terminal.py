@@ -11,9 +11,10 @@ from rich.text import Text
 
 from wsn_cs.report.findings import comparison_warnings, ranking, target_for
 from wsn_cs.report.tables import ranking_table
-from wsn_cs.report.wording import REAL_CLOCKS, printable, show_decibels
+from wsn_cs.report.wording import printable, show_decibels
 from wsn_cs.results.result import Result, Row
 from wsn_cs.results.saved import SavedComparison
+from wsn_cs.scenario.model import REAL_CLOCKS
 from wsn_cs.units import show_bytes, show_joules, show_seconds
 
 _COLOURS = {"converged": "green", "max_rounds": "yellow", "diverged": "red", "failed": "red"}

@@ -6,8 +6,6 @@ from typing import Any
 
 from wsn_cs.units import show_bytes, show_joules, show_seconds
 
-REAL_CLOCKS = ("asyncio", "udp")
-
 
 def printable(text: object, keep: str = "") -> str:
     """Control characters are shown as their escapes."""

@@ -37,6 +37,10 @@ class SavedRun:
     nodes: list[Row]
     links: list[Row]
 
+    @property
+    def version(self) -> str | None:
+        return self.summary.get("version")
+
 
 @dataclass(frozen=True, eq=False)
 class SavedSweep:

@@ -13,6 +13,8 @@ from wsn_cs.scenario.network import NetworkSpec
 from wsn_cs.scenario.origin import Origin
 from wsn_cs.scenario.problem import ProblemSpec
 
+REAL_CLOCKS = ("asyncio", "udp")  # the engines whose time is not simulated
+
 
 class Scenario(Section):
     """A validated, frozen scenario. Make one with `wsn_cs.load`."""

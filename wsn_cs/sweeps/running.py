@@ -7,7 +7,7 @@ from wsn_cs.errors import InputError, SettingError
 from wsn_cs.planning.plan import make_plan
 from wsn_cs.results.result import Row
 from wsn_cs.scenario.loading import load
-from wsn_cs.scenario.model import Scenario
+from wsn_cs.scenario.model import REAL_CLOCKS, Scenario
 from wsn_cs.scenario.monte_carlo import Sweep
 from wsn_cs.sweeps.cluster import Cluster, local_workers
 from wsn_cs.sweeps.grid import Point, Trial, points_of
@@ -61,7 +61,7 @@ def run_sweep(
 
 def _vet(point: Point, sweep: Sweep) -> tuple[float, int]:
     """Set up the point's first trial, to find bad input now. Returns its step and its bytes."""
-    if point.scenario.engine in ("asyncio", "udp"):
+    if point.scenario.engine in REAL_CLOCKS:
         raise SettingError(("engine",), "a sweep needs a simulated clock; use simpy or lockstep")
     plan = make_plan(load(point.scenario, Trial(point, 0).overrides), vet_step=False)
     problem = plan.layout.problem

@@ -44,8 +44,7 @@ class UdpEmulation(Mirror):
             wanted = {actor.number: self._orders_for(actor) for actor in self.remotes}
             changed = {k: orders for k, orders in wanted.items() if orders != self._ordered.get(k)}
             self._ordered = wanted
-            coming = [] if (due := self.injector.next_round) == float("inf") else [int(due)]
-            order = {"do": "follow", "epoch": self._epoch, "fault_rounds": coming}
+            order = {"do": "follow", "epoch": self._epoch, "fault_round": self.injector.next_round}
             self._processes.order_all(order | {"nodes": changed})
         super().end_if_over()
 

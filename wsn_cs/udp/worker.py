@@ -29,11 +29,11 @@ _PAUSE_FOR_FAULT = ticks(0.02)
 
 
 class _ManagedStation(Station):
-    fault_rounds: list[int]
+    fault_round: float  # the next one, or infinity
 
     def begin_round(self, round_number: int) -> int | None:
         pause = super().begin_round(round_number)
-        due = bool(self.fault_rounds) and self.fault_rounds[0] <= round_number
+        due = self.fault_round <= round_number
         if due or self.rounds_cut_off % STRANDED_ROUNDS == 0 < self.rounds_cut_off:
             self.report("begin_round")
         return (pause or 0) + _PAUSE_FOR_FAULT if due and not self.cut_off else pause
@@ -102,7 +102,7 @@ class _Worker:
 
     def _follow(self, order: dict[str, Any]) -> None:
         for number, station in self._stations.items():
-            station.clock.epoch, station.fault_rounds = order["epoch"], order["fault_rounds"]
+            station.clock.epoch, station.fault_round = order["epoch"], order["fault_round"]
             if number in order["nodes"]:
                 station.obey(order["nodes"][number])
 

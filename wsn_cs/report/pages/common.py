@@ -9,8 +9,9 @@ from wsn_cs.report.charts.signal import signal_chart
 from wsn_cs.report.findings import first_to_run_out
 from wsn_cs.report.pages.parts import Section
 from wsn_cs.report.tables import Column, Table
-from wsn_cs.report.wording import COSTS, REAL_CLOCKS, counted
-from wsn_cs.results.saved import SavedRun
+from wsn_cs.report.wording import COSTS, counted
+from wsn_cs.results.saved import SavedRun, SavedSweep
+from wsn_cs.scenario.model import REAL_CLOCKS
 
 
 def time_name(scenario: Mapping[str, Any]) -> str:
@@ -56,21 +57,26 @@ def repeat_section(runs: Mapping[str, SavedRun]) -> Section:
         "Save a scenario below as scenario.yaml, and give it to wsn-cs run. "
         "Every default and every automatic choice is filled in.",
     )
-    rows = [
-        {"run": label, "version": run.summary.get("version")}
-        | {key: run.scenario.get(key) for key in ("seed", "engine")}
-        for label, run in runs.items()
-    ]
-    columns = [Column(key, key.capitalize()) for key in ("run", "seed", "engine", "version")]
-    section.tables.append(Table("provenance", "", columns, rows))
+    add_provenance(section, "run", runs)
     flat = {label: dict(_flattened(run.summary)) for label, run in runs.items()}
     keys = dict.fromkeys(key for own in flat.values() for key in own)
     rows = [{"": key} | {label: own.get(key) for label, own in flat.items()} for key in keys]
     columns = [Column(label, label) for label in ("", *runs)]
     section.folded_tables.append(Table("summary", "Every number of summary.json", columns, rows))
-    for label, run in runs.items():
-        section.folded_texts[f"The scenario of {label}"] = run.scenario_text
     return section
+
+
+def add_provenance(section: Section, what: str, saved: Mapping[str, SavedRun | SavedSweep]) -> None:
+    """Each one's seed, engine, version and scenario."""
+    rows = [
+        {what: label, "version": one.version}
+        | {key: one.scenario.get(key) for key in ("seed", "engine")}
+        for label, one in saved.items()
+    ]
+    columns = [Column(key, key.capitalize()) for key in (what, "seed", "engine", "version")]
+    section.tables.append(Table("provenance", "", columns, rows))
+    for label, one in saved.items():
+        section.folded_texts[f"The scenario of {label}"] = one.scenario_text
 
 
 def _flattened(data: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

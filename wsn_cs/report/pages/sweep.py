@@ -154,12 +154,5 @@ def _unfinished(name: str, sweep: SavedSweep) -> list[str]:
 
 def _repeating(sweeps: Mapping[str, SavedSweep]) -> Section:
     section = Section("Repeating it", "Save a scenario below, and give it to wsn-cs sweep.")
-    rows = [
-        {"sweep": name, "version": sweep.version}
-        | {key: sweep.scenario.get(key) for key in ("seed", "engine")}
-        for name, sweep in sweeps.items()
-    ]
-    columns = [Column(key, key.capitalize()) for key in ("sweep", "seed", "engine", "version")]
-    section.tables.append(Table("provenance", "", columns, rows))
-    section.folded_texts = {f"The scenario of {k}": s.scenario_text for k, s in sweeps.items()}
+    common.add_provenance(section, "sweep", sweeps)
     return section
