@@ -4,7 +4,7 @@ import pytest
 from support import EDGES, N, every_variant, row, run_tiny, tiny
 
 import wsn_cs
-from wsn_cs.protocols.wire import Codec
+from wsn_cs.node.wire import Codec
 
 NODES, DIRECTED = 5, 2 * len(EDGES)
 

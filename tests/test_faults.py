@@ -8,8 +8,8 @@ import pytest
 from support import every_variant, row, run_tiny, tiny
 
 import wsn_cs
-from wsn_cs.protocols.mailbox import Mailbox
-from wsn_cs.protocols.messages import ADRIFT, ESTIMATE, NO_VALUES, Message
+from wsn_cs.node.mailbox import Mailbox
+from wsn_cs.node.messages import ADRIFT, ESTIMATE, NO_VALUES, Message
 
 
 def test_a_crashed_node_leaves_the_mean_and_costs_few_timeouts():

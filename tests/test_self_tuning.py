@@ -8,10 +8,10 @@ import pytest
 from support import VECTORS, command, every_variant, row, run_tiny, tiny
 
 import wsn_cs
-from wsn_cs.analysis.reuse import reuse_limit
-from wsn_cs.analysis.sufficiency import recoverable_sparsity
+from wsn_cs.algorithms.diffusion.theory.reuse import reuse_limit
 from wsn_cs.planning.layout import lay_out
 from wsn_cs.planning.parameters import linear_part
+from wsn_cs.results.sufficiency import recoverable_sparsity
 
 EXPECTED = json.loads((VECTORS / "expected.json").read_text())
 

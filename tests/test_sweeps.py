@@ -16,9 +16,9 @@ from support import VECTORS, command, row, tiny
 
 import wsn_cs
 from wsn_cs.report.paper_figures import experiments
-from wsn_cs.sweeps.cluster import local_workers
-from wsn_cs.sweeps.grid import points_of
-from wsn_cs.sweeps.search import StepSearch
+from wsn_cs.studies.sweeps.cluster import local_workers
+from wsn_cs.studies.sweeps.grid import points_of
+from wsn_cs.studies.sweeps.search import StepSearch
 
 TABLES = ("results.csv", "points.csv", "curves.csv")
 SWEEP = {"trials": 8, "vary": {"algorithm.step": [0.8, 40], "links.loss": [0, 0.2]}}

@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from wsn_cs.protocols.messages import Kind, Message
-from wsn_cs.protocols.wire import Codec, NotFiniteError, WireError
+from wsn_cs.node.messages import Kind, Message
+from wsn_cs.node.wire import Codec, NotFiniteError, WireError
 
 dtypes = st.sampled_from(["float64", "float32", "float16"])
 messages = st.builds(

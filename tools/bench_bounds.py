@@ -3,7 +3,7 @@
 import time
 
 import wsn_cs
-from wsn_cs.analysis.bounds import mu_max
+from wsn_cs.algorithms.diffusion.theory.bounds import mu_max
 from wsn_cs.planning.layout import lay_out
 from wsn_cs.planning.parameters import linear_part
 

@@ -16,8 +16,8 @@ from threadpoolctl import threadpool_limits
 
 import wsn_cs
 from wsn_cs.engines.lockstep.stepper import Stepper
+from wsn_cs.node.rows import Sampler
 from wsn_cs.planning.plan import Plan, make_plan
-from wsn_cs.protocols.rows import Sampler
 from wsn_cs.types import Matrix
 
 ROUNDS, REPEATS = 200, 5  # 200 rounds go through the whole matrix once

@@ -7,7 +7,7 @@ from pathlib import Path
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
-from wsn_cs.algorithms import collect
+from wsn_cs.algorithms.collect import protocol as collect
 from wsn_cs.algorithms.lean import protocol as lean
 from wsn_cs.scenario import algorithm, faults, hardware, model, monte_carlo, network, problem
 

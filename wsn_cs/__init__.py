@@ -7,11 +7,11 @@ from wsn_cs.algorithms.interface import Algorithm, Deployment, Role
 from wsn_cs.algorithms.node import Node, Received
 from wsn_cs.algorithms.registry import register_algorithm
 from wsn_cs.api import bounds, check, compare, reconstruct, run, sweep, write_report
-from wsn_cs.comparing import Comparison
 from wsn_cs.errors import InputError
 from wsn_cs.results.result import Interrupted, Result
 from wsn_cs.scenario.loading import load
 from wsn_cs.scenario.model import Scenario
+from wsn_cs.studies.comparison import Comparison
 
 __all__ = [
     "Algorithm",

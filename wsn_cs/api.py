@@ -12,10 +12,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
 
-from wsn_cs.comparing import Comparison, run_variants
 from wsn_cs.errors import InputError
 from wsn_cs.results.result import Interrupted, Result
 from wsn_cs.scenario.loading import Source, load
+from wsn_cs.studies.comparison import Comparison, run_variants
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -78,7 +78,7 @@ def sweep(
     `progress` is called with the trials done and the trials known so far. Workers are new
     processes, so a script must call this under `if __name__ == "__main__":`. Raises InputError.
     """
-    from wsn_cs.sweeps.running import run_sweep
+    from wsn_cs.studies.sweeps.running import run_sweep
 
     return run_sweep(load(scenario), Path(out), workers, scheduler, progress)
 
@@ -177,7 +177,7 @@ def execute(plan: Plan, trace: PathLike | None, progress: Progress | None) -> Re
 
             emulation = LockstepEmulation(plan, report)
         elif engine == "udp":
-            from wsn_cs.udp.engine import UdpEmulation
+            from wsn_cs.engines.udp.engine import UdpEmulation
 
             emulation = UdpEmulation(plan, report)
         else:

@@ -4,7 +4,7 @@ import networkx as nx
 import numpy as np
 from scipy.sparse import csr_array
 
-from wsn_cs.analysis.bounds import Diffusion
+from wsn_cs.algorithms.diffusion.theory.bounds import LinearModel
 
 
 def weights(graph):
@@ -30,7 +30,7 @@ def diffusion_on(graph, matrix, share=True, batch=None, sampling="cyclic", loss=
     s = s if share else np.eye(len(s))
     blocks = more.pop("blocks", None) or np.array_split(matrix, len(s))
     order = more.pop("order", "atc")
-    return Diffusion(
+    return LinearModel(
         order, csr_array(s), csr_array(a), blocks, batch, sampling, delivery=delivery, **more
     )
 

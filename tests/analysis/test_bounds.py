@@ -11,8 +11,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.sparse import csr_array
 
-from wsn_cs.analysis.bounds import (
-    Diffusion,
+from wsn_cs.algorithms.diffusion.theory.bounds import (
+    LinearModel,
     mu_max,
     mu_max_fixed,
     mu_range,
@@ -80,7 +80,7 @@ def test_the_radius_is_that_of_the_explicit_kronecker_f(nodes, order, step, seed
     a1, a2 = (eye, a) if order == "atc" else (a, eye)
     f = np.kron(a1, a1) @ (np.kron(mean, mean) + (n + 1) / m**2 * noise) @ np.kron(a2, a2)
     blocks = np.array_split(bernoulli(m, n), nodes)
-    diffusion = Diffusion(order, csr_array(s), csr_array(a), blocks, None, "cyclic", shape)
+    diffusion = LinearModel(order, csr_array(s), csr_array(a), blocks, None, "cyclic", shape)
     assert spectral_radius(diffusion, step) == pytest.approx(radius(f), rel=1e-5)
 
 

@@ -6,10 +6,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from wsn_cs.protocols.messages import Kind, Message
-from wsn_cs.protocols.wire import Codec, WireError
-from wsn_cs.udp.datagrams import Datagram, RejectedError, ReplayWindow, Type, seal, unseal
-from wsn_cs.udp.reassembly import CHUNK_BYTES, PLACE, Reassembler
+from wsn_cs.engines.udp.datagrams import Datagram, RejectedError, ReplayWindow, Type, seal, unseal
+from wsn_cs.engines.udp.reassembly import CHUNK_BYTES, PLACE, Reassembler
+from wsn_cs.node.messages import Kind, Message
+from wsn_cs.node.wire import Codec, WireError
 
 KEY, BOOT = bytes(range(32)), b"receiver"
 datagrams = st.builds(

@@ -10,9 +10,9 @@ import numpy as np
 import pytest
 from support import VECTORS, command, tiny
 
-from wsn_cs.udp.bundle import read_bundle
-from wsn_cs.udp.records import read_journal
-from wsn_cs.udp.standalone import run_node
+from wsn_cs.engines.udp.bundle import read_bundle
+from wsn_cs.engines.udp.records import read_journal
+from wsn_cs.engines.udp.standalone import run_node
 
 posix_only = pytest.mark.skipif(os.name == "nt", reason="needs POSIX signals and permissions")
 

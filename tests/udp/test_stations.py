@@ -12,14 +12,14 @@ import pytest
 from support import VECTORS
 
 import wsn_cs
+from wsn_cs.engines.udp import endpoint as endpoints
+from wsn_cs.engines.udp.datagrams import Datagram, Type, seal
+from wsn_cs.engines.udp.endpoint import Endpoint
+from wsn_cs.engines.udp.provisioning import LOOPBACK, make_bundles
+from wsn_cs.engines.udp.station import Station
 from wsn_cs.network.traffic import Sent
+from wsn_cs.node.messages import Kind, Message
 from wsn_cs.planning.plan import make_plan
-from wsn_cs.protocols.messages import Kind, Message
-from wsn_cs.udp import endpoint as endpoints
-from wsn_cs.udp.datagrams import Datagram, Type, seal
-from wsn_cs.udp.endpoint import Endpoint
-from wsn_cs.udp.provisioning import LOOPBACK, make_bundles
-from wsn_cs.udp.station import Station
 
 pytestmark = pytest.mark.asyncio
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from wsn_cs.algorithms.node import Node
 from wsn_cs.algorithms.registry import find_algorithm
-from wsn_cs.protocols import node as core
-from wsn_cs.protocols.messages import CONTROL, DATA, GOODBYE, UPDATE, Message
-from wsn_cs.protocols.rows import Rows
+from wsn_cs.node import node as core
+from wsn_cs.node.messages import CONTROL, DATA, GOODBYE, UPDATE, Message
+from wsn_cs.node.rows import Rows
 from wsn_cs.types import Vector
 
 

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from wsn_cs.errors import InputError
-from wsn_cs.protocols import node as core
-from wsn_cs.protocols.messages import CONTROL, DATA, NO_VALUES, UPDATE, Message
-from wsn_cs.protocols.rows import Rows
+from wsn_cs.node import node as core
+from wsn_cs.node.messages import CONTROL, DATA, NO_VALUES, UPDATE, Message
+from wsn_cs.node.rows import Rows
 from wsn_cs.types import Indices, Matrix, Vector
 from wsn_cs.units import TICKS_PER_SECOND, ticks
 

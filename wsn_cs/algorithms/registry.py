@@ -10,7 +10,7 @@ GROUP = "wsn_cs.algorithms"
 DIFFUSION = ("atc", "cta")
 _BUILT_IN = {
     "lean": EntryPoint("lean", "wsn_cs.algorithms.lean.protocol:Lean", GROUP),
-    "collect": EntryPoint("collect", "wsn_cs.algorithms.collect:Collect", GROUP),
+    "collect": EntryPoint("collect", "wsn_cs.algorithms.collect.protocol:Collect", GROUP),
 }
 registered: dict[str, type[Algorithm]] = {}
 

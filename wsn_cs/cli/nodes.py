@@ -41,7 +41,7 @@ def provision(
 ) -> None:
     """Write a bundle for each node: its own rows and weights, its neighbours, and a fresh key."""
     loaded = load_scenario(scenario, settings)
-    from wsn_cs.udp import provisioning
+    from wsn_cs.engines.udp import provisioning
 
     bundles, warnings = provisioning.provision(loaded, out, addresses)
     print_warnings(notices, warnings)
@@ -57,7 +57,7 @@ def node(
     ] = 120,
 ) -> None:
     """Run one node from its bundle. It writes a journal there, for `gather`."""
-    from wsn_cs.udp.standalone import run_node
+    from wsn_cs.engines.udp.standalone import run_node
 
     ending = asyncio.run(run_node(bundle, wait if wait >= 0 else 0, say))
     say(_ENDINGS[ending])
@@ -76,8 +76,8 @@ def gather(
     force: Force = False,
 ) -> None:
     """Join the journals of nodes that ran alone into one result folder."""
+    from wsn_cs.engines.udp import gathering
     from wsn_cs.results.files import check_destination
-    from wsn_cs.udp import gathering
 
     result = gathering.gather(folders)
     folder = out or default_folder(result.scenario)

@@ -47,9 +47,9 @@ def compare(
 ) -> None:
     """Run several algorithms on one problem, network and faults, and rank them by cost."""
     loaded = load_scenario(scenario, settings, engine)
-    from wsn_cs.comparing import run_variants
     from wsn_cs.planning.plan import make_plan
     from wsn_cs.results.saved import read_comparison
+    from wsn_cs.studies.comparison import run_variants
 
     def run_one(name: str, variant: Scenario) -> Result:
         plan = make_plan(variant)

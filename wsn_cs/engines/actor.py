@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING
 from wsn_cs.engines.host import Host, State
 from wsn_cs.network.clock import Clock
 from wsn_cs.network.links import Link
+from wsn_cs.node.mailbox import UNUSABLE
+from wsn_cs.node.messages import UNICAST, Message
+from wsn_cs.node.node import Peers
 from wsn_cs.planning.hardware import Hardware
-from wsn_cs.protocols.mailbox import UNUSABLE
-from wsn_cs.protocols.messages import UNICAST, Message
-from wsn_cs.protocols.node import Peers
 from wsn_cs.randomness import Purpose, stream
 from wsn_cs.types import Vector
 from wsn_cs.units import ticks

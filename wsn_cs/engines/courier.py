@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from wsn_cs.engines.engine import Receive
 from wsn_cs.network.clock import Clock
 from wsn_cs.network.links import Link
-from wsn_cs.protocols.messages import Message
+from wsn_cs.node.messages import Message
 
 Flight = tuple[Sequence[Link], Message, int]
 

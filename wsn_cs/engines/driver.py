@@ -4,8 +4,8 @@ from collections.abc import Callable, Coroutine
 from typing import Any
 
 from wsn_cs.network.clock import Clock
-from wsn_cs.protocols.node import Node
-from wsn_cs.protocols.timing import Timing
+from wsn_cs.node.node import Node
+from wsn_cs.node.timing import Timing
 
 
 class Driver:

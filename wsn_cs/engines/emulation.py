@@ -13,10 +13,10 @@ from wsn_cs.engines.faults import Injector
 from wsn_cs.engines.observer import CurvePoint, Observer
 from wsn_cs.engines.radio import make_air, make_radio
 from wsn_cs.engines.trace import Trace
+from wsn_cs.kernels import squared_norm, unchecked
 from wsn_cs.network.clock import Clock
 from wsn_cs.network.links import Link
 from wsn_cs.planning.plan import Plan
-from wsn_cs.protocols.kernels import energy, unchecked
 from wsn_cs.types import Vector
 from wsn_cs.units import ticks
 
@@ -24,7 +24,7 @@ Ending = Literal["finished", "target", "diverged", "interrupted", "stranded", "b
 
 # A node that has heard nobody for this many rounds, with no mend to come, is not waited for.
 STRANDED_ROUNDS = 200
-_energy = unchecked(energy)
+_squared_norm = unchecked(squared_norm)
 _INTERRUPT_POLL = ticks(0.1)
 
 
@@ -97,7 +97,7 @@ class Emulation:
 
     def round_ends(self, actor: Actor, round_number: int, estimate: Vector) -> bool:
         """Returns whether the node should yield."""
-        observer, size = self.observer, _energy(estimate)
+        observer, size = self.observer, _squared_norm(estimate)
         if math.isfinite(size):
             actor.estimate = estimate
         if not size <= observer.divergence_limit:

@@ -5,7 +5,7 @@ from typing import Protocol
 
 from wsn_cs.network.clock import Clock
 from wsn_cs.network.links import Link
-from wsn_cs.protocols.messages import Message
+from wsn_cs.node.messages import Message
 
 # Takes the link, the decoded message, and the bytes that it occupies.
 Receive = Callable[[Link, Message, int], None]

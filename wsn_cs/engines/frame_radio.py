@@ -11,10 +11,10 @@ from wsn_cs.engines.courier import Courier
 from wsn_cs.network import frames
 from wsn_cs.network.links import Link
 from wsn_cs.network.mac import Air, Mac, Train
+from wsn_cs.node.mailbox import UNUSABLE
+from wsn_cs.node.messages import DIVISIBLE, NO_VALUES, Message
+from wsn_cs.node.wire import Codec, Reassembly, WireError
 from wsn_cs.planning.timing import request_bytes
-from wsn_cs.protocols.mailbox import UNUSABLE
-from wsn_cs.protocols.messages import DIVISIBLE, NO_VALUES, Message
-from wsn_cs.protocols.wire import Codec, Reassembly, WireError
 from wsn_cs.scenario import hardware
 from wsn_cs.types import Indices, Mask
 

@@ -5,13 +5,13 @@ from typing import Literal
 import numpy as np
 
 from wsn_cs.algorithms.brief import RoleBrief
+from wsn_cs.algorithms.diffusion.protocol import DiffusionBrief
 from wsn_cs.engines.driver import Driver
 from wsn_cs.network.clock import Clock
-from wsn_cs.protocols.diffusion import DiffusionBrief
-from wsn_cs.protocols.messages import ADRIFT, WARY
-from wsn_cs.protocols.node import Node, Port
-from wsn_cs.protocols.rows import Rows
-from wsn_cs.protocols.timing import Timing
+from wsn_cs.node.messages import ADRIFT, WARY
+from wsn_cs.node.node import Node, Port
+from wsn_cs.node.rows import Rows
+from wsn_cs.node.timing import Timing
 from wsn_cs.types import Vector
 
 State = Literal["down", "running", "stopped", "exhausted"]

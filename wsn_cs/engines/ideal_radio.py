@@ -6,8 +6,8 @@ from collections.abc import Callable, Sequence
 from wsn_cs.engines.courier import Courier
 from wsn_cs.network.links import Link
 from wsn_cs.network.mac import Air
-from wsn_cs.protocols.messages import Message
-from wsn_cs.protocols.wire import Codec, WireError
+from wsn_cs.node.messages import Message
+from wsn_cs.node.wire import Codec, WireError
 from wsn_cs.units import ticks
 
 

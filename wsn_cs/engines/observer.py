@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from wsn_cs.engines.actor import Actor, anyone_in_touch
+from wsn_cs.kernels import add_scaled, squared_norm
 from wsn_cs.network.mac import Air
 from wsn_cs.planning.plan import Plan
-from wsn_cs.protocols.kernels import add_scaled, energy
 from wsn_cs.sensing.problem import Problem
 from wsn_cs.types import Vector
 from wsn_cs.units import TICKS_PER_SECOND, decibels
@@ -65,7 +65,7 @@ def next_recorded(round_number: int) -> int:
 
 def divergence_limit(problem: Problem, measurements: Vector) -> float:
     """The squared norm beyond which an estimate has diverged."""
-    implied = energy(measurements[np.isfinite(measurements)]) / problem.column_energy
+    implied = squared_norm(measurements[np.isfinite(measurements)]) / problem.squared_column_norm
     return min(_DIVERGED_NORM**2 * implied, 1e300)
 
 
@@ -87,7 +87,7 @@ class Observer:
         self._progress = progress
         self._open: dict[int, _Reading] = {}
         self._opened = 0
-        self.mean_square = energy(problem.measurements) / problem.m
+        self.mean_square = squared_norm(problem.measurements) / problem.m
         self.curve: list[CurvePoint] = []
         self.has_target = self._target is not None
         # The round and the mean estimate that met the target.
@@ -117,7 +117,11 @@ class Observer:
 
     def msd_db(self, estimate: Vector) -> float | None:
         truth = self._problem.truth
-        return None if truth is None else decibels(energy(estimate - truth) / energy(truth))
+        return (
+            None
+            if truth is None
+            else decibels(squared_norm(estimate - truth) / squared_norm(truth))
+        )
 
     def final_point(self, round_number: int, now: int, estimate: Vector) -> CurvePoint:
         """The totals of the whole run."""
@@ -154,7 +158,7 @@ class Observer:
         reading.live += actor.live
         if actor.live and actor.number in self._holders:
             add_scaled(reading.total, actor.estimate, 1.0)
-            reading.squares += energy(actor.estimate)
+            reading.squares += squared_norm(actor.estimate)
             reading.estimates += 1
             if actor.recent_residual is not None:
                 reading.residuals.append(actor.recent_residual)
@@ -185,7 +189,7 @@ class Observer:
     def _point(self, round_number: int, reading: _Reading) -> CurvePoint:
         live = max(reading.estimates, 1)
         mean = reading.total / live
-        size = energy(mean)
+        size = squared_norm(mean)
         errors = reading.residuals
         known = errors and self.mean_square
         return CurvePoint(

@@ -14,9 +14,9 @@ from wsn_cs.network.energy import Meter
 from wsn_cs.network.links import Link
 from wsn_cs.network.mac import Air
 from wsn_cs.network.traffic import FrameTraffic, Sent
+from wsn_cs.node.messages import Kind, Message
+from wsn_cs.node.wire import Codec
 from wsn_cs.planning.plan import Plan
-from wsn_cs.protocols.messages import Kind, Message
-from wsn_cs.protocols.wire import Codec
 from wsn_cs.randomness import Purpose, stream
 
 

@@ -7,7 +7,7 @@ from typing import TextIO
 from wsn_cs.network.clock import Clock
 from wsn_cs.network.links import Link
 from wsn_cs.network.topology import Edge
-from wsn_cs.protocols.messages import Message
+from wsn_cs.node.messages import Message
 from wsn_cs.types import NodeId
 from wsn_cs.units import TICKS_PER_SECOND
 

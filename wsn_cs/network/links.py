@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from wsn_cs.network.traffic import LinkTraffic
-from wsn_cs.protocols.messages import Message
+from wsn_cs.node.messages import Message
 from wsn_cs.readers.site import LinkTrace
 from wsn_cs.scenario.hardware import Burst
 from wsn_cs.types import Indices, Mask, Vector

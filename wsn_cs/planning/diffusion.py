@@ -4,18 +4,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from wsn_cs.analysis.costs import Format, message_size, round_cost
+from wsn_cs.algorithms.diffusion import tuner
+from wsn_cs.algorithms.diffusion.protocol import DiffusionBrief, phases
+from wsn_cs.algorithms.diffusion.setup import Settings, Setup
 from wsn_cs.network.traffic import Sent
+from wsn_cs.node.messages import Kind
+from wsn_cs.node.node import Wiring
+from wsn_cs.node.rows import OPERATIONS_TO_DRAW
+from wsn_cs.planning.costs import Format, message_size, round_cost
 from wsn_cs.planning.layout import Layout
 from wsn_cs.planning.parameters import Parameters, choose_parameters
 from wsn_cs.planning.storage import Budget, Workload, how_to_fit
 from wsn_cs.planning.wiring import by_receiver, wire_up
-from wsn_cs.protocols import tuner
-from wsn_cs.protocols.diffusion import DiffusionBrief, phases
-from wsn_cs.protocols.messages import Kind
-from wsn_cs.protocols.node import Wiring
-from wsn_cs.protocols.rows import OPERATIONS_TO_DRAW
-from wsn_cs.protocols.setup import Settings, Setup
 from wsn_cs.scenario.problem import FilesProblem
 from wsn_cs.sensing.problem import squared_row_norms
 

@@ -5,19 +5,19 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array, diags_array
 
+from wsn_cs.algorithms.diffusion import weights
 from wsn_cs.errors import SettingError, blaming
-from wsn_cs.network import weights
 from wsn_cs.network.building import build_topology
 from wsn_cs.network.links import LinkModel
 from wsn_cs.network.topology import Edge, Topology
+from wsn_cs.node.rows import Rows
 from wsn_cs.planning.hardware import MOTE_BITRATE, Hardware, link_models, node_hardware
+from wsn_cs.planning.partition import block_of, partition_rows
 from wsn_cs.planning.wiring import data_links
-from wsn_cs.protocols.rows import Rows
 from wsn_cs.scenario.model import Scenario
 from wsn_cs.scenario.problem import FilesProblem, SignalProblem
 from wsn_cs.sensing.generated import signal_problem, synthetic_problem
 from wsn_cs.sensing.given import Arrays, given_problem, read_arrays
-from wsn_cs.sensing.partition import block_of, partition_rows
 from wsn_cs.sensing.problem import Problem
 from wsn_cs.types import Indices, Matrix
 

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from wsn_cs.algorithms.diffusion.calibration import auto_step, calibrate, flow_of
+from wsn_cs.algorithms.diffusion.theory import bounds
+from wsn_cs.algorithms.diffusion.tuner import Tuning
 from wsn_cs.algorithms.registry import DIFFUSION
-from wsn_cs.analysis import bounds
-from wsn_cs.analysis.calibration import auto_step, calibrate, flow_of
 from wsn_cs.errors import SettingError, blaming
 from wsn_cs.planning.hardware import expected_delivery
 from wsn_cs.planning.layout import Layout
-from wsn_cs.protocols.tuner import Tuning
 from wsn_cs.randomness import Purpose, stream
 from wsn_cs.scenario.algorithm import PAPER_GUARD, Algorithm, FallingXi, Stop, Tracking
 
@@ -36,10 +36,10 @@ def given_steps(layout: Layout) -> list[float] | None:
         return [step] * topology.size if isinstance(step, float) else topology.per_node(step)
 
 
-def linear_part(layout: Layout, with_loss: bool) -> bounds.Diffusion:
+def linear_part(layout: Layout, with_loss: bool) -> bounds.LinearModel:
     """The run as the step-size theory sees it."""
     algorithm, steps = layout.scenario.algorithm, given_steps(layout)
-    return bounds.Diffusion(
+    return bounds.LinearModel(
         "atc" if algorithm.name == "atc" else "cta",
         layout.data_weights,
         layout.combination_weights,

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from wsn_cs.algorithms.registry import DIFFUSION
 from wsn_cs.errors import SettingError, listing
+from wsn_cs.node.timing import Timing
 from wsn_cs.planning.diffusion import DiffusionProgram
 from wsn_cs.planning.faults import PlacedFault, place_faults
 from wsn_cs.planning.hardware import expected_delivery
@@ -12,7 +13,6 @@ from wsn_cs.planning.lockstep import require_ideal
 from wsn_cs.planning.program import Program
 from wsn_cs.planning.roles import RoleProgram
 from wsn_cs.planning.timing import plan_timing
-from wsn_cs.protocols.timing import Timing
 from wsn_cs.readers.limits import require_memory
 from wsn_cs.scenario.model import Scenario
 from wsn_cs.sensing.given import Arrays

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from typing import Protocol
 
 from wsn_cs.algorithms.brief import RoleBrief
-from wsn_cs.analysis.costs import MessageSize
+from wsn_cs.algorithms.diffusion.protocol import DiffusionBrief
 from wsn_cs.network.traffic import Sent
+from wsn_cs.node.messages import Kind
+from wsn_cs.node.node import Wiring
+from wsn_cs.planning.costs import MessageSize
 from wsn_cs.planning.storage import Budget, Needs
-from wsn_cs.protocols.diffusion import DiffusionBrief
-from wsn_cs.protocols.messages import Kind
-from wsn_cs.protocols.node import Wiring
 from wsn_cs.scenario.algorithm import Algorithm, Stop
 
 Brief = DiffusionBrief | RoleBrief

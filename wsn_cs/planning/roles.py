@@ -11,16 +11,16 @@ import numpy as np
 from wsn_cs.algorithms.brief import RoleBrief
 from wsn_cs.algorithms.interface import Deployment, Role
 from wsn_cs.algorithms.registry import find_algorithm
-from wsn_cs.analysis.costs import MessageSize, measure
 from wsn_cs.errors import InputError, SettingError, blaming, listing
+from wsn_cs.kernels import squared_norm
 from wsn_cs.network.traffic import Sent
+from wsn_cs.node.messages import NO_VALUES, Kind, Message
+from wsn_cs.planning.costs import MessageSize, measure
 from wsn_cs.planning.hardware import expected_delivery
 from wsn_cs.planning.layout import Layout
 from wsn_cs.planning.parameters import DEFAULT_ROUNDS
 from wsn_cs.planning.storage import Budget, Needs, row_bytes
 from wsn_cs.planning.wiring import wire_roles
-from wsn_cs.protocols.kernels import energy
-from wsn_cs.protocols.messages import NO_VALUES, Kind, Message
 from wsn_cs.scenario.algorithm import Algorithm
 from wsn_cs.scenario.problem import FilesProblem
 
@@ -130,8 +130,8 @@ def _deployment(layout: Layout) -> Deployment:
         ids=tuple(topology.ids),
         links={e: float(shares.get(e, delivery is None)) for e in topology.links},
         collisions=scenario.radio.kind != "ideal" and scenario.radio.mac == "csma",
-        column_energy=problem.column_energy,
-        measurement_energy=energy(problem.measurements),
+        column_energy=problem.squared_column_norm,
+        measurement_energy=squared_norm(problem.measurements),
         seeded_rows=layout.seeded_rows,
         dtype=scenario.wire.dtype,
         options=scenario.algorithm.options,

@@ -5,10 +5,10 @@ from bisect import bisect_left
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
-from wsn_cs.analysis.costs import Format, message_size
 from wsn_cs.network.motes import Mote
-from wsn_cs.protocols.messages import Kind
-from wsn_cs.protocols.node import Wiring
+from wsn_cs.node.messages import Kind
+from wsn_cs.node.node import Wiring
+from wsn_cs.planning.costs import Format, message_size
 from wsn_cs.units import show_bytes
 
 _VALUE = 8  # nodes compute in float64, whatever goes on the wire

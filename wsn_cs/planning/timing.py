@@ -3,12 +3,12 @@
 import math
 from collections import Counter
 
-from wsn_cs.analysis.costs import copies
 from wsn_cs.network import csma, frames, tdma
+from wsn_cs.node.messages import DIVISIBLE
+from wsn_cs.node.timing import Timing
+from wsn_cs.planning.costs import copies
 from wsn_cs.planning.layout import Layout
 from wsn_cs.planning.program import Program
-from wsn_cs.protocols.messages import DIVISIBLE
-from wsn_cs.protocols.timing import Timing
 from wsn_cs.scenario.hardware import FrameRadio
 from wsn_cs.scenario.model import REAL_CLOCKS
 from wsn_cs.units import ticks

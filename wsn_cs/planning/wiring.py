@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from scipy.sparse import csr_array
 
 from wsn_cs.network.topology import Edge, Topology
-from wsn_cs.protocols.messages import Kind
-from wsn_cs.protocols.node import Peers, Wiring
+from wsn_cs.node.messages import Kind
+from wsn_cs.node.node import Peers, Wiring
 
 
 def data_links(topology: Topology, batched: bool) -> dict[Edge, float]:

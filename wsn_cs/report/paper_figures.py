@@ -16,7 +16,7 @@ from wsn_cs.scenario.examples import examples_folder
 from wsn_cs.scenario.fields import suggestion
 from wsn_cs.scenario.loading import load
 from wsn_cs.scenario.model import Scenario
-from wsn_cs.sweeps.grid import Trial, points_of
+from wsn_cs.studies.sweeps.grid import Trial, points_of
 
 Tables = Mapping[str, list[Row]]
 _MARKERS = "os^Dv*"

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from wsn_cs.analysis.sufficiency import too_few_measurements
 from wsn_cs.engines.emulation import Emulation
 from wsn_cs.engines.observer import CurvePoint
+from wsn_cs.kernels import squared_norm
 from wsn_cs.network.energy import STATES
 from wsn_cs.network.traffic import DROP_CAUSES, Sent
-from wsn_cs.protocols.kernels import energy
-from wsn_cs.protocols.messages import Kind
+from wsn_cs.node.messages import Kind
 from wsn_cs.results.result import FORMAT, Result, Row
+from wsn_cs.results.sufficiency import too_few_measurements
 from wsn_cs.results.tables import link_rows, node_rows
 from wsn_cs.results.verdict import POOR_MSD_DB, run_warnings, verdict
 from wsn_cs.sensing.problem import Problem
@@ -98,9 +98,9 @@ def _last_estimate(emulation: Emulation) -> tuple[int, Vector]:
 
 
 def _residual_db(problem: Problem, estimate: Vector) -> float | None:
-    size = energy(problem.measurements)
+    size = squared_norm(problem.measurements)
     errors = problem.measurements - np.einsum("ij,j->i", problem.matrix, estimate)
-    return decibels(energy(errors) / size) if size else None
+    return decibels(squared_norm(errors) / size) if size else None
 
 
 def _traffic(emulation: Emulation, final: CurvePoint, links: list[Row]) -> dict[str, Any]:

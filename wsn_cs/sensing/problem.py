@@ -34,7 +34,7 @@ class Problem:
         return int(self.matrix.shape[1])
 
     @cached_property
-    def column_energy(self) -> float:
+    def squared_column_norm(self) -> float:
         """The mean squared norm of a column."""
         return float(squared_row_norms(self.matrix).sum()) / self.n
 

@@ -8,7 +8,7 @@ import numpy as np
 from numba import boolean, int64, types, uint8
 from numpy.typing import NDArray
 
-from wsn_cs.protocols.kernels import compiled
+from wsn_cs.kernels import compiled
 
 Integers = NDArray[np.int64]
 _DATA = types.Array(uint8, 1, "C", readonly=True)

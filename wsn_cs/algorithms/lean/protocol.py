@@ -15,7 +15,7 @@ from wsn_cs.algorithms.lean.mixing import mixing_for
 from wsn_cs.algorithms.lean.schedule import Schedule
 from wsn_cs.algorithms.node import Node
 from wsn_cs.algorithms.options import read_options
-from wsn_cs.protocols.rows import OPERATIONS_TO_DRAW
+from wsn_cs.node.rows import OPERATIONS_TO_DRAW
 from wsn_cs.scenario.fields import Positive, Section
 from wsn_cs.types import Vector
 

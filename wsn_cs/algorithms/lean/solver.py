@@ -15,7 +15,7 @@ import numpy as np
 from numba import float32, float64, int64, types, void
 from numpy.typing import NDArray
 
-from wsn_cs.protocols.kernels import IN, OUT, ROWS, compiled
+from wsn_cs.kernels import IN, OUT, ROWS, compiled
 from wsn_cs.types import Matrix, Vector
 
 Copies = NDArray[np.float32]

@@ -8,14 +8,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from wsn_cs.analysis.costs import copies, message_size
+from wsn_cs.algorithms.diffusion.protocol import Diffusion
 from wsn_cs.engines.emulation import Emulation
 from wsn_cs.engines.host import RESIDUAL_MEMORY
 from wsn_cs.engines.lockstep.stepper import Stepper
 from wsn_cs.engines.observer import next_recorded
 from wsn_cs.engines.simpy_engine import SimpyEngine
-from wsn_cs.protocols.diffusion import Diffusion
-from wsn_cs.protocols.messages import ESTIMATE
+from wsn_cs.node.messages import ESTIMATE
+from wsn_cs.planning.costs import copies, message_size
 
 # The last rounds whose number takes 1, 2, 3 and 5 bytes in msgpack.
 _WIDTH_ENDS = (2**7 - 1, 2**8 - 1, 2**16 - 1, 2**32 - 1)

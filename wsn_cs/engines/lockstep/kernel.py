@@ -24,7 +24,7 @@ from wsn_cs.engines.lockstep.loops import (
     count_above,
     squared_norm,
 )
-from wsn_cs.protocols.kernels import compiled
+from wsn_cs.kernels import compiled
 from wsn_cs.types import Indices, Mask, Matrix, Vector
 
 

@@ -9,7 +9,7 @@ from typing import Any, TypeAlias, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from wsn_cs.protocols.kernels import compiled
+from wsn_cs.kernels import compiled
 from wsn_cs.types import Indices
 
 Reals: TypeAlias = NDArray[Any]  # float64 or float32

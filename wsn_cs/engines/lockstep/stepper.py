@@ -9,8 +9,8 @@ import numpy as np
 
 from wsn_cs.alignment import aligned_zeros
 from wsn_cs.engines.lockstep.kernel import Model, State, run_rounds
+from wsn_cs.node.rows import Sampler
 from wsn_cs.planning.plan import Plan
-from wsn_cs.protocols.rows import Sampler
 from wsn_cs.sensing.problem import norm_of, squared_row_norms
 from wsn_cs.types import Indices, Matrix
 

@@ -1,0 +1,1 @@
+"""`collect`: all data go to one node, which solves the problem. See docs/lean.md."""

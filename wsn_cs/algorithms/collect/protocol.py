@@ -1,0 +1,222 @@
+"""`collect`: forward the data over a shortest-path tree, and solve at the sink.
+
+A parent polls each child for one batch at a time, and its next poll acknowledges that batch. So a
+relay never holds more than one batch for each child, and all retries are the parent's.
+"""
+
+import struct
+from collections import deque
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import networkx as nx
+import numpy as np
+from numpy.typing import NDArray
+
+from wsn_cs.algorithms.collect.sink import SOLVER_VECTORS, Sink, record_type
+from wsn_cs.algorithms.interface import Algorithm, Deployment, Role
+from wsn_cs.algorithms.node import Node, Received
+from wsn_cs.algorithms.options import read_options
+from wsn_cs.errors import InputError, SettingError, listing
+from wsn_cs.scenario.fields import NodeName, Section, Whole
+
+# What the message is, and the number of the batch that it is about.
+_HEADER = struct.Struct("<BI")
+_POLL, _THANKS, _WAIT, _BATCH, _LAST_BATCH = range(5)
+_BATCH_BYTES = 400
+Records = NDArray[np.void]
+
+
+class Options(Section):
+    """Where the data go, and how hard the nodes try."""
+
+    sink: NodeName | None = None
+    """Default: the node with the fewest expected transmissions from all others."""
+    retries: Whole = 30
+    """Unanswered polls in a row after which a parent gives a child up."""
+
+
+class Collect(Algorithm):
+    in_step = False
+
+    def commission(self, deployment: Deployment) -> Sequence[Role]:
+        options, n, m = (
+            read_options(Options, deployment.options),
+            deployment.n,
+            sum(deployment.row_counts),
+        )
+        sink, parents = _tree(deployment, options.sink)
+        record = record_type(n, deployment.dtype, deployment.seeded_rows).itemsize
+        per_batch = max(1, _BATCH_BYTES // record)
+        children: list[list[int]] = [[] for _ in deployment.ids]
+        for child, parent in sorted(parents.items()):
+            children[parent].append(child)
+        common = {"m": m, "dtype": deployment.dtype, "seeded": deployment.seeded_rows}
+        common |= {"per_batch": per_batch, "retries": options.retries, "wait": deployment.wait}
+        row_bytes = 8 if deployment.seeded_rows else 8 * (n + 1)
+        return [
+            Role(
+                message_bytes=_HEADER.size + per_batch * record,
+                working_bytes=8 * SOLVER_VECTORS * (n + m)
+                if node == sink
+                else per_batch * record * len(children[node]),
+                collected_bytes=row_bytes * (m - rows) if node == sink else 0,
+                neighbours=children[node] + ([] if node == sink else [parents[node]]),
+                has_estimate=node == sink,
+                settings=common | {"parent": parents.get(node), "children": children[node]},
+            )
+            for node, rows in enumerate(deployment.row_counts)
+        ]
+
+    async def run(self, node: Node) -> None:
+        children = _Children(node)
+        if node.settings["parent"] is None:
+            await _run_sink(node, children)
+        else:
+            await _run_relay(node, children)
+
+
+def _tree(deployment: Deployment, wanted: int | str | None) -> tuple[int, dict[int, int]]:
+    """The sink and each node's parent. A hop costs its expected transmissions."""
+    links, names = deployment.links, [str(name) for name in deployment.ids]
+    graph = nx.empty_graph(len(names))
+    graph.add_weighted_edges_from(
+        (a, b, 1 / max(p * links[b, a], 1e-6)) for (a, b), p in links.items() if (b, a) in links
+    )
+    if not nx.is_connected(graph):
+        apart = sorted(set(graph) - max(nx.connected_components(graph), key=len))
+        raise InputError(
+            f"collect needs two-way links, and nodes {listing([names[k] for k in apart])} have "
+            "none to the rest; set `network.two_way` and `network.largest_component`"
+        )
+    if wanted is None:
+        candidates = list(graph)[:: max(1, len(graph) // 200)]
+        lengths = nx.single_source_dijkstra_path_length
+        sink = min(candidates, key=lambda node: round(sum(lengths(graph, node).values()), 6))
+    elif str(wanted) in names:
+        sink = names.index(str(wanted))
+    else:
+        reason = f"there is no node {wanted}; the nodes are {listing(names)}"
+        raise SettingError(("algorithm", "options", "sink"), reason)
+    before, _ = nx.dijkstra_predecessor_and_distance(graph, sink)
+    return sink, {node: min(nearer) for node, nearer in before.items() if nearer}
+
+
+@dataclass
+class _Poll:
+    batch: int
+    due: float = 0.0
+    unanswered: int = 0
+    # Its last batch has not gone on yet, so it is not asked for another.
+    paused: bool = False
+
+
+class _Children:
+    """The parent's side of each link."""
+
+    def __init__(self, node: Node) -> None:
+        self.queue: deque[tuple[int, Records]] = deque()
+        self._node = node
+        self._type = record_type(node.n, node.settings["dtype"], node.settings["seeded"])
+        # A batch takes a round, so after a reboot this is beyond any number that was used before.
+        first = node.round + 2 if node.round else 0
+        self._open = {child: _Poll(first) for child in node.settings["children"]}
+
+    @property
+    def done(self) -> bool:
+        return not (self._open or self.queue)
+
+    def poll(self) -> float | None:
+        """Ask those whose turn has come. Returns the seconds until the next turn."""
+        node = self._node
+        for child, state in list(self._open.items()):
+            if state.paused or state.due > node.time:
+                continue
+            if state.unanswered > node.settings["retries"]:
+                del self._open[child]
+                continue
+            node.send(child, _HEADER.pack(_POLL, state.batch), control=True)
+            state.due, state.unanswered = node.time + node.timeout, state.unanswered + 1
+        waits = [state.due - node.time for state in self._open.values() if not state.paused]
+        return min(waits, default=0.0 if self.done and node.settings["parent"] is None else None)
+
+    def take_in(self, message: Received) -> None:
+        if (state := self._open.get(message.sender)) is None:
+            return
+        kind, batch = _HEADER.unpack_from(message.data)
+        state.unanswered = 0
+        if kind == _WAIT or batch != state.batch:
+            return
+        self.queue.append((message.sender, np.frombuffer(message.data[_HEADER.size :], self._type)))
+        state.batch, state.paused = batch + 1, True
+        if kind == _LAST_BATCH:
+            self._node.send(message.sender, _HEADER.pack(_THANKS, batch), control=True)
+            del self._open[message.sender]
+
+    def take(self, most: int) -> Records | None:
+        """The oldest queued records, up to `most`. Once all are gone, their child is polled."""
+        if not self.queue:
+            return None
+        child, records = self.queue.popleft()
+        if len(records) > most:
+            self.queue.appendleft((child, records[most:]))
+        elif state := self._open.get(child):
+            state.paused, state.due = False, 0.0
+        return records[:most]
+
+
+def _own_records(node: Node) -> Iterator[Records]:
+    """Row by row, each read when its turn comes. A reading that is not finite is left out."""
+    kind = record_type(node.n, node.settings["dtype"], node.settings["seeded"])
+    for index, number in enumerate(node.row_numbers):
+        record: Any = np.zeros(1, kind)
+        with np.errstate(over="ignore"):
+            record["number"], record["reading"] = number, node.measurements[index]
+            record["row"] = node.rows[index, : record["row"].size]
+        if np.isfinite(record["reading"]).all() and np.isfinite(record["row"]).all():
+            yield record
+
+
+async def _run_relay(node: Node, children: _Children) -> None:
+    parent, per_batch = node.settings["parent"], node.settings["per_batch"]
+    own = _own_records(node)
+    ready, asked, answer, idle = next(own, None), None, b"", 0
+    while idle <= node.settings["wait"] and await node.next_round():
+        messages = await node.receive(children.poll())
+        idle = 0 if messages else idle + 1
+        for message in messages:
+            kind, batch = _HEADER.unpack_from(message.data)
+            if message.sender != parent:
+                children.take_in(message)
+            elif kind == _THANKS:
+                return await node.end_round()
+            elif batch == asked:
+                node.send(parent, answer or _HEADER.pack(_WAIT, batch), control=not answer)
+            elif asked is None or batch > asked:  # not a late repeat
+                asked, answer = batch, b""
+        if asked is not None and not answer:
+            parts: list[Records] = []
+            while room := per_batch - sum(map(len, parts)):
+                if (part := children.take(room)) is None:
+                    part, ready = ready, next(own, None)
+                if part is None:
+                    break
+                parts.append(part)
+            last = ready is None and children.done
+            if last or any(map(len, parts)):
+                header = _HEADER.pack(_LAST_BATCH if last else _BATCH, asked)
+                answer = header + b"".join(part.tobytes() for part in parts)
+                node.send(parent, answer)
+        await node.end_round()
+
+
+async def _run_sink(node: Node, children: _Children) -> None:
+    sink = Sink(node)
+    while await node.next_round() and not children.done:
+        for message in await node.receive(children.poll()):
+            children.take_in(message)
+        while (records := children.take(node.settings["per_batch"])) is not None:
+            sink.keep(records)
+        await node.end_round()
+    await node.end_round(*sink.solve())

@@ -1,0 +1,135 @@
+"""The step and the tuner's constants, worked out once from the matrix and the graph."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+from scipy.sparse.linalg import splu
+
+from wsn_cs.algorithms.diffusion.theory.bounds import mu_max, mu_range
+from wsn_cs.algorithms.diffusion.theory.model import LinearModel
+from wsn_cs.algorithms.diffusion.theory.recursion import affordable_rounds, dry_run_growth
+from wsn_cs.algorithms.diffusion.theory.reuse import reuse_limit
+
+_SAFETY = 0.8
+_EXACT_BOUND_NODES = 200  # beyond this, F's bound gives way to Proposition 2's low end
+_REUSE_NODES = 5000
+_DRY_RUN_ROUNDS, _DRY_RUN_PASSES, _DRY_RUN_WORK, _GROWTH = 200, 12, 1e9, 1.5
+_MOST_DISCORD, _LEAST_CUT = 1.5, 0.2
+# Attraction makes zero entries chatter, which raises the residual and so ξ. Past this pace, in
+# units of √(M/N), that loop feeds itself.
+_MOST_PACE = 0.15
+_LEAK = 1e-5  # makes I - A invertible
+_PROBES = 64
+
+# ξ is set so that the threshold is this many times the residual's root mean square.
+_THRESHOLD = 2.1
+_MOST_OVERSHOOT = 0.05  # of μξδ²
+# In units of `Flow.pace`.
+_MEMORY, _PATIENCE = 0.9, 4.0
+_LEAST_PATIENCE, _ROUNDS_PER_HOP = 60, 6
+
+
+@dataclass(frozen=True)
+class Flow:
+    """The network seen as one gradient descent on |y - Θx|² + λ × penalty, at a step of 1."""
+
+    # How far along that descent one round goes. An error on the support falls by e in about 1.
+    pace: float
+    # The ξδ that holds an entry at zero against a residual of root mean square 1.
+    gain: float
+    column_norm: float
+    # How far nodes stray from their mean, against the threshold. They then disagree on the support.
+    discord: float
+
+
+@dataclass(frozen=True)
+class Calibration:
+    gain: float
+    ceiling: float
+    memory: float
+    threshold: float
+    patience: int
+    spread: int
+
+
+def flow_of(diffusion: LinearModel) -> Flow:
+    """Only the largest group of nodes that can all reach each other counts."""
+    combination, counts = diffusion.mean_combination, diffusion.row_counts
+    _, labels = csgraph.connected_components(combination, connection="strong")
+    core = np.flatnonzero(labels == np.bincount(labels, counts).argmax())
+    size, counts = len(core), counts[core]
+    gains, mix = diffusion.mean_gains[core][:, core], combination[core][:, core]
+    mix = mix + sparse.diags_array(1 - mix.sum(axis=0))
+    solve = splu(
+        sparse.csc_array(sparse.eye_array(size) - (1 - _LEAK) * mix), "MMD_AT_PLUS_A"
+    ).solve
+    # Each node's share in the mean that the network agrees on, and each row's weight in that mean.
+    shares = solve(np.ones(size))
+    shares /= shares.sum()
+    weights = gains @ shares / np.maximum(counts, 1)
+    used = weights > 0
+    variance = sum(map(np.sum, diffusion.squared_row_norms)) / (diffusion.m * diffusion.n)
+    energy = variance * diffusion.m
+    if not used.any():
+        return Flow(energy / diffusion.m, math.sqrt(energy) / diffusion.m, math.sqrt(energy), 0.0)
+    typical = math.sqrt(shares[used].sum() / (shares[used] / weights[used] ** 2).sum())
+    gain = typical * math.sqrt(counts.sum() * variance) / (shares @ diffusion.shares[core])
+    probes = np.eye(size)
+    if size > _PROBES:
+        probes = np.random.default_rng(0).standard_normal((size, _PROBES)) / math.sqrt(_PROBES)
+    centred = probes - np.outer(shares, probes.sum(axis=0))
+    # What each node's rows leave between the nodes: over a whole pass, and within one round.
+    lasting = ((gains @ (mix @ solve(centred))) ** 2).sum(axis=1) / np.maximum(counts, 1)
+    batch_sizes = np.maximum(diffusion.batch_sizes[core], 1)
+    passing = ((gains @ (mix @ centred)) ** 2).sum(axis=1) / batch_sizes
+    straying = math.sqrt(variance * (lasting.sum() + 2 * passing.sum()) / size)
+    return Flow(
+        pace=energy * float(np.median(np.repeat(weights[used], counts[used]))),
+        gain=float(gain),
+        column_norm=math.sqrt(energy),
+        discord=float(straying * variance * diffusion.n / (gain * diffusion.m)),
+    )
+
+
+def auto_step(diffusion: LinearModel, flow: Flow, rng: np.random.Generator) -> float:
+    """Below F's bound and the reuse limit, stable in a dry run, and with nodes that agree."""
+    exact = diffusion.nodes <= _EXACT_BOUND_NODES
+    limit = mu_max(diffusion, 1e-2) if exact else mu_range(diffusion)[0]
+    if diffusion.nodes <= _REUSE_NODES:
+        limit = min(limit, reuse_limit(diffusion))
+    largest_row = max(float(squares.max(initial=0.0)) for squares in diffusion.squared_row_norms)
+    if not math.isfinite(limit):
+        limit = 2 / largest_row
+    one_pass = int((diffusion.row_counts // np.maximum(diffusion.batch_sizes, 1)).max())
+    wanted = max(_DRY_RUN_ROUNDS, _DRY_RUN_PASSES * one_pass)
+    rounds = min(wanted, max(affordable_rounds(diffusion, _DRY_RUN_WORK), 16))
+    # At 1/|u|² no single update overshoots, so there is no need to go lower.
+    while limit * largest_row > 1 and dry_run_growth(diffusion, 0.9 * limit, rounds, rng) > _GROWTH:
+        limit *= 0.8
+    step = _SAFETY * limit
+    step *= max(_LEAST_CUT, min(1, _MOST_DISCORD / (step * flow.discord + 1e-9)))
+    return _rounded(min(step, _MOST_PACE * math.sqrt(diffusion.m / diffusion.n) / flow.pace))
+
+
+def calibrate(flow: Flow, step: float, delta: float, mean_square: float, hops: int) -> Calibration:
+    """`hops` is the most rounds that news needs to cross the network when nothing is lost."""
+    pace = step * flow.pace
+    threshold = _THRESHOLD * math.sqrt(1 + 0.4 * min(step * flow.discord, 2 * _MOST_DISCORD))
+    spread = max(1, _ROUNDS_PER_HOP * hops)
+    start = 2 * flow.gain * math.sqrt(mean_square) / delta
+    return Calibration(
+        gain=_rounded(threshold * flow.gain / delta),
+        ceiling=_rounded(min(_MOST_OVERSHOOT / step / delta / delta, start)),
+        memory=_rounded(min(max(pace / _MEMORY, 1e-9), 0.25)),
+        threshold=_rounded(threshold / flow.column_norm),
+        patience=round(min(max(_PATIENCE / max(pace, 1e-9), spread, _LEAST_PATIENCE), 1e9)),
+        spread=spread,
+    )
+
+
+def _rounded(value: float) -> float:
+    """Three digits are all that these estimates hold, and they read the same on any machine."""
+    return float(f"{value:.3g}")

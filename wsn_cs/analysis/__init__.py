@@ -1,1 +1,0 @@
-"""Step-size bounds, tuning and closed-form costs."""

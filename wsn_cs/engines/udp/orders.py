@@ -1,0 +1,36 @@
+"""Bundles and link models as plain data, for the pipe to a process of the udp engine."""
+
+from typing import Any
+
+import numpy as np
+
+from wsn_cs.engines.udp.bundle import CONFIG_TYPE, Bundle
+from wsn_cs.network.links import LinkModel
+from wsn_cs.readers.site import LinkTrace
+from wsn_cs.scenario.hardware import Burst
+
+
+def pack_bundle(bundle: Bundle) -> list[bytes]:
+    arrays = (bundle.matrix.tobytes(), bundle.measurements.tobytes())
+    return [CONFIG_TYPE.dump_json(bundle.config), *arrays, bundle.key]
+
+
+def unpack_bundle(parts: list[bytes]) -> Bundle:
+    text, matrix, measurements, key = parts
+    config = CONFIG_TYPE.validate_json(text)
+    rows = np.frombuffer(matrix).reshape(-1, config.brief.n)
+    return Bundle(config, rows, np.frombuffer(measurements).copy(), key)
+
+
+def pack_model(model: LinkModel) -> dict[str, Any]:
+    burst, trace = model.burst, model.trace
+    return vars(model) | {
+        "burst": burst.model_dump() if burst else None,
+        "trace": [trace.times.tolist(), trace.pdr.tolist()] if trace else None,
+    }
+
+
+def unpack_model(data: dict[str, Any]) -> LinkModel:
+    burst, trace = data["burst"], data["trace"]
+    made = {"burst": burst and Burst(**burst), "trace": trace and LinkTrace(*map(np.array, trace))}
+    return LinkModel(**data | made)

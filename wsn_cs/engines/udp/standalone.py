@@ -1,0 +1,138 @@
+"""`wsn-cs node`: one node, alone in its process, writing a journal into its bundle."""
+
+import asyncio
+import signal
+from collections import deque
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, BinaryIO, Literal
+
+from wsn_cs.engines.udp.bundle import CONFIG, Bundle, private, read_bundle
+from wsn_cs.engines.udp.endpoint import STARTED
+from wsn_cs.engines.udp.records import JOURNALS, Record, pack, read_journal
+from wsn_cs.engines.udp.station import Station
+from wsn_cs.errors import InputError
+from wsn_cs.units import ticks
+
+Ending = Literal["converged", "max_rounds", "diverged", "alone", "interrupted"]
+_LOOK_SECONDS, _LOOKS_PER_CALL, _FLUSH_SECONDS = 0.05, 10, 2.0
+# While a neighbour is away, rounds are slowed so that `stop.wait` leaves time to restart it.
+_ROUND_WHILE_WAITING = ticks(0.02)
+
+
+class _LoneStation(Station):
+    def __init__(self, bundle: Bundle, report: Callable[[Record], None]) -> None:
+        super().__init__(bundle, report)
+        self.last_in_touch = 0
+        self._slow_rounds = bundle.config.wait_rounds
+
+    def begin_round(self, round_number: int) -> int | None:
+        super().begin_round(round_number)
+        if self.cut_off:
+            return _ROUND_WHILE_WAITING
+        self.last_in_touch = self.now
+        if self._slow_rounds and self.mailbox.silent.difference(self.mailbox.departed):
+            self._slow_rounds -= 1
+            return _ROUND_WHILE_WAITING
+        return None
+
+
+async def run_node(folder: Path, wait: float, say: Callable[[str], None]) -> Ending:
+    """`wait` is how many seconds it waits for its network. Raises InputError."""
+    bundle, earlier = read_bundle(folder), sorted(folder.glob(JOURNALS))
+    last = deque((record for path in earlier for record in read_journal(path)), maxlen=2)
+    if any(record.event == "stop" for record in last):
+        raise InputError(f"{folder} has finished its run; gather it, or provision anew")
+    journal: BinaryIO
+
+    def write(record: Record) -> None:
+        journal.write(pack(record))
+
+    station = _LoneStation(bundle, write)
+    config, endpoint = bundle.config, station.endpoint
+    try:
+        await endpoint.bind(*config.address)
+    except (OSError, OverflowError, ValueError) as error:
+        raise InputError(
+            f"cannot listen on {config.address[0]}:{config.address[1]}: {error}. Is this node "
+            f"running already? Its address is in {folder / CONFIG}"
+        ) from None
+    try:
+        endpoint.address_peers(config.neighbours)
+        path = folder / JOURNALS.replace("*", f"{len(earlier) + 1:04}")
+        with open(path, "xb", buffering=0, opener=private) as journal:
+            say(f"Node {config.id} listens on {config.address[0]}:{config.address[1]}")
+            station.last_round = last[-1].last_round if last else 0
+            return await _live(station, bool(last), wait, say)
+    except (OSError, OverflowError) as error:
+        reason = (
+            f"{folder}: {error}; check the neighbours in {CONFIG}, and that it can be written to"
+        )
+        raise InputError(reason) from None
+    finally:
+        station.freeze()
+        endpoint.close()
+
+
+async def _live(
+    station: _LoneStation, returning: bool, wait: float, say: Callable[[str], None]
+) -> Ending:
+    interrupted, loop = asyncio.Event(), asyncio.get_running_loop()
+    failures: list[BaseException] = []
+
+    def fail(_: object, context: dict[str, Any]) -> None:
+        failures.append(context.get("exception") or RuntimeError(context["message"]))
+        interrupted.set()
+
+    loop.set_exception_handler(fail)
+    for number in (signal.SIGINT, signal.SIGTERM):
+        with suppress(NotImplementedError, RuntimeError):  # on Windows, or not the main thread
+            loop.add_signal_handler(number, interrupted.set)
+    if not await _meet(station, wait, interrupted):
+        return "interrupted" if interrupted.is_set() else "alone"
+    say(f"Node {station.config.id} is running")
+    station.last_in_touch = station.now
+    station.boot(returning)
+    station.report("start")
+    while station.state == "running" and not (interrupted.is_set() or station.diverging):
+        # A node with no need to keep step has its own way of giving up.
+        if station.cut_off and station.now - station.last_in_touch > ticks(wait):
+            break
+        await asyncio.sleep(_LOOK_SECONDS)
+    station.freeze()
+    if failures:
+        raise failures[0]
+    flushed_by = loop.time() + _FLUSH_SECONDS
+    while not station.endpoint.idle and loop.time() < flushed_by:
+        await asyncio.sleep(_LOOK_SECONDS)
+    station.report("last")
+    if station.diverging:
+        return "diverged"
+    if station.state == "stopped":
+        return "converged" if station.met_stop_rule else "max_rounds"
+    return "interrupted" if interrupted.is_set() else "alone"
+
+
+async def _meet(station: Station, wait: float, interrupted: asyncio.Event) -> bool:
+    """Wait until all nodes are up, or a neighbour has started. False if nobody ever answers.
+
+    A node's readiness is one more than its least ready neighbour's, so once it passes the
+    network's diameter, every node is up.
+    """
+    endpoint, until, looks = station.endpoint, station.now + ticks(wait), 0
+    while not interrupted.is_set():
+        peers = endpoint.readiness_of_peers
+        known = [readiness for readiness in peers.values() if readiness is not None]
+        if len(known) == len(peers):
+            endpoint.readiness = min(1 + min(known, default=STARTED), STARTED)
+        everyone = STARTED in known or endpoint.readiness > 2 * station.config.diameter
+        if everyone or station.now >= until:
+            endpoint.readiness = STARTED
+            return everyone or bool(known)
+        # A neighbour that is not up yet will call by itself when it is.
+        if looks % _LOOKS_PER_CALL == 0 or len(known) == len(peers):
+            endpoint.greet(peers)
+        looks += 1
+        await asyncio.sleep(_LOOK_SECONDS)
+    return False

@@ -1,0 +1,154 @@
+"""A process of the udp engine. It runs some of the nodes, and ends as soon as its parent does.
+
+Orders come on standard input, and records leave on standard output.
+"""
+
+import asyncio
+import os
+import sys
+import threading
+import traceback
+from collections.abc import Callable
+from importlib.metadata import EntryPoint
+from typing import Any
+
+import numpy as np
+
+from wsn_cs.algorithms.registry import GROUP, register_algorithm
+from wsn_cs.engines.emulation import STRANDED_ROUNDS
+from wsn_cs.engines.udp.orders import unpack_bundle, unpack_model
+from wsn_cs.engines.udp.records import pack, unpacker
+from wsn_cs.engines.udp.station import Station
+from wsn_cs.errors import InputError
+from wsn_cs.network.links import Impairment
+from wsn_cs.units import ticks
+
+_LOOK_SECONDS = 0.05
+# Before a round with a fault, a node leaves the parent this long to order it.
+_PAUSE_FOR_FAULT = ticks(0.02)
+
+
+class _ManagedStation(Station):
+    fault_round: float  # the next one, or infinity
+
+    def begin_round(self, round_number: int) -> int | None:
+        pause = super().begin_round(round_number)
+        due = self.fault_round <= round_number
+        if due or self.rounds_cut_off % STRANDED_ROUNDS == 0 < self.rounds_cut_off:
+            self.report("begin_round")
+        return (pause or 0) + _PAUSE_FOR_FAULT if due and not self.cut_off else pause
+
+    def obey(self, orders: dict[str, Any]) -> None:
+        self.extra_delay = orders["extra_delay"]
+        self.rows.measurements = np.frombuffer(orders["measurements"]).copy()
+        for sender, link in self.links.items():
+            for impairment in list(link.impairments):
+                link.mend(impairment)
+            for fields in orders["impairments"].get(sender, ()):
+                link.impair(Impairment(*fields))
+        if self.state == "stopped":
+            return
+        if (orders["life"] != self.life and self.life) or not orders["up"]:
+            self.crash()
+        if orders["life"] != self.life and orders["up"]:
+            self.life = orders["life"]
+            self.boot(orders["returning"])
+
+
+class _Worker:
+    def __init__(self, tell: Callable[[object], None]) -> None:
+        self._tell = tell
+        self._stations: dict[int, _ManagedStation] = {}
+
+    async def serve(self, orders: "asyncio.Queue[dict[str, Any]]") -> None:
+        while (order := await orders.get())["do"] != "end":
+            if order["do"] == "import":
+                register_algorithm(order["name"], EntryPoint("", order["place"], GROUP).load())
+            elif order["do"] == "host":
+                await self._host(order)
+            elif order["do"] == "meet":
+                await self._meet(order["addresses"])
+            else:
+                self._follow(order)
+        for station in self._stations.values():
+            station.freeze()
+        for station in self._stations.values():
+            station.report("last")
+
+    async def _host(self, order: dict[str, Any]) -> None:
+        models = {sender: unpack_model(model) for sender, model in order["links"].items()}
+        station = _ManagedStation(unpack_bundle(order["bundle"]), self._tell, models)
+        station.bitrates, station.reports_every_round = order["bitrates"], order["has_target"]
+        self._stations[station.number] = station
+        try:
+            port = await station.endpoint.bind(*station.config.address)
+        except OSError as error:
+            reason = f"cannot open a socket for each node: {error.strerror}; use `engine: simpy`"
+            raise InputError(reason) from None
+        self._tell({"node": station.number, "port": port})
+
+    async def _meet(self, addresses: list[list[Any]]) -> None:
+        endpoints = [station.endpoint for station in self._stations.values()]
+        places = {node: (host, port) for node, (host, port) in enumerate(addresses)}
+        for endpoint in endpoints:
+            endpoint.address_peers(places)
+        while strangers := [e for e in endpoints if None in e.readiness_of_peers.values()]:
+            for endpoint in strangers:
+                endpoint.greet(
+                    k for k, known in endpoint.readiness_of_peers.items() if known is None
+                )
+            await asyncio.sleep(_LOOK_SECONDS)
+        self._tell({"ready": True})
+
+    def _follow(self, order: dict[str, Any]) -> None:
+        for number, station in self._stations.items():
+            station.clock.epoch, station.fault_round = order["epoch"], order["fault_round"]
+            if number in order["nodes"]:
+                station.obey(order["nodes"][number])
+
+
+async def _main(tell: Callable[[object], None]) -> None:
+    loop = asyncio.get_running_loop()
+    orders: asyncio.Queue[dict[str, Any]] = asyncio.Queue()
+
+    def listen() -> None:
+        try:
+            for order in unpacker(open(0, "rb", buffering=0)):  # noqa: SIM115
+                loop.call_soon_threadsafe(orders.put_nowait, order)
+        finally:
+            os._exit(0)  # the parent has gone, however that came about
+
+    def fail(_: object, context: dict[str, Any]) -> None:
+        error = context.get("exception") or RuntimeError(context["message"])
+        if isinstance(error, InputError):
+            tell({"error": str(error)})
+        else:
+            traceback.print_exception(error)
+        os._exit(1)
+
+    threading.Thread(target=listen, daemon=True).start()
+    loop.set_exception_handler(fail)
+    try:
+        await _Worker(tell).serve(orders)
+    except Exception as error:
+        fail(loop, {"exception": error})
+    os._exit(0)
+
+
+def main() -> None:
+    records = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # what an algorithm prints must not get among the records
+    sys.stdout = sys.stderr
+
+    def tell(message: object) -> None:
+        try:
+            records.write(pack(message))
+            records.flush()
+        except OSError:
+            os._exit(0)
+
+    asyncio.run(_main(tell))
+
+
+if __name__ == "__main__":
+    main()

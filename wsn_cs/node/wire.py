@@ -1,0 +1,157 @@
+"""Messages to versioned msgpack bytes and back. docs/protocol.md gives the format."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from msgpack import Packer, unpackb
+from numpy.typing import NDArray
+from zlib_ng.zlib_ng import crc32
+
+from wsn_cs.kernels import squared_norm, unchecked
+from wsn_cs.node.messages import NO_VALUES, PAIR, Kind, Message
+from wsn_cs.types import Mask, Vector
+
+VERSION = 1
+_DTYPES: dict[str, np.dtype[Any]] = {
+    f"float{8 * size}": np.dtype(f"<f{size}") for size in (8, 4, 2)
+}
+_BYTES = np.dtype(np.uint8)
+_BY_CODE = (*_DTYPES.values(), _BYTES)
+_BYTES_CODE = 3 << 2
+_NATIVE = np.dtype(np.float64)
+_squared_norm = unchecked(squared_norm)
+_KINDS = tuple(Kind)
+_NO_CHECKSUM = bytes(4)
+# The CRC-32 of any bytes followed by their own CRC-32.
+_CRC_RESIDUE = 0x2144DF1C
+
+
+class WireError(ValueError):
+    """Bytes that are not a whole, valid message."""
+
+    cause = "corrupt"
+
+
+class NotFiniteError(WireError):
+    """A valid message that holds NaN or infinity."""
+
+    cause = "non_finite"
+
+
+class Reassembly(NamedTuple):
+    """A message joined from all its chunks, and how many values each chunk held."""
+
+    message: Message
+    counts: list[int]
+
+    def keeping(self, arrived: Mask) -> Message:
+        """The message as a receiver has it that got only these chunks."""
+        present = np.repeat(arrived, self.counts)
+        return replace(
+            self.message,
+            values=np.where(present, self.message.values, 0.0),
+            note=self.message.note if arrived[-1] else b"",
+            present=present,
+        )
+
+
+class Codec:
+    """Encodes values in one dtype, and decodes any."""
+
+    def __init__(self, dtype: str) -> None:
+        self._dtype = _DTYPES[dtype]
+        self._code = _BY_CODE.index(self._dtype) << 2
+        self._pack = Packer().pack
+        self.value_size: int = self._dtype.itemsize
+
+    def payload(self, message: Message) -> int:
+        """Bytes of the values alone. A seeded pair's row number counts as a value."""
+        size = self.value_size * len(message.values) + len(message.data)
+        return size + len(message.note) if message.kind is PAIR else size
+
+    def encode(self, message: Message) -> bytearray:
+        """One msgpack array that ends in a CRC-32 of all before it."""
+        values: NDArray[Any] = message.values
+        head = message.kind << 4 | self._code | message.flags
+        if message.data:
+            values, head = np.frombuffer(message.data, _BYTES), head | _BYTES_CODE
+        elif values.dtype is not self._dtype:
+            values = self._narrowed(values)
+        fields = (VERSION, head, message.round, values.data, message.note, _NO_CHECKSUM)
+        packet = bytearray(self._pack(fields))
+        del packet[-4:]
+        packet += crc32(packet).to_bytes(4, "little")
+        return packet
+
+    def decode(self, packet: bytes | bytearray) -> Message:
+        """Raises WireError."""
+        if crc32(packet) != _CRC_RESIDUE:
+            raise WireError("wrong checksum")
+        try:
+            version, head, round_number, values, note, _ = unpackb(packet)
+        except (ValueError, TypeError) as error:
+            raise WireError("not a message") from error
+        return _message(version, head, round_number, values, note)
+
+    def split(self, message: Message, limit: int) -> list[bytes]:
+        """Chunks of at most `limit` bytes, each a msgpack array that says where its values belong.
+
+        The last chunk also holds the note. None has a checksum: the frame around it has one.
+        """
+        head = message.kind << 4 | self._code | message.flags
+        values, size = message.data or self._narrowed(message.values).tobytes(), self.value_size
+        if message.data:
+            head, size = head | _BYTES_CODE, 1
+        pack, number = self._pack, message.round
+        widest_header = len(pack((VERSION, head, number, len(values) // size, b"")))
+        header = widest_header + (0 if limit < 256 else 3)  # a longer bin has a longer prefix
+        step = (limit - header) // size * size
+        last = len(values) // step * step
+        chunks = [
+            pack((VERSION, head, number, start // size, values[start : start + step]))
+            for start in range(0, last, step)
+        ]
+        final = pack((VERSION, head, number, last // size, values[last:], message.note))
+        if len(final) > limit:
+            chunks.append(pack((VERSION, head, number, last // size, values[last:])))
+            final = pack((VERSION, head, number, len(values) // size, b"", message.note))
+        return [*chunks, final]
+
+    def join(self, chunks: Sequence[bytes]) -> Reassembly:
+        """Decode all the chunks of one message, in order. Raises WireError."""
+        try:
+            parts = [unpackb(chunk) for chunk in chunks]
+            version, head, round_number, _, _, note = parts[-1]
+            pieces = [part[4] for part in parts]
+            values = b"".join(pieces)
+        except (ValueError, TypeError, LookupError) as error:
+            raise WireError("not the chunks of a message") from error
+        message = _message(version, head, round_number, values, note)
+        size = _BY_CODE[head >> 2 & 3].itemsize
+        return Reassembly(message, [len(piece) // size for piece in pieces])
+
+    def _narrowed(self, values: Vector) -> NDArray[Any]:
+        with np.errstate(over="ignore"):  # the receiver refuses what overflowed
+            return values.astype(self._dtype)
+
+
+def _message(version: int, head: int, round_number: int, raw: bytes, note: bytes) -> Message:
+    if version != VERSION:
+        raise WireError(f"wire version {version!r} is not {VERSION}")
+    try:
+        kind = _KINDS[head >> 4]
+        values: Vector = np.frombuffer(raw, _BY_CODE[head >> 2 & 3])
+    except (ValueError, TypeError, LookupError) as error:
+        raise WireError("malformed fields") from error
+    if head < 0 or type(round_number) is not int or type(note) is not bytes:
+        raise WireError("malformed fields")
+    if values.dtype is not _NATIVE:
+        if values.dtype == _BYTES:
+            return Message(kind, round_number, NO_VALUES, head & 3, note, data=raw)
+        values = values.astype(_NATIVE)
+    if not math.isfinite(_squared_norm(values)) and not np.isfinite(values).all():
+        raise NotFiniteError("values are not finite")
+    return Message(kind, round_number, values, head & 3, note)

@@ -1,1 +1,0 @@
-"""What a node runs. Nothing here imports an engine or sees the network."""

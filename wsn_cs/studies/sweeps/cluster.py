@@ -1,0 +1,114 @@
+"""Trials on Dask: a local cluster on loopback, or the user's own."""
+
+import logging
+import uuid
+from collections.abc import Iterator, Sequence
+from concurrent.futures import CancelledError
+from contextlib import ExitStack
+from itertools import islice
+from typing import Any
+
+import dask
+import psutil
+from dask.system import CPU_COUNT
+from distributed import Client, KilledWorker, LocalCluster, as_completed
+from distributed.system import MEMORY_LIMIT
+
+from wsn_cs.algorithms.registry import registered
+from wsn_cs.errors import ClusterError, InputError
+from wsn_cs.studies.sweeps.grid import Trial
+from wsn_cs.studies.sweeps.inputs import Inputs
+from wsn_cs.studies.sweeps.worker import FileDrop, run_trial
+
+_WORKER_BYTES = 400_000_000  # Python and its libraries
+_QUEUED = 256  # trials handed to the scheduler at a time
+_CONNECT_SECONDS = 15
+
+
+def local_workers(wanted: int | None, trial_bytes: int, trials: int) -> int:
+    """One a core, or as many as memory holds. Raises InputError if `wanted` do not fit."""
+    memory = min(psutil.virtual_memory().available, MEMORY_LIMIT)
+    fitting = max(1, int(memory // (trial_bytes + _WORKER_BYTES)))
+    workers = min(wanted or min(CPU_COUNT, fitting), trials)
+    if workers > fitting:
+        raise InputError(f"memory holds {fitting} trials at a time; use --workers {fitting}")
+    return int(workers)
+
+
+class Cluster(ExitStack):
+    """Starts when it is first needed, so that a finished sweep needs none."""
+
+    def __init__(self, inputs: Inputs, workers: int, scheduler: str | None) -> None:
+        super().__init__()
+        self._inputs = inputs
+        self._workers = workers
+        self._scheduler = scheduler
+        self._threads = 1 if scheduler else max(1, CPU_COUNT // workers)
+        self._drop = f"wsn-cs-{uuid.uuid4().hex}"
+        self._client: Any = None
+
+    def run(self, trials: Sequence[Trial]) -> Iterator[tuple[Trial, dict[str, Any]]]:
+        """Each trial as it ends. One whose worker dies is run again on another."""
+        if not trials:
+            return
+        client = self._client = self._client or self._connect()
+        waiting = enumerate(trials)
+        running: dict[object, Trial] = {}
+        finished = as_completed(loop=client.loop)
+        try:
+            while True:
+                for order, trial in islice(waiting, _QUEUED - len(running)):
+                    data = self._inputs.portable(trial.point.scenario)
+                    own = {k: v for k, v in registered.items() if k == data["algorithm"]["name"]}
+                    arguments = (data, trial.overrides, self._drop, self._threads, own)
+                    future = client.submit(run_trial, *arguments, pure=False, priority=-order)
+                    running[future] = trial
+                    finished.add(future)
+                if not running:
+                    return
+                future = next(finished)
+                yield running.pop(future), future.result()
+        except KilledWorker:
+            raise ClusterError("A trial keeps killing its worker; is memory short?") from None
+        except (CancelledError, OSError) as error:
+            raise ClusterError(f"The cluster was lost ({error})") from None
+
+    def _connect(self) -> Any:
+        try:
+            client = Client(
+                self._scheduler or self._start_locally(),
+                timeout=_CONNECT_SECONDS if self._scheduler else 120,
+                set_as_default=False,
+            )
+        except (OSError, ValueError) as error:
+            if not self._scheduler:
+                raise
+            reason = f"no Dask scheduler answers at {self._scheduler} ({error}); check the address"
+            raise InputError(reason) from None
+        self.enter_context(client)
+        if self._inputs.contents:
+            client.register_plugin(FileDrop(self._drop, self._inputs.contents))
+            self.callback(self._remove_files, client)
+        return client
+
+    def _remove_files(self, client: Any) -> None:
+        if self._scheduler and client.status == "running":
+            client.unregister_worker_plugin(self._drop)
+
+    def _start_locally(self) -> Any:
+        # Dask would otherwise give every worker one thread in each library.
+        names = ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS")
+        settings = {f"distributed.nanny.pre-spawn-environ.{name}": self._threads for name in names}
+        self.enter_context(
+            dask.config.set(settings | {"distributed.worker.profile.enabled": False})
+        )
+        cluster = LocalCluster(
+            n_workers=self._workers,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",
+            scheduler_kwargs={"dashboard": False},
+            memory_limit=0,
+            silence_logs=logging.CRITICAL,
+        )
+        return self.enter_context(cluster)

@@ -1,0 +1,151 @@
+"""A sweep from its scenario to its tables."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from wsn_cs.errors import InputError, SettingError
+from wsn_cs.planning.plan import make_plan
+from wsn_cs.results.result import Row
+from wsn_cs.scenario.loading import load
+from wsn_cs.scenario.model import REAL_CLOCKS, Scenario
+from wsn_cs.scenario.monte_carlo import Sweep
+from wsn_cs.studies.sweeps.cluster import Cluster, local_workers
+from wsn_cs.studies.sweeps.grid import Point, Trial, points_of
+from wsn_cs.studies.sweeps.inputs import Inputs
+from wsn_cs.studies.sweeps.search import StepSearch
+from wsn_cs.studies.sweeps.statistics import mean_curve, point_row, succeeded
+from wsn_cs.studies.sweeps.store import Store
+from wsn_cs.studies.sweeps.worker import OUTCOME
+
+Tables = dict[str, list[Row]]
+
+_COPIES_OF_MATRIX = 1.6  # the matrix, and one in float32
+_VECTORS_PER_NODE = 8
+
+
+def run_sweep(
+    scenario: Scenario,
+    folder: Path,
+    workers: int | None,
+    scheduler: str | None,
+    progress: Callable[[int, int], None] | None,
+) -> Tables:
+    if scheduler and workers:
+        raise InputError("--workers starts a local cluster and --scheduler uses yours; give one")
+    sweep = scenario.sweep or Sweep()
+    with scenario._origin.placing_errors():
+        points = points_of(scenario, sweep)
+        steps, sizes = zip(*(_vet(point, sweep) for point in points), strict=True)
+    inputs = Inputs(point.scenario for point in points)
+    size = max(sizes) + sum(map(len, inputs.contents.values()))
+    workers = 0 if scheduler else local_workers(workers, size, len(points) * sweep.trials)
+    # Neither the name nor the number of trials is part of it: more may be asked for later.
+    identity = [(point.labels, inputs.identity(point.scenario)) for point in points]
+    store = Store(folder, scenario, [identity, sweep.largest_step is not None])
+    tolerance = sweep.largest_step.tolerance if sweep.largest_step else None
+    searches = {
+        p: StepSearch(s, tolerance) for p, s in zip(points, steps, strict=True) if tolerance
+    }
+    with Cluster(inputs, workers, scheduler) as cluster:
+        runner = _Runner(sweep, store, cluster, progress)
+        try:
+            if searches:
+                runner.search(searches)
+            else:
+                runner.run([(point, None) for point in points])
+        finally:
+            tables = runner.tables(points, searches)
+            store.write_tables(tables)
+    return tables
+
+
+def _vet(point: Point, sweep: Sweep) -> tuple[float, int]:
+    """Set up the point's first trial, to find bad input now. Returns its step and its bytes."""
+    if point.scenario.engine in REAL_CLOCKS:
+        raise SettingError(("engine",), "a sweep needs a simulated clock; use simpy or lockstep")
+    plan = make_plan(load(point.scenario, Trial(point, 0).overrides), vet_step=False)
+    problem = plan.layout.problem
+    if sweep.largest_step and sweep.largest_step.passes == "success" and problem.truth is None:
+        raise SettingError(("sweep", "largest_step"), "success needs a truth; use `passes: stable`")
+    vectors = 8 * problem.n * _VECTORS_PER_NODE * plan.layout.topology.size
+    if sweep.largest_step and not plan.program.steps:
+        raise SettingError(("sweep", "largest_step"), "only atc and cta have a step; remove this")
+    step = max(plan.program.steps, default=0.0)
+    return step, int(_COPIES_OF_MATRIX * problem.matrix.nbytes) + vectors
+
+
+class _Runner:
+    def __init__(
+        self,
+        sweep: Sweep,
+        store: Store,
+        cluster: Cluster,
+        progress: Callable[[int, int], None] | None,
+    ) -> None:
+        self._sweep = sweep
+        self._store = store
+        self._cluster = cluster
+        self._progress = progress or (lambda done, known: None)
+        self._asked: list[tuple[Point, float | None]] = []
+        self._outcomes: dict[Trial, Row] = {}
+
+    def run(self, settings: Sequence[tuple[Point, float | None]]) -> None:
+        """Trial by trial, so that a sweep cut short has about as many at every point."""
+        self._asked += settings
+        numbers, missing = range(self._sweep.trials), []
+        for trial in (Trial(point, number, step) for number in numbers for point, step in settings):
+            if record := self._store.read(trial):
+                self._outcomes[trial] = record["outcome"]
+            else:
+                missing.append(trial)
+        known = len(self._asked) * len(numbers)
+        self._progress(len(self._outcomes), known)
+        for trial, record in self._cluster.run(missing):
+            self._store.save(trial, record)
+            self._outcomes[trial] = record["outcome"]
+            self._progress(len(self._outcomes), known)
+
+    def search(self, searches: dict[Point, StepSearch]) -> None:
+        while active := {point: search for point, search in searches.items() if search.step}:
+            self.run([(point, search.step) for point, search in active.items()])
+            for point, search in active.items():
+                search.record(all(map(self._passes, self._finished(point, search.step))))
+
+    def tables(self, points: list[Point], searches: dict[Point, StepSearch]) -> Tables:
+        """In the grid's order, whatever order the trials ended in."""
+        tables: Tables = {"results": [], "points": [], "curves": []}
+        order = {point: index for index, point in enumerate(points)}
+        for point, step in sorted(self._asked, key=lambda asked: (order[asked[0]], asked[1] or 0)):
+            labels = point.labels | ({"algorithm.step": step} if step else {})
+            trials = self._finished(point, step)
+            for trial in trials:
+                outcome = {key: self._outcomes[trial].get(key) for key in OUTCOME}
+                tables["results"].append(
+                    {"trial": trial.number, **labels, **outcome, "trial_seed": trial.seed}
+                )
+            if records := [record for trial in trials if (record := self._store.read(trial))]:
+                tables["points"].append(labels | point_row(records, self._sweep.success_db))
+                if not searches or step == searches[point].passing:
+                    tables["curves"] += [labels | row for row in mean_curve(records)]
+        if searches:
+            tables["largest_step"] = [
+                point.labels
+                | {
+                    "trials": self._sweep.trials,
+                    "largest_step": s.passing,
+                    "failing_step": s.failing,
+                }
+                for point, s in searches.items()
+                if s.step is None
+            ]
+        return tables
+
+    def _finished(self, point: Point, step: float | None) -> list[Trial]:
+        trials = (Trial(point, number, step) for number in range(self._sweep.trials))
+        return [trial for trial in trials if trial in self._outcomes]
+
+    def _passes(self, trial: Trial) -> bool:
+        outcome, search = self._outcomes[trial], self._sweep.largest_step
+        if search and search.passes == "stable":
+            return outcome["status"] in ("converged", "max_rounds")
+        return succeeded(outcome, self._sweep.success_db)

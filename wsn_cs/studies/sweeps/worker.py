@@ -1,0 +1,81 @@
+"""What runs on a Dask worker."""
+
+import shutil
+from pathlib import Path
+from typing import Any
+
+from distributed import Worker, WorkerPlugin, get_worker
+
+from wsn_cs.algorithms.interface import Algorithm
+from wsn_cs.algorithms.registry import registered
+from wsn_cs.api import execute
+from wsn_cs.errors import InputError
+from wsn_cs.scenario.loading import load
+from wsn_cs.studies.sweeps.inputs import with_paths
+
+COSTS = (
+    "sim_time_s",
+    "bytes_payload",
+    "bytes_encoded",
+    "bytes_air",
+    "messages_sent",
+    "energy_j",
+)
+CURVE_COLUMNS = ("round", "msd_db", "sim_time_s", "bytes_encoded", "energy_j")
+OUTCOME = (
+    "status",
+    "rounds",
+    "msd_db",
+    "residual_db",
+    *COSTS,
+    "peak_storage_bytes",
+    "step",
+    "reason",
+)
+
+
+class FileDrop(WorkerPlugin):
+    """Writes the user's files on each worker once, also on one that joins or restarts later."""
+
+    def __init__(self, name: str, contents: dict[str, bytes]) -> None:
+        self.name = name
+        self._contents = contents
+
+    def setup(self, worker: Worker) -> None:
+        folder = Path(worker.local_directory, self.name)
+        folder.mkdir(exist_ok=True)
+        for name, content in self._contents.items():
+            (folder / name).write_bytes(content)
+        self._contents = {}
+
+    def teardown(self, worker: Worker) -> None:
+        shutil.rmtree(Path(worker.local_directory, self.name), ignore_errors=True)
+
+
+def run_trial(
+    data: dict[str, Any],
+    overrides: dict[str, Any],
+    drop: str,
+    threads: int,
+    own_algorithms: dict[str, type[Algorithm]],
+) -> dict[str, Any]:
+    """A trial's outcome and curve, as plain data. One that cannot be set up is a failed trial."""
+    from wsn_cs.planning.plan import make_plan
+
+    registered.update(own_algorithms)
+    folder = Path(get_worker().local_directory, drop)
+    overrides = overrides | {"lockstep.threads": data["lockstep"].get("threads", threads)}
+    try:
+        plan = make_plan(load(with_paths(data, folder.joinpath), overrides), vet_step=False)
+    except InputError as error:
+        reason = str(error).replace(str(folder), "inputs")
+        return {
+            "outcome": dict.fromkeys(OUTCOME) | {"status": "failed", "reason": reason},
+            "curve": {},
+        }
+    result = execute(plan, None, None)
+    known = result.curve[-1] | result.summary | {"step": max(plan.program.steps, default=None)}
+    return {
+        "outcome": {key: known[key] for key in OUTCOME},
+        "curve": {key: [point[key] for point in result.curve] for key in CURVE_COLUMNS},
+    }
