@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from support import EDGES, VECTORS, every_variant, row, run_tiny
 
 import wsn_cs
+from wsn_cs.algorithms.diffusion.sampling import Sampler
 from wsn_cs.algorithms.diffusion.stop_rules import SparsityRule
-from wsn_cs.node.rows import Sampler
 
 EXPECTED = json.loads((VECTORS / "expected.json").read_text())
 MATRIX, MEASUREMENTS = np.load(VECTORS / "matrix.npy"), np.load(VECTORS / "measurements.npy")

@@ -6,7 +6,7 @@ import pytest
 from support import command, table, text_of, tiny
 
 import wsn_cs
-from wsn_cs.studies.comparison import run_variants
+from wsn_cs.api.comparison import run_variants
 
 SCENARIO = tiny(3000, stop={"target_db": -30})
 

@@ -8,8 +8,6 @@ import pytest
 from support import every_variant, row, run_tiny, tiny
 
 import wsn_cs
-from wsn_cs.node.mailbox import Mailbox
-from wsn_cs.node.messages import ADRIFT, ESTIMATE, NO_VALUES, Message
 
 
 def test_a_crashed_node_leaves_the_mean_and_costs_few_timeouts():
@@ -178,16 +176,6 @@ def test_faults_on_asyncio():
 @pytest.mark.parametrize("seed", range(60))
 def test_short_campaign(seed):
     assert fault_campaign.violations(wsn_cs.run(fault_campaign.draw_scenario(seed))) == []
-
-
-def test_a_returning_node_does_not_swing_between_neighbours_in_different_rounds():
-    mailbox = Mailbox((1, 2), (ESTIMATE,), capacity=1e6, patience=8)
-    mailbox.round, mailbox.flags = 900, ADRIFT
-    rounds = []
-    for sender, number in [(1, 300), (2, 600), (1, 301), (2, 601)]:
-        mailbox.put(sender, Message(ESTIMATE, number, NO_VALUES), 10)
-        rounds.append(mailbox.round)
-    assert rounds == [300, 600, 600, 600]
 
 
 def test_an_automatic_step_survives_heavy_loss_from_the_first_round():

@@ -7,7 +7,7 @@ import pytest
 from support import EDGES, N, tiny
 
 import wsn_cs
-from wsn_cs.algorithms import registry
+from wsn_cs import registry
 from wsn_cs.planning.layout import lay_out
 
 
@@ -90,26 +90,27 @@ async def too_long(node):
     await node.exchange(np.zeros(node.n + 1))
 
 
-async def twice(node):
+async def after_the_last_round(node):
+    while await node.next_round():
+        pass
     await node.exchange(b"a")
-    await node.exchange(b"b")
 
 
 async def wrong_shape(node):
     await node.end_round([1.0])
 
 
-async def out_of_step(node):
-    node.send(node.neighbours[0], b"a")
+async def to_a_stranger(node):
+    node.send(node.number, b"a")
 
 
 @pytest.mark.parametrize(
     ("misuse", "message"),
     [
         (too_long, "message_bytes"),
-        (twice, "only once"),
+        (after_the_last_round, "after each `next_round`"),
         (wrong_shape, "shape"),
-        (out_of_step, "in_step = False"),
+        (to_a_stranger, "does not listen"),
     ],
 )
 def test_misuse_is_explained(misuse, message):
@@ -118,7 +119,7 @@ def test_misuse_is_explained(misuse, message):
             await node.next_round()
             await misuse(node)
 
-    with pytest.raises(wsn_cs.InputError, match=message):
+    with pytest.raises(wsn_cs.InputError, match=f"'own', at node 0 in round .*{message}"):
         wsn_cs.run(scenario(Careless))
 
 

@@ -80,8 +80,10 @@ def test_no_slot_is_shared_within_two_hops():
     )
     positions = plan.layout.topology.positions
     disturbs = nx.random_geometric_graph(len(positions), 0.3, dim=3, pos=positions)
-    assert all(plan.timing.slots[a] != plan.timing.slots[b] for a, b in nx.power(disturbs, 2).edges)
-    assert max(plan.timing.slots) < 70
+    assert all(
+        plan.schedule.slots[a] != plan.schedule.slots[b] for a, b in nx.power(disturbs, 2).edges
+    )
+    assert max(plan.schedule.slots) < 70
 
 
 def test_hidden_terminals_collide_more_than_nodes_that_hear_each_other():

@@ -8,9 +8,10 @@ import pytest
 from support import VECTORS, command, every_variant, row, run_tiny, tiny
 
 import wsn_cs
+from wsn_cs.algorithms.diffusion.network import WeightedNetwork
 from wsn_cs.algorithms.diffusion.theory.reuse import reuse_limit
+from wsn_cs.planning.commissioning import deployment_of
 from wsn_cs.planning.layout import lay_out
-from wsn_cs.planning.parameters import linear_part
 from wsn_cs.results.sufficiency import recoverable_sparsity
 
 EXPECTED = json.loads((VECTORS / "expected.json").read_text())
@@ -51,7 +52,9 @@ def test_the_reuse_limit_of_one_node_is_that_of_lms():
     scenario = wsn_cs.load(
         tiny(problem={"ensemble": "bernoulli"}, network={"kind": "line", "nodes": 1})
     )
-    assert reuse_limit(linear_part(lay_out(scenario), False)) == pytest.approx(2 * 25 / 40)
+    assert reuse_limit(
+        WeightedNetwork(deployment_of(lay_out(scenario))).linear_model()
+    ) == pytest.approx(2 * 25 / 40)
 
 
 @every_variant

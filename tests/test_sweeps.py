@@ -15,7 +15,7 @@ from distributed import Client, LocalCluster
 from support import VECTORS, command, row, tiny
 
 import wsn_cs
-from wsn_cs.report.paper_figures import experiments
+from wsn_cs.studies.paper import experiments
 from wsn_cs.studies.sweeps.cluster import local_workers
 from wsn_cs.studies.sweeps.grid import points_of
 from wsn_cs.studies.sweeps.search import StepSearch

@@ -8,13 +8,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from wsn_cs.node.messages import Kind, Message
+from wsn_cs.node.messages import CONTROL, ESTIMATE, MOST_EXCHANGES, Message
 from wsn_cs.node.wire import Codec, NotFiniteError, WireError
 
 dtypes = st.sampled_from(["float64", "float32", "float16"])
 messages = st.builds(
     Message,
-    kind=st.sampled_from(Kind),
+    kind=st.integers(0, CONTROL + MOST_EXCHANGES - 1),
     round=st.integers(0, 2**31),
     values=arrays(float, st.integers(0, 400), elements=st.floats(-1e4, 1e4)),
     flags=st.integers(0, 3),
@@ -39,7 +39,7 @@ def test_round_trip(message, dtype):
 
 
 def test_the_documented_format():
-    packet = Codec("float32").encode(Message(Kind.ESTIMATE, 7, np.array([1.0, -2.0]), 1, b"n"))
+    packet = Codec("float32").encode(Message(ESTIMATE, 7, np.array([1.0, -2.0]), 1, b"n"))
     assert packet == sealed([1, 3 * 16 + 1 * 4 + 1, 7, b"\0\0\x80\x3f\0\0\0\xc0", b"n"])
 
 
@@ -64,7 +64,7 @@ def test_a_sealed_packet_is_a_message_or_refused(fields):
 def test_other_versions_and_non_finite_values_are_refused():
     with pytest.raises(WireError, match="version 2"):
         Codec("float64").decode(sealed([2, 48, 1, b"", b""]))
-    overflowed = Codec("float16").encode(Message(Kind.ESTIMATE, 1, np.array([1e6])))
+    overflowed = Codec("float16").encode(Message(ESTIMATE, 1, np.array([1e6])))
     with pytest.raises(NotFiniteError):
         Codec("float16").decode(overflowed)
 

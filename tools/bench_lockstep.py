@@ -15,8 +15,9 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import wsn_cs
+from wsn_cs.algorithms.diffusion.network import WeightedNetwork
+from wsn_cs.algorithms.diffusion.sampling import Sampler
 from wsn_cs.engines.lockstep.stepper import Stepper
-from wsn_cs.node.rows import Sampler
 from wsn_cs.planning.plan import Plan, make_plan
 from wsn_cs.types import Matrix
 
@@ -25,11 +26,12 @@ ROUNDS, REPEATS = 200, 5  # 200 rounds go through the whole matrix once
 
 def numpy_atc(plan: Plan) -> Matrix:
     """All nodes at once, with every product in BLAS."""
-    layout, settings, step = plan.layout, plan.diffusion.settings, plan.diffusion.setups[0].step
+    layout, settings, step = plan.layout, plan.scenario.algorithm, plan.largest_step
+    network = WeightedNetwork(plan.commissioning.deployment)
     matrix, measurements, delta = layout.problem.matrix, layout.problem.measurements, settings.delta
-    gains, combination = step * layout.data_weights.toarray(), layout.combination_weights.toarray()
+    gains, combination = step * network.data.toarray(), network.combination.toarray()
     firsts, count = np.array([rows[0] for rows in layout.rows]), len(layout.rows[0])
-    w = np.zeros((len(firsts), settings.n))
+    w = np.zeros((len(firsts), matrix.shape[1]))
     for i in range(1, ROUNDS + 1):
         rows = firsts + i % count
         u = matrix[rows]
@@ -55,11 +57,9 @@ def read_rows(matrix: Matrix, nodes: int) -> float:
 
 def stepper_for(plan: Plan) -> Stepper:
     rng = np.random.default_rng(0)
-    batch = plan.diffusion.settings.batch or 1
-    stepper = Stepper(
-        plan, [Sampler("shuffle", batch, 200, rng) for _ in plan.diffusion.setups], 1e6, 0.1
-    )
-    stepper.set_attraction(plan.diffusion.settings.xi)
+    batch = plan.scenario.algorithm.batch or 1
+    stepper = Stepper(plan, [Sampler("shuffle", batch, 200, rng) for _ in plan.wirings], 1e6)
+    stepper.set_attraction(plan.scenario.algorithm.xi)
     return stepper
 
 

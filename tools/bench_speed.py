@@ -14,8 +14,9 @@ import numpy as np
 from wsnsimpy import wsnsimpy
 
 import wsn_cs
-from wsn_cs.api import execute
+from wsn_cs.algorithms.diffusion.network import WeightedNetwork
 from wsn_cs.planning.plan import Plan, make_plan
+from wsn_cs.running import execute
 from wsn_cs.types import Vector
 
 ROUNDS, REPEATS = 1000, 3
@@ -71,7 +72,8 @@ def run_on_wsnsimpy(plan: Plan) -> Vector:
     layout = plan.layout
     simulator = wsnsimpy.Simulator(until=1e9, timescale=0)
     nodes = [simulator.add_node(PlainNode, (k, 0)) for k in range(layout.topology.size)]
-    alpha, beta = layout.data_weights.toarray(), layout.combination_weights.toarray()
+    network = WeightedNetwork(plan.commissioning.deployment)
+    alpha, beta = network.data.toarray(), network.combination.toarray()
     for k, node in enumerate(nodes):
         # wsnsimpy links nodes by distance; give it the same graph directly.
         node.neighbor_distance_list = [(1.0, nodes[b]) for a, b in layout.topology.links if a == k]
@@ -95,8 +97,8 @@ def best_times(*jobs: Callable[[], object]) -> list[float]:
 
 def against_wsnsimpy() -> bool:
     plan = plan_for(20, 1000, 400, ROUNDS, STEP)
-    np.testing.assert_allclose(execute(plan, None, None).estimate, run_on_wsnsimpy(plan), atol=1e-9)
-    ours, theirs = best_times(lambda: execute(plan, None, None), lambda: run_on_wsnsimpy(plan))
+    np.testing.assert_allclose(execute(plan).estimate, run_on_wsnsimpy(plan), atol=1e-9)
+    ours, theirs = best_times(lambda: execute(plan), lambda: run_on_wsnsimpy(plan))
     print(
         f"{ROUNDS} ATC rounds, with equal estimates: wsn-cs {ours:.2f} s, wsnsimpy {theirs:.2f} s"
     )
@@ -107,7 +109,7 @@ def against_wsnsimpy() -> bool:
 def scaling(n: int) -> bool:
     rounds, sizes = 100, (200, 2000)
     plans = [plan_for(size, n, 2 * size, rounds, 0.1) for size in sizes]
-    times = best_times(*(lambda plan=plan: execute(plan, None, None) for plan in plans))
+    times = best_times(*(lambda plan=plan: execute(plan) for plan in plans))
     small, large = (1e6 * spent / rounds / size for spent, size in zip(times, sizes, strict=True))
     print(f"A node-round at N = {n}: {small:.1f} µs at 200 nodes, {large:.1f} µs at 2,000")
     print(f"  {large / small:.2f} times the cost (target: at most 1.5)")

@@ -4,19 +4,22 @@ The names here are the public interface; the subpackages are not.
 """
 
 from wsn_cs.algorithms.interface import Algorithm, Deployment, Role
-from wsn_cs.algorithms.node import Node, Received
-from wsn_cs.algorithms.registry import register_algorithm
-from wsn_cs.api import bounds, check, compare, reconstruct, run, sweep, write_report
+from wsn_cs.algorithms.lookup import register_algorithm
+from wsn_cs.api.comparison import Comparison
+from wsn_cs.api.functions import bounds, check, compare, reconstruct, run, sweep, write_report
+from wsn_cs.api.result import Interrupted, Result
 from wsn_cs.errors import InputError
-from wsn_cs.results.result import Interrupted, Result
+from wsn_cs.node.messages import Received
+from wsn_cs.node.node import Node
+from wsn_cs.node.setup import Exchange
 from wsn_cs.scenario.loading import load
 from wsn_cs.scenario.model import Scenario
-from wsn_cs.studies.comparison import Comparison
 
 __all__ = [
     "Algorithm",
     "Comparison",
     "Deployment",
+    "Exchange",
     "InputError",
     "Interrupted",
     "Node",

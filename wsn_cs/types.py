@@ -1,6 +1,8 @@
 """Type aliases shared by every layer."""
 
-from typing import TypeAlias
+import os
+from collections.abc import Callable, Mapping
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,3 +12,6 @@ Matrix: TypeAlias = NDArray[np.float64]
 Mask: TypeAlias = NDArray[np.bool_]
 Indices: TypeAlias = NDArray[np.intp]
 NodeId: TypeAlias = int | str
+PathLike: TypeAlias = str | os.PathLike[str]
+# It is called with each row of the curve.
+Progress: TypeAlias = Callable[[Mapping[str, Any]], None]

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from wsn_cs.engines.udp.datagrams import Datagram, RejectedError, ReplayWindow, Type, seal, unseal
 from wsn_cs.engines.udp.reassembly import CHUNK_BYTES, PLACE, Reassembler
-from wsn_cs.node.messages import Kind, Message
+from wsn_cs.node.messages import ESTIMATE, Message
 from wsn_cs.node.wire import Codec, WireError
 
 KEY, BOOT = bytes(range(32)), b"receiver"
@@ -72,7 +72,7 @@ def test_the_window_admits_what_a_set_would(counters):
 def test_three_messages_in_any_order_come_whole(lengths, random):
     codec, bodies = Codec("float64"), []
     for number, length in enumerate(lengths):
-        chunks = codec.split(Message(Kind.ESTIMATE, number, np.arange(length) / 7), CHUNK_BYTES)
+        chunks = codec.split(Message(ESTIMATE, number, np.arange(length) / 7), CHUNK_BYTES)
         bodies += [PLACE.pack(number, k, len(chunks)) + chunk for k, chunk in enumerate(chunks)]
     random.shuffle(bodies)
     reassembler = Reassembler(most_chunks=6)

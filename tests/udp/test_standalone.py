@@ -11,7 +11,7 @@ import pytest
 from support import VECTORS, command, tiny
 
 from wsn_cs.engines.udp.bundle import read_bundle
-from wsn_cs.engines.udp.records import read_journal
+from wsn_cs.engines.udp.journal import read_journal
 from wsn_cs.engines.udp.standalone import run_node
 
 posix_only = pytest.mark.skipif(os.name == "nt", reason="needs POSIX signals and permissions")

@@ -18,7 +18,7 @@ from wsn_cs.engines.udp.endpoint import Endpoint
 from wsn_cs.engines.udp.provisioning import LOOPBACK, make_bundles
 from wsn_cs.engines.udp.station import Station
 from wsn_cs.network.traffic import Sent
-from wsn_cs.node.messages import Kind, Message
+from wsn_cs.node.messages import ESTIMATE, GRADIENT, UPDATE, Message
 from wsn_cs.planning.plan import make_plan
 
 pytestmark = pytest.mark.asyncio
@@ -116,7 +116,7 @@ async def test_a_neighbours_message_of_the_wrong_shape_is_dropped():
     await introduce([node.endpoint for node in nodes])
     (target, *_) = nodes[0].config.neighbours
     nodes[target].boot(returning=False)
-    for kind in (Kind.ESTIMATE, Kind.GRADIENT, Kind.DATA):
+    for kind in (ESTIMATE, GRADIENT, UPDATE):
         nodes[0].transmit(Message(kind, 1, np.ones(3)), (target,))
     traffic = nodes[target].links[0].traffic
     await until(lambda: traffic.drops.total() + traffic.delivered == 3)

@@ -1,1 +1,1 @@
-"""The public interface for algorithms, and the two that are written against it."""
+"""The public interface for algorithms, and the built-in ones that are written against it."""

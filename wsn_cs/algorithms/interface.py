@@ -7,7 +7,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from wsn_cs.algorithms.node import Node
+from wsn_cs.node.node import Node
+from wsn_cs.node.setup import Exchange
+from wsn_cs.scenario.model import Scenario
+from wsn_cs.types import Matrix
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,11 +39,17 @@ class Deployment:
     """False if `stop.rule` is none."""
     wait: int
     """`stop.wait`: rounds for which a silent neighbour is worth waiting."""
+    mean_square: float = 0.0
+    """|y|² / M."""
+    rows: Sequence[Matrix] = ()
+    """Each node's rows. Empty when only the sizes of roles are wanted, to find what would fit."""
+    scenario: Scenario = None  # type: ignore[assignment]
+    """The whole scenario."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Role:
-    """One node's part, and what the ledger charges it for."""
+    """One node's part, and the storage that it is charged for."""
 
     message_bytes: int
     """The largest payload that it sends."""
@@ -56,13 +65,23 @@ class Role:
     """False leaves it out of the network's estimate."""
     settings: Mapping[str, Any] = field(default_factory=dict)
     """Anything that JSON can hold. The node finds it in `Node.settings`."""
+    exchanges: Sequence[Exchange] = ()
+    """A round's exchanges, in order. Needed only for replies, partial vectors or exact sizes."""
+    buffer_bytes: int | None = None
+    """Scratch space. Default: one row, if rows are seeded and it has an estimate."""
+    step: float | None = None
+    """Its step size, if it has one, for the reports."""
 
 
 class Algorithm(ABC):
     """Subclass this. One instance commissions the network, and each boot of a node makes one."""
 
     in_step: ClassVar[bool] = True
-    """True: nodes `exchange` once a round. False: they `send` and `receive` at will."""
+    """True: nodes keep step through `exchange`. False: they only `send` and `receive`."""
+
+    def resolve_auto(self, deployment: Deployment) -> Scenario:
+        """The scenario with its own choices put into `algorithm` and `stop`, to be saved."""
+        return deployment.scenario
 
     def commission(self, deployment: Deployment) -> Sequence[Role]:
         """A role for each node. Raise InputError for options that cannot be used.
@@ -82,4 +101,4 @@ class Algorithm(ABC):
 
     @abstractmethod
     async def run(self, node: Node) -> None:
-        """One node's life. Returning before the rounds run out means that it has converged."""
+        """One node, from a boot on. Returning before the rounds run out means convergence."""

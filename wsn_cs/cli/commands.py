@@ -8,14 +8,9 @@ from typing import Annotated
 import typer
 
 from wsn_cs.cli import nodes, reports, runs, scenarios, sweeps
-from wsn_cs.cli.shared import (
-    BAD_INPUT,
-    notices,
-)
+from wsn_cs.cli.shared import BAD_INPUT, notices
 from wsn_cs.errors import InputError
-from wsn_cs.report.terminal import (
-    plain,
-)
+from wsn_cs.report.terminal import plain
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 for command in (

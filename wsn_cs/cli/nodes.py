@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from wsn_cs.api.result import result_of
 from wsn_cs.cli.runs import finish
 from wsn_cs.cli.shared import (
     NOT_FINISHED,
@@ -77,9 +78,11 @@ def gather(
 ) -> None:
     """Join the journals of nodes that ran alone into one result folder."""
     from wsn_cs.engines.udp import gathering
+    from wsn_cs.results.assembly import assemble
     from wsn_cs.results.files import check_destination
 
-    result = gathering.gather(folders)
+    plan, record = gathering.gather(folders)
+    result = result_of(plan.scenario, assemble(plan, record))
     folder = out or default_folder(result.scenario)
-    check_destination(folder, result.scenario, force)
+    check_destination(folder, vars(plan.scenario.problem), force)
     finish(result, folder, force)

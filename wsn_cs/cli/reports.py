@@ -5,7 +5,8 @@ from typing import Annotated
 
 import typer
 
-from wsn_cs import api
+from wsn_cs.api import functions as api
+from wsn_cs.api.result import Result
 from wsn_cs.cli.shared import (
     NOT_FINISHED,
     Engine,
@@ -19,11 +20,7 @@ from wsn_cs.cli.shared import (
     say,
 )
 from wsn_cs.report.progress import showing_progress
-from wsn_cs.report.terminal import (
-    print_comparison,
-    print_warnings,
-)
-from wsn_cs.results.result import Result
+from wsn_cs.report.terminal import print_comparison, print_warnings
 from wsn_cs.scenario.model import Scenario
 
 Target = Annotated[float | None, typer.Option(metavar="DB", help="The error to be paid for.")]
@@ -47,14 +44,14 @@ def compare(
 ) -> None:
     """Run several algorithms on one problem, network and faults, and rank them by cost."""
     loaded = load_scenario(scenario, settings, engine)
-    from wsn_cs.planning.plan import make_plan
+    from wsn_cs.api.comparison import run_variants
     from wsn_cs.results.saved import read_comparison
-    from wsn_cs.studies.comparison import run_variants
+    from wsn_cs.running import prepare
 
     def run_one(name: str, variant: Scenario) -> Result:
-        plan = make_plan(variant)
+        plan = prepare(variant)
         with showing_progress(notices, plan.max_rounds, f"{name}: ") as progress:
-            return api.execute(plan, None, progress)
+            return api.run_plan(plan, None, progress)
 
     folder = out or default_folder(loaded, "-compare")
     names = [name for given in variants or () for name in given.split(",") if name.strip()]

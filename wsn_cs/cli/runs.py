@@ -7,7 +7,8 @@ from typing import Annotated
 
 import typer
 
-from wsn_cs import api
+from wsn_cs.api import functions as api
+from wsn_cs.api.result import Interrupted, Result
 from wsn_cs.cli.shared import (
     NOT_FINISHED,
     Engine,
@@ -22,12 +23,9 @@ from wsn_cs.cli.shared import (
     say,
 )
 from wsn_cs.errors import InputError
+from wsn_cs.folders import unused_path
 from wsn_cs.report.progress import showing_progress
-from wsn_cs.report.terminal import (
-    print_result,
-    print_warnings,
-)
-from wsn_cs.results.result import Interrupted, Result
+from wsn_cs.report.terminal import print_result, print_warnings
 
 
 def run(
@@ -42,16 +40,16 @@ def run(
 ) -> None:
     """Run a scenario, report what it cost, and write the result files."""
     loaded = load_scenario(scenario, settings, engine)
-    from wsn_cs.planning.plan import make_plan
     from wsn_cs.results.files import check_destination
+    from wsn_cs.running import prepare
 
     folder = out or default_folder(loaded)
-    check_destination(folder, loaded, force)
-    plan = make_plan(loaded)
+    check_destination(folder, vars(loaded.problem), force)
+    plan = prepare(loaded)
     print_warnings(notices, plan.warnings)
     try:
         with showing_progress(notices, plan.max_rounds) as progress:
-            result = api.execute(plan, trace, progress)
+            result = api.run_plan(plan, trace, progress)
     except Interrupted as interrupted:
         result = interrupted.result
     shown = len(plan.warnings)
@@ -72,8 +70,6 @@ def finish(result: Result, folder: Path, force: bool, warnings_shown: int = 0) -
 
 def _save(result: Result, folder: Path, force: bool) -> Path:
     """Lose nothing to another Ctrl-C, or to another run that took the folder meanwhile."""
-    from wsn_cs.results.files import unused_path
-
     previous = signal.signal(signal.SIGINT, signal.SIG_IGN)
     try:
         result.save(folder, force=force)

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from wsn_cs import api
+from wsn_cs.api import functions as api
 from wsn_cs.cli.shared import (
     AsJson,
     ScenarioFile,

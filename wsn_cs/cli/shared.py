@@ -8,10 +8,10 @@ import typer
 from rich.console import Console
 
 from wsn_cs.errors import InputError
+from wsn_cs.folders import unused_path
 from wsn_cs.readers.documents import parse_value
-from wsn_cs.report.terminal import (
-    plain,
-)
+from wsn_cs.registry import ENGINES
+from wsn_cs.report.terminal import plain
 from wsn_cs.scenario.loading import load
 from wsn_cs.scenario.model import Scenario
 
@@ -28,9 +28,7 @@ Settings = Annotated[
     typer.Option("--set", metavar="KEY=VALUE", help="Replace a value, as in algorithm.step=2."),
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
-Engine = Annotated[
-    str | None, typer.Option(metavar="NAME", help="simpy, asyncio, udp or lockstep.")
-]
+Engine = Annotated[str | None, typer.Option(metavar="NAME", help=f"One of {', '.join(ENGINES)}.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace results in DIR.")]
 NewFolder = Annotated[
     Path | None, typer.Option(metavar="DIR", help="Default: a new folder under results/.")
@@ -42,8 +40,6 @@ def say(text: str) -> None:
 
 
 def default_folder(scenario: Scenario, suffix: str = "") -> Path:
-    from wsn_cs.results.files import unused_path
-
     name = re.sub(r"[^\w-]+", "-", scenario.name or "").strip("-")[:80] or "run"
     return unused_path(Path("results", name + suffix))
 

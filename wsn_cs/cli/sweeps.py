@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from wsn_cs import api
+from wsn_cs.api import functions as api
 from wsn_cs.cli.shared import (
     NOT_FINISHED,
     ScenarioFile,
@@ -18,11 +18,8 @@ from wsn_cs.cli.shared import (
 )
 from wsn_cs.errors import ClusterError
 from wsn_cs.report.progress import showing_trials
-from wsn_cs.report.terminal import (
-    plain,
-    print_sweep,
-)
-from wsn_cs.results.result import Row
+from wsn_cs.report.terminal import plain, print_sweep
+from wsn_cs.results.run import Row
 from wsn_cs.scenario.model import Scenario
 
 Workers = Annotated[
@@ -66,7 +63,8 @@ def paper(
     settings: Settings = None,
 ) -> None:
     """Run the experiments of the paper's Section V, and draw their figures."""
-    from wsn_cs.report.paper_figures import draw, experiments
+    from wsn_cs.report.paper_figures import draw
+    from wsn_cs.studies.paper import experiments
 
     for name, path in experiments(size.value, only).items():
         notices.print(plain(name, "bold"))

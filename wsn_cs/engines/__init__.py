@@ -1,1 +1,1 @@
-"""Clocks, actors and faults: what runs the protocols."""
+"""The engines: what runs the nodes on a clock, with their radios, faults and observer."""

@@ -7,23 +7,26 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import TypeVar
 
-from wsn_cs.engines.engine import Receive
+from wsn_cs.engines.actor import Actor
+from wsn_cs.engines.engine import Engine
+from wsn_cs.engines.radios.delivery import Receive
 from wsn_cs.units import TICKS_PER_SECOND
 
 T = TypeVar("T")
-Job = Callable[[], None]
+_LOOK_SECONDS = 0.02
 
 
-class _Lane:
+class _QueueClock:
     """A clock whose actions go through one queue."""
 
-    def __init__(self, engine: "AsyncioEngine") -> None:
-        self.queue: asyncio.Queue[Job | None] = asyncio.Queue()
+    def __init__(self, engine: Engine) -> None:
+        self.queue: asyncio.Queue[Callable[[], None] | None] = asyncio.Queue()
+        self.epoch = time.monotonic_ns()
         self._engine = engine
 
     @property
     def now(self) -> int:
-        return time.monotonic_ns() - self._engine.epoch
+        return time.monotonic_ns() - self.epoch
 
     def later(self, delay: int, action: Callable[[T], None], argument: T) -> None:
         job = partial(self._unless_stopped, action, argument)
@@ -34,43 +37,42 @@ class _Lane:
             job()
 
     def _unless_stopped(self, action: Callable[[T], None], argument: T) -> None:
-        if not self._engine.stopped:
+        if not self._engine.ending:
             action(argument)
 
 
-class AsyncioEngine:
-    def __init__(self) -> None:
-        self.epoch = time.monotonic_ns()
-        self.stopped = False
-        self.clock = _Lane(self)
-        self._nodes: dict[int, _Lane] = {}
+class AsyncioEngine(Engine):
+    def _make_clock(self) -> _QueueClock:
+        self._clocks = [_QueueClock(self)]  # the network's, and then each node's
+        return self._clocks[0]
 
-    def node_clock(self, node: int) -> _Lane:
-        return self._nodes.setdefault(node, _Lane(self))
+    def _make_actor(self, number: int) -> Actor:
+        self._clocks.append(_QueueClock(self))
+        return Actor(number, self, self._clocks[-1])
 
-    def node_inbox(self, node: int, receive: Receive) -> Receive:
-        queue = self.node_clock(node).queue
-        return lambda link, message, size: queue.put_nowait(partial(receive, link, message, size))
+    def _inbox_of(self, actor: Actor) -> Receive:
+        queue = self._clocks[1 + actor.number].queue
+        return lambda *arrival: queue.put_nowait(partial(actor.receive, *arrival))
 
-    def run(self, start: Callable[[], None]) -> None:
+    def _run(self) -> None:
         # On a thread of its own, so that it also works under a notebook's running loop.
         with ThreadPoolExecutor(1) as pool:
             try:
-                pool.submit(asyncio.run, self._main(start)).result()
+                pool.submit(asyncio.run, self._main()).result()
+            except ExceptionGroup as group:
+                raise group.exceptions[0] from None
             finally:
-                self.stopped = True
+                self.interrupt()
 
-    def stop(self) -> None:
-        self.stopped = True
-
-    async def _main(self, start: Callable[[], None]) -> None:
-        lanes = [self.clock, *self._nodes.values()]
+    async def _main(self) -> None:
+        epoch = time.monotonic_ns()
         async with asyncio.TaskGroup() as tasks:
-            for lane in lanes:
-                tasks.create_task(lane.serve())
-            self.epoch = time.monotonic_ns()
-            start()
-            while not self.stopped:
-                await asyncio.sleep(0.02)
-            for lane in lanes:
-                lane.queue.put_nowait(None)
+            for clock in self._clocks:
+                clock.epoch = epoch
+                tasks.create_task(clock.serve())
+            self._start()
+            while not (self.ending or self._interrupted):
+                await asyncio.sleep(_LOOK_SECONDS)
+            self._end("interrupted")
+            for clock in self._clocks:
+                clock.queue.put_nowait(None)

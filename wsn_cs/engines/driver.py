@@ -1,32 +1,31 @@
-"""Runs one protocol coroutine, and decides when each of its waits is over."""
+"""Runs one algorithm's coroutine, and decides when each of its waits is over."""
 
 from collections.abc import Callable, Coroutine
 from typing import Any
 
 from wsn_cs.network.clock import Clock
-from wsn_cs.node.node import Node
-from wsn_cs.node.timing import Timing
+from wsn_cs.node.mailbox import Mailbox
+from wsn_cs.node.rejoining import Contact
+from wsn_cs.node.setup import Timing
 
 
 class Driver:
-    """One life of a node, from a boot to a crash or to its end."""
+    """It lasts from one boot of a node to its crash or its end."""
 
     def __init__(
         self,
-        node: Node,
+        mailbox: Mailbox,
+        contact: Contact,
         clock: Clock,
         timing: Timing,
-        phases: int,
         finished: Callable[[bool], None],
     ) -> None:
         self.sending = 0
-        self.timeout = timing.timeout
-        self._node = node
-        self._mailbox = node.mailbox
-        self._program: Coroutine[Any, None, bool] | None = None
+        self._mailbox = mailbox
+        self._contact = contact
+        self._coroutine: Coroutine[Any, None, bool] | None = None
         self._clock = clock
         self._timing = timing
-        self._phases = phases
         self._finished = finished
         self._executing = False
         self._waiting = False
@@ -37,18 +36,18 @@ class Driver:
         self._alarm: int | None = None
         # What it has spent waiting while it had neighbours, which sets its pace without them.
         self._waited = 0
-        self.rounds_in_company = 0
+        self.rounds_in_touch = 0
 
-    def start(self, program: Coroutine[Any, None, bool]) -> None:
-        self._program = program
+    def start(self, coroutine: Coroutine[Any, None, bool]) -> None:
+        self._coroutine = coroutine
         self._clock.later(0, self._resume, None)
 
     def kill(self) -> None:
-        program, self._program, self._waiting = self._program, None, False
-        if program and not self._executing:
-            program.close()
+        coroutine, self._coroutine, self._waiting = self._coroutine, None, False
+        if coroutine and not self._executing:
+            coroutine.close()
 
-    def poke(self, _: None = None) -> None:
+    def wake(self, _: None = None) -> None:
         """Something has arrived, left or run out."""
         if not self._waiting:
             return
@@ -62,29 +61,30 @@ class Driver:
     def sent(self) -> None:
         """A message has left the radio."""
         self.sending -= 1
-        self._clock.later(0, self.poke, None)
+        self._clock.later(0, self.wake, None)
 
     def _resume(self, _: None) -> None:
         mailbox = self._mailbox
-        while program := self._program:
+        while coroutine := self._coroutine:
             self._executing = True
             try:
-                pause = program.send(None)
+                pause = coroutine.send(None)
             except StopIteration as end:
-                self._program = None
+                self._coroutine = None
                 self._finished(end.value)
                 return
             self._executing = False
-            if self._program is None:
-                program.close()
+            if self._coroutine is None:
+                coroutine.close()
             elif pause is not None:
                 self._clock.later(pause, self._resume, None)
                 return
             else:
                 self._waiting, self._expired = True, False
                 self._since = self._clock.now
-                self._paced = mailbox.alone and self._node.networked
-                self._deadline = self._since + (self._pace() if self._paced else self.timeout)
+                self._paced = self._contact.cut_off and not mailbox.queue_timeout
+                longest = self._pace() if self._paced else self._timing.timeout
+                self._deadline = self._since + (mailbox.queue_timeout or longest)
                 if self._alarm is None or self._deadline < self._alarm:
                     self._set_alarm()
                 if (mailbox.missing and not mailbox.overtaken) or not self._wait_is_over():
@@ -92,8 +92,8 @@ class Driver:
 
     def _pace(self) -> int:
         """A node that hears nobody keeps the network's pace, to be near its round on returning."""
-        if exchanges := self.rounds_in_company * self._phases:
-            return min(self.timeout, max(1, self._waited // exchanges))
+        if exchanges := self.rounds_in_touch * self._mailbox.exchanges_per_round:
+            return min(self._timing.timeout, max(1, self._waited // exchanges))
         return self._timing.idle_pace
 
     def _wait_is_over(self) -> bool:
@@ -119,9 +119,9 @@ class Driver:
         """Most waits end early, so one alarm is kept and moved on, rather than one per wait."""
         if self._alarm is None or self._deadline < self._alarm:
             self._alarm = self._deadline
-            self._clock.later(max(0, self._alarm - self._clock.now), self._ring, self._alarm)
+            self._clock.later(max(0, self._alarm - self._clock.now), self._on_alarm, self._alarm)
 
-    def _ring(self, alarm: int) -> None:
+    def _on_alarm(self, alarm: int) -> None:
         if alarm != self._alarm:
             return
         self._alarm = None
@@ -133,4 +133,4 @@ class Driver:
     def _expire(self, alarm: int) -> None:
         if self._waiting and alarm >= self._deadline:
             self._expired = True
-            self.poke()
+            self.wake()

@@ -1,37 +1,198 @@
-"""What an engine is: a clock, and a way to hand each node its events."""
+"""What all engines share: the actors, their radio, the faults, the observer, and when to end."""
 
-from collections.abc import Callable
-from typing import Protocol
+import gc
+import math
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Sequence
+from pkgutil import resolve_name
+from typing import ClassVar, TextIO, cast
 
+from wsn_cs.engines.actor import Actor, anyone_in_touch
+from wsn_cs.engines.faults.effect import Targets
+from wsn_cs.engines.faults.injector import Injector
+from wsn_cs.engines.observer import Observer
+from wsn_cs.engines.radios.building import make_air, make_meter, make_radio
+from wsn_cs.engines.radios.delivery import Delivery, Receive
+from wsn_cs.engines.trace import Trace
+from wsn_cs.kernels import squared_norm, unchecked
 from wsn_cs.network.clock import Clock
 from wsn_cs.network.links import Link
-from wsn_cs.node.messages import Message
+from wsn_cs.planning.plan import Plan
+from wsn_cs.record import Ending, LinkRecord, RunRecord
+from wsn_cs.registry import ENGINES
+from wsn_cs.types import Progress, Vector
+from wsn_cs.units import ticks
 
-# Takes the link, the decoded message, and the bytes that it occupies.
-Receive = Callable[[Link, Message, int], None]
-
-
-class Engine(Protocol):
-    @property
-    def clock(self) -> Clock: ...
-
-    def node_clock(self, node: int) -> Clock:
-        """A clock whose actions run as that node."""
-
-    def node_inbox(self, node: int, receive: Receive) -> Receive:
-        """A function that makes `receive` run as that node."""
-
-    def run(self, start: Callable[[], None]) -> None:
-        """Call `start`, and then run until `stop` is called."""
-
-    def stop(self) -> None: ...
+# A node that has heard nobody for this many rounds, with no mend to come, is not waited for.
+STRANDED_ROUNDS = 200
+# A run makes almost no cyclic garbage, and each search for it walks every node and link.
+_ALLOCATIONS_PER_COLLECTION = 100_000
+_squared_norm = unchecked(squared_norm)
 
 
-def make_engine(name: str) -> Engine:
-    if name == "asyncio":
-        from wsn_cs.engines.asyncio_engine import AsyncioEngine
+class Engine(ABC):
+    """A subclass supplies a clock, and runs it until `ending` is set."""
 
-        return AsyncioEngine()
-    from wsn_cs.engines.simpy_engine import SimpyEngine
+    traces_messages: ClassVar[bool] = True
 
-    return SimpyEngine()
+    def __init__(
+        self, plan: Plan, progress: Progress | None = None, trace: TextIO | None = None
+    ) -> None:
+        topology = plan.layout.topology
+        self.plan = plan
+        self.ending: Ending | None = None
+        self.node_warnings: dict[str, set[int]] = {}
+        self.clock = clock = self._make_clock()
+        self.meters = meters = [make_meter(plan, node) for node in range(topology.size)]
+        self.air = air = make_air(plan, clock, meters)
+        self.trace = Trace(trace, air, topology.ids, meters) if trace else None
+        delivery = Delivery(clock)
+        self.radio = make_radio(plan, air, meters, delivery)
+        actors = [self._make_actor(node) for node in range(topology.size)]
+        self.actors: Sequence[Actor] = actors
+        delivery.inboxes = [self._inbox_of(actor) for actor in actors]
+        self.observer = Observer(plan, actors, air, progress)
+        targets = Targets(plan, actors, air.links, self.observer)
+        self.injector = Injector(targets, clock, self.trace, self.end_if_over)
+        self._ended_at = 0
+        self._diverged_node = 0
+        self._interrupted = False
+        self._links_settle_at = max(
+            (ticks(t.times[-1]) for t in topology.traces.values()), default=0
+        )
+
+    @staticmethod  # noqa: B027
+    def check(plan: Plan) -> None:
+        """Raises SettingError for what this engine cannot model."""
+
+    def run(self) -> RunRecord:
+        thresholds = gc.get_threshold()
+        gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
+        try:
+            self._run()
+        finally:
+            gc.set_threshold(*thresholds)
+            for actor in self.actors:
+                actor.freeze()
+        return self._record(self.radio.in_flight())
+
+    def interrupt(self) -> None:
+        """End between two events, so that the counters agree. Safe in a signal handler."""
+        self._interrupted = True
+
+    def round_begins(self, actor: Actor, round_number: int) -> bool:
+        """Returns whether the node must yield, as the world may have changed under it."""
+        injector = self.injector
+        if round_number > injector.leading_round and not (
+            actor.cut_off and anyone_in_touch(self.actors)
+        ):
+            injector.leading_round = round_number
+        if self._interrupted:
+            self._end("interrupted")
+        elif actor.rounds_cut_off and actor.rounds_cut_off % STRANDED_ROUNDS == 0:
+            self.end_if_over()
+        if injector.leading_round >= injector.next_round:
+            # It strikes once every node that ends its round at this tick has done so.
+            self.clock.later(0, self._strike, injector.leading_round)
+            return True
+        return self.ending is not None
+
+    def round_ends(self, actor: Actor, round_number: int, estimate: Vector) -> bool:
+        """Returns whether the node should yield."""
+        observer, size = self.observer, _squared_norm(estimate)
+        if math.isfinite(size):
+            actor.estimate = estimate
+        if not size <= observer.divergence_limit:
+            actor.last_round, self._diverged_node = round_number, actor.number
+            self._end("diverged")
+            return True
+        observer.see(actor, round_number)
+        if observer.on_target:
+            self._end("target")
+        # With a target, all nodes end this tick's round before any pays for the next.
+        return observer.has_target
+
+    def node_left(self, actor: Actor) -> None:
+        self.observer.node_left(actor)
+        if self.observer.on_target:
+            self._end("target")
+        self.end_if_over()
+
+    def end_if_over(self) -> None:
+        if len(self.plan.holders) < len(self.actors) and self._answer_is_final():
+            self._end("finished")
+        if anyone_in_touch(self.actors):
+            return
+        running = [actor for actor in self.actors if actor.state == "running"]
+        if not running:
+            done = any(actor.state == "stopped" for actor in self.actors)
+            if done or not self.injector.can_restore(by_round_too=False):
+                self._end("finished")
+        elif (
+            (self.plan.scenario.stop.rule != "none" or self.observer.has_target)
+            and all(actor.rounds_cut_off >= STRANDED_ROUNDS for actor in running)
+            and not self.injector.can_restore(by_round_too=True)
+            and self.clock.now >= self._links_settle_at
+        ):
+            self._end("stranded")
+
+    @abstractmethod
+    def _make_clock(self) -> Clock: ...
+
+    @abstractmethod
+    def _run(self) -> None:
+        """Call `_start`, and then run the clock until `ending` is set."""
+
+    def _make_actor(self, number: int) -> Actor:
+        return Actor(number, self, self.clock)
+
+    def _inbox_of(self, actor: Actor) -> Receive:
+        return actor.receive
+
+    def _answer_is_final(self) -> bool:
+        states = {self.actors[node].state for node in self.plan.holders}
+        may_return = "down" in states and self.injector.can_restore(by_round_too=True)
+        return "running" not in states and not may_return
+
+    def _strike(self, round_number: int) -> None:
+        self.injector.reach_round(round_number)
+        self.end_if_over()
+
+    def _start(self) -> None:
+        late = self.injector.late_joiners
+        for actor in self.actors:
+            if actor.number not in late:
+                actor.boot(returning=False)
+            actor.watch_battery()
+        self.injector.reach_round(1)
+        self.injector.reach_time(0)
+        self.end_if_over()
+
+    def _end(self, ending: Ending) -> None:
+        if self.ending is None:
+            self.ending, self._ended_at = ending, self.clock.now
+            for actor in self.actors:
+                actor.freeze()
+
+    def _record(self, in_flight: Counter[Link]) -> RunRecord:
+        assert self.ending
+        return RunRecord(
+            self.ending,
+            self._ended_at,
+            *self.observer.conclude(self._ended_at, self.ending == "stranded"),
+            nodes=[actor.record() for actor in self.actors],
+            links={
+                edge: LinkRecord(link.traffic, in_flight[link], link.is_cut)
+                for edge, link in self.air.links.items()
+            },
+            cut_off={actor.number for actor in self.actors if actor.cut_off},
+            diverged_node=self._diverged_node,
+            faults=self.injector.log,
+            unstarted_faults=self.injector.unstarted,
+            node_warnings=self.node_warnings,
+        )
+
+
+def find_engine(name: str) -> type[Engine]:
+    return cast(type[Engine], resolve_name(ENGINES[name].place))

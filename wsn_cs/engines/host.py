@@ -1,43 +1,45 @@
-"""What every engine keeps around the protocol that a node runs."""
+"""What every engine keeps around a node: its state, its meter, and the way into its mailbox."""
 
-from typing import Literal
+from collections.abc import Awaitable, Callable
+from dataclasses import fields
 
 import numpy as np
 
-from wsn_cs.algorithms.brief import RoleBrief
-from wsn_cs.algorithms.diffusion.protocol import DiffusionBrief
+from wsn_cs.algorithms.lookup import find_algorithm
 from wsn_cs.engines.driver import Driver
+from wsn_cs.engines.trace import Trace
 from wsn_cs.network.clock import Clock
-from wsn_cs.node.messages import ADRIFT, WARY
-from wsn_cs.node.node import Node, Port
+from wsn_cs.network.links import Link
+from wsn_cs.node.mailbox import UNUSABLE, Mailbox
+from wsn_cs.node.messages import Message
+from wsn_cs.node.meter import Meter
+from wsn_cs.node.node import Node, run_to_end
+from wsn_cs.node.rejoining import Contact
 from wsn_cs.node.rows import Rows
-from wsn_cs.node.timing import Timing
+from wsn_cs.node.setup import NodeSetup, Peers
+from wsn_cs.randomness import Purpose, stream
+from wsn_cs.record import NodeRecord, State
 from wsn_cs.types import Vector
 
-State = Literal["down", "running", "stopped", "exhausted"]
-RESIDUAL_MEMORY = 1 / 16
+RESIDUAL_MEMORY = 1 / 16  # the weight of one round in a node's recent residual
 
 
-class Host(Port):
-    """Subclasses add the way to the network, and to the observer."""
+class Host(NodeRecord):
+    """It is its node's Port. Subclasses add the way to the network, and to the observer."""
 
-    def __init__(self, number: int, rows: Rows, clock: Clock, rng: np.random.Generator) -> None:
-        self.number = number
-        self.rows = rows
-        self.state: State = "down"
-        self.met_stop_rule = False
+    def __init__(
+        self, setup: NodeSetup, rows: Rows, meter: Meter, clock: Clock, trace: Trace | None = None
+    ) -> None:
+        super().__init__(setup.number, rows, meter, np.zeros(setup.n))
+        self.setup = setup
         self.extra_delay = 0  # a straggler's, per round
-        self.estimate: Vector = np.zeros(rows.matrix.shape[1])
-        self.recent_residual: float | None = None
-        self.residual_sum = 0.0
-        self.last_round = 0
-        self.rounds_done = 0
         self.rounds_cut_off = 0  # in a row
-        self.rounds_without_reading = 0
         self._clock = clock
-        self._rng = rng
-        self._earlier_peak = 0
-        self._earlier_share = 1.0
+        self._trace = trace
+        self._rng = stream(setup.seed, Purpose.SAMPLING, setup.number)
+        if setup.wiring.declared:
+            meter.kind_names.update({r.kind: r.exchange.kind for r in setup.wiring.routes})
+        self._make_node(0, rebooted=False)
 
     @property
     def now(self) -> int:
@@ -45,54 +47,65 @@ class Host(Port):
 
     @property
     def cut_off(self) -> bool:
-        return self.state == "running" and self._node.cut_off
+        return self.state == "running" and self._contact.cut_off
 
-    @property
-    def peak_mailbox(self) -> int:
-        return max(self._earlier_peak, self.mailbox.peak)
+    def record(self) -> NodeRecord:
+        return NodeRecord(*(getattr(self, field.name) for field in fields(NodeRecord)))
 
-    @property
-    def lowest_step_share(self) -> float:
-        return min(self._earlier_share, self.protocol.lowest_step_share)
+    def boot(self, returning: bool) -> None:
+        """A node that returns has its rows and its round counter, but no estimate."""
+        if returning:
+            self._make_node(min(self.last_round, self.setup.max_rounds - 1), rebooted=True)
+            self.estimate, self.meter.operations = np.zeros(self.setup.n), 0
+        self.start(find_algorithm(self.setup.algorithm)().run)
 
-    def set_timeout(self, duration: int) -> None:
-        self._driver.timeout = duration
+    def start(self, run: Callable[[Node], Awaitable[None]], after_round: int = 0) -> None:
+        """`after_round` goes on from rounds that the lockstep engine has computed."""
+        if after_round:
+            self._mailbox.round = self.node._round = after_round
+        self._enter("running")
+        self._driver.start(run_to_end(self.node, run))
 
     def freeze(self) -> None:
         self._driver.kill()
 
-    def _install(self) -> None:
-        """Call `_set_up` with the node's own part."""
+    def crash(self, state: State = "down") -> None:
+        self.freeze()
+        self._enter(state)
+
+    def receive(self, link: Link, message: Message, size: int) -> None:
+        mailbox = self._mailbox
+        if self.state != "running":
+            link.drop("receiver_stopped" if self.state == "stopped" else "receiver_down", message)
+        elif cause := mailbox.put(link.sender, message, size):
+            link.drop("incomplete" if size == UNUSABLE else cause, message)
+        else:
+            link.traffic.delivered += 1
+            if message.present is not None:
+                link.traffic.partial += 1
+            if self._trace:
+                self._trace.delivered(link, message)
+        if mailbox.overtaken or not mailbox.missing:
+            self._driver.wake()
+
+    def transmit(self, message: Message, targets: Peers) -> bool:
         raise NotImplementedError
 
-    def _finish(self, met_stop_rule: bool) -> None:
+    def warn(self, text: str) -> None:
         raise NotImplementedError
 
-    def _set_up(
-        self, brief: DiffusionBrief | RoleBrief, timing: Timing, capacity: float, patience: int
-    ) -> None:
-        wiring = brief.wiring
-        self.mailbox = wiring.new_mailbox(capacity, patience)
-        self.mailbox.round = min(self.last_round, brief.max_rounds - 1)
-        self._node = Node(wiring, self.mailbox, self, brief.max_rounds)
-        self.protocol = brief.install(self._node, self.rows, self._rng)
-        self._driver = Driver(self._node, self._clock, timing, len(wiring.phases), self._finish)
+    def report_step(self, share: float) -> None:
+        self.lowest_step_share = min(self.lowest_step_share, share)
 
-    def _forget_all_but_rows(self, networked: bool) -> None:
-        """A node that returns has its rows and its round counter, but no estimate."""
-        self._earlier_peak, self._earlier_share = self.peak_mailbox, self.lowest_step_share
-        self._install()
-        self.mailbox.flags = ADRIFT | WARY if networked else 0
-        self.estimate = np.zeros(len(self.estimate))
-
-    def _count_beginning(self) -> None:
-        if self.mailbox.alone and self._node.networked:
+    def begin_round(self, round_number: int) -> int | None:
+        if self._contact.cut_off:
             self.rounds_cut_off += 1
         else:
             self.rounds_cut_off = 0
-            self._driver.rounds_in_company += 1
+            self._driver.rounds_in_touch += 1
+        return self.extra_delay or None
 
-    def _count_ending(self, residual: float | None) -> None:
+    def end_round(self, round_number: int, estimate: Vector, residual: float | None) -> bool:
         self.rounds_done += 1
         if residual is not None:
             self.residual_sum += residual
@@ -100,3 +113,24 @@ class Host(Port):
             self.recent_residual = known + RESIDUAL_MEMORY * (residual - known)
         elif not np.isfinite(self.rows.measurements).all():
             self.rounds_without_reading += 1
+        return self._show(round_number, estimate)
+
+    def finish(self, met_stop_rule: bool) -> None:
+        self.met_stop_rule = met_stop_rule
+        if not self.rounds_done:
+            self.warn("the algorithm never called `end_round`, so the estimate is still zero.")
+        self._enter("stopped")
+
+    def _show(self, round_number: int, estimate: Vector) -> bool:
+        """Show the observer an estimate. Returns whether to let other nodes run first."""
+        raise NotImplementedError
+
+    def _enter(self, state: State) -> None:
+        self.state, self.ended_at = state, None if state == "running" else self.now
+
+    def _make_node(self, round_number: int, rebooted: bool) -> None:
+        setup, meter = self.setup, self.meter
+        self._contact = contact = Contact(setup.wiring, setup.patience, rebooted)
+        self._mailbox = mailbox = Mailbox(setup.wiring, contact, meter, round_number)
+        self._driver = Driver(mailbox, contact, self._clock, setup.timing, self.finish)
+        self.node = Node(setup, self.rows, self._rng, mailbox, contact, meter, self)

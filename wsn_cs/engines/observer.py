@@ -1,8 +1,7 @@
 """The observer: it stands outside the network, costs no traffic, and tells the nodes nothing."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 
@@ -10,8 +9,10 @@ from wsn_cs.engines.actor import Actor, anyone_in_touch
 from wsn_cs.kernels import add_scaled, squared_norm
 from wsn_cs.network.mac import Air
 from wsn_cs.planning.plan import Plan
+from wsn_cs.record import CurvePoint
+from wsn_cs.sensing.accuracy import msd_db
 from wsn_cs.sensing.problem import Problem
-from wsn_cs.types import Vector
+from wsn_cs.types import Progress, Vector
 from wsn_cs.units import TICKS_PER_SECOND, decibels
 
 # An estimate this many times the norm that the measurements imply has diverged.
@@ -19,24 +20,6 @@ _DIVERGED_NORM = 1e3
 _POINTS_PER_DOUBLING = 64
 # Rounds kept open for nodes that lag, before their present estimates are taken instead.
 _MOST_OPEN = 32
-
-
-class CurvePoint(NamedTuple):
-    """The network at the end of a round. Costs are those of the rounds up to it."""
-
-    round: int
-    sim_time_s: float
-    msd_db: float | None
-    bytes_encoded: int
-    bytes_payload: int
-    bytes_air: int
-    messages_sent: int
-    energy_j: float | None
-    # The nodes' recent errors on their own rows, against the measurements' mean square.
-    running_residual_db: float | None
-    # The nodes' mean squared distance from their mean estimate, against its squared norm.
-    disagreement_db: float | None
-    live_nodes: int
 
 
 @dataclass
@@ -71,24 +54,20 @@ def divergence_limit(problem: Problem, measurements: Vector) -> float:
 
 class Observer:
     def __init__(
-        self,
-        plan: Plan,
-        actors: Sequence[Actor],
-        air: Air,
-        progress: Callable[[CurvePoint], None] | None,
+        self, plan: Plan, actors: Sequence[Actor], air: Air, progress: Progress | None
     ) -> None:
         self._problem = problem = plan.layout.problem
         self._target = plan.scenario.stop.target_db
         self._actors = actors
-        self._holders = plan.program.holders
+        self._holders = plan.holders
         # Nodes that keep no step are read as they are at that moment.
-        self._in_step = plan.program.wirings[0].in_step
+        self._in_step = plan.in_step
         self._air = air
         self._progress = progress
         self._open: dict[int, _Reading] = {}
         self._opened = 0
         self.mean_square = squared_norm(problem.measurements) / problem.m
-        self.curve: list[CurvePoint] = []
+        self._curve: list[CurvePoint] = []
         self.has_target = self._target is not None
         # The round and the mean estimate that met the target.
         self.on_target: tuple[int, Vector] | None = None
@@ -115,20 +94,23 @@ class Observer:
     def node_left(self, actor: Actor) -> None:
         self._contribute(actor, self._opened)
 
-    def msd_db(self, estimate: Vector) -> float | None:
-        truth = self._problem.truth
-        return (
-            None
-            if truth is None
-            else decibels(squared_norm(estimate - truth) / squared_norm(truth))
-        )
-
-    def final_point(self, round_number: int, now: int, estimate: Vector) -> CurvePoint:
-        """The totals of the whole run."""
+    def conclude(self, now: int, stranded: bool) -> tuple[Vector, list[CurvePoint]]:
+        """The network's estimate, and the curve, whose last point has the whole run's totals."""
+        round_number, estimate = self.on_target or self._last_estimate(stranded)
         reading = _Reading(np.zeros(self._problem.n))
         for actor in self._actors:
             self._add(reading, actor, now)
-        return self._point(round_number, reading)._replace(msd_db=self.msd_db(estimate))
+        final = self._point(round_number, reading)._replace(msd_db=msd_db(self._problem, estimate))
+        return estimate, [*(point for point in self._curve if point.round < round_number), final]
+
+    def _last_estimate(self, stranded: bool) -> tuple[int, Vector]:
+        """If no node is alive, the mean is that of their last estimates."""
+        holders = [self._actors[node] for node in sorted(self._holders)]
+        counted = [a for a in holders if a.live] or [a for a in holders if a.rounds_done] or holders
+        total = sum((actor.estimate for actor in counted), np.zeros(self._problem.n))
+        stopped = [actor for actor in self._actors if actor.state == "stopped"]
+        paced = stopped if stopped and stranded else self._actors
+        return max(actor.last_round for actor in paced), total / len(counted)
 
     def _begin_reading(self, round_number: int, first: Actor) -> _Reading:
         reading, now = _Reading(np.zeros(self._problem.n)), self._air.clock.now
@@ -162,15 +144,13 @@ class Observer:
             reading.estimates += 1
             if actor.recent_residual is not None:
                 reading.residuals.append(actor.recent_residual)
-        for sent in self._air.sent[actor.number]:
-            if not (sent.messages or sent.air):
-                continue
+        for sent in actor.meter.sent.values():
             reading.messages += sent.messages
             reading.payload += sent.payload
             reading.encoded += sent.encoded
             reading.air += sent.air
-        if actor.meter:
-            reading.joules += sum(actor.joules(now).values())
+        if actor.meter.energy:
+            reading.joules += sum(actor.meter.joules(now).values())
         reading.time = now
 
     def _close(self, round_number: int, reading: _Reading) -> None:
@@ -182,9 +162,9 @@ class Observer:
         if self._target is not None and point.msd_db is not None and point.msd_db <= self._target:
             self.on_target = (round_number, reading.total / reading.estimates)
         elif next_recorded(round_number - 1) == round_number:
-            self.curve.append(point)
+            self._curve.append(point)
             if self._progress:
-                self._progress(point)
+                self._progress(point._asdict())
 
     def _point(self, round_number: int, reading: _Reading) -> CurvePoint:
         live = max(reading.estimates, 1)
@@ -195,12 +175,12 @@ class Observer:
         return CurvePoint(
             round_number,
             reading.time / TICKS_PER_SECOND,
-            self.msd_db(mean),
+            msd_db(self._problem, mean),
             reading.encoded,
             reading.payload,
             reading.air,
             reading.messages,
-            reading.joules if self._air.meters else None,
+            reading.joules if self._air.energy else None,
             decibels(sum(errors) / len(errors) / self.mean_square) if known else None,
             # A difference of squares resolves no less than this.
             decibels(max(reading.squares / live / size - 1, 1e-15))

@@ -4,22 +4,23 @@ import json
 from collections.abc import Mapping, Sequence
 from typing import TextIO
 
-from wsn_cs.network.clock import Clock
 from wsn_cs.network.links import Link
-from wsn_cs.network.topology import Edge
+from wsn_cs.network.mac import Air
 from wsn_cs.node.messages import Message
+from wsn_cs.node.meter import Meter
 from wsn_cs.types import NodeId
 from wsn_cs.units import TICKS_PER_SECOND
 
 
 class Trace:
     def __init__(
-        self, file: TextIO, clock: Clock, ids: Sequence[NodeId], links: Mapping[Edge, Link]
+        self, file: TextIO, air: Air, ids: Sequence[NodeId], meters: Sequence[Meter]
     ) -> None:
         self._file = file
-        self._clock = clock
+        self._clock = air.clock
+        self._meters = meters
         self._ids = ids
-        for link in links.values():
+        for link in air.links.values():
             link.on_drop = self.dropped
 
     def sent(self, links: Sequence[Link], message: Message) -> None:
@@ -41,7 +42,7 @@ class Trace:
             "event": event,
             "sim_time_s": self._clock.now / TICKS_PER_SECOND,
             "round": message.round,
-            "kind": message.kind.label,
+            "kind": self._meters[link.sender].kind_name(message.kind),
             "sender": self._ids[link.sender],
         }
         if message.data:

@@ -1,16 +1,17 @@
 """Unslotted CSMA-CA, frame by frame, with collisions and hidden terminals."""
 
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Generator
 from dataclasses import dataclass
 
 from wsn_cs.network import frames
 from wsn_cs.network.channel import Channel, Signal
 from wsn_cs.network.links import Link
-from wsn_cs.network.mac import Air, Train
+from wsn_cs.network.mac import Air, Mac, Schedule, Train
+from wsn_cs.network.topology import Topology
 
 # A full frame on a free channel: the mean back-off, the frame, its acknowledgement, the spacing.
-FRAME_CYCLE = (
+_FRAME_CYCLE = (
     frames.BACKOFF_PERIOD * (2**frames.MIN_BACKOFF_EXPONENT - 1) // 2
     + frames.CCA
     + frames.TURNAROUND
@@ -29,8 +30,16 @@ class _Progress:
     next_frame: int = 0
 
 
-class Csma:
-    def __init__(self, air: Air) -> None:
+class Csma(Mac):
+    collisions = True
+
+    @staticmethod
+    def schedule(topology: Topology) -> Schedule:
+        """A node shares the channel with all that can disturb it."""
+        rivals = Counter(edge[1] for edge in [*topology.links, *topology.interference])
+        return Schedule(_FRAME_CYCLE * (1 + max(rivals.values(), default=0)))
+
+    def __init__(self, air: Air, schedule: Schedule) -> None:
         self._air = air
         self._channel = Channel(air.audible)
         self._controls: list[deque[_Progress]] = [deque() for _ in air.audible]
@@ -78,7 +87,7 @@ class Csma:
                 return
             yield frames.TURNAROUND
             duration = air.count_frames(train, 1, size, retry=attempt > 0)
-            air.meters[node].not_idle += duration
+            air.energy[node].not_idle += duration
             signal = self._channel.transmit(node, air.clock.now, duration)
             yield duration
             left, cause = air.leaves(node), None
@@ -111,7 +120,7 @@ class Csma:
         self._answering_until[receiver] = air.clock.now + frames.TURNAROUND + frames.ACK_TIME
         yield frames.TURNAROUND
         air.count_acks(receiver, train.kind, 1)
-        air.meters[receiver].not_idle += frames.ACK_TIME
+        air.energy[receiver].not_idle += frames.ACK_TIME
         signal = self._channel.transmit(receiver, air.clock.now, frames.ACK_TIME)
         yield frames.ACK_TIME
         back = air.links.get((receiver, train.sender))
@@ -124,8 +133,8 @@ class Csma:
         if link.receiver in signal.spoiled:
             return cause if cause in ("cut", "receiver_off") else "collision"
         if cause in (None, "corrupt"):
-            air.meters[link.receiver].receive += signal.end - signal.start
-            air.meters[link.receiver].not_idle += signal.end - signal.start
+            air.energy[link.receiver].receive += signal.end - signal.start
+            air.energy[link.receiver].not_idle += signal.end - signal.start
         return cause
 
     @staticmethod

@@ -6,7 +6,7 @@ from wsn_cs.units import TICKS_PER_SECOND
 STATES = ("send", "receive", "listen", "compute", "sleep")
 
 
-class Meter:
+class EnergyMeter:
     """Times are in ticks. The radio adds to `send`, `receive` and `not_idle` as frames pass."""
 
     def __init__(self, mote: Mote, listen_share: float) -> None:

@@ -17,19 +17,22 @@ ACK_WAIT = BACKOFF_PERIOD + TURNAROUND + ACK_TIME
 SHORT_SPACING = ticks(192e-6)
 LONG_SPACING = ticks(640e-6)
 _LONGEST_SHORT_FRAME = 18
+_REQUEST_HEADER = 4
 
 MIN_BACKOFF_EXPONENT = 3
 MAX_BACKOFF_EXPONENT = 5
 MAX_BACKOFFS = 4
 
 
-def frame_count(payload: int) -> int:
-    return max(1, -(-payload // MAX_PAYLOAD))
+def request_sizes(chunks: int) -> list[int]:
+    """The frames of a repair request, which is a header and a bit for each chunk."""
+    full, rest = divmod(_REQUEST_HEADER + -(-chunks // 8), MAX_PAYLOAD)
+    return [MAX_PAYLOAD] * full + [rest] * (rest > 0)
 
 
 def air_time(payload: int) -> int:
     """How long this many bytes are on the air, in as few frames as hold them."""
-    return (payload + OVERHEAD * frame_count(payload)) * BYTE_TIME
+    return (payload + OVERHEAD * max(1, -(-payload // MAX_PAYLOAD))) * BYTE_TIME
 
 
 def spacing(payload: int) -> int:

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from wsn_cs.network.traffic import LinkTraffic
-from wsn_cs.node.messages import Message
 from wsn_cs.readers.site import LinkTrace
 from wsn_cs.scenario.hardware import Burst
 from wsn_cs.types import Indices, Mask, Vector
@@ -65,7 +65,7 @@ class Link:
         # The delay after which every message arrives, or -1 if chance has a say.
         self.sure_delay = -1
         self._reconsider()
-        self.on_drop: Callable[[Link, str, Message], None] | None = None
+        self.on_drop: Callable[[Link, str, Any], None] | None = None
         self._make_rng = make_rng
         self._rng: np.random.Generator | None = None
         self._bad = bool(model.burst and self.rng.random() < _time_bad(model.burst))
@@ -77,6 +77,10 @@ class Link:
             self._rng = self._make_rng()
         return self._rng
 
+    @property
+    def is_cut(self) -> bool:
+        return any(impairment.verb == "cut" for impairment in self.impairments)
+
     def impair(self, impairment: Impairment) -> None:
         self.impairments.append(impairment)
         self._reconsider()
@@ -85,7 +89,7 @@ class Link:
         self.impairments.remove(impairment)
         self._reconsider()
 
-    def drop(self, cause: str, message: Message) -> None:
+    def drop(self, cause: str, message: object) -> None:
         self.traffic.drops[cause] += 1
         if self.on_drop:
             self.on_drop(self, cause, message)

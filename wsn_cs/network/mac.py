@@ -1,17 +1,21 @@
-"""What the two MACs share: trains of frames, and the counting of them."""
+"""What a MAC is, and what all MACs share: trains of frames, and the counting of them."""
 
+from abc import ABC, abstractmethod
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Protocol
+from pkgutil import resolve_name
+from typing import ClassVar, cast
 
 import numpy as np
 
 from wsn_cs.network import frames
 from wsn_cs.network.clock import Clock
-from wsn_cs.network.energy import Meter
+from wsn_cs.network.energy import EnergyMeter
 from wsn_cs.network.links import Link
-from wsn_cs.network.topology import Edge
+from wsn_cs.network.topology import Edge, Topology
 from wsn_cs.network.traffic import FrameTraffic, Sent
+from wsn_cs.registry import MACS
 from wsn_cs.types import Mask
 
 
@@ -39,14 +43,6 @@ class Train:
         self.acknowledged = np.zeros(len(self.sizes), bool)
 
 
-class Mac(Protocol):
-    def send(self, train: Train) -> None:
-        """Queue a train. A control train goes ahead of the others."""
-
-    def abort(self, node: int) -> None:
-        """Drop the node's trains, without calling them done."""
-
-
 @dataclass(frozen=True)
 class Air:
     """What a MAC works with, each list by node."""
@@ -61,8 +57,8 @@ class Air:
     radio_on: list[bool]
     # Why a node whose radio is off gets nothing: receiver_down or receiver_stopped.
     off_causes: list[str]
-    meters: list[Meter]
-    sent: list[list[Sent]]
+    energy: list[EnergyMeter]
+    sent: list[defaultdict[int, Sent]]
     frames: list[FrameTraffic]
 
     def leaves(self, node: int) -> bool:
@@ -88,10 +84,49 @@ class Air:
         else:
             layers.header_bytes += count * frames.OVERHEAD
         self.sent[train.sender][train.kind].air += size
-        self.meters[train.sender].send += size * frames.BYTE_TIME
+        self.energy[train.sender].send += size * frames.BYTE_TIME
         return size * frames.BYTE_TIME
 
     def count_acks(self, node: int, kind: int, count: int) -> None:
         self.frames[node].control_bytes += count * frames.ACK_BYTES
         self.sent[node][kind].air += count * frames.ACK_BYTES
-        self.meters[node].send += count * frames.ACK_TIME
+        self.energy[node].send += count * frames.ACK_TIME
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """What a MAC works out at commissioning. Times are in ticks."""
+
+    # How often a node can expect to send a frame.
+    frame_period: int
+    # How long a node listens for each neighbour in that period, or None if it always listens.
+    listening: int | None = None
+    # Each node's slot, if the MAC has slots.
+    slots: list[int] | None = None
+
+    def listen_share(self, neighbours: int) -> float:
+        return 1.0 if self.listening is None else neighbours * self.listening / self.frame_period
+
+
+class Mac(ABC):
+    # Nodes that send at the same time can destroy each other's frames.
+    collisions: ClassVar[bool]
+
+    @staticmethod
+    @abstractmethod
+    def schedule(topology: Topology) -> Schedule: ...
+
+    @abstractmethod
+    def __init__(self, air: Air, schedule: Schedule) -> None: ...
+
+    @abstractmethod
+    def send(self, train: Train) -> None:
+        """Queue a train. A control train goes ahead of the others."""
+
+    @abstractmethod
+    def abort(self, node: int) -> None:
+        """Drop the node's trains, without calling them done."""
+
+
+def find_mac(name: str) -> type[Mac]:
+    return cast(type[Mac], resolve_name(MACS[name]))

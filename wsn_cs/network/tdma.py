@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import eye_array
 
 from wsn_cs.network import frames
-from wsn_cs.network.mac import Air, Train
+from wsn_cs.network.mac import Air, Mac, Schedule, Train
 from wsn_cs.network.topology import Topology, sparse_from
 from wsn_cs.types import Indices, Mask
 from wsn_cs.units import ticks
@@ -46,11 +46,18 @@ class _Job:
     drops: list[Counter[str]] = field(default_factory=list)
 
 
-class Tdma:
-    def __init__(self, air: Air, slots: list[int]) -> None:
+class Tdma(Mac):
+    collisions = False
+
+    @staticmethod
+    def schedule(topology: Topology) -> Schedule:
+        slots = colouring(topology)
+        return Schedule(SLOT * (max(slots) + 1), GUARD, slots)
+
+    def __init__(self, air: Air, schedule: Schedule) -> None:
         self._air = air
-        self._slots = slots
-        self._superframe = SLOT * (max(slots) + 1)
+        self._slots = slots = schedule.slots or []
+        self._superframe = schedule.frame_period
         self._queues: list[deque[Train]] = [deque() for _ in slots]
         self._current: list[_Job | None] = [None] * len(slots)
         self._controls: list[list[_Job]] = [[] for _ in slots]
@@ -163,9 +170,9 @@ class Tdma:
             again = job.retry[:count]
             time = air.count_frames(train, int((~again).sum()), int(sizes[~again].sum()), False)
             time += air.count_frames(train, int(again.sum()), int(sizes[again].sum()), True)
-            air.meters[train.sender].receive += count * (frames.TURNAROUND + frames.ACK_TIME)
+            air.energy[train.sender].receive += count * (frames.TURNAROUND + frames.ACK_TIME)
             air.count_acks(train.links[0].receiver, train.kind, int(job.answered[:count].sum()))
         for link in train.links:
             if air.radio_on[link.receiver]:
-                air.meters[link.receiver].receive += time
-                air.meters[link.receiver].not_idle += count * GUARD
+                air.energy[link.receiver].receive += time
+                air.energy[link.receiver].not_idle += count * GUARD

@@ -1,7 +1,9 @@
-"""The traffic ledger: counters by node and by directed link."""
+"""Counters of traffic, by node and by directed link."""
 
 from collections import Counter
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import dataclass, field, fields
+from typing import TypeVar
 
 DROP_CAUSES = (
     "loss",  # lost on the link
@@ -31,12 +33,6 @@ class Sent:
     encoded: int = 0
     air: int = 0
 
-    def add(self, other: "Sent") -> None:
-        self.messages += other.messages
-        self.payload += other.payload
-        self.encoded += other.encoded
-        self.air += other.air
-
 
 @dataclass(slots=True)
 class FrameTraffic:
@@ -63,3 +59,14 @@ class LinkTraffic:
     drops: Counter[str] = field(default_factory=Counter)
     frames: int = 0
     frame_drops: Counter[str] = field(default_factory=Counter)
+
+
+C = TypeVar("C", Sent, FrameTraffic, LinkTraffic)
+
+
+def add_up(kind: type[C], parts: Iterable[C]) -> C:
+    total, names = kind(), [field.name for field in fields(kind)]
+    for part in parts:
+        for name in names:
+            setattr(total, name, getattr(total, name) + getattr(part, name))
+    return total

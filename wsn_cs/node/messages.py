@@ -1,58 +1,69 @@
 """What nodes say to each other."""
 
 from dataclasses import dataclass
-from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 
 from wsn_cs.types import Mask, Vector
 
+# The kinds of message, by their number on the wire. The first four are the paper's exchanges.
+# `update` is the first exchange of any other algorithm's round, and later ones follow `control`.
+# `data` and `control` are sent outside of exchanges.
+KIND_NAMES = ("pair", "probe", "gradient", "estimate", "goodbye", "update", "data", "control")
+PAIR, PROBE, GRADIENT, ESTIMATE, GOODBYE, UPDATE, DATA, CONTROL = range(len(KIND_NAMES))
+MOST_EXCHANGES = 256  # in a round
 
-class Kind(IntEnum):
-    """These numbers go on the wire."""
+# The flags that a message of an exchange carries. See rejoining.py.
+REJOINING = 1  # the sender has been out of step, and has not yet met a neighbour that was not
+MISSED = 2  # a message has been missed somewhere in the network
 
-    PAIR = 0  # a row and its measurement
-    PROBE = 1  # the point at which a node wants its neighbours' gradients
-    GRADIENT = 2
-    ESTIMATE = 3
-    GOODBYE = 4  # the sender has stopped
-    # Of algorithms that use the public interface: in an exchange, and sent at will.
-    UPDATE = 5
-    DATA = 6
-    CONTROL = 7
-
-    @property
-    def label(self) -> str:
-        return self.name.lower()
+NO_VALUES: Vector = np.frombuffer(b"")
 
 
-# Looking a member up on the class is slow, so hot paths use these.
-PAIR, PROBE, GRADIENT, ESTIMATE, GOODBYE, UPDATE, DATA, CONTROL = Kind
+def exchange_kind(place: int, name: str = "") -> int:
+    """The kind of the exchange at this place in a round, counted from 0."""
+    if name in KIND_NAMES[:GOODBYE]:
+        return KIND_NAMES.index(name)
+    return CONTROL + place if place else UPDATE
 
-# Any part of these vectors is of use without the rest.
-DIVISIBLE = (Kind.GRADIENT, Kind.ESTIMATE)
 
-# Each of these is for one neighbour.
-UNICAST = frozenset({GRADIENT, DATA, CONTROL})
+class _Fields(NamedTuple):
+    sender: int
+    round: int
+    values: Vector
+    data: bytes
 
-NO_VALUES: Vector = np.empty(0)
 
-# Flags, which every message carries.
-ADRIFT = 1  # the sender has lost touch, or its estimate, and has not yet taken over a neighbour's
-WARY = 2  # a message has been missed somewhere in the network
+class Received(_Fields):
+    """A decoded message. It holds `values` if a vector was sent, and `data` if bytes were."""
+
+    note: bytes = b""
+    """The bytes that were sent beside the payload."""
+    present: Mask | None = None
+    """Which of the values arrived, or None if all did. The others are zero."""
 
 
 @dataclass(slots=True)
 class Message:
-    """Receivers share one, and must not change it. Frozen ones are slower to make."""
+    """All receivers of a broadcast share one, and must not change it."""
 
-    kind: Kind
+    kind: int
     round: int
     values: Vector
     flags: int = 0
-    # A few bytes beside the values: a seeded row's number, or the tuner's state.
     note: bytes = b""
-    # Which values arrived, or None if all did.
-    present: Mask | None = None
     # An algorithm's own coding, in place of `values`.
     data: bytes = b""
+    # These are not on the wire. For the radio: it is for one neighbour; any part of it is of use.
+    unicast: bool = False
+    divisible: bool = False
+    # For the receivers: which values arrived, and the message as their algorithm is given it.
+    present: Mask | None = None
+    received: Received | None = None
+
+    def receive_from(self, sender: int) -> Received:
+        self.received = received = Received(sender, self.round, self.values, self.data)
+        if self.note or self.present is not None:
+            received.note, received.present = self.note, self.present
+        return received

@@ -1,56 +1,52 @@
-"""A node's own rows, and the order in which it uses them."""
+"""A node's own rows and readings."""
 
+import ctypes
+import weakref
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
 from wsn_cs.types import Indices, Matrix, Vector
 
 OPERATIONS_TO_DRAW = 10  # for each entry of a seeded row
+VALUE_BYTES = 8  # nodes compute in float64, whatever goes on the wire
 
 
-@dataclass
+def row_bytes(n: int, seeded: bool) -> int:
+    """What a row and its measurement take to store."""
+    return VALUE_BYTES * (1 if seeded else n + 1)
+
+
 class Rows:
-    """Θ_k and y_k. A faulty sensor changes `measurements` under the node."""
+    """Θ_k and y_k, read-only."""
 
-    matrix: Matrix
-    measurements: Vector
-    # Each row's number in the whole matrix, which is what a seeded pair carries.
-    numbers: Indices
-    # Makes any row from its number, if rows are seeded.
-    draw: Callable[[int], Vector] | None = None
+    def __init__(
+        self,
+        matrix: Matrix,
+        measurements: Vector,
+        numbers: Indices,
+        draw: Callable[[int], Vector] | None = None,
+    ) -> None:
+        self.matrix = _detached(np.ascontiguousarray(matrix, float))
+        self.set_measurements(measurements)
+        # Each row's number in the whole matrix.
+        self.numbers = numbers
+        # Makes any row from its number, if rows are seeded.
+        self.draw = draw
 
-    def __post_init__(self) -> None:
-        self.matrix = np.ascontiguousarray(self.matrix, float)
+    def set_measurements(self, measurements: Vector) -> None:
+        """A faulty sensor changes them under the node."""
+        self.measurements: Vector = np.frombuffer(np.asarray(measurements, float).tobytes())
 
     def __len__(self) -> int:
         return len(self.measurements)
 
 
-class Sampler:
-    """Picks each round's mini-batch: Q rows, or all of them if the node has fewer."""
+def _detached(block: Matrix) -> Matrix:
+    """The same memory, as an array whose `base` does not lead to the rest of the matrix.
 
-    def __init__(self, sampling: str, size: int, rows: int, rng: np.random.Generator) -> None:
-        self.size = min(size, rows)
-        self._sampling = sampling
-        self._rows = rows
-        self._rng = rng
-        self._queue: Indices = np.arange(0)
-
-    def batch(self, round_number: int) -> Indices:
-        return self.batches(round_number, 1).ravel()
-
-    def batches(self, first_round: int, count: int) -> Indices:
-        """The next batches, a row for each round. Drawing many at once gives the same ones."""
-        total = count * self.size
-        if self._sampling == "cyclic":
-            picks = ((first_round - 1) * self.size + np.arange(total)) % self._rows
-        elif self._sampling == "random":
-            picks = self._rng.integers(self._rows, size=total, dtype=np.intp)
-        else:
-            if (short := total - len(self._queue)) > 0:
-                passes = (self._rng.permutation(self._rows) for _ in range(-(-short // self._rows)))
-                self._queue = np.concatenate([self._queue, *passes])
-            picks, self._queue = self._queue[:total], self._queue[total:]
-        return picks.reshape(count, self.size)
+    A copy for each node would double the memory of a run.
+    """
+    memory = (ctypes.c_char * block.nbytes).from_address(block.ctypes.data)
+    weakref.finalize(memory, id, block).atexit = False  # holds `block` as long as `memory` lives
+    return np.frombuffer(memoryview(memory).toreadonly()).reshape(block.shape)

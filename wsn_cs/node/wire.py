@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from zlib_ng.zlib_ng import crc32
 
 from wsn_cs.kernels import squared_norm, unchecked
-from wsn_cs.node.messages import NO_VALUES, PAIR, Kind, Message
+from wsn_cs.node.messages import CONTROL, MOST_EXCHANGES, NO_VALUES, PAIR, Message
 from wsn_cs.types import Mask, Vector
 
 VERSION = 1
@@ -23,7 +23,7 @@ _BY_CODE = (*_DTYPES.values(), _BYTES)
 _BYTES_CODE = 3 << 2
 _NATIVE = np.dtype(np.float64)
 _squared_norm = unchecked(squared_norm)
-_KINDS = tuple(Kind)
+_KINDS = range(CONTROL + MOST_EXCHANGES)
 _NO_CHECKSUM = bytes(4)
 # The CRC-32 of any bytes followed by their own CRC-32.
 _CRC_RESIDUE = 0x2144DF1C
@@ -50,12 +50,10 @@ class Reassembly(NamedTuple):
     def keeping(self, arrived: Mask) -> Message:
         """The message as a receiver has it that got only these chunks."""
         present = np.repeat(arrived, self.counts)
-        return replace(
-            self.message,
-            values=np.where(present, self.message.values, 0.0),
-            note=self.message.note if arrived[-1] else b"",
-            present=present,
-        )
+        values = np.where(present, self.message.values, 0.0)
+        values.flags.writeable = present.flags.writeable = False
+        note = self.message.note if arrived[-1] else b""
+        return replace(self.message, values=values, note=note, present=present, received=None)
 
 
 class Codec:
@@ -70,7 +68,7 @@ class Codec:
     def payload(self, message: Message) -> int:
         """Bytes of the values alone. A seeded pair's row number counts as a value."""
         size = self.value_size * len(message.values) + len(message.data)
-        return size + len(message.note) if message.kind is PAIR else size
+        return size + len(message.note) if message.kind == PAIR else size
 
     def encode(self, message: Message) -> bytearray:
         """One msgpack array that ends in a CRC-32 of all before it."""
@@ -152,6 +150,7 @@ def _message(version: int, head: int, round_number: int, raw: bytes, note: bytes
         if values.dtype == _BYTES:
             return Message(kind, round_number, NO_VALUES, head & 3, note, data=raw)
         values = values.astype(_NATIVE)
+        values.flags.writeable = False
     if not math.isfinite(_squared_norm(values)) and not np.isfinite(values).all():
         raise NotFiniteError("values are not finite")
     return Message(kind, round_number, values, head & 3, note)

@@ -9,10 +9,9 @@ import numpy as np
 from wsn_cs.errors import InputError, blaming
 from wsn_cs.network.topology import Edge, Topology
 from wsn_cs.randomness import Purpose, stream
-from wsn_cs.scenario.faults import DrawnVerb, Fault
+from wsn_cs.scenario.faults import VERBS, DrawnVerb, Fault
 from wsn_cs.units import ticks
 
-NODE_VERBS = ("crash", "reboot", "join", "straggle", "garbage")
 _SHARE_THAT_END = 0.8
 
 
@@ -37,12 +36,13 @@ def place_faults(faults: Sequence[Fault], topology: Topology, seed: int) -> list
 
 
 def _place(fault: Fault, topology: Topology) -> PlacedFault:
-    if fault.verb in NODE_VERBS:
-        return PlacedFault(fault, node=topology.number(getattr(fault, fault.verb)))
-    if fault.cut:
-        return PlacedFault(fault, links=topology.between(fault.cut, bool(fault.one_way)))
-    group = {topology.number(name) for name in fault.partition or fault.nodes or ()}
-    if fault.partition:
+    names, value = VERBS[fault.verb].names, getattr(fault, fault.verb)
+    if names == "node":
+        return PlacedFault(fault, node=topology.number(value))
+    if names == "link":
+        return PlacedFault(fault, links=topology.between(value, bool(fault.one_way)))
+    group = {topology.number(name) for name in (value if names == "side" else fault.nodes or ())}
+    if names == "side":
         if len(group) == topology.size:
             raise InputError("names every node; name only those on one side")
         crossing = [(a, b) for a, b in topology.links if (a in group) != (b in group)]
@@ -60,7 +60,7 @@ def _draw(spec: Fault, topology: Topology, rng: np.random.Generator) -> Fault:
     if verb in ("cut", "partition") and not topology.links:
         verb = "loss"
     data: dict[str, Any] = _draw_times(spec, rng, verb != "join" and rng.random() < _SHARE_THAT_END)
-    if verb in NODE_VERBS:
+    if VERBS[verb].names == "node":
         data[verb] = pick(ids)
         if verb == "garbage":
             data["value"] = pick(("nan", "inf", "noise"))

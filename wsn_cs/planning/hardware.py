@@ -2,13 +2,12 @@
 
 from dataclasses import dataclass
 
-from scipy.sparse import csr_array
-
 from wsn_cs.errors import SettingError, blaming
 from wsn_cs.network.links import LinkModel
 from wsn_cs.network.motes import PROFILES, Mote, mote_from
-from wsn_cs.network.topology import Edge, Topology, sparse_from
+from wsn_cs.network.topology import Edge, Topology
 from wsn_cs.planning.storage import Budget
+from wsn_cs.registry import ENGINES
 from wsn_cs.scenario.hardware import FrameRadio, Links, NodeHardware
 from wsn_cs.scenario.model import Scenario
 from wsn_cs.units import ticks
@@ -35,17 +34,17 @@ def node_hardware(scenario: Scenario, topology: Topology) -> list[Hardware]:
         own = topology.per_node(common.overrides, default=NodeHardware())
     specs = [common.model_copy(update=_given(spec)) for spec in own]
     modelled = isinstance(scenario.radio, FrameRadio) or any(spec.battery for spec in specs)
-    if modelled and scenario.engine == "udp":
+    emulated = ENGINES[scenario.engine].models_hardware
+    if modelled and not emulated:
         what = "radio" if isinstance(scenario.radio, FrameRadio) else "node"
-        reason = "the udp engine has neither 802.15.4 nor batteries; use `engine: simpy`"
-        raise SettingError((what,), reason)
+        reason = f"the {scenario.engine} engine has neither 802.15.4 nor batteries"
+        raise SettingError((what,), f"{reason}; use `engine: simpy`")
     hardware = []
     for spec in specs:
         mote = mote_from(spec.mote) if spec.mote else None
         currents = mote or (PROFILES["telosb"] if modelled else None)
-        if scenario.engine == "udp":  # only the mote's memory is kept to
-            currents = None
-        hardware.append(Hardware(Budget(spec.storage, spec.mailbox, mote), currents, spec.battery))
+        budget = Budget(spec.storage, spec.mailbox, mote)
+        hardware.append(Hardware(budget, currents if emulated else None, spec.battery))
     return hardware
 
 
@@ -79,9 +78,9 @@ def link_models(scenario: Scenario, links: Links, topology: Topology) -> dict[Ed
     return models
 
 
-def expected_delivery(models: dict[Edge, LinkModel], topology: Topology) -> csr_array | None:
-    """The share of what is sent that each link delivers, or None if all deliver everything."""
-    shares = {
+def expected_delivery(models: dict[Edge, LinkModel], topology: Topology) -> dict[Edge, float]:
+    """The share of what is sent that each link delivers."""
+    return {
         edge: (1 - model.message_loss)
         * model.packet_delivery
         * model.burst_delivery
@@ -89,7 +88,6 @@ def expected_delivery(models: dict[Edge, LinkModel], topology: Topology) -> csr_
         * (topology.links[edge] if model.trace else 1.0)
         for edge, model in models.items()
     }
-    return sparse_from(shares, topology.size) if any(s < 1 for s in shares.values()) else None
 
 
 def _given(override: object) -> dict[str, object]:

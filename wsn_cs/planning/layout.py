@@ -1,11 +1,7 @@
-"""The problem laid over the network: who holds which rows, and how they are weighted."""
+"""The problem laid over the network: who holds which rows."""
 
 from dataclasses import dataclass
 
-import numpy as np
-from scipy.sparse import csr_array, diags_array
-
-from wsn_cs.algorithms.diffusion import weights
 from wsn_cs.errors import SettingError, blaming
 from wsn_cs.network.building import build_topology
 from wsn_cs.network.links import LinkModel
@@ -13,7 +9,6 @@ from wsn_cs.network.topology import Edge, Topology
 from wsn_cs.node.rows import Rows
 from wsn_cs.planning.hardware import MOTE_BITRATE, Hardware, link_models, node_hardware
 from wsn_cs.planning.partition import block_of, partition_rows
-from wsn_cs.planning.wiring import data_links
 from wsn_cs.scenario.model import Scenario
 from wsn_cs.scenario.problem import FilesProblem, SignalProblem
 from wsn_cs.sensing.generated import signal_problem, synthetic_problem
@@ -34,12 +29,6 @@ class Layout:
     links: dict[Edge, LinkModel]
     rows: list[Indices]
     blocks: list[Matrix]
-    data_weights: csr_array
-    combination_weights: csr_array
-
-    @property
-    def has_rows(self) -> list[bool]:
-        return [len(rows) > 0 for rows in self.rows]
 
     @property
     def seeded_rows(self) -> bool:
@@ -70,15 +59,6 @@ def lay_out(scenario: Scenario, arrays: Arrays | None = None) -> Layout:
         raise SettingError(("stop", "target_db"), "needs `problem.truth`; add one, or remove this")
     with blaming("problem", "partition"):
         rows = partition_rows(spec, problem, topology)
-    algorithm, has_rows = scenario.algorithm, [len(own) > 0 for own in rows]
-    with blaming("algorithm", "combination_weights"):
-        combination = weights.combination_weights(algorithm.combination_weights, topology)
-    if algorithm.share_data:
-        usable = data_links(topology, algorithm.batch is not None)
-        with blaming("algorithm", "data_weights"):
-            data = weights.data_weights(algorithm.data_weights, topology, usable, has_rows)
-    else:
-        data = csr_array(diags_array(np.array(has_rows, dtype=float)))
     return Layout(
         scenario.model_copy(update={"network": network, "links": links, "problem": spec}),
         problem,
@@ -87,8 +67,6 @@ def lay_out(scenario: Scenario, arrays: Arrays | None = None) -> Layout:
         models,
         rows,
         [block_of(problem.matrix, own) for own in rows],
-        data,
-        combination,
     )
 
 

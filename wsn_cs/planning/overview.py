@@ -4,21 +4,19 @@ from dataclasses import asdict
 from typing import Any
 
 from wsn_cs.network.motes import PROFILES, Mote
-from wsn_cs.network.traffic import Sent
+from wsn_cs.network.traffic import Sent, add_up
+from wsn_cs.planning.fitting import how_to_fit
 from wsn_cs.planning.plan import Plan
 from wsn_cs.planning.storage import Budget
 
 
 def overview(plan: Plan) -> dict[str, Any]:
     scenario, topology, problem = plan.scenario, plan.layout.topology, plan.layout.problem
-    program = plan.program
-    costs = program.round_cost(scenario.links.delivery == "unicast")
-    total = Sent()
-    for cost in (costs or {}).values():
-        total.add(cost)
+    costs, slots = plan.round_cost(), plan.schedule and plan.schedule.slots
+    total = add_up(Sent, costs.values())
     layers = {"payload": total.payload, "encoded": total.encoded, "air": total.air}
-    largest = max(range(topology.size), key=lambda node: program.needs[node].total)
-    needs = program.needs[largest]
+    largest = max(range(topology.size), key=lambda node: plan.needs[node].total)
+    needs = plan.needs[largest]
     return {
         "name": scenario.name,
         "algorithm": scenario.algorithm.name,
@@ -29,15 +27,15 @@ def overview(plan: Plan) -> dict[str, Any]:
         "left_out": topology.left_out,
         "n": problem.n,
         "m": problem.m,
-        "step": max(program.steps, default=None),
+        "step": plan.largest_step,
         "timeout_s": scenario.links.timeout,
-        "tdma_slots": max(plan.timing.slots) + 1 if plan.timing.slots else None,
+        "tdma_slots": max(slots) + 1 if slots else None,
         "storage_bytes": {"node": topology.ids[largest], "total": needs.total, **asdict(needs)},
         "whole_matrix_bytes": problem.matrix.nbytes,
         "messages_per_round": total.messages if costs else None,
         "bytes_per_round": layers if costs else None,
-        "largest_message_bytes": max(size.encoded for size in program.sizes.values()),
-        "by_kind": {kind.label: asdict(cost) for kind, cost in (costs or {}).items()},
+        "largest_message_bytes": max(size.encoded for size in plan.commissioning.sizes),
+        "by_kind": {kind: asdict(cost) for kind, cost in costs.items()},
         "motes": {key: _fit(plan, mote) for key, mote in PROFILES.items()},
         "warnings": plan.warnings,
     }
@@ -45,12 +43,12 @@ def overview(plan: Plan) -> dict[str, Any]:
 
 def _fit(plan: Plan, mote: Mote) -> dict[str, Any]:
     """Would it fit if every node were this mote?"""
-    budget, all_needs = Budget(mote=mote), plan.program.needs
-    fits = all(map(budget.fits, all_needs))
+    budget, needs = Budget(mote=mote), plan.needs
+    fits = all(map(budget.fits, needs))
     return {
         "name": mote.name,
         "fits": fits,
         "ram_bytes": mote.ram,
-        "ram_needed_bytes": max(needs.total - min(needs.rows, mote.flash) for needs in all_needs),
-        "mend": None if fits else plan.program.how_to_fit([budget] * len(all_needs)),
+        "ram_needed_bytes": max(own.total - min(own.rows, mote.flash) for own in needs),
+        "mend": None if fits else how_to_fit(plan.commissioning, needs, [budget] * len(needs)),
     }

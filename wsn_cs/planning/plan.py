@@ -1,17 +1,20 @@
 """Everything that a run needs, checked."""
 
+import json
+import math
 from dataclasses import dataclass
+from functools import cached_property
 
-from wsn_cs.algorithms.registry import DIFFUSION
 from wsn_cs.errors import SettingError, listing
-from wsn_cs.node.timing import Timing
-from wsn_cs.planning.diffusion import DiffusionProgram
+from wsn_cs.network.mac import Schedule, find_mac
+from wsn_cs.network.traffic import Sent
+from wsn_cs.node.setup import NodeSetup, Timing, Wiring
+from wsn_cs.planning.commissioning import Commissioning, commission
 from wsn_cs.planning.faults import PlacedFault, place_faults
-from wsn_cs.planning.hardware import expected_delivery
+from wsn_cs.planning.fitting import how_to_fit
 from wsn_cs.planning.layout import Layout, lay_out
-from wsn_cs.planning.lockstep import require_ideal
-from wsn_cs.planning.program import Program
-from wsn_cs.planning.roles import RoleProgram
+from wsn_cs.planning.messages import Format, round_cost
+from wsn_cs.planning.storage import Needs, storage_needs
 from wsn_cs.planning.timing import plan_timing
 from wsn_cs.readers.limits import require_memory
 from wsn_cs.scenario.model import Scenario
@@ -26,7 +29,10 @@ class Plan:
     # With every `auto` resolved: running it repeats the run.
     scenario: Scenario
     layout: Layout
-    program: Program
+    commissioning: Commissioning
+    needs: list[Needs]
+    # None on the ideal radio.
+    schedule: Schedule | None
     timing: Timing
     faults: list[PlacedFault]
     warnings: list[str]
@@ -36,10 +42,48 @@ class Plan:
         return int(self.scenario.stop.max_rounds)
 
     @property
-    def diffusion(self) -> DiffusionProgram:
-        """The program, for code that runs only the paper's algorithms."""
-        assert isinstance(self.program, DiffusionProgram)
-        return self.program
+    def wirings(self) -> list[Wiring]:
+        return self.commissioning.wirings
+
+    @property
+    def in_step(self) -> bool:
+        return self.wirings[0].in_step
+
+    @cached_property
+    def holders(self) -> frozenset[int]:
+        """The nodes whose roles have an estimate."""
+        return frozenset(k for k, role in enumerate(self.commissioning.roles) if role.has_estimate)
+
+    @property
+    def largest_step(self) -> float | None:
+        return max((role.step for role in self.commissioning.roles if role.step), default=None)
+
+    def round_cost(self) -> dict[str, Sent]:
+        form = Format.of(self.commissioning.deployment)
+        return round_cost(self.wirings, form, self.scenario.links.delivery == "unicast")
+
+    def mailbox_bytes(self, node: int) -> int | None:
+        room = self.layout.hardware[node].budget.mailbox_capacity(self.needs[node])
+        return None if room == math.inf else int(room)
+
+    def setup_of(self, node: int) -> NodeSetup:
+        scenario, role = self.scenario, self.commissioning.roles[node]
+        return NodeSetup(
+            algorithm=scenario.algorithm.name,
+            id=self.layout.topology.ids[node],
+            number=node,
+            n=self.layout.problem.n,
+            seed=scenario.seed,
+            wiring=self.wirings[node],
+            timing=self.timing,
+            patience=scenario.links.patience,
+            unicast=scenario.links.delivery == "unicast",
+            max_rounds=self.max_rounds,
+            dtype=scenario.wire.dtype,
+            message_bytes=int(role.message_bytes),
+            mailbox_bytes=self.mailbox_bytes(node),
+            settings=json.loads(json.dumps(dict(role.settings))),  # a copy, as from a bundle
+        )
 
 
 def make_plan(scenario: Scenario, arrays: Arrays | None = None, vet_step: bool = True) -> Plan:
@@ -53,27 +97,18 @@ def _plan(layout: Layout, vet_step: bool) -> Plan:
     faults = place_faults(scenario.faults, topology, scenario.seed)
     running = f"running {topology.size:,} nodes on a signal of length {n:,}"
     require_memory(8 * n * _VECTORS_PER_NODE * topology.size, running)
-    diffusion = scenario.algorithm.name in DIFFUSION
-    program: Program = DiffusionProgram(layout, vet_step) if diffusion else RoleProgram(layout)
-    tight = _check_storage(layout, program)
-    if scenario.engine == "lockstep":
-        require_ideal(layout, program.needs)
-    lossy = bool(
-        faults
-        or tight
-        or scenario.radio.kind != "ideal"
-        or any(node.battery for node in layout.hardware)
-        or expected_delivery(layout.links, topology) is not None
-    )
-    timing = plan_timing(layout, program, lossy)
+    given = commission(layout, vet_step)
+    needs = storage_needs(given.deployment, given.roles, given.wirings, range(topology.size))
+    tight = _check_storage(layout, given, needs)
+    radio = scenario.radio
+    schedule = None if radio.kind == "ideal" else find_mac(radio.mac).schedule(topology)
+    batteries = any(node.battery for node in layout.hardware)
+    poor_links = any(share < 1 for share in given.deployment.links.values())
+    lossy = bool(faults or tight or schedule or batteries or poor_links)
+    timing = plan_timing(layout, given, schedule, lossy)
     links = scenario.links.model_copy(update={"timeout": timing.timeout / TICKS_PER_SECOND})
-    resolved = {
-        "links": links,
-        "algorithm": program.algorithm,
-        "stop": program.stop,
-        "faults": [fault.spec for fault in faults],
-    }
-    warnings = [*layout.problem.warnings, *topology.warnings, *program.warnings, *tight]
+    resolved = {"links": links, "faults": [fault.spec for fault in faults]}
+    warnings = [*layout.problem.warnings, *topology.warnings, *given.warnings, *tight]
     if document := scenario._origin.document:
         warnings += document.warnings
     if timing.timeout < timing.exchange:
@@ -81,16 +116,16 @@ def _plan(layout: Layout, vet_step: bool) -> Plan:
             f"An exchange can take {show_seconds(timing.exchange / TICKS_PER_SECOND)}, which is "
             "longer than `links.timeout`: messages may arrive too late to be used."
         )
-    return Plan(scenario.model_copy(update=resolved), layout, program, timing, faults, warnings)
+    scenario = given.deployment.scenario.model_copy(update=resolved)
+    return Plan(scenario, layout, given, needs, schedule, timing, faults, warnings)
 
 
-def _check_storage(layout: Layout, program: Program) -> list[str]:
+def _check_storage(layout: Layout, given: Commissioning, needs: list[Needs]) -> list[str]:
     """Refuse a budget that is too small, and warn of one that leaves the mailbox tight."""
     ids, budgets = layout.topology.ids, [node.budget for node in layout.hardware]
-    needs = program.needs
     if short := [k for k, budget in enumerate(budgets) if not budget.fits(needs[k])]:
         worst = max(short, key=lambda node: needs[node].total)
-        mend = program.how_to_fit(budgets)
+        mend = how_to_fit(given, needs, budgets)
         raise SettingError(
             ("node", "mote" if budgets[worst].mote else "storage"),
             f"{len(short)} of {len(ids)} nodes have too little storage. Node {ids[worst]} needs "

@@ -1,21 +1,17 @@
-"""What each node must store, whether that fits, and what would make it fit."""
+"""What each node must store, and whether that fits."""
 
 import math
-from bisect import bisect_left
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cache, partial
 
+from wsn_cs.algorithms.interface import Deployment, Role
 from wsn_cs.network.motes import Mote
-from wsn_cs.node.messages import Kind
-from wsn_cs.node.node import Wiring
-from wsn_cs.planning.costs import Format, message_size
+from wsn_cs.node.rows import VALUE_BYTES, row_bytes
+from wsn_cs.node.setup import Wiring
+from wsn_cs.planning.messages import Format, largest_message
+from wsn_cs.planning.wiring import UNDECLARED
 from wsn_cs.units import show_bytes
-
-_VALUE = 8  # nodes compute in float64, whatever goes on the wire
-
-
-def row_bytes(n: int, seeded: bool) -> int:
-    return _VALUE if seeded else _VALUE * (n + 1)
 
 
 @dataclass(frozen=True)
@@ -39,35 +35,6 @@ class Needs:
         return (
             f"{self.total:,} B: {self.rows:,} B for rows, {self.estimates:,} B for estimates, "
             f"{self.buffers:,} B for buffers and {self.mailbox:,} B for queued messages"
-        )
-
-
-@dataclass(frozen=True)
-class Workload:
-    """The choices that decide a node's needs."""
-
-    form: Format
-    share_data: bool
-    guarded: bool
-    # Bytes that the stop rule and the tuner keep.
-    rule_state: int
-    can_seed: bool
-
-    def needs(self, wiring: Wiring, rows: int) -> Needs:
-        vector, seeded = _VALUE * self.form.n, self.form.seeded_rows
-        phases = wiring.phases if self.share_data else (Kind.ESTIMATE,)
-        outgoing = incoming = 0
-        for kind in phases:
-            size, receivers = message_size(self.form, kind).encoded, len(wiring.targets[kind])
-            held = receivers if kind is Kind.GRADIENT else min(receivers, 1)
-            outgoing = max(outgoing, size * held)
-            incoming = max(incoming, size * len(wiring.sources[kind]))
-        scratch = vector * (seeded + (Kind.GRADIENT in phases)) if rows else 0
-        return Needs(
-            rows=rows * row_bytes(self.form.n, seeded),
-            estimates=vector * (3 if self.guarded else 2),
-            buffers=outgoing + scratch + self.rule_state,
-            mailbox=incoming,
         )
 
 
@@ -106,51 +73,32 @@ class Budget:
         return " and ".join(limits)
 
 
-def how_to_fit(
-    workload: Workload, wirings: Sequence[Wiring], rows: Sequence[int], budgets: Sequence[Budget]
-) -> str:
-    """Changes after which every node fits. Each is tried, not guessed."""
-    distinct = {
-        (count, budget, *map(len, wiring.sources.values()), *map(len, wiring.targets.values())): (
-            wiring,
-            count,
-            budget,
+def storage_needs(
+    deployment: Deployment, roles: Sequence[Role], wirings: Sequence[Wiring], nodes: Iterable[int]
+) -> list[Needs]:
+    """Its own rows and its messages are counted here. For the rest, a role's word is taken."""
+    form, n, seeded = Format.of(deployment), deployment.n, deployment.seeded_rows
+    # By name, as these roles may be a trial with other sizes than the wirings were made for.
+    exchanges = {exchange.kind: exchange for exchange in roles[0].exchanges or [UNDECLARED]}
+
+    @cache
+    def size(kind: int, name: str, most: int) -> int:
+        return largest_message(form, kind, exchanges[name], int(most)).encoded
+
+    def needs_of(role: Role, wiring: Wiring, rows: int) -> Needs:
+        outgoing = incoming = 0
+        for route in (route for route in wiring.routes if route.exchange.kind in exchanges):
+            size_for = partial(size, route.kind, route.exchange.kind)
+            peers = len(route.targets if wiring.declared else route.sources)
+            held = peers if route.exchange.replies else min(peers, 1)
+            outgoing = max(outgoing, held * size_for(role.message_bytes))
+            incoming = max(incoming, sum(size_for(roles[k].message_bytes) for k in route.sources))
+        seeded_row = VALUE_BYTES * n * (seeded and role.has_estimate)
+        return Needs(
+            rows=rows * row_bytes(n, seeded) + int(role.collected_bytes),
+            estimates=int(role.working_bytes),
+            buffers=outgoing + int(seeded_row if role.buffer_bytes is None else role.buffer_bytes),
+            mailbox=incoming,
         )
-        for wiring, count, budget in zip(wirings, rows, budgets, strict=True)
-    }.values()
 
-    def fits(trial: Workload) -> bool:
-        return all(budget.fits(trial.needs(wiring, count)) for wiring, count, budget in distinct)
-
-    changes = {name: change for name, change in _CHANGES.items() if change(workload) != workload}
-    if alone := [name for name, change in changes.items() if fits(change(workload))]:
-        return "It fits with " + " or ".join(alone)
-    least = workload
-    helpful: list[str] = []
-    for name, change in changes.items():
-        changed = change(least)
-        if any(changed.needs(w, n).total < least.needs(w, n).total for w, n, _ in distinct):
-            least, helpful = changed, [*helpful, name]
-        if fits(least):
-            return "It fits with " + " and ".join(helpful)
-    as_is, at_best = _longest(workload, fits), _longest(least, fits)
-    if not at_best:
-        return "No signal is short enough; give the nodes more memory, or fewer rows or neighbours"
-    changed_too = f", or up to {at_best:,} with {' and '.join(helpful)}" if at_best > as_is else ""
-    return f"It fits with `problem.n` up to {as_is:,}{changed_too}"
-
-
-def _reformed(workload: Workload, **changes: object) -> Workload:
-    return replace(workload, form=replace(workload.form, **changes))  # type: ignore[arg-type]
-
-
-def _longest(workload: Workload, fits: Callable[[Workload], bool]) -> int:
-    lengths = range(1, workload.form.n + 1)
-    return bisect_left(lengths, True, key=lambda n: not fits(_reformed(workload, n=n)))
-
-
-_CHANGES: dict[str, Callable[[Workload], Workload]] = {
-    "`problem.seeded_rows: true`": lambda w: _reformed(w, seeded_rows=w.can_seed),
-    "`wire.dtype: float16`": lambda w: _reformed(w, dtype="float16"),
-    "`algorithm.share_data: false`": lambda w: replace(w, share_data=False),
-}
+    return [needs_of(roles[k], wirings[k], deployment.row_counts[k]) for k in nodes]

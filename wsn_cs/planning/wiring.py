@@ -1,62 +1,41 @@
 """Who sends what to whom."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
-from scipy.sparse import csr_array
+from wsn_cs.algorithms.interface import Role
+from wsn_cs.network.topology import Edge
+from wsn_cs.node.messages import DATA, UPDATE, exchange_kind
+from wsn_cs.node.setup import Exchange, Peers, Route, Wiring
 
-from wsn_cs.network.topology import Edge, Topology
-from wsn_cs.node.messages import Kind
-from wsn_cs.node.node import Peers, Wiring
-
-
-def data_links(topology: Topology, batched: bool) -> dict[Edge, float]:
-    """The links that can carry data: a gradient's round trip needs both directions."""
-    links = topology.links
-    return {edge: pdr for edge, pdr in links.items() if edge[::-1] in links} if batched else links
+UNDECLARED = Exchange("")
 
 
-def wire_up(topology: Topology, phases: tuple[Kind, ...], has_rows: list[bool]) -> list[Wiring]:
-    """Estimates use every link. Data pass only between nodes that hold rows."""
-    usable = data_links(topology, Kind.PROBE in phases)
-    data = _ends([(a, b) for a, b in usable if has_rows[a] and has_rows[b]], topology.size)
-    everyone = _ends(list(topology.links), topology.size)
-    ends = {kind: everyone if kind is Kind.ESTIMATE else data for kind in phases}
-    return [
-        Wiring(
-            phases,
-            targets={kind: ends[kind][0][node] for kind in phases},
-            sources={kind: ends[kind][1][node] for kind in phases},
-        )
-        for node in range(topology.size)
-    ]
-
-
-def wire_roles(
-    topology: Topology, heard: Sequence[Sequence[int] | None], in_step: bool
-) -> list[Wiring]:
+def wire_up(links: Iterable[Edge], roles: Sequence[Role], in_step: bool) -> list[Wiring]:
     """Each node hears the neighbours that its role names, or else all."""
-    wanted = [None if peers is None else set(peers) for peers in heard]
-    edges = [(a, b) for a, b in topology.links if (peers := wanted[b]) is None or a in peers]
-    kind = Kind.UPDATE if in_step else Kind.DATA
+    used = _heard(links, [role.neighbours for role in roles])
+    everyone = _ends(used, len(roles))
+    routes = []
+    for place, exchange in enumerate(roles[0].exchanges):
+        heard = _heard(used, [role.exchanges[place].neighbours for role in roles])
+        ends = everyone if heard == used else _ends(heard, len(roles))
+        routes.append((exchange, exchange_kind(place, exchange.kind), ends))
+    declared = bool(routes)
+    routes = routes or [(UNDECLARED, UPDATE if in_step else DATA, everyone)]
     return [
-        Wiring((kind,), {kind: targets}, {kind: sources})
-        for targets, sources in zip(*_ends(edges, topology.size), strict=True)
+        Wiring(*peers, tuple(Route(e, kind, *ends[node]) for e, kind, ends in routes), declared)
+        for node, peers in enumerate(everyone)
     ]
 
 
-def _ends(edges: list[Edge], size: int) -> tuple[list[Peers], list[Peers]]:
-    targets: list[list[int]] = [[] for _ in range(size)]
-    sources: list[list[int]] = [[] for _ in range(size)]
+def _heard(links: Iterable[Edge], neighbours: Sequence[Sequence[int] | None]) -> list[Edge]:
+    wanted = [None if peers is None else set(peers) for peers in neighbours]
+    return [(a, b) for a, b in links if (peers := wanted[b]) is None or a in peers]
+
+
+def _ends(edges: list[Edge], size: int) -> list[tuple[Peers, Peers]]:
+    """Each node's targets and sources."""
+    ends: list[tuple[list[int], list[int]]] = [([], []) for _ in range(size)]
     for sender, receiver in edges:
-        targets[sender].append(receiver)
-        sources[receiver].append(sender)
-    return list(map(tuple, targets)), list(map(tuple, sources))
-
-
-def by_receiver(weights: csr_array) -> list[dict[int, float]]:
-    """Each node's column: what it takes from whom."""
-    columns: list[dict[int, float]] = [{} for _ in range(weights.shape[0])]
-    entries = weights.tocoo()
-    for sender, receiver, weight in zip(entries.row, entries.col, entries.data, strict=True):
-        columns[receiver][int(sender)] = float(weight)
-    return columns
+        ends[sender][0].append(receiver)
+        ends[receiver][1].append(sender)
+    return [(tuple(targets), tuple(sources)) for targets, sources in ends]

@@ -7,8 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from wsn_cs.report.wording import show_decibels
-from wsn_cs.results.result import Row
-from wsn_cs.results.saved import SavedComparison, SavedRun
+from wsn_cs.results.run import ComparedRuns, Row, Run
 
 # The last is the paper's line between success and failure.
 _USUAL_TARGETS = (-40.0, -30.0, -20.0)
@@ -24,9 +23,9 @@ def choose_target(given: Iterable[float | None], errors: Iterable[float | None])
     return next((t for t in given if t is not None), next(met, _USUAL_TARGETS[-1]))
 
 
-def target_for(runs: Sequence[SavedRun], wanted: float | None) -> float | None:
+def target_for(runs: Sequence[Run], wanted: float | None) -> float | None:
     """If runs were ended at different targets, only the highest is within reach of all."""
-    own = [run.scenario.get("stop", {}).get("target_db") for run in runs]
+    own = [run.scenario_data.get("stop", {}).get("target_db") for run in runs]
     common = max((target for target in own if target is not None), default=None)
     return choose_target([wanted, common], (run.summary["msd_db"] for run in runs))
 
@@ -43,13 +42,13 @@ def first_at(curve: Sequence[Row], target: float | None) -> Row | None:
 @dataclass(frozen=True)
 class Standing:
     label: str
-    run: SavedRun
+    run: Run
     # Where it reached the target, if it did.
     point: Row | None
     outcome: str
 
 
-def standing(label: str, run: SavedRun, target: float | None) -> Standing:
+def standing(label: str, run: Run, target: float | None) -> Standing:
     summary = run.summary
     point = None if summary["status"] == "diverged" else first_at(run.curve, target)
     errors = [row["msd_db"] for row in run.curve if row["msd_db"] is not None]
@@ -68,7 +67,7 @@ def standing(label: str, run: SavedRun, target: float | None) -> Standing:
     return Standing(label, run, point, outcome)
 
 
-def ranking(runs: Mapping[str, SavedRun], target: float | None) -> list[Standing]:
+def ranking(runs: Mapping[str, Run], target: float | None) -> list[Standing]:
     """By bytes at the target. Those that missed it follow, by their final error."""
 
     def place(entry: Standing) -> tuple[bool, float]:
@@ -80,7 +79,7 @@ def ranking(runs: Mapping[str, SavedRun], target: float | None) -> list[Standing
     return sorted((standing(label, run, target) for label, run in runs.items()), key=place)
 
 
-def layers(run: SavedRun) -> dict[str, int]:
+def layers(run: Run) -> dict[str, int]:
     sent, frames = run.summary["bytes"], run.summary.get("frames", {})
     usual = {
         "values": sent["payload"],
@@ -108,14 +107,14 @@ def first_to_run_out(nodes: Sequence[Row]) -> tuple[Row, str]:
     return max(nodes, key=lambda node: node["peak_storage_bytes"]), "needs the most storage"
 
 
-def comparison_warnings(comparison: SavedComparison) -> Iterator[str]:
+def comparison_warnings(comparison: ComparedRuns) -> Iterator[str]:
     runs = comparison.runs
     first, *others = runs.values()
     if any(not _same_signal(first, other) for other in others):
         yield "These runs recovered different signals, so their costs are not like for like."
     if any(first.summary[key] != other.summary[key] for other in others for key in _SIZES):
         yield "These runs differ in the size of their problem or network."
-    if any("at_round" in fault for fault in first.scenario.get("faults", ())):
+    if any("at_round" in fault for fault in first.scenario_data.get("faults", ())):
         yield "A fault by round strikes each variant at a different stage, or after its end."
     for label, reason in comparison.refused.items():
         yield f"{label}: {reason}"
@@ -128,7 +127,7 @@ def comparison_warnings(comparison: SavedComparison) -> Iterator[str]:
         yield text if len(labels) == len(runs) else f"{'; '.join(labels)}: {text}"
 
 
-def _same_signal(one: SavedRun, other: SavedRun) -> bool:
+def _same_signal(one: Run, other: Run) -> bool:
     if one.reference is None or other.reference is None:
         return len(one.estimate) == len(other.estimate)
     tolerance = 1e-9 * np.abs(one.reference).max()

@@ -7,33 +7,20 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from wsn_cs.api import bounds
-from wsn_cs.errors import InputError
 from wsn_cs.report.charts.style import line_style
 from wsn_cs.results.csv_tables import write_table
-from wsn_cs.results.result import Row
-from wsn_cs.scenario.examples import examples_folder
-from wsn_cs.scenario.fields import suggestion
-from wsn_cs.scenario.loading import load
+from wsn_cs.results.run import Row
 from wsn_cs.scenario.model import Scenario
-from wsn_cs.studies.sweeps.grid import Trial, points_of
+from wsn_cs.studies.paper import with_theory
 
 Tables = Mapping[str, list[Row]]
 _MARKERS = "os^Dv*"
 
 
-def experiments(size: str, only: list[str] | None) -> dict[str, Path]:
-    """Scenario files by name. Raises InputError for an unknown name."""
-    for name in only or ():
-        if name not in _DRAWINGS:
-            raise InputError(f"there is no experiment '{name}'. {suggestion(name, _DRAWINGS)}")
-    return {name: examples_folder() / "paper" / size / f"{name}.yaml" for name in only or _DRAWINGS}
-
-
 def draw(name: str, scenario: Scenario, tables: Tables, folder: Path) -> list[Path]:
     """Write an experiment's figures as PNG and PDF. Returns the PNG files."""
     if name == "theory":
-        rows = _with_theory(scenario, tables["largest_step"])
+        rows = with_theory(scenario, tables["largest_step"])
         write_table(folder / name / "theory.csv", rows, list(rows[0]))
         tables = {"largest_step": rows}
     assert scenario.sweep
@@ -46,16 +33,6 @@ def draw(name: str, scenario: Scenario, tables: Tables, folder: Path) -> list[Pa
         figure.savefig(paths[-1], dpi=150)
         figure.savefig(folder / f"{stem}.pdf", metadata={"CreationDate": None})
     return paths
-
-
-def _with_theory(scenario: Scenario, simulated: list[Row]) -> list[Row]:
-    """The bounds for the very matrix and network of the first trial."""
-    assert scenario.sweep
-    rows = []
-    for point, row in zip(points_of(scenario, scenario.sweep), simulated, strict=True):
-        found = bounds(load(point.scenario, Trial(point, 0).overrides))
-        rows.append(row | {key: found[key] for key in ("mu_max", "mu_max_fixed")})
-    return rows
 
 
 def _panels(count: int) -> tuple[Figure, list[Axes]]:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from wsn_cs.report.findings import Standing
 from wsn_cs.report.wording import BYTES, COSTS, show_count, show_decibels
-from wsn_cs.results.result import Row
+from wsn_cs.results.run import Row
 from wsn_cs.units import show_bytes
 
 

@@ -9,12 +9,11 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from wsn_cs.registry import REAL_CLOCKS
 from wsn_cs.report.findings import comparison_warnings, ranking, target_for
 from wsn_cs.report.tables import ranking_table
 from wsn_cs.report.wording import printable, show_decibels
-from wsn_cs.results.result import Result, Row
-from wsn_cs.results.saved import SavedComparison
-from wsn_cs.scenario.model import REAL_CLOCKS
+from wsn_cs.results.run import ComparedRuns, Row, Run
 from wsn_cs.units import show_bytes, show_joules, show_seconds
 
 _COLOURS = {"converged": "green", "max_rounds": "yellow", "diverged": "red", "failed": "red"}
@@ -30,7 +29,7 @@ def print_warnings(console: Console, warnings: Iterable[str]) -> None:
         console.print(Text("warning: ", "yellow").append(plain(warning, "default")), soft_wrap=True)
 
 
-def print_result(console: Console, result: Result) -> None:
+def print_result(console: Console, result: Run) -> None:
     summary = result.summary
     heading = plain(f"{summary['name'] or 'Run'}: {result.status}", _COLOURS[result.status])
     console.print(heading, plain(summary["reason"]), sep="\n", end="\n\n", soft_wrap=True)
@@ -43,9 +42,9 @@ def print_result(console: Console, result: Result) -> None:
         "Residual": _decibels(summary["residual_db"]),
         "Disagreement": _decibels(summary["disagreement_db"]),
         "Rounds": f"{result.rounds:,}",
-        "Simulated time" if result.scenario.engine not in REAL_CLOCKS else "Time": show_seconds(
-            summary["sim_time_s"]
-        ),
+        "Simulated time"
+        if result.scenario_data["engine"] not in REAL_CLOCKS
+        else "Time": show_seconds(summary["sim_time_s"]),
         "Live nodes": f"{summary['live_nodes']:,} of {summary['nodes']:,}",
         "Delivered": f"{messages['delivered']:,} messages, counted per receiver",
         "Dropped": f"{messages['dropped']:,}" + (f" ({drops})" if drops else ""),
@@ -55,7 +54,7 @@ def print_result(console: Console, result: Result) -> None:
     if summary["energy_j"] is not None:
         states = summary["energy_by_state_j"].items()
         split = ", ".join(f"{state} {show_joules(joules)}" for state, joules in states if joules)
-        assumed = "" if result.scenario.node.mote else ", at a TelosB's currents"
+        assumed = "" if result.scenario_data["node"].get("mote") else ", at a TelosB's currents"
         facts["Energy"] = f"{show_joules(summary['energy_j'])}{assumed} ({split})"
     if tags := summary["frames"]["authentication_bytes"]:
         facts["Authentication"] = f"{show_bytes(tags)}, in {summary['frames']['sent']:,} datagrams"
@@ -137,7 +136,7 @@ def print_sweep(console: Console, tables: Mapping[str, list[Row]]) -> None:
     console.print(table)
 
 
-def print_comparison(console: Console, notices: Console, comparison: SavedComparison) -> None:
+def print_comparison(console: Console, notices: Console, comparison: ComparedRuns) -> None:
     target = target_for(list(comparison.runs.values()), comparison.target_db)
     ranks = ranking_table(ranking(comparison.runs, target), comparison.refused, target)
     # What went wrong goes below the table, which then fits 80 columns.

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from wsn_cs.registry import DIFFUSION
 from wsn_cs.units import show_bytes, show_joules, show_seconds
 
 
@@ -52,7 +53,7 @@ COSTS = (ROUNDS, TIME, BYTES, ENERGY)
 def algorithm_label(scenario: Mapping[str, Any]) -> str:
     algorithm = scenario.get("algorithm", {})
     name = algorithm.get("name", "atc")
-    if name not in ("atc", "cta"):
+    if name not in DIFFUSION:
         return str(name)
     batch = [f"Q = {algorithm['batch']}"] if algorithm.get("batch") else []
     return ", ".join([name.upper(), *batch, *["S = I"] * (not algorithm.get("share_data", True))])

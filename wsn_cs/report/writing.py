@@ -1,8 +1,8 @@
-"""From result folders to a report, and its exports."""
+"""From results, fresh or saved, to a report and its exports."""
 
 import os
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from wsn_cs.errors import InputError, listing
@@ -14,13 +14,20 @@ from wsn_cs.report.pages.parts import Page
 from wsn_cs.report.pages.run import run_page
 from wsn_cs.report.pages.sweep import sweep_page
 from wsn_cs.report.wording import algorithm_label
-from wsn_cs.results.saved import SavedComparison, SavedRun, SavedSweep, read_folder
+from wsn_cs.results.run import ComparedRuns, Run
+from wsn_cs.results.saved import SavedSweep, read_folder
 
+Subject = Run | ComparedRuns | SavedSweep | Mapping[str, SavedSweep]
 _SIGNATURE = b'<meta name="generator" content="wsn-cs">'
 
 
+def report_text(subject: Subject) -> str:
+    with house_style():
+        return render(_page(subject, None))
+
+
 def write_report(
-    folders: Sequence[Path], out: Path, target_db: float | None = None, exports: Path | None = None
+    subject: Subject, out: Path, target_db: float | None = None, exports: Path | None = None
 ) -> None:
     """It replaces an earlier report, but no other file. Raises InputError."""
     try:
@@ -29,7 +36,7 @@ def write_report(
         if exports and exports.exists() and any(exports.iterdir()):
             raise InputError(f"{exports} is not empty; name a new folder for the exports")
         with house_style():
-            page = _page(folders, target_db)
+            page = _page(subject, target_db)
             text = render(page)
             out.parent.mkdir(parents=True, exist_ok=True)
             scratch = out.with_name(f".writing-{os.getpid()}")
@@ -43,10 +50,14 @@ def write_report(
         raise InputError(f"cannot write to {place}: {error.strerror}; choose another") from None
 
 
-def _page(folders: Sequence[Path], target_db: float | None) -> Page:
-    found = [read_folder(folder) for folder in dict.fromkeys(folders)]
+def report_folders(
+    folders: Sequence[Path], out: Path, target_db: float | None, exports: Path | None
+) -> None:
+    """Several folders are compared. Raises InputError."""
+    found = {folder: read_folder(folder) for folder in folders}
     try:
-        return _page_of(found, target_db)
+        subject = found[folders[0]] if len(found) == 1 else _side_by_side(found)
+        write_report(subject, out, target_db, exports)
     except (LookupError, TypeError, AttributeError) as error:
         raise InputError(
             f"the files in {listing(folders)} do not fit together ({type(error).__name__}: "
@@ -54,27 +65,34 @@ def _page(folders: Sequence[Path], target_db: float | None) -> Page:
         ) from None
 
 
-def _page_of(
-    found: Sequence[SavedRun | SavedSweep | SavedComparison], target: float | None
-) -> Page:
-    first = found[0]
-    if sweeps := [one for one in found if isinstance(one, SavedSweep)]:
+def _page(subject: Subject, target: float | None) -> Page:
+    if isinstance(subject, Run):
+        return run_page(subject, target)
+    if isinstance(subject, ComparedRuns):
+        return comparison_page(subject, target)
+    if isinstance(subject, SavedSweep):
+        subject = {_title(subject): subject}
+    return sweep_page(subject, target)
+
+
+def _title(sweep: SavedSweep) -> str:
+    return str(sweep.scenario_data.get("name") or "sweep")
+
+
+def _side_by_side(found: Mapping[Path, Run | SavedSweep | ComparedRuns]) -> Subject:
+    if sweeps := {folder: one for folder, one in found.items() if isinstance(one, SavedSweep)}:
         if len(sweeps) < len(found):
-            raise InputError(f"{sweeps[0].folder} is a sweep; report it apart from single runs")
-        names = [[str(s.scenario.get("name") or "sweep") for s in sweeps]]
-        labels = _distinct(names, [sweep.folder for sweep in sweeps])
-        return sweep_page(dict(zip(labels, sweeps, strict=True)), target)
-    if len(found) == 1:
-        if isinstance(first, SavedComparison):
-            return comparison_page(first, target)
-        assert isinstance(first, SavedRun)
-        return run_page(first, target)
-    runs = [one for one in found if isinstance(one, SavedRun)]
-    runs += [run for one in found if isinstance(one, SavedComparison) for run in one.runs.values()]
-    titles = [str(run.summary.get("name") or "run") for run in runs]
-    names = [titles, [algorithm_label(run.scenario) for run in runs]]
-    labelled = dict(zip(_distinct(names, [run.folder for run in runs]), runs, strict=True))
-    return comparison_page(SavedComparison(None, labelled, {}, None), target)
+            raise InputError(f"{next(iter(sweeps))} is a sweep; report it apart from single runs")
+        labels = _distinct([list(map(_title, sweeps.values()))], list(sweeps))
+        return dict(zip(labels, sweeps.values(), strict=True))
+    runs = {folder: one for folder, one in found.items() if isinstance(one, Run)}
+    for folder, one in found.items():
+        if isinstance(one, ComparedRuns):
+            runs |= {folder / variant: run for variant, run in one.runs.items()}
+    titles = [str(run.summary.get("name") or "run") for run in runs.values()]
+    names = [titles, [algorithm_label(run.scenario_data) for run in runs.values()]]
+    labels = _distinct(names, list(runs))
+    return ComparedRuns(None, dict(zip(labels, runs.values(), strict=True)), {}, None)
 
 
 def _distinct(names: list[list[str]], folders: Sequence[Path]) -> list[str]:

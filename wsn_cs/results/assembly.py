@@ -1,38 +1,35 @@
-"""From a finished emulation to a Result."""
+"""From a plan and the record of its run to the results."""
 
-from collections import Counter
 from dataclasses import asdict
 from importlib.metadata import version
 from typing import Any
 
 import numpy as np
 
-from wsn_cs.engines.emulation import Emulation
-from wsn_cs.engines.observer import CurvePoint
 from wsn_cs.kernels import squared_norm
 from wsn_cs.network.energy import STATES
-from wsn_cs.network.traffic import DROP_CAUSES, Sent
-from wsn_cs.node.messages import Kind
-from wsn_cs.results.result import FORMAT, Result, Row
+from wsn_cs.network.traffic import DROP_CAUSES, FrameTraffic, Sent, add_up
+from wsn_cs.planning.plan import Plan
+from wsn_cs.record import RunRecord
+from wsn_cs.results.run import FORMAT, Row, Run
 from wsn_cs.results.sufficiency import too_few_measurements
 from wsn_cs.results.tables import link_rows, node_rows
 from wsn_cs.results.verdict import POOR_MSD_DB, run_warnings, verdict
+from wsn_cs.scenario.model import to_data
 from wsn_cs.sensing.problem import Problem
 from wsn_cs.types import Vector
 from wsn_cs.units import decibels
 
 
-def assemble(emulation: Emulation) -> Result:
-    plan, observer = emulation.plan, emulation.observer
+def assemble(plan: Plan, record: RunRecord) -> Run:
     problem, topology = plan.layout.problem, plan.layout.topology
-    rounds, estimate = observer.on_target or _last_estimate(emulation)
-    final = observer.final_point(rounds, emulation.ended_at, estimate)
-    nodes, links = node_rows(emulation), link_rows(emulation)
+    estimate, final = record.estimate, record.curve[-1]
+    nodes, links = node_rows(plan, record), link_rows(plan, record)
     residual_db = _residual_db(problem, estimate)
-    status, reason = verdict(emulation, residual_db)
-    warnings = [*plan.warnings, *run_warnings(emulation, nodes, status, final.msd_db)]
+    status, reason = verdict(plan, record, residual_db)
+    warnings = [*plan.warnings, *run_warnings(plan, record, nodes, status)]
     in_doubt = final.msd_db is None or final.msd_db > POOR_MSD_DB
-    ran_its_course = status in ("converged", "max_rounds") and emulation.ending != "target"
+    ran_its_course = status in ("converged", "max_rounds") and record.ending != "target"
     settled_residual = residual_db if status == "converged" else None
     if (
         in_doubt
@@ -40,7 +37,6 @@ def assemble(emulation: Emulation) -> Result:
         and (doubt := too_few_measurements(estimate, problem.m, settled_residual))
     ):
         warnings.append(doubt)
-    form = plan.program.round_cost(plan.scenario.links.delivery == "unicast") or {}
     metered = final.energy_j is not None
     summary = {
         "format": FORMAT,
@@ -49,14 +45,14 @@ def assemble(emulation: Emulation) -> Result:
         "algorithm": plan.scenario.algorithm.name,
         "status": status,
         "reason": reason,
-        "interrupted": emulation.ending == "interrupted",
-        "rounds": rounds,
+        "interrupted": record.ending == "interrupted",
+        "rounds": final.round,
         "msd_db": final.msd_db,
         "residual_db": residual_db,
         "disagreement_db": final.disagreement_db,
         "sim_time_s": final.sim_time_s,
-        **_traffic(emulation, final, links),
-        "closed_form_per_round": {k.label: asdict(cost) for k, cost in form.items()} or None,
+        **_traffic(record, links),
+        "closed_form_per_round": {k: asdict(cost) for k, cost in plan.round_cost().items()} or None,
         "peak_storage_bytes": max(node["peak_storage_bytes"] for node in nodes),
         "whole_matrix_bytes": problem.matrix.nbytes,
         "energy_j": final.energy_j,
@@ -69,32 +65,18 @@ def assemble(emulation: Emulation) -> Result:
         "live_nodes": final.live_nodes,
         "links": topology.pairs,
         "left_out": topology.left_out,
-        "faults": emulation.injector.log,
+        "faults": record.faults,
         "warnings": warnings,
     }
-    curve = [*(point for point in observer.curve if point.round < rounds), final]
-    return Result(
+    return Run(
         summary=summary,
         estimate=problem.to_user(estimate),
         reference=None if problem.truth is None else problem.to_user(problem.truth),
-        curve=[point._asdict() for point in curve],
+        curve=[point._asdict() for point in record.curve],
         nodes=nodes,
         links=links,
-        scenario=plan.scenario,
+        scenario_data=to_data(plan.scenario),
     )
-
-
-def _last_estimate(emulation: Emulation) -> tuple[int, Vector]:
-    """If no node is alive, the mean is that of their last estimates."""
-    actors = emulation.actors
-    holders = emulation.holders
-    counted = [a for a in holders if a.live] or [a for a in holders if a.rounds_done] or holders
-    total = np.zeros(emulation.plan.layout.problem.n)
-    for actor in counted:
-        total += actor.estimate
-    stopped = [actor for actor in actors if actor.state == "stopped"]
-    paced = stopped if stopped and emulation.ending == "stranded" else actors
-    return max(actor.last_round for actor in paced), total / len(counted)
 
 
 def _residual_db(problem: Problem, estimate: Vector) -> float | None:
@@ -103,14 +85,14 @@ def _residual_db(problem: Problem, estimate: Vector) -> float | None:
     return decibels(squared_norm(errors) / size) if size else None
 
 
-def _traffic(emulation: Emulation, final: CurvePoint, links: list[Row]) -> dict[str, Any]:
-    by_kind = {kind: Sent() for kind in Kind}
-    for own in emulation.air.sent:
-        for kind, sent in zip(Kind, own, strict=True):
-            by_kind[kind].add(sent)
-    layers: Counter[str] = Counter()
-    for frames in emulation.air.frames:
-        layers.update(asdict(frames))
+def _traffic(record: RunRecord, links: list[Row]) -> dict[str, Any]:
+    by_kind: dict[str, list[Sent]] = {}
+    final, meters = record.curve[-1], [node.meter for node in record.nodes]
+    for kind in sorted({kind for meter in meters for kind in meter.sent}):
+        name = max(meters, key=lambda meter: kind in meter.kind_names).kind_name(kind)
+        by_kind.setdefault(name, []).extend(m.sent[kind] for m in meters if kind in m.sent)
+    sums = {name: add_up(Sent, parts) for name, parts in by_kind.items()}
+    layers = asdict(add_up(FrameTraffic, (meter.frames for meter in meters)))
 
     def total(column: str) -> int:
         return sum(link[column] for link in links)
@@ -126,8 +108,8 @@ def _traffic(emulation: Emulation, final: CurvePoint, links: list[Row]) -> dict[
             "addressed": total("sent"),
             **{key: total(key) for key in ("duplicated", "delivered", "dropped", "in_flight")},
         },
-        "by_kind": {kind.label: asdict(sent) for kind, sent in by_kind.items() if sent.messages},
+        "by_kind": {name: asdict(sent) for name, sent in sums.items() if sent.messages},
         "drops": {cause: total(f"dropped_{cause}") for cause in DROP_CAUSES},
         "frames": {"sent": layers.pop("frames"), **layers},
-        "datagrams": emulation.datagrams,
+        "datagrams": record.datagrams,
     }

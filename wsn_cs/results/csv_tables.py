@@ -3,7 +3,7 @@
 import csv
 from pathlib import Path
 
-from wsn_cs.results.result import Row
+from wsn_cs.results.run import Row
 
 # The apostrophe itself is here so that reading can tell which ones were added.
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")

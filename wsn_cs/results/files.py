@@ -2,19 +2,21 @@
 
 import json
 import os
+import re
 import shutil
 import tempfile
-import warnings
+from collections.abc import Callable, Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from wsn_cs.errors import InputError
+from wsn_cs.folders import check_writable
 from wsn_cs.readers.documents import dump_yaml
 from wsn_cs.results.csv_tables import write_table
-from wsn_cs.results.result import Result
+from wsn_cs.results.run import FORMAT, ComparedRuns, Run
 from wsn_cs.results.tables import LINK_COLUMNS
-from wsn_cs.scenario.model import Scenario, to_data
 
 # summary.json is last: a folder that has it has the rest.
 NAMES = (
@@ -30,19 +32,11 @@ NAMES = (
 )
 
 
-def check_writable(folder: Path) -> None:
-    try:
-        nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
-        if not nearest.is_dir():
-            raise InputError(f"{nearest} is a file, not a folder; choose another place for results")
-        with tempfile.TemporaryDirectory(dir=nearest):
-            pass
-    except OSError as error:
-        raise InputError(f"cannot write to {folder}: {error.strerror}; choose another") from None
+def check_destination(folder: Path, problem: Mapping[str, Any], force: bool) -> None:
+    """Raise InputError now for anything that would stop the results being written later.
 
-
-def check_destination(folder: Path, scenario: Scenario, force: bool) -> None:
-    """Raise InputError now for anything that would stop the results being written later."""
+    `problem` is that section of the scenario, whose input files must not be replaced.
+    """
     check_writable(folder)
     taken = [name for name in NAMES if (folder / name).exists()]
     if taken and "summary.json" not in taken:
@@ -53,22 +47,14 @@ def check_destination(folder: Path, scenario: Scenario, force: bool) -> None:
         raise InputError(
             f"{folder} already holds results; choose another folder, or replace them with --force"
         )
-    used = tuple(value for value in vars(scenario.problem).values() if isinstance(value, str))
+    used = tuple(value for value in problem.values() if isinstance(value, str))
     if own := [n for n in taken if any(u.startswith(os.path.realpath(folder / n)) for u in used)]:
         raise InputError(f"{folder / own[0]} is an input of this run; choose another folder")
 
 
-def unused_path(base: Path, suffix: str = "") -> Path:
-    """`base`, or else the first of `base-2`, `base-3`, ... that does not exist."""
-    folder, number = base.with_name(base.name + suffix), 1
-    while folder.exists():
-        number += 1
-        folder = base.with_name(f"{base.name}-{number}{suffix}")
-    return folder
-
-
-def write_results(result: Result, folder: Path, force: bool, report: bool = True) -> None:
-    check_destination(folder, result.scenario, force)
+def write_results(run: Run, folder: Path, force: bool, add_report: Callable[[Path], None]) -> None:
+    """`add_report` is given the path of report.html."""
+    check_destination(folder, run.scenario_data["problem"], force)
     existed = folder.exists()
     home = folder if existed else folder.absolute().parent
     try:
@@ -77,9 +63,8 @@ def write_results(result: Result, folder: Path, force: bool, report: bool = True
         try:
             staged = scratch / "results"  # made by mkdir, so that it has the usual permissions
             staged.mkdir()
-            _write_files(result, staged)
-            if report:
-                add_report(staged)
+            _write_files(run, staged)
+            add_report(staged / "report.html")
             if existed:
                 _move_in(staged, folder)
             else:
@@ -88,16 +73,6 @@ def write_results(result: Result, folder: Path, force: bool, report: bool = True
             shutil.rmtree(scratch, ignore_errors=True)
     except OSError as error:
         raise InputError(f"cannot write to {folder}: {error.strerror}; choose another") from None
-
-
-def add_report(folder: Path) -> None:
-    """Results must not be lost to a fault in drawing them."""
-    try:
-        from wsn_cs.report.writing import write_report
-
-        write_report([folder], folder / "report.html")
-    except Exception as error:
-        warnings.warn(f"The results are saved without report.html: {error}", stacklevel=2)
 
 
 def _move_in(staged: Path, folder: Path) -> None:
@@ -110,17 +85,37 @@ def _move_in(staged: Path, folder: Path) -> None:
             (folder / name).unlink(missing_ok=True)
 
 
-def _write_files(result: Result, folder: Path) -> None:
-    np.save(folder / "estimate.npy", result.estimate)
-    if result.reference is not None:
-        np.save(folder / "reference.npy", result.reference)
-    write_table(folder / "curve.csv", result.curve, list(result.curve[0]))
-    write_table(folder / "nodes.csv", result.nodes, list(result.nodes[0]))
-    write_table(folder / "links.csv", result.links, LINK_COLUMNS)
-    scenario = to_data(result.scenario)
-    if result._inputs:
-        np.savez(folder / "inputs.npz", **result._inputs)  # type: ignore[arg-type]
-        scenario["problem"] |= {name: f"inputs.npz:{name}" for name in result._inputs}
-    (folder / "scenario.yaml").write_text(dump_yaml(scenario), encoding="utf-8")
-    summary = json.dumps(result.summary, indent=2, allow_nan=False)
+def _write_files(run: Run, folder: Path) -> None:
+    np.save(folder / "estimate.npy", run.estimate)
+    if run.reference is not None:
+        np.save(folder / "reference.npy", run.reference)
+    write_table(folder / "curve.csv", run.curve, list(run.curve[0]))
+    write_table(folder / "nodes.csv", run.nodes, list(run.nodes[0]))
+    write_table(folder / "links.csv", run.links, LINK_COLUMNS)
+    if run._inputs:
+        np.savez(folder / "inputs.npz", **run._inputs)  # type: ignore[arg-type]
+    (folder / "scenario.yaml").write_text(dump_yaml(run.scenario_data), encoding="utf-8")
+    summary = json.dumps(run.summary, indent=2, allow_nan=False)
     (folder / "summary.json").write_text(summary + "\n", encoding="utf-8")
+
+
+def check_comparison_destination(folder: Path) -> None:
+    check_writable(folder)
+    if folder.exists() and any(folder.iterdir()):
+        raise InputError(f"{folder} is not empty; choose a new folder for the comparison")
+
+
+def variant_folder(variant: str) -> str:
+    return re.sub(r"[^\w-]", lambda found: f"%{ord(found[0]):02x}", variant)
+
+
+def write_comparison(comparison: ComparedRuns, folder: Path) -> None:
+    """The list of its variants, each of which is a result folder of its own."""
+    manifest = {
+        "format": FORMAT,
+        "name": comparison.name,
+        "target_db": comparison.target_db,
+        "variants": {name: variant_folder(name) for name in comparison.runs},
+        "refused": comparison.refused,
+    }
+    (folder / "comparison.json").write_text(json.dumps(manifest, indent=2) + "\n")

@@ -16,7 +16,7 @@ from wsn_cs.readers.documents import read_document
 from wsn_cs.readers.files import error_at, read_bytes
 from wsn_cs.readers.limits import MAX_TABLE_BYTES
 from wsn_cs.readers.text import read_text
-from wsn_cs.results.result import FORMAT, Row
+from wsn_cs.results.run import FORMAT, ComparedRuns, Row, Run
 from wsn_cs.types import Vector
 
 _MEND = "restore the file, or run the scenario again"
@@ -26,28 +26,9 @@ _SUMMARY = ("status", "rounds", "msd_db", "sim_time_s", "bytes", "messages", "by
 
 
 @dataclass(frozen=True, eq=False)
-class SavedRun:
-    folder: Path
-    summary: dict[str, Any]
-    scenario: dict[str, Any]
-    scenario_text: str
-    estimate: Vector
-    reference: Vector | None
-    curve: list[Row]
-    nodes: list[Row]
-    links: list[Row]
-
-    @property
-    def version(self) -> str | None:
-        return self.summary.get("version")
-
-
-@dataclass(frozen=True, eq=False)
 class SavedSweep:
-    folder: Path
     version: str
-    scenario: dict[str, Any]
-    scenario_text: str
+    scenario_data: dict[str, Any]
     # The columns that name a point.
     keys: list[str]
     points: list[Row]
@@ -55,16 +36,7 @@ class SavedSweep:
     largest_steps: list[Row]
 
 
-@dataclass(frozen=True, eq=False)
-class SavedComparison:
-    name: str | None
-    runs: dict[str, SavedRun]
-    # The variants that could not be set up, and why.
-    refused: dict[str, str]
-    target_db: float | None
-
-
-def read_folder(folder: Path) -> SavedRun | SavedSweep | SavedComparison:
+def read_folder(folder: Path) -> Run | SavedSweep | ComparedRuns:
     """Raises InputError."""
     for name, read in (
         ("summary.json", read_run),
@@ -77,17 +49,16 @@ def read_folder(folder: Path) -> SavedRun | SavedSweep | SavedComparison:
     raise InputError(f"{folder} {what}; name a folder that `run`, `compare` or `sweep` wrote")
 
 
-def read_run(folder: Path) -> SavedRun:
+def read_run(folder: Path) -> Run:
     reference = folder / "reference.npy"
-    return SavedRun(
-        folder,
-        _manifest(folder / "summary.json", _SUMMARY),
-        *_scenario(folder),
-        _vector(folder / "estimate.npy"),
-        _vector(reference) if reference.exists() else None,
-        _rows(folder / "curve.csv", _CURVE),
-        _rows(folder / "nodes.csv", ("node", "peak_storage_bytes", "energy_j")),
-        _rows(folder / "links.csv", ("sender", "receiver", "sent"), may_be_empty=True),
+    return Run(
+        summary=_manifest(folder / "summary.json", _SUMMARY),
+        scenario_data=read_document(folder / "scenario.yaml").data,
+        estimate=_vector(folder / "estimate.npy"),
+        reference=_vector(reference) if reference.exists() else None,
+        curve=_rows(folder / "curve.csv", _CURVE),
+        nodes=_rows(folder / "nodes.csv", ("node", "peak_storage_bytes", "energy_j")),
+        links=_rows(folder / "links.csv", ("sender", "receiver", "sent"), may_be_empty=True),
     )
 
 
@@ -103,9 +74,8 @@ def read_sweep(folder: Path) -> SavedSweep:
         return _rows(path, needed, keys) if path.exists() else []
 
     return SavedSweep(
-        folder,
         version,
-        *_scenario(folder),
+        read_document(folder / "scenario.yaml").data,
         keys,
         table("points", ("trials", "success_rate", "msd_db")),
         table("curves", (*keys, "round", "msd_db")),
@@ -113,10 +83,10 @@ def read_sweep(folder: Path) -> SavedSweep:
     )
 
 
-def read_comparison(folder: Path) -> SavedComparison:
+def read_comparison(folder: Path) -> ComparedRuns:
     manifest = _manifest(folder / "comparison.json", ("name", "variants", "refused", "target_db"))
     runs = {name: read_run(folder / Path(own).name) for name, own in manifest["variants"].items()}
-    return SavedComparison(manifest["name"], runs, manifest["refused"], manifest["target_db"])
+    return ComparedRuns(manifest["name"], runs, manifest["refused"], manifest["target_db"])
 
 
 def _manifest(path: Path, needed: Sequence[str]) -> dict[str, Any]:
@@ -126,11 +96,6 @@ def _manifest(path: Path, needed: Sequence[str]) -> dict[str, Any]:
     if lacking := [key for key in needed if key not in data]:
         raise InputError(f"{path} has no `{lacking[0]}`; {_MEND}")
     return data
-
-
-def _scenario(folder: Path) -> tuple[dict[str, Any], str]:
-    path = folder / "scenario.yaml"
-    return dict(read_document(path).data), read_text(path, MAX_TABLE_BYTES).content
 
 
 def _vector(path: Path) -> Vector:

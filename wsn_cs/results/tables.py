@@ -1,21 +1,17 @@
 """The rows of nodes.csv and links.csv."""
 
-from __future__ import annotations
-
 import math
 from collections import Counter
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from wsn_cs.network.energy import STATES
-from wsn_cs.network.traffic import DROP_CAUSES, FRAME_DROP_CAUSES, Sent
-from wsn_cs.results.result import Row
+from wsn_cs.network.traffic import DROP_CAUSES, FRAME_DROP_CAUSES, Sent, add_up
+from wsn_cs.planning.plan import Plan
+from wsn_cs.record import NodeRecord, RunRecord
+from wsn_cs.results.run import Row
+from wsn_cs.sensing.accuracy import msd_db
 from wsn_cs.units import TICKS_PER_SECOND
-
-if TYPE_CHECKING:
-    from wsn_cs.engines.actor import Actor
-    from wsn_cs.engines.emulation import Emulation
 
 LINK_COLUMNS = [
     "sender",
@@ -34,14 +30,11 @@ LINK_COLUMNS = [
 ]
 
 
-def link_rows(emulation: Emulation) -> list[Row]:
-    topology, flying = emulation.plan.layout.topology, emulation.in_flight()
-    rows = []
-    for edge, link in emulation.air.links.items():
-        traffic = link.traffic
+def link_rows(plan: Plan, record: RunRecord) -> list[Row]:
+    topology, rows = plan.layout.topology, []
+    for edge, (traffic, in_flight, _) in record.links.items():
         values = (
-            topology.ids[link.sender],
-            topology.ids[link.receiver],
+            *(topology.ids[end] for end in edge),
             topology.links[edge] * topology.ratio_tx,
             traffic.addressed,
             traffic.addressed_bytes,
@@ -49,7 +42,7 @@ def link_rows(emulation: Emulation) -> list[Row]:
             traffic.delivered,
             traffic.partial,
             traffic.drops.total(),
-            flying[link],
+            in_flight,
             *(traffic.drops[cause] for cause in DROP_CAUSES),
             traffic.frames,
             *(traffic.frame_drops[cause] for cause in FRAME_DROP_CAUSES),
@@ -58,96 +51,88 @@ def link_rows(emulation: Emulation) -> list[Row]:
     return rows
 
 
-def node_rows(emulation: Emulation) -> list[Row]:
+def node_rows(plan: Plan, record: RunRecord) -> list[Row]:
     """Deliveries and drops are counted at the receiver."""
-    delivered = [0] * len(emulation.actors)
-    drops: list[Counter[str]] = [Counter() for _ in emulation.actors]
-    for link in emulation.air.links.values():
-        delivered[link.receiver] += link.traffic.delivered
-        drops[link.receiver].update(link.traffic.drops)
+    delivered = [0] * len(record.nodes)
+    drops: list[Counter[str]] = [Counter() for _ in record.nodes]
+    for (_, receiver), link in record.links.items():
+        delivered[receiver] += link.traffic.delivered
+        drops[receiver].update(link.traffic.drops)
     return [
         {
-            **_progress(emulation, actor),
-            **_sending(emulation, actor),
-            "messages_delivered": delivered[node],
-            "messages_dropped": drops[node].total(),
-            **{f"dropped_{cause}": drops[node][cause] for cause in DROP_CAUSES},
-            **_resources(emulation, actor),
+            **_progress(plan, node, k in record.cut_off),
+            **_sending(node),
+            "messages_delivered": delivered[k],
+            "messages_dropped": drops[k].total(),
+            **{f"dropped_{cause}": drops[k][cause] for cause in DROP_CAUSES},
+            **_resources(plan, node, record.ended_at),
         }
-        for node, actor in enumerate(emulation.actors)
+        for k, node in enumerate(record.nodes)
     ]
 
 
-def _progress(emulation: Emulation, actor: Actor) -> Row:
-    plan, node = emulation.plan, actor.number
-    topology = plan.layout.topology
-    step = plan.program.steps[node] if plan.program.steps else None
-    holds = node in plan.program.holders
-    ended = None if actor.ended_at is None else actor.ended_at / TICKS_PER_SECOND
+def _progress(plan: Plan, node: NodeRecord, cut_off: bool) -> Row:
+    topology, step = plan.layout.topology, plan.commissioning.roles[node.number].step
+    holds = node.number in plan.holders
     return {
-        "node": topology.ids[node],
-        **dict(zip("xyz", topology.positions.get(node, (None,) * 3), strict=True)),
-        "rows": len(actor.rows),
-        "neighbours": len(plan.program.wirings[node].heard),
-        "state": "cut_off" if actor.cut_off else actor.state,
-        "ended_at_s": ended,
-        "last_round": actor.last_round,
-        "rounds_done": actor.rounds_done,
-        "rounds_without_reading": actor.rounds_without_reading,
-        "msd_db": emulation.observer.msd_db(actor.estimate) if holds else None,
-        **(_residuals(emulation, actor) if holds else {"residual": None, "final_residual": None}),
+        "node": topology.ids[node.number],
+        **dict(zip("xyz", topology.positions.get(node.number, (None,) * 3), strict=True)),
+        "rows": len(node.rows),
+        "neighbours": len(plan.wirings[node.number].sources),
+        "state": "cut_off" if cut_off else node.state,
+        "ended_at_s": None if node.ended_at is None else node.ended_at / TICKS_PER_SECOND,
+        "last_round": node.last_round,
+        "rounds_done": node.rounds_done,
+        "rounds_without_reading": node.rounds_without_reading,
+        "msd_db": msd_db(plan.layout.problem, node.estimate) if holds else None,
+        **(_residuals(plan, node) if holds else {"residual": None, "final_residual": None}),
         "step": step,
-        "lowest_step": step and step * actor.lowest_step_share,
+        "lowest_step": step and step * node.lowest_step_share,
     }
 
 
-def _residuals(emulation: Emulation, actor: Actor) -> Row:
+def _residuals(plan: Plan, node: NodeRecord) -> Row:
     """The node's misfit to its own readings, against the typical size of a measurement.
 
     With M < N even wrong readings are fitted in the end, so the mean over the run says more.
     """
-    rows, readings = actor.rows, actor.rounds_done - actor.rounds_without_reading
+    rows, readings = node.rows, node.rounds_done - node.rounds_without_reading
+    mean_square = plan.commissioning.deployment.measurement_energy / plan.layout.problem.m
     with np.errstate(all="ignore"):
-        errors = rows.measurements - np.einsum("ij,j->i", rows.matrix, actor.estimate)
-        squares = np.array([actor.residual_sum, np.sum(errors**2)]) / [readings, len(rows)]
-        over_run, final = np.sqrt(squares / emulation.observer.mean_square).tolist()
-    known = (
-        len(rows)
-        and actor.recent_residual is not None
-        and emulation.plan.program.wirings[0].in_step
-    )
+        errors = rows.measurements - np.einsum("ij,j->i", rows.matrix, node.estimate)
+        squares = np.array([node.residual_sum, np.sum(errors**2)]) / [readings, len(rows)]
+        over_run, final = np.sqrt(squares / mean_square).tolist()
+    known = len(rows) and node.recent_residual is not None and plan.in_step
     return {
         "residual": over_run if known and math.isfinite(over_run) else None,
         "final_residual": final if math.isfinite(final) else None,
     }
 
 
-def _sending(emulation: Emulation, actor: Actor) -> Row:
-    total = Sent()
-    for sent in emulation.air.sent[actor.number]:
-        total.add(sent)
+def _sending(node: NodeRecord) -> Row:
+    total = add_up(Sent, node.meter.sent.values())
     return {
         "messages_sent": total.messages,
         "bytes_payload": total.payload,
         "bytes_encoded": total.encoded,
         "bytes_air": total.air,
-        "frames_sent": emulation.air.frames[actor.number].frames,
+        "frames_sent": node.meter.frames.frames,
     }
 
 
-def _resources(emulation: Emulation, actor: Actor) -> Row:
-    needs, budget = emulation.plan.program.needs[actor.number], actor.hardware.budget
-    joules = actor.joules(emulation.ended_at)
+def _resources(plan: Plan, node: NodeRecord, now: int) -> Row:
+    needs, budget = plan.needs[node.number], plan.layout.hardware[node.number].budget
+    joules = node.meter.joules(now)
     return {
-        "peak_storage_bytes": needs.fixed + actor.peak_mailbox,
+        "peak_storage_bytes": needs.fixed + node.meter.mailbox_peak,
         "storage_rows_bytes": needs.rows,
         "storage_estimates_bytes": needs.estimates,
         "storage_buffers_bytes": needs.buffers,
-        "storage_mailbox_bytes": actor.peak_mailbox,
+        "storage_mailbox_bytes": node.meter.mailbox_peak,
         "storage_budget_bytes": budget.storage,
         "storage_limit_bytes": budget.limit(needs),
         "mote": budget.mote.name if budget.mote else None,
         "energy_j": sum(joules.values()) if joules else None,
         **{f"energy_{state}_j": joules.get(state) for state in STATES},
-        "battery_j": actor.hardware.battery,
+        "battery_j": node.meter.battery,
     }

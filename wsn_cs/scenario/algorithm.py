@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, JsonValue, field_validator, model_validator
 
-from wsn_cs.algorithms.registry import DIFFUSION, algorithm_names
+from wsn_cs.registry import DIFFUSION, algorithm_names
 from wsn_cs.scenario.fields import (
     Auto,
     Count,
@@ -18,6 +18,7 @@ from wsn_cs.scenario.fields import (
 )
 
 PAPER_GUARD = 1.5
+DEFAULT_ROUNDS = 100_000
 WeightsSpec = Literal["averaging", "metropolis"] | str | list[list[NonNegative]]
 
 

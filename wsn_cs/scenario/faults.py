@@ -1,12 +1,17 @@
 """The `faults` list."""
 
 import math
+from dataclasses import dataclass
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from wsn_cs.scenario.fields import Count, Duration, NodeName, Number, Probability, Section
 
+_Pair = tuple[NodeName, NodeName]
+_Nodes = Annotated[list[NodeName], Field(min_length=1)]
+_HowMany = Annotated[Count, Field(le=10_000)]
+# What `random` draws from. Changing this would change what saved seeds mean.
 DrawnVerb = Literal[
     "crash",
     "join",
@@ -20,23 +25,19 @@ DrawnVerb = Literal[
     "garbage",
 ]
 
-# Each verb, with the other keys that may go with it.
-VERBS: dict[str, tuple[str, ...]] = {
-    "crash": (),
-    "reboot": (),
-    "join": (),
-    "cut": ("one_way",),
-    "partition": (),
-    "heal": (),
-    "loss": ("nodes",),
-    "straggle": ("delay",),
-    "duplicate": ("nodes",),
-    "reorder": ("nodes", "delay"),
-    "corrupt": ("nodes",),
-    "garbage": ("value",),
-    "random": ("kinds",),
-}
-_INSTANT = ("reboot", "join", "heal")
+
+@dataclass(frozen=True)
+class Verb:
+    """Marks a key of Fault as a verb. That is all the registration that a new fault needs."""
+
+    # Its class, as `module:Class` within engines/faults.
+    effect: str
+    # What the key's value names: a node; a link; one side of a partition; or nothing, in which
+    # case it acts on the links of `nodes`, or on all.
+    names: Literal["node", "link", "side", "nothing"] = "nothing"
+    # The other keys that may go with it.
+    options: tuple[str, ...] = ()
+    instant: bool = False
 
 
 class Fault(Section):
@@ -49,36 +50,36 @@ class Fault(Section):
     until_round: Count | None = None
     until: Duration | None = None
 
-    crash: NodeName | None = None
+    crash: Annotated[NodeName | None, Verb("power:Crash", "node")] = None
     """The node goes down. With an end, it reboots then."""
-    reboot: NodeName | None = None
+    reboot: Annotated[NodeName | None, Verb("power:Reboot", "node", instant=True)] = None
     """The node starts again, with its rows and without its estimate."""
-    join: NodeName | None = None
+    join: Annotated[NodeName | None, Verb("power:Join", "node", instant=True)] = None
     """The node is off until now."""
-    cut: tuple[NodeName, NodeName] | None = None
+    cut: Annotated[_Pair | None, Verb("links:Cut", "link", ("one_way",))] = None
     """The link between these two carries nothing."""
-    partition: Annotated[list[NodeName], Field(min_length=1)] | None = None
+    partition: Annotated[_Nodes | None, Verb("links:Cut", "side")] = None
     """These nodes are cut off from the rest."""
-    heal: Literal[True] | None = None
+    heal: Annotated[Literal[True] | None, Verb("links:Heal", instant=True)] = None
     """Ends every cut and partition."""
-    loss: Probability | None = None
+    loss: Annotated[Probability | None, Verb("links:Impair", options=("nodes",))] = None
     """Further loss per message and receiver."""
-    straggle: NodeName | None = None
+    straggle: Annotated[NodeName | None, Verb("straggle:Straggle", "node", ("delay",))] = None
     """The node takes `delay` longer over each round."""
-    duplicate: Probability | None = None
+    duplicate: Annotated[Probability | None, Verb("links:Impair", options=("nodes",))] = None
     """Chance that a message arrives twice."""
-    reorder: Probability | None = None
+    reorder: Annotated[Probability | None, Verb("links:Impair", options=("nodes", "delay"))] = None
     """Chance that a message is held back by up to `delay`."""
-    corrupt: Probability | None = None
+    corrupt: Annotated[Probability | None, Verb("links:Impair", options=("nodes",))] = None
     """Chance that a packet has a byte changed."""
-    garbage: NodeName | None = None
+    garbage: Annotated[NodeName | None, Verb("garbage:Garbage", "node", ("value",))] = None
     """The node's sensor reports `value` for every measurement."""
-    random: Annotated[Count, Field(le=10_000)] | None = None
+    random: Annotated[_HowMany | None, Verb("", options=("kinds",))] = None
     """This many faults, drawn from the seed between the start and the end."""
 
     one_way: bool | None = None
     """Cut only from the first node to the second."""
-    nodes: Annotated[list[NodeName], Field(min_length=1)] | None = None
+    nodes: _Nodes | None = None
     """Only the links to and from these nodes. Default: all links."""
     delay: Duration | None = None
     """Default: half the timeout for a straggler, and the timeout for reordering."""
@@ -102,8 +103,8 @@ class Fault(Section):
         if len(verbs) != 1:
             raise ValueError(f"a fault takes exactly one of: {', '.join(VERBS)}")
         verb = verbs[0]
-        for key in ("one_way", "nodes", "delay", "value", "kinds"):
-            if getattr(self, key) is not None and key not in VERBS[verb]:
+        for key in dict.fromkeys(key for other in VERBS.values() for key in other.options):
+            if getattr(self, key) is not None and key not in VERBS[verb].options:
                 raise ValueError(f"`{key}` does not go with `{verb}`; remove it")
         self._check_times(verb)
         return self
@@ -121,7 +122,15 @@ class Fault(Section):
         if end is None:
             if verb == "random":
                 raise ValueError(f"`random` needs an end; use {mend}")
-        elif verb in _INSTANT:
+        elif VERBS[verb].instant:
             raise ValueError(f"`{verb}` takes no end; remove it")
         elif start is not None and end <= start:
             raise ValueError(f"it must end ({end:g}) after it starts ({start:g})")
+
+
+VERBS: dict[str, Verb] = {
+    key: mark
+    for key, field in Fault.model_fields.items()
+    for mark in field.metadata
+    if isinstance(mark, Verb)
+}

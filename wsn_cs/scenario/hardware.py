@@ -1,9 +1,10 @@
 """The `links`, `radio`, `node` and `wire` sections."""
 
-from typing import Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from wsn_cs.registry import MACS
 from wsn_cs.scenario.fields import (
     Auto,
     BitRate,
@@ -20,6 +21,10 @@ from wsn_cs.scenario.fields import (
     Whole,
 )
 
+if TYPE_CHECKING:
+    MacName = str
+else:
+    MacName = Literal[*MACS]
 MoteName = Literal["telosb", "cc2650", "nrf52840"]
 
 
@@ -78,7 +83,7 @@ class FrameRadio(Section):
     """IEEE 802.15.4 at 2.4 GHz."""
 
     kind: Literal["ieee802154"]
-    mac: Literal["tdma", "csma"] = "tdma"
+    mac: MacName = "tdma"
     frame_loss: Probability = 0.0
     """Per frame and receiver, acknowledgements included."""
     retries: Annotated[Whole, Field(le=7)] = 3

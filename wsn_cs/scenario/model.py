@@ -1,9 +1,10 @@
 """A whole scenario."""
 
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from pydantic import Field, PrivateAttr
 
+from wsn_cs.registry import ENGINES
 from wsn_cs.scenario.algorithm import Algorithm, Stop
 from wsn_cs.scenario.faults import Fault
 from wsn_cs.scenario.fields import Section, Seed
@@ -13,7 +14,10 @@ from wsn_cs.scenario.network import NetworkSpec
 from wsn_cs.scenario.origin import Origin
 from wsn_cs.scenario.problem import ProblemSpec
 
-REAL_CLOCKS = ("asyncio", "udp")  # the engines whose time is not simulated
+if TYPE_CHECKING:
+    EngineName = str
+else:
+    EngineName = Literal[*ENGINES]
 
 
 class Scenario(Section):
@@ -25,7 +29,7 @@ class Scenario(Section):
     """A title for reports. Default: the file's name."""
     seed: Seed = 1
     """Decides everything that is random."""
-    engine: Literal["simpy", "asyncio", "udp", "lockstep"] = "simpy"
+    engine: EngineName = "simpy"
     problem: ProblemSpec
     network: NetworkSpec
     links: Links = Links()

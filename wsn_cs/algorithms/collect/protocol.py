@@ -16,9 +16,11 @@ from numpy.typing import NDArray
 
 from wsn_cs.algorithms.collect.sink import SOLVER_VECTORS, Sink, record_type
 from wsn_cs.algorithms.interface import Algorithm, Deployment, Role
-from wsn_cs.algorithms.node import Node, Received
 from wsn_cs.algorithms.options import read_options
 from wsn_cs.errors import InputError, SettingError, listing
+from wsn_cs.node.messages import Received
+from wsn_cs.node.node import Node
+from wsn_cs.node.rows import VALUE_BYTES, row_bytes
 from wsn_cs.scenario.fields import NodeName, Section, Whole
 
 # What the message is, and the number of the batch that it is about.
@@ -54,14 +56,14 @@ class Collect(Algorithm):
             children[parent].append(child)
         common = {"m": m, "dtype": deployment.dtype, "seeded": deployment.seeded_rows}
         common |= {"per_batch": per_batch, "retries": options.retries, "wait": deployment.wait}
-        row_bytes = 8 if deployment.seeded_rows else 8 * (n + 1)
+        stored = row_bytes(n, deployment.seeded_rows)
         return [
             Role(
                 message_bytes=_HEADER.size + per_batch * record,
-                working_bytes=8 * SOLVER_VECTORS * (n + m)
+                working_bytes=VALUE_BYTES * SOLVER_VECTORS * (n + m)
                 if node == sink
                 else per_batch * record * len(children[node]),
-                collected_bytes=row_bytes * (m - rows) if node == sink else 0,
+                collected_bytes=stored * (m - rows) if node == sink else 0,
                 neighbours=children[node] + ([] if node == sink else [parents[node]]),
                 has_estimate=node == sink,
                 settings=common | {"parent": parents.get(node), "children": children[node]},

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse.linalg import LinearOperator
 
-from wsn_cs.algorithms.node import Node
+from wsn_cs.node.node import Node
 from wsn_cs.node.rows import OPERATIONS_TO_DRAW
 from wsn_cs.sensing.problem import norm_of
 from wsn_cs.types import Matrix, Vector

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from wsn_cs.algorithms.diffusion.control import Control
 from wsn_cs.algorithms.diffusion.kernels import (
     adapt_on_own_row,
     add_batch_gradient,
@@ -9,99 +10,108 @@ from wsn_cs.algorithms.diffusion.kernels import (
     add_pair_gradient,
     attract,
 )
-from wsn_cs.algorithms.diffusion.setup import Settings, Setup
+from wsn_cs.algorithms.diffusion.sampling import Sampler
+from wsn_cs.algorithms.diffusion.settings import (
+    ADD,
+    ATTRACT,
+    ROW_NUMBER_BYTES,
+    CommonSettings,
+    OwnSettings,
+)
 from wsn_cs.kernels import add_scaled
-from wsn_cs.node.messages import GRADIENT, NO_VALUES, PAIR, PROBE
 from wsn_cs.node.node import Node
-from wsn_cs.node.rows import OPERATIONS_TO_DRAW, Rows, Sampler
 from wsn_cs.types import Indices, Vector
 
-ROW_NUMBER_BYTES = 4
-# Floating-point operations per entry.
-_ATTRACT, _GRADIENT, _ADD = 3, 4, 2
+_NOTHING = b""
 
 
 class Adaptation:
-    """A missing gradient is left out. A reading that is not finite is neither used nor sent."""
+    """A missing gradient is left out. A reading that is not finite is neither used nor sent.
+
+    A node with no rows does not adapt.
+    """
 
     def __init__(
-        self, node: Node, setup: Setup, settings: Settings, rows: Rows, rng: np.random.Generator
+        self, node: Node, common: CommonSettings, own: OwnSettings, control: Control
     ) -> None:
         # The mean squared error of the node's own rows in the last step, if it had any.
         self.residual: float | None = None
+        self.sampler = Sampler(common.sampling, common.batch or 1, len(node.rows), node.rng)
         self._node = node
-        self._setup = setup
-        self._settings = settings
-        self._rows = rows
-        self.sampler = Sampler(settings.sampling, settings.batch or 1, len(rows), rng)
-        self._row_count = len(rows)
-        self._shares = len(setup.wiring.phases) > 1
-        self._pair_size = settings.n + 1 if self._shares and not rows.draw else 0
-        self._gradient_work = settings.n * (_GRADIENT + (OPERATIONS_TO_DRAW if rows.draw else 0))
-        self._own_work = self._gradient_work + _ATTRACT * settings.n
+        self._common = common
+        self._own = own
+        self._control = control
+        self._rows = node.rows
+        self._row_numbers = node.row_numbers.tolist()
+        self._pair = np.empty(node.n + 1 if common.share_data and not common.seeded_rows else 0)
+        self._gradient_work = node.n * common.gradient_operations
 
-    async def with_pairs(self, w: Vector, step: float, xi: float) -> Vector:
-        """Algorithm 1: the data travel to the estimates."""
-        node, rows, seeded_row = self._node, self._rows, self._rows.draw
-        index, psi, pair = node.round % self._row_count, np.empty(len(w)), np.empty(self._pair_size)
-        gain, delta = step * self._setup.own_data_weight, self._settings.delta
+    async def with_pairs(self, w: Vector) -> Vector:
+        """Algorithm 1: a row and its measurement travel to the estimates."""
+        node, common, own = self._node, self._common, self._own
+        if not self._row_numbers:
+            return w
+        step, xi = self._control.step_and_xi()
+        index, psi, pair = node.round % len(self._row_numbers), np.empty(len(w)), self._pair
+        gain, readings = step * own.own_data_weight, node.measurements
         square = adapt_on_own_row(
-            psi, pair, w, rows.matrix, rows.measurements, index, gain, step * xi, delta
+            psi, pair, w, self._rows, readings, index, gain, step * xi, common.delta
         )
         self.residual = None if square < 0 else square
-        node.operations += self._own_work
-        if not self._shares:
+        node.spend(self._gradient_work + ATTRACT * len(w))
+        if not common.share_data:
             return psi
         if square < 0:
-            pairs = await node.exchange(PAIR, NO_VALUES)
-        elif seeded_row:
-            number = int(rows.numbers[index]).to_bytes(ROW_NUMBER_BYTES, "little")
-            pairs = await node.exchange(PAIR, rows.measurements[index : index + 1], number)
+            pairs = await node.exchange(_NOTHING, "pair")
+        elif common.seeded_rows:
+            number = self._row_numbers[index].to_bytes(ROW_NUMBER_BYTES, "little")
+            pairs = await node.exchange(readings[index : index + 1], "pair", number)
         else:
-            pairs = await node.exchange(PAIR, pair)
-        for sender, weight in self._setup.data_weights:
-            if sender not in pairs:
+            pairs = await node.exchange(pair, "pair")
+        for sender, weight in own.data_weights:
+            if (message := pairs.get(sender)) is None:
                 continue
-            values = pairs[sender].values
-            if not seeded_row:
-                add_pair_gradient(psi, w, values, step * weight)
-            elif len(values):
-                row = seeded_row(int.from_bytes(pairs[sender].note, "little"))
-                add_gradient(psi, w, row, values[0], step * weight)
-        node.operations += self._gradient_work * len(pairs)
+            if not common.seeded_rows:
+                add_pair_gradient(psi, w, message.values, step * weight)
+            elif len(message.values):
+                row = node.seeded_row(int.from_bytes(message.note, "little"))
+                add_gradient(psi, w, row, message.values[0], step * weight)
+        node.spend(self._gradient_work * len(pairs))
         return psi
 
-    async def with_batches(self, w: Vector, step: float, xi: float) -> Vector:
-        """Algorithm 2: the estimates travel to the data, and gradients come back."""
-        node, psi = self._node, np.empty(len(w))
-        attract(psi, w, step * xi, self._settings.delta)
-        node.operations += _ATTRACT * len(w)
-        batch = self.sampler.batch(node.round)
-        readings, residual = self._rows.measurements, None
-        if usable := np.isfinite(readings[batch]).all():
-            residual = self._add_batch(psi, w, batch, step * self._setup.own_data_weight, readings)
-        self.residual = residual
-        if not self._shares:
+    async def with_batches(self, w: Vector) -> Vector:
+        """Algorithm 2: the estimates travel to the data as probes, and gradients come back."""
+        node, own, psi = self._node, self._own, np.empty(len(w))
+        if not self._row_numbers:
+            return w
+        step, xi = self._control.step_and_xi()
+        attract(psi, w, step * xi, self._common.delta)
+        node.spend(ATTRACT * len(w))
+        batch, readings = self.sampler.batch(node.round), node.measurements
+        usable = np.isfinite(readings[batch]).all()
+        gain = step * own.own_data_weight
+        self.residual = self._add_batch(psi, w, batch, gain, readings) if usable else None
+        if not self._common.share_data:
             return psi
 
-        def gradient_at(point: Vector) -> Vector:
+        def gradient_at(point: Vector) -> Vector | bytes:
             if not usable:
-                return NO_VALUES
+                return _NOTHING
             gradient = np.zeros(len(w))
             self._add_batch(gradient, point, batch, 1.0, readings)
             return gradient
 
-        probes = await node.exchange(PROBE, w)
-        gradients = await node.answer(GRADIENT, probes, gradient_at)
-        for sender, weight in self._setup.data_weights:
-            message = gradients.get(sender)
-            if message is not None and len(message.values):
-                add_scaled(psi, message.values, step * weight)  # zero where none arrived
-                node.operations += _ADD * len(w)
+        probes = await node.exchange(w, "probe")
+        replies = {asker: gradient_at(probe.values) for asker, probe in probes.items()}
+        gradients = await node.exchange(replies, "gradient")
+        for sender, weight in own.data_weights:
+            if sender in gradients and len(gradient := gradients[sender].values):
+                add_scaled(psi, gradient, step * weight)  # zero where none arrived
+                node.spend(ADD * len(w))
         return psi
 
     def _add_batch(
         self, out: Vector, w: Vector, batch: Indices, gain: float, readings: Vector
     ) -> float:
-        self._node.operations += self._gradient_work * len(batch)
-        return add_batch_gradient(out, w, self._rows.matrix, readings, batch, gain)
+        self._node.spend(self._gradient_work * len(batch))
+        return add_batch_gradient(out, w, self._rows, readings, batch, gain)

@@ -1,42 +1,61 @@
 """The combination step: w = Σ_l β_lk ψ_l."""
 
-from collections.abc import Iterable
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from wsn_cs.algorithms.diffusion.control import Control
 from wsn_cs.algorithms.diffusion.kernels import blend
+from wsn_cs.algorithms.diffusion.settings import COMBINE, CommonSettings, OwnSettings
 from wsn_cs.kernels import add_scaled
-from wsn_cs.node.mailbox import Inbox
+from wsn_cs.node.messages import Received
+from wsn_cs.node.node import Node
 from wsn_cs.types import Vector
 
 
-def combine(own: Vector, heard: Inbox, weights: Iterable[tuple[int, float]]) -> Vector:
-    """The weight of whatever did not arrive, entry by entry, stays with the node's own estimate."""
-    own_weight = 1.0
-    terms: list[Any] = []  # vectors and their weights, in turn
-    for sender, weight in weights:
-        if sender in heard:
-            message = heard[sender]
-            values = message.values
-            if message.present is not None:
-                values = np.where(message.present, values, own)
-            terms += values, weight
-            own_weight -= weight
-    if not terms:
-        return own
-    combined, count = np.empty(len(own)), len(terms)
-    terms += own, 0.0, own, 0.0
-    blend(combined, own, own_weight, *terms[:6])
-    for k in range(6, count, 2):
-        add_scaled(combined, terms[k], terms[k + 1])
-    return combined
+class Combination:
+    def __init__(
+        self, node: Node, common: CommonSettings, own: OwnSettings, control: Control
+    ) -> None:
+        self._node = node
+        self._ease = common.ease
+        self._weights = own.combination_weights
+        self._control = control
+
+    def combine(self, own: Vector, heard: Mapping[int, Received]) -> Vector:
+        """The weight of whatever did not arrive, entry by entry, stays with the node's own."""
+        node = self._node
+        node.spend(COMBINE * len(own) * len(heard))
+        if self._ease and node.rejoining:
+            heard = {k: message for k, message in heard.items() if k not in node.rejoining}
+        taking_over = self._ease and node.rejoined
+        self._control.take_notes(heard, taking_over)
+        if taking_over:
+            return _neighbours_mean(own, heard)
+        own_weight = 1.0
+        terms: list[Any] = []  # vectors and their weights, in turn
+        for sender, weight in self._weights:
+            if (message := heard.get(sender)) and len(values := message.values):
+                if message.present is not None:
+                    values = np.where(message.present, values, own)
+                terms += values, weight
+                own_weight -= weight
+        if not terms:
+            return own
+        combined, count = np.empty(len(own)), len(terms)
+        terms += own, 0.0, own, 0.0
+        blend(combined, own, own_weight, *terms[:6])
+        for k in range(6, count, 2):
+            add_scaled(combined, terms[k], terms[k + 1])
+        return combined
 
 
-def take_over(own: Vector, heard: Inbox) -> Vector:
-    """The neighbours' mean. The node's own estimate only fills the entries that none supplied."""
+def _neighbours_mean(own: Vector, heard: Mapping[int, Received]) -> Vector:
+    """The node's own estimate only fills the entries that no neighbour supplied."""
     total, count = np.zeros(len(own)), np.zeros(len(own))
-    for _, message in sorted(heard.items()):
-        total += message.values
-        count += 1 if message.present is None else message.present
+    for message in heard.values():
+        if len(message.values):
+            total += message.values
+            count += 1 if message.present is None else message.present
     return np.where(count > 0, total / np.maximum(count, 1), own)

@@ -1,61 +1,83 @@
-"""What a node decides between rounds: its step, its ξ, and whether to stop."""
+"""What a node decides between rounds: its step, its ξ, whether to keep an update, and to stop."""
 
 import math
+from collections.abc import Mapping
 
 from wsn_cs.algorithms.diffusion.easing import Easing
 from wsn_cs.algorithms.diffusion.kernels import sparsity
-from wsn_cs.algorithms.diffusion.setup import Settings, Setup
+from wsn_cs.algorithms.diffusion.settings import CommonSettings, OwnSettings
 from wsn_cs.algorithms.diffusion.stop_rules import SparsityRule
 from wsn_cs.algorithms.diffusion.tuner import Tuner
-from wsn_cs.node.mailbox import Inbox, Mailbox
-from wsn_cs.node.messages import WARY
+from wsn_cs.node.messages import Received
+from wsn_cs.node.node import Node
+from wsn_cs.node.rejoining import LONG_ABSENCE
 from wsn_cs.types import Vector
-
-# Rounds of silence that are more than a run of bad luck.
-_ABSENCE = 30
 
 
 class Control:
-    def __init__(self, setup: Setup, settings: Settings, rows: int) -> None:
+    def __init__(self, node: Node, common: CommonSettings, own: OwnSettings) -> None:
         # A fully given run that is unstable from the start should be seen to diverge.
-        mean_square = settings.tuning.mean_square if settings.tuning else math.inf
-        self.easing = Easing(setup.step, setup.lone_step, rows, mean_square)
-        self.tuner = Tuner(settings.tuning) if settings.tuning else None
-        self.rule = SparsityRule(*settings.sparsity_rule) if settings.sparsity_rule else None
-        self.xi = self.tuner.xi if self.tuner else settings.xi
+        mean_square = common.tuning.mean_square if common.tuning else math.inf
+        self.easing = Easing(own.step, own.lone_step, len(node.rows), mean_square)
+        self.tuner = Tuner(common.tuning) if common.tuning else None
+        self.rule = SparsityRule(*common.sparsity_rule) if common.sparsity_rule else None
+        self.xi = self.tuner.xi if self.tuner else common.xi
+        # The tuner's state, which goes beside each estimate.
         self.note = self.tuner.note() if self.tuner else b""
         self.stopping = False
-        self._settings = settings
-        self._weights = setup.combination_weights
-        self._networked = setup.wiring.networked
-        self._silent_for = 0
-        self._may_wait = settings.wait_rounds
+        self._node = node
+        self._common = common
+        self._weights = own.combination_weights
+        self._may_wait = common.wait_rounds
+        self._notes: list[tuple[float, bytes]] = []
+        self._took_over = False
 
-    def after_round(
-        self, mailbox: Mailbox, number: int, w: Vector, residual: float | None, estimates: Inbox
-    ) -> None:
-        settings = self._settings
-        if mailbox.alone and self._networked:
-            # It waits to be heard again, unless its neighbours have stopped.
-            self.stopping = bool(mailbox.departed)
-            self._silent_for += 1
-            if self.tuner and self._silent_for >= _ABSENCE:
-                self.tuner.disturb(number)
-            return
-        if settings.ease and residual is not None:
-            self.easing.watch(residual, mailbox.flags & WARY)
-        if self.rule:
-            self.stopping = self.rule.met(sparsity(w, settings.tau))
-        if tuner := self.tuner:
-            if mailbox.silent or self._silent_for or mailbox.jumped:
-                self._wait_for_absentees(tuner, mailbox, number)
-            notes = [
+    def step_and_xi(self) -> tuple[float, float]:
+        if self._node.cut_off and self._common.ease:
+            # Its own rows cannot tell it which entries are zero, so attraction would only erode w.
+            return self.easing.lone_step, 0.0
+        return self.easing.step, self.xi
+
+    def take_notes(self, estimates: Mapping[int, Received], taking_over: bool) -> None:
+        """Keep the notes on the estimates that are used in this round."""
+        self._took_over = taking_over
+        if self.tuner:
+            self._notes = [
                 (weight, note)
                 for sender, weight in self._weights
                 if sender in estimates and (note := estimates[sender].note)
             ]
-            self.tune(tuner, number, residual, notes, w)
-            if settings.auto_stop and mailbox.departed:
+            if taking_over:
+                self.tuner.adopt_level(note for _, note in self._notes)
+
+    def guarded(self, old: Vector, new: Vector) -> Vector:
+        """Algorithm 2's guard. It is skipped at s = 0, or a node would stay at zero for ever."""
+        common = self._common
+        if common.guard is None or self._took_over or self._node.round <= common.guard_after:
+            return new
+        before = sparsity(old, common.tau)
+        held_back = before > 0 and sparsity(new, common.tau) - before > common.guard * before
+        return old if held_back else new
+
+    def after_round(self, w: Vector, residual: float | None) -> None:
+        node, common, tuner = self._node, self._common, self.tuner
+        if node.cut_off:
+            # It waits to be heard again, unless its neighbours have stopped.
+            self.stopping = bool(node.finished)
+            if tuner and node.absent_for >= LONG_ABSENCE:
+                tuner.disturb(node.round)
+            return
+        residual = None if self._took_over else residual
+        if common.ease and residual is not None:
+            self.easing.watch(residual, node.messages_missed)
+            if self.easing.lowest_share < 1:
+                node.report_step(self.easing.lowest_share)
+        if self.rule:
+            self.stopping = self.rule.met(sparsity(w, common.tau))
+        if tuner:
+            self._wait_for_absentees(tuner)
+            self.tune(tuner, node.round, residual, self._notes, w)
+            if common.auto_stop and node.finished:
                 self.stopping = True
 
     def tune(
@@ -70,14 +92,14 @@ class Control:
         tuner.update(number, residual, notes)
         if w is not None and number % tuner.review_every == 0:
             tuner.review(number, w)
-            self.stopping |= tuner.done and self._settings.auto_stop
+            self.stopping |= tuner.done and self._common.auto_stop
         self.xi, self.note = tuner.xi, tuner.note()
 
-    def _wait_for_absentees(self, tuner: Tuner, mailbox: Mailbox, number: int) -> None:
+    def _wait_for_absentees(self, tuner: Tuner) -> None:
         """Put off the end while a neighbour is away, for a limited number of rounds in all."""
-        self._silent_for = self._silent_for + 1 if mailbox.silent else 0
-        if mailbox.round - number >= _ABSENCE:  # it is about to skip this many
-            tuner.disturb(mailbox.round)
-        elif self._silent_for >= _ABSENCE and self._may_wait:
+        node = self._node
+        if node.coming_round - node.round >= LONG_ABSENCE:
+            tuner.disturb(node.coming_round)
+        elif node.absent_for >= LONG_ABSENCE and self._may_wait:
             self._may_wait -= 1
-            tuner.disturb(number)
+            tuner.disturb(node.round)

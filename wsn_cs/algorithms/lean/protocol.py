@@ -13,8 +13,9 @@ from wsn_cs.algorithms.lean.coding import Update
 from wsn_cs.algorithms.lean.copies import Heard, Published, apply
 from wsn_cs.algorithms.lean.mixing import mixing_for
 from wsn_cs.algorithms.lean.schedule import Schedule
-from wsn_cs.algorithms.node import Node
 from wsn_cs.algorithms.options import read_options
+from wsn_cs.node.node import Node
+from wsn_cs.node.rejoining import LONG_ABSENCE
 from wsn_cs.node.rows import OPERATIONS_TO_DRAW
 from wsn_cs.scenario.fields import Positive, Section
 from wsn_cs.types import Vector
@@ -23,7 +24,7 @@ from wsn_cs.types import Vector
 _STIFFNESS, _RATE, _LEAK = 1.4, 0.05, 0.07
 _FASTEST_MIXING = 0.45  # beyond it the rows, and not the links, set the pace
 _WHOLE_EVERY = 64  # rounds; it mends the copies of neighbours that cannot ask
-_ABSENCE = 30  # rounds that are more than a run of bad luck
+_ROUNDS_TO_JOIN = 10  # after which nodes that are all joining go on with what they have
 _LARGEST_READING = 1e6  # times the signal's norm
 _STATE_BYTES = 64
 _STAGGER = 0.05  # of the timeout; nodes in step would otherwise all send at once
@@ -42,15 +43,15 @@ class Lean(Algorithm):
         m, size = sum(counts), len(counts)
         pace = read_options(Options, deployment.options).pace
         mixing = mixing_for(size, tuple(deployment.links.items()))
-        root, energy = min(math.sqrt(mixing.gap), _FASTEST_MIXING), deployment.column_energy
+        root, squared_norm = min(math.sqrt(mixing.gap), _FASTEST_MIXING), deployment.column_energy
         message_bytes = coding.HEADER_BYTES + 2 * min(m, n) + 16
         per_row = solver.OPERATIONS_PER_ROW + OPERATIONS_TO_DRAW * deployment.seeded_rows
         common = {
             "m": m,
-            "unit": math.sqrt(deployment.measurement_energy / energy) or 1.0,
-            "level_scale": size / m / energy,
+            "unit": math.sqrt(deployment.measurement_energy / squared_norm) or 1.0,
+            "level_scale": size / m / squared_norm,
             "gains": [
-                _STIFFNESS * energy / size / root,
+                _STIFFNESS * squared_norm / size / root,
                 root / _STIFFNESS,
                 mixing.dual_gain,
                 _LEAK * root,
@@ -80,20 +81,20 @@ class Lean(Algorithm):
             return
         if not node.settings["core"]:
             node.warn("no two-way link joins it to the rest, so lean does not use its rows.")
-        life = _Life(node)
+        state = _NodeState(node)
         while True:
-            life.compute()
+            state.compute()
             if node.settings["stagger"]:
                 await node.sleep(node.rng.uniform(0, _STAGGER * node.timeout))
-            heard = await node.exchange(life.publish())
+            heard = await node.exchange(state.publish())
             decoded = {k: coding.decode(message.data, node.n) for k, message in heard.items()}
-            life.take_in({k: update for k, update in decoded.items() if update})
-            await node.end_round(life.estimate, life.residual)
-            if life.done or not await node.next_round():
+            state.take_in({k: update for k, update in decoded.items() if update})
+            await node.end_round(state.estimate, state.residual)
+            if state.done or not await node.next_round():
                 return
 
 
-class _Life:
+class _NodeState:
     """One node's state, from a boot on. It works in units in which the signal's norm is 1."""
 
     def __init__(self, node: Node) -> None:
@@ -114,7 +115,7 @@ class _Life:
         self._whole_due = True
         self._last_round = node.round - 1
         self._significant = 0
-        self._silent_for = self._were_silent = 0
+        self._were_absent_for = self._were_silent = 0
         self._may_wait: int = settings["wait"]
 
     @property
@@ -133,13 +134,13 @@ class _Life:
 
     @property
     def _cut_off(self) -> bool:
-        return 0 < len(self._node.neighbours) == len(self._node.silent)
+        return self._node.cut_off and bool(self._node.neighbours)
 
     def compute(self) -> None:
         node, schedule, settings = self._node, self._schedule, self._node.settings
         if node.round != self._last_round + 1:
             self._whole_due = True
-            if abs(node.round - self._last_round) > _ABSENCE:
+            if abs(node.round - self._last_round) > LONG_ABSENCE:
                 self._begin_joining()
         self._last_round = node.round
         # After joining it first publishes, as its own copy is still that of a node with nothing.
@@ -194,17 +195,17 @@ class _Life:
             schedule.gossip((weights[k], update) for k, update in steady.items())
         if len(steady) < len(updates):
             schedule.stir(node.round)
-        self._mind_absentees()
+        self._wait_for_absentees()
         if self._joining_since is not None:
             self._try_to_join(list(steady.values()), anyone=bool(updates))
 
-    def _mind_absentees(self) -> None:
+    def _wait_for_absentees(self) -> None:
         """Put off the end while a neighbour is away, for a limited number of rounds in all."""
         node, silent = self._node, len(self._node.silent)
-        if silent < self._were_silent and self._silent_for >= _ABSENCE:
+        if silent < self._were_silent and self._were_absent_for >= LONG_ABSENCE:
             self._schedule.stir(node.round)
-        self._silent_for, self._were_silent = self._silent_for + 1 if silent else 0, silent
-        if self._silent_for >= _ABSENCE and self._cut_off:
+        self._were_absent_for, self._were_silent = node.absent_for, silent
+        if node.absent_for >= LONG_ABSENCE and self._cut_off:
             self._begin_joining()
         elif silent and self._may_wait:
             self._may_wait -= 1
@@ -223,7 +224,7 @@ class _Life:
             self._solver.restart_from(self._heard.values[usable].mean(axis=0, dtype=float))
             tau = max(coding.lattice_step(update.lattice) for update in steady) / self._share
             self._schedule.adopt(number, tau, max(update.level for update in steady))
-        elif steady or not anyone or number - self._joining_since < _ABSENCE // 3:
+        elif steady or not anyone or number - self._joining_since < _ROUNDS_TO_JOIN:
             return
         else:
             self._schedule.stir(number)

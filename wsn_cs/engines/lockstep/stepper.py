@@ -7,9 +7,11 @@ from collections.abc import Sequence
 import numba
 import numpy as np
 
+from wsn_cs.algorithms.diffusion.sampling import Sampler
+from wsn_cs.algorithms.diffusion.settings import CommonSettings, OwnSettings, read_settings
 from wsn_cs.alignment import aligned_zeros
+from wsn_cs.engines.host import RESIDUAL_MEMORY
 from wsn_cs.engines.lockstep.kernel import Model, State, run_rounds
-from wsn_cs.node.rows import Sampler
 from wsn_cs.planning.plan import Plan
 from wsn_cs.sensing.problem import norm_of, squared_row_norms
 from wsn_cs.types import Indices, Matrix
@@ -24,27 +26,22 @@ _PADDING = 16  # keeps blocks' sums on separate cache lines
 
 
 class Stepper:
-    def __init__(
-        self,
-        plan: Plan,
-        samplers: Sequence[Sampler],
-        divergence_limit: float,
-        residual_memory: float,
-    ) -> None:
+    def __init__(self, plan: Plan, samplers: Sequence[Sampler], divergence_limit: float) -> None:
         self.round = 0
+        settings = [read_settings(role.settings) for role in plan.commissioning.roles]
+        self.common, self.own = common, own = settings[0][0], [own for _, own in settings]
         self._plan = plan
         self._samplers = copy.deepcopy(list(samplers))
-        self._memory = residual_memory
-        self._model = _model(plan, [sampler.size for sampler in samplers], divergence_limit)
-        self.state = _state(plan, self._model)
+        self._model = _model(plan, common, own, [s.size for s in samplers], divergence_limit)
+        self.state = _state(common, own, self._model)
         self._coming = self._rows(1, 1)
         self.state.errors[:] = self._model.measurements[self._coming[0, self._model.term_slots]]
         wanted = plan.scenario.lockstep.threads or numba.config.NUMBA_NUM_THREADS
-        worthwhile = len(self._model.term_slots) * plan.diffusion.settings.n >= _THREADED_ENTRIES
+        worthwhile = len(self._model.term_slots) * common.n >= _THREADED_ENTRIES
         self._threads = min(wanted, numba.config.NUMBA_NUM_THREADS) if worthwhile else 1
 
     def set_attraction(self, xi: float | Sequence[float]) -> None:
-        delta = self._plan.diffusion.settings.delta
+        delta = self.common.delta
         pull = self.state.steps * xi * delta
         self.state.attraction[:, 0], self.state.attraction[:, 1] = pull * delta, pull
 
@@ -58,7 +55,7 @@ class Stepper:
             numba.set_num_threads(self._threads)
         schedule, before = self._coming[: count + 1], self.round
         self.round, alarmed = run_rounds(
-            self._model, self.state, schedule, before, self._memory, self._threads > 1
+            self._model, self.state, schedule, before, RESIDUAL_MEMORY, self._threads > 1
         )
         self._coming = self._coming[self.round - before :]
         return alarmed
@@ -67,14 +64,11 @@ class Stepper:
         """A copy of each node's w."""
         tiles = self.state.points if self._model.atc else self.state.adapted
         by_node = np.ascontiguousarray(tiles[self.round % len(tiles)].transpose(1, 0, 2), float)
-        return by_node.reshape(len(by_node), -1)[:, : self._plan.diffusion.settings.n].copy()
+        return by_node.reshape(len(by_node), -1)[:, : self.common.n].copy()
 
     def _rows(self, first: int, count: int) -> Indices:
         """The matrix row in each slot, for so many rounds."""
-        rounds, batched = (
-            np.arange(first, first + count)[:, None],
-            self._plan.diffusion.settings.batch,
-        )
+        rounds, batched = np.arange(first, first + count)[:, None], self.common.batch
         return np.hstack(
             [
                 own[sampler.batches(first, count) if batched else rounds % len(own)]
@@ -83,12 +77,14 @@ class Stepper:
         )
 
 
-def _model(plan: Plan, batch_sizes: list[int], divergence_limit: float) -> Model:
-    problem, settings, nodes = (
-        plan.layout.problem,
-        plan.diffusion.settings,
-        len(plan.diffusion.setups),
-    )
+def _model(
+    plan: Plan,
+    settings: CommonSettings,
+    setups: list[OwnSettings],
+    batch_sizes: list[int],
+    divergence_limit: float,
+) -> Model:
+    problem, nodes = plan.layout.problem, len(setups)
     precision = np.dtype(plan.scenario.lockstep.precision)
     slot_starts = np.cumsum([0, *batch_sizes])
     terms = [
@@ -97,14 +93,14 @@ def _model(plan: Plan, batch_sizes: list[int], divergence_limit: float) -> Model
             for source, weight in ((k, setup.own_data_weight), *setup.data_weights)
             for slot in range(slot_starts[source], slot_starts[source + 1])
         ]
-        for k, setup in enumerate(plan.diffusion.setups)
+        for k, setup in enumerate(setups)
     ]
     sources = [
         [
             (k, 1 - sum(weight for _, weight in setup.combination_weights)),
             *setup.combination_weights,
         ]
-        for k, setup in enumerate(plan.diffusion.setups)
+        for k, setup in enumerate(setups)
     ]
     term_starts, term_slots, term_weights = _flattened(terms)
     source_starts, source_nodes, source_weights = _flattened(sources)
@@ -121,7 +117,7 @@ def _model(plan: Plan, batch_sizes: list[int], divergence_limit: float) -> Model
         source_starts,
         source_nodes,
         source_weights.astype(precision),
-        atc=settings.order == "atc",
+        atc=plan.scenario.algorithm.name == "atc",
         tau=np.array([settings.tau], precision),
         guard=-1.0 if settings.guard is None else settings.guard,
         guard_after=settings.guard_after,
@@ -142,8 +138,8 @@ def _flattened(lists: list[list[tuple[int, float]]]) -> tuple[Indices, Indices, 
     )
 
 
-def _state(plan: Plan, model: Model) -> State:
-    nodes, n, terms = len(plan.diffusion.setups), plan.diffusion.settings.n, len(model.term_slots)
+def _state(settings: CommonSettings, setups: list[OwnSettings], model: Model) -> State:
+    nodes, n, terms = len(setups), settings.n, len(model.term_slots)
     precision = model.matrix.dtype
     vectors = 2 * nodes + 2 * int(model.batch_sizes.sum())
     widest = np.clip(TILE_BYTES // (vectors * precision.itemsize), *_TILE_LIMITS)
@@ -154,11 +150,11 @@ def _state(plan: Plan, model: Model) -> State:
     tiles = math.ceil(n / width)
     shape = (1 + (model.guard >= 0), tiles, nodes, width)
     attraction = np.zeros((nodes, 3), precision)
-    attraction[:, 2] = 1 / plan.diffusion.settings.delta
+    attraction[:, 2] = 1 / settings.delta
     return State(
         points=aligned_zeros(shape, precision),
         adapted=aligned_zeros((0, 0, 0, 0) if model.atc else shape, precision),
-        steps=np.array([setup.step for setup in plan.diffusion.setups]),
+        steps=np.array([setup.step for setup in setups]),
         attraction=attraction,
         errors=np.zeros(terms),
         gains=np.zeros(terms, precision),

@@ -9,18 +9,17 @@ from typing import Literal
 import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
-from wsn_cs.algorithms.brief import RoleBrief
-from wsn_cs.algorithms.diffusion.protocol import DiffusionBrief
 from wsn_cs.engines.udp.datagrams import KEY_BYTES
+from wsn_cs.engines.udp.old_bundles import upgraded
 from wsn_cs.errors import InputError
 from wsn_cs.node.rows import Rows
-from wsn_cs.node.timing import Timing
+from wsn_cs.node.setup import NodeSetup
 from wsn_cs.readers.files import opened
 from wsn_cs.readers.limits import MAX_DOCUMENT_BYTES
 from wsn_cs.readers.text import read_text
 from wsn_cs.sensing.bases import make_basis
 from wsn_cs.sensing.generated import seeded_row
-from wsn_cs.types import Matrix, NodeId, Vector
+from wsn_cs.types import Matrix, Vector
 
 Address = tuple[str, int]
 CONFIG, _ROWS, _MEASUREMENTS, _KEY = "node.json", "rows.npy", "measurements.npy", "key"
@@ -38,26 +37,18 @@ class RowRecipe:
 
 @dataclass(frozen=True)
 class NodeConfig:
-    format: Literal[1]
+    format: Literal[2]
     deployment: str
-    id: NodeId
-    number: int
     # Its own, and its neighbours', by number.
     address: Address
     neighbours: dict[int, Address]
-    seed: int
-    dtype: Literal["float64", "float32", "float16"]
-    unicast: bool
-    timing: Timing
-    patience: int
     wait_rounds: int
     diameter: int
-    mailbox_bytes: int | None
     most_chunks: int
     divergence_limit: float
     row_numbers: list[int]
     recipe: RowRecipe | None
-    brief: DiffusionBrief | RoleBrief
+    setup: NodeSetup
 
 
 CONFIG_TYPE = TypeAdapter(NodeConfig)
@@ -73,10 +64,15 @@ class Bundle:
     def rows(self) -> Rows:
         config, draw = self.config, None
         if recipe := config.recipe:
-            n = config.brief.n
+            n = config.setup.n
             basis = make_basis(recipe.basis, n)
             draw = partial(
-                seeded_row, config.seed, m=recipe.m, n=n, ensemble=recipe.ensemble, basis=basis
+                seeded_row,
+                config.setup.seed,
+                m=recipe.m,
+                n=n,
+                ensemble=recipe.ensemble,
+                basis=basis,
             )
         return Rows(self.matrix, self.measurements, np.array(config.row_numbers, np.intp), draw)
 
@@ -107,13 +103,14 @@ def read_bundle(folder: Path) -> Bundle:
             f"{folder} has no {CONFIG}; name one node's folder from `wsn-cs provision`"
         )
     try:
-        config = CONFIG_TYPE.validate_json(read_text(folder / CONFIG, MAX_DOCUMENT_BYTES).content)
+        text = read_text(folder / CONFIG, MAX_DOCUMENT_BYTES).content
+        config = CONFIG_TYPE.validate_json(upgraded(text))
     except ValidationError as error:
         first = error.errors()[0]
         place = ".".join(map(str, first["loc"])) or "its text"
         raise InputError(f"{folder / CONFIG}: {place}: {first['msg']}; {_MEND}") from None
     count = len(config.row_numbers)
-    matrix = _array(folder / _ROWS, (count, config.brief.n))
+    matrix = _array(folder / _ROWS, (count, config.setup.n))
     return Bundle(config, matrix, _array(folder / _MEASUREMENTS, (count,)), _key(folder / _KEY))
 
 

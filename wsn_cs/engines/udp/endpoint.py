@@ -33,7 +33,7 @@ _IP_AND_UDP_BYTES = {socket.AF_INET: 28, socket.AF_INET6: 48}
 @dataclass
 class _Outgoing:
     chunks: Sequence[bytes]
-    ledger: Sent
+    sent: Sent
     # It repeats bytes that are counted as encoded for another neighbour.
     is_copy: bool
     next_chunk: int = 0
@@ -66,7 +66,7 @@ class Endpoint(asyncio.DatagramProtocol):
         peers: Iterable[int],
         most_chunks: int,
         deliver: Callable[[int, list[bytes]], None],
-        control_ledger: Sent,
+        control_sent: Sent,
     ) -> None:
         self.layers = FrameTraffic()
         self.rejected: Counter[str] = Counter()
@@ -81,7 +81,7 @@ class Endpoint(asyncio.DatagramProtocol):
         self._most_chunks = most_chunks
         self._window = _WINDOW_LIMITS[0]
         self._deliver = deliver
-        self._control_ledger = control_ledger
+        self._control_sent = control_sent
 
     async def bind(self, host: str, port: int) -> int:
         """Returns the port. Raises OSError."""
@@ -133,10 +133,10 @@ class Endpoint(asyncio.DatagramProtocol):
         for number in peers:
             self._send_control(number, Type.HELLO, b"", b"")
 
-    def send(self, receiver: int, chunks: Sequence[bytes], ledger: Sent, is_copy: bool) -> None:
+    def send(self, receiver: int, chunks: Sequence[bytes], sent: Sent, is_copy: bool) -> None:
         """Queue a message. If too many are waiting, the oldest that has not begun is given up."""
         queue = self._peers[receiver].queue
-        queue.append(_Outgoing(chunks, ledger, is_copy))
+        queue.append(_Outgoing(chunks, sent, is_copy))
         if len(queue) > _MOST_QUEUED:
             del queue[1 if queue[0].next_chunk else 0]
             self.unsent[receiver] += 1
@@ -201,7 +201,7 @@ class Endpoint(asyncio.DatagramProtocol):
             body = PLACE.pack(peer.messages % 2**32, index, len(message.chunks)) + chunk
             size = self._send(receiver, Type.CHUNK, body, peer.boot)
             peer.unacknowledged.append(peer.counter)
-            message.ledger.air += size
+            message.sent.air += size
             layers.authentication_bytes += datagrams.AUTHENTICATION_BYTES
             layers.header_bytes += size - len(chunk) - datagrams.AUTHENTICATION_BYTES
             layers.copy_bytes += len(chunk) * message.is_copy
@@ -223,7 +223,7 @@ class Endpoint(asyncio.DatagramProtocol):
         if self._peers[receiver].address:
             size = self._send(receiver, kind, body, boot)
             self.layers.control_bytes += size
-            self._control_ledger.air += size
+            self._control_sent.air += size
 
     def _send(self, receiver: int, kind: Type, body: bytes, boot: bytes) -> int:
         """Returns its bytes on the network."""

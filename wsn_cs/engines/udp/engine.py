@@ -1,47 +1,40 @@
 """The udp engine: it starts the nodes' processes, orders the faults, and observes."""
 
 import time
-from collections.abc import Callable
 from dataclasses import astuple, replace
 from typing import Any
 
-from wsn_cs.algorithms.registry import registered
-from wsn_cs.engines.observer import CurvePoint
-from wsn_cs.engines.udp.mirror import Mirror, RemoteActor
+from wsn_cs.engines.udp.journal import as_entry
 from wsn_cs.engines.udp.orders import pack_bundle, pack_model
 from wsn_cs.engines.udp.processes import Processes
 from wsn_cs.engines.udp.provisioning import LOOPBACK, make_bundles
-from wsn_cs.engines.udp.records import as_record
+from wsn_cs.engines.udp.remote import RemoteActor, RemoteEngine
 from wsn_cs.errors import InputError
-from wsn_cs.planning.plan import Plan
+from wsn_cs.registry import registered
 from wsn_cs.units import TICKS_PER_SECOND
 
 _LOOK_SECONDS = 0.1
 _START_SECONDS, _END_SECONDS = 300.0, 20.0
 
 
-class UdpEmulation(Mirror):
-    def __init__(self, plan: Plan, progress: Callable[[CurvePoint], None] | None) -> None:
-        super().__init__(plan, progress)
-        self._processes = Processes(len(self.remotes))
+class UdpEngine(RemoteEngine):
+    def _run(self) -> None:
+        self._processes = Processes(len(self.actors))
         self._ordered: dict[int, dict[str, Any]] = {}
         self._faults_ordered = -1
         self._gone = 0
-
-    def run(self) -> None:
         with self._processes:
             if self._set_up():
                 self._epoch = time.monotonic_ns()
                 self._start()
                 self._observe()
-                self._collect_last_records()
-        self.close_ledger()
+                self._collect_last_entries()
 
     def end_if_over(self) -> None:
         """This follows every fault, so it is also where the nodes are told of them."""
         if self._faults_ordered != len(self.injector.log):
             self._faults_ordered = len(self.injector.log)
-            wanted = {actor.number: self._orders_for(actor) for actor in self.remotes}
+            wanted = {actor.number: self._orders_for(actor) for actor in self.actors}
             changed = {k: orders for k, orders in wanted.items() if orders != self._ordered.get(k)}
             self._ordered = wanted
             order = {"do": "follow", "epoch": self._epoch, "fault_round": self.injector.next_round}
@@ -49,13 +42,10 @@ class UdpEmulation(Mirror):
         super().end_if_over()
 
     def _orders_for(self, actor: RemoteActor) -> dict[str, Any]:
-        links = {
-            k: self.air.links[k, actor.number]
-            for k in self.plan.program.wirings[actor.number].heard
-        }
+        links = {k: self.air.links[k, actor.number] for k in actor.setup.wiring.sources}
         return {
             "up": actor.state != "down",
-            "life": actor.life,
+            "boots": actor.boots,
             "returning": actor.returning,
             "extra_delay": actor.extra_delay,
             "measurements": actor.rows.measurements.tobytes(),
@@ -64,18 +54,18 @@ class UdpEmulation(Mirror):
 
     def _set_up(self) -> bool:
         """Each node gets its bundle and a free port, and meets its neighbours."""
-        plan, processes, size = self.plan, self._processes, len(self.remotes)
+        plan, processes, size = self.plan, self._processes, len(self.actors)
         self._share_own_algorithm()
         models, ratio_tx = plan.layout.links, plan.layout.topology.ratio_tx
         for node, bundle in enumerate(make_bundles(plan, [(LOOPBACK, 0)] * size)):
-            wiring = bundle.config.brief.wiring
+            wiring = plan.wirings[node]
             incoming = {
                 k: replace(
                     models[k, node], packet_delivery=ratio_tx * models[k, node].packet_delivery
                 )
-                for k in wiring.heard
+                for k in wiring.sources
             }
-            rates = {k: models[node, k].bitrate for k in wiring.targets[wiring.main]}
+            rates = {k: models[node, k].bitrate for k in wiring.targets}
             order = {
                 "do": "host",
                 "bundle": pack_bundle(bundle),
@@ -124,18 +114,18 @@ class UdpEmulation(Mirror):
 
     def _observe(self) -> None:
         while not self.ending:
-            next_timer = (self.timers.next_due - self._now()) / TICKS_PER_SECOND
+            next_timer = (self.clock.environment.peek() - self._now()) / TICKS_PER_SECOND
             news = self._next_news(min(max(next_timer, 0), _LOOK_SECONDS))
-            self.timers.advance_to(self._now())
+            self.clock.advance_to(self._now())
             if news:
-                self.take_in(as_record(news))
+                self.take_in(as_entry(news))
 
     def _now(self) -> int:
         return time.monotonic_ns() - self._epoch
 
-    def _collect_last_records(self) -> None:
+    def _collect_last_entries(self) -> None:
         self._processes.order_all({"do": "end"})
         until = time.monotonic() + _END_SECONDS
         while self._gone < self._processes.count and time.monotonic() < until:
             if news := self._next_news(_LOOK_SECONDS):
-                self.take_in(as_record(news))
+                self.take_in(as_entry(news))

@@ -1,25 +1,21 @@
-"""`wsn-cs gather`: the journals of nodes that ran alone, replayed into one result."""
+"""`wsn-cs gather`: the journals of nodes that ran alone, replayed into one record."""
 
 import heapq
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from wsn_cs.engines.udp.mirror import Mirror
+from wsn_cs.engines.udp.journal import JOURNALS, Entry, read_journal
 from wsn_cs.engines.udp.provisioning import MANIFEST, fingerprint
-from wsn_cs.engines.udp.records import JOURNALS, Record, read_journal
+from wsn_cs.engines.udp.remote import RemoteEngine
 from wsn_cs.errors import InputError, listing
 from wsn_cs.planning.plan import Plan, make_plan
 from wsn_cs.readers.documents import read_document
-from wsn_cs.results.assembly import assemble
-from wsn_cs.results.result import Result
+from wsn_cs.record import RunRecord
 from wsn_cs.scenario.loading import load
 
-# A node's record, and whether it is the last of its process.
-Entry = tuple[Record, bool]
 
-
-def gather(folders: Sequence[Path]) -> Result:
+def gather(folders: Sequence[Path]) -> tuple[Plan, RunRecord]:
     """Raises InputError."""
     near = [*folders, *(folder.absolute().parent for folder in folders)]
     root = next((folder for folder in near if (folder / MANIFEST).is_file()), None)
@@ -40,11 +36,10 @@ def gather(folders: Sequence[Path]) -> Result:
     if restarted := [ids[node] for node, paths in journals.items() if len(paths) > 1]:
         warnings.append(
             f"Nodes {listing(restarted)} were started again. What a killed process sent after "
-            "its last record, at most five seconds, is not counted."
+            "its last entry, at most five seconds, is not counted."
         )
     replay = _Replay(replace(plan, warnings=warnings), journals, began)
-    replay.run()
-    return assemble(replay)
+    return replay.plan, replay.run()
 
 
 def _find_journals(folders: Sequence[Path], deployment: str) -> tuple[dict[int, list[Path]], int]:
@@ -66,39 +61,39 @@ def _find_journals(folders: Sequence[Path], deployment: str) -> tuple[dict[int, 
     return journals, min(began for _, began in found.values())
 
 
-def _entries(paths: Sequence[Path]) -> Iterator[Entry]:
+def _entries(paths: Sequence[Path]) -> Iterator[tuple[Entry, bool]]:
+    """Each with whether it is the last of its process."""
     for path in paths:
-        records = read_journal(path)
-        previous = next(records)
-        for record in records:
+        entries = read_journal(path)
+        previous = next(entries)
+        for entry in entries:
             yield previous, False
-            previous = record
+            previous = entry
         yield previous, True
 
 
-class _Replay(Mirror):
+class _Replay(RemoteEngine):
     def __init__(self, plan: Plan, journals: dict[int, list[Path]], began: int) -> None:
         super().__init__(plan)
         self._journals = journals
         self._began = began
 
-    def run(self) -> None:
+    def _run(self) -> None:
         """By round where nodes keep step, as their clocks need not agree."""
-        in_step = self.plan.program.wirings[0].in_step
+        in_step = self.plan.in_step
         streams = map(_entries, self._journals.values())
         merged = heapq.merge(*streams, key=lambda e: e[0].last_round if in_step else e[0].wall_ns)
-        for record, is_last in merged:
-            actor = self.remotes[record.node]
-            if record.event != "last" or actor.state == "running":
-                self.timers.now = max(self.timers.now, record.wall_ns - self._began)
-            if actor.state == "down" and (record.event != "start" or not record.last_round):
-                actor.boot(returning=bool(actor.records))
-            self.take_in(replace(record, life=actor.life))
+        for entry, is_last in merged:
+            actor = self.actors[entry.node]
+            if entry.event != "last" or actor.state == "running":
+                self.clock.now = max(self.clock.now, entry.wall_ns - self._began)
+            if actor.state == "down" and (entry.event != "start" or not entry.last_round):
+                actor.boot(returning=bool(actor.entries))
+            self.take_in(replace(entry, boots=actor.boots))
             if is_last and actor.state == "running" and not self.ending:
                 actor.crash()
                 self.observer.node_left(actor)
         self._end("finished")
-        self.close_ledger()
 
     def end_if_over(self) -> None:
         """It is over when the journals are."""

@@ -18,7 +18,7 @@ def pack_bundle(bundle: Bundle) -> list[bytes]:
 def unpack_bundle(parts: list[bytes]) -> Bundle:
     text, matrix, measurements, key = parts
     config = CONFIG_TYPE.validate_json(text)
-    rows = np.frombuffer(matrix).reshape(-1, config.brief.n)
+    rows = np.frombuffer(matrix).reshape(-1, config.setup.n)
     return Bundle(config, rows, np.frombuffer(measurements).copy(), key)
 
 

@@ -8,7 +8,7 @@ import threading
 from contextlib import suppress
 from typing import Any
 
-from wsn_cs.engines.udp.records import pack, unpacker
+from wsn_cs.engines.udp.journal import pack, unpacker
 from wsn_cs.errors import InputError
 
 _MOST_PROCESSES = 8

@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import math
 import re
 import secrets
 import shutil
@@ -17,11 +16,9 @@ from wsn_cs.engines.udp.bundle import Address, Bundle, NodeConfig, RowRecipe, wr
 from wsn_cs.engines.udp.datagrams import KEY_BYTES
 from wsn_cs.engines.udp.reassembly import CHUNK_BYTES, MOST_CHUNKS
 from wsn_cs.errors import InputError, SettingError
-from wsn_cs.planning.hardware import expected_delivery
+from wsn_cs.folders import check_writable
 from wsn_cs.planning.plan import Plan, make_plan
 from wsn_cs.readers.documents import dump_yaml, read_document
-from wsn_cs.results.files import check_writable
-from wsn_cs.results.result import FORMAT
 from wsn_cs.scenario.loading import load
 from wsn_cs.scenario.model import Scenario, to_data
 from wsn_cs.scenario.problem import FilesProblem, SignalProblem
@@ -29,47 +26,37 @@ from wsn_cs.scenario.problem import FilesProblem, SignalProblem
 LOOPBACK = "127.0.0.1"
 MANIFEST = "deployment.json"
 _TIMEOUT = 0.25  # seconds, on a network of which nothing is known
+_CHUNK_HEADER = 32  # bytes, at most
 _SLOWEST_BYTES_PER_SECOND = 2e6
 _ADDRESS = re.compile(r"(?:\[([^\s\]]+)\]|([^\s:]+)):(\d{1,5})")
 
 
 def make_bundles(plan: Plan, addresses: Sequence[Address]) -> Iterator[Bundle]:
     """With a fresh key. Raises InputError."""
-    scenario, layout, program = plan.scenario, plan.layout, plan.program
+    scenario, layout = plan.scenario, plan.layout
     key, deployment = secrets.token_bytes(KEY_BYTES), secrets.token_hex(8)
-    largest = max(size.encoded for size in program.sizes.values())
-    if (most_chunks := largest // (CHUNK_BYTES - 32) + 2) > MOST_CHUNKS:
+    largest = max(size.encoded for size in plan.commissioning.sizes)
+    if (most_chunks := largest // (CHUNK_BYTES - _CHUNK_HEADER) + 2) > MOST_CHUNKS:
         raise InputError(f"a message of {largest:,} B is too long for udp; use a shorter signal")
     spec, recipe = scenario.problem, None
     if not isinstance(spec, FilesProblem) and spec.seeded_rows:
         basis = spec.basis if isinstance(spec, SignalProblem) else "identity"
         recipe = RowRecipe(spec.m, spec.ensemble, basis)
     limit = divergence_limit(layout.problem, layout.problem.measurements)
-    for node, wiring in enumerate(program.wirings):
+    for node, wiring in enumerate(plan.wirings):
         rows = layout.rows_of(node)
-        room = layout.hardware[node].budget.mailbox_capacity(program.needs[node])
         config = NodeConfig(
-            format=1,
+            format=2,
             deployment=deployment,
-            id=layout.topology.ids[node],
-            number=node,
             address=addresses[node],
-            neighbours={
-                k: addresses[k] for k in sorted({*wiring.heard, *wiring.targets[wiring.main]})
-            },
-            seed=scenario.seed,
-            dtype=scenario.wire.dtype,
-            unicast=scenario.links.delivery == "unicast",
-            timing=plan.timing,
-            patience=scenario.links.patience,
+            neighbours={k: addresses[k] for k in sorted({*wiring.sources, *wiring.targets})},
             wait_rounds=scenario.stop.wait,
             diameter=layout.topology.diameter,
-            mailbox_bytes=None if room == math.inf else int(room),
             most_chunks=most_chunks,
             divergence_limit=limit,
             row_numbers=rows.numbers.tolist(),
             recipe=recipe,
-            brief=program.brief(node, plan.timing.timeout),
+            setup=plan.setup_of(node),
         )
         yield Bundle(config, rows.matrix, rows.measurements, key)
 
@@ -96,7 +83,7 @@ def provision(
             staged.mkdir(mode=0o700)
             for bundle, name in zip(make_bundles(plan, places), names, strict=True):
                 write_bundle(bundle, staged / name)
-            manifest = {"format": FORMAT, "deployment": bundle.config.deployment}
+            manifest = {"format": 1, "deployment": bundle.config.deployment}
             manifest |= {"fingerprint": fingerprint(plan), "warnings": warnings}
             (staged / MANIFEST).write_text(json.dumps(manifest, indent=2) + "\n")
             (staged / "scenario.yaml").write_text(dump_yaml(to_data(plan.scenario)), "utf-8")
@@ -133,8 +120,8 @@ def _plan_for_real(scenario: Scenario) -> tuple[Plan, list[str]]:
     real._origin = scenario._origin
     plan = make_plan(real)
     if scenario.links.timeout == "auto":
-        wirings, sizes = plan.program.wirings, plan.program.sizes.values()
-        heaviest = max(len(w.heard) for w in wirings) * max(size.encoded for size in sizes)
+        wirings, sizes = plan.wirings, plan.commissioning.sizes
+        heaviest = max(len(w.sources) for w in wirings) * max(size.encoded for size in sizes)
         timeout = round(_TIMEOUT + heaviest / _SLOWEST_BYTES_PER_SECOND, 3)
         plan = make_plan(load(plan.scenario, {"links.timeout": timeout}), vet_step=False)
     left_out = {
@@ -142,7 +129,7 @@ def _plan_for_real(scenario: Scenario) -> tuple[Plan, list[str]]:
         "target": scenario.stop.target_db is not None,
         "radio": scenario.radio.kind != "ideal",
         "batteries": any(batteries),
-        "link losses": expected_delivery(plan.layout.links, plan.layout.topology) is not None,
+        "link losses": any(share < 1 for share in plan.commissioning.deployment.links.values()),
     }
     named = ", ".join(name for name, present in left_out.items() if present)
     return plan, [f"Nodes that run alone do not emulate the scenario's {named}."] * bool(named)

@@ -10,7 +10,7 @@ from typing import Any, BinaryIO, Literal
 
 from wsn_cs.engines.udp.bundle import CONFIG, Bundle, private, read_bundle
 from wsn_cs.engines.udp.endpoint import STARTED
-from wsn_cs.engines.udp.records import JOURNALS, Record, pack, read_journal
+from wsn_cs.engines.udp.journal import JOURNALS, Entry, pack, read_journal
 from wsn_cs.engines.udp.station import Station
 from wsn_cs.errors import InputError
 from wsn_cs.units import ticks
@@ -22,7 +22,7 @@ _ROUND_WHILE_WAITING = ticks(0.02)
 
 
 class _LoneStation(Station):
-    def __init__(self, bundle: Bundle, report: Callable[[Record], None]) -> None:
+    def __init__(self, bundle: Bundle, report: Callable[[Entry], None]) -> None:
         super().__init__(bundle, report)
         self.last_in_touch = 0
         self._slow_rounds = bundle.config.wait_rounds
@@ -32,7 +32,7 @@ class _LoneStation(Station):
         if self.cut_off:
             return _ROUND_WHILE_WAITING
         self.last_in_touch = self.now
-        if self._slow_rounds and self.mailbox.silent.difference(self.mailbox.departed):
+        if self._slow_rounds and self.node.silent - self.node.finished:
             self._slow_rounds -= 1
             return _ROUND_WHILE_WAITING
         return None
@@ -41,13 +41,13 @@ class _LoneStation(Station):
 async def run_node(folder: Path, wait: float, say: Callable[[str], None]) -> Ending:
     """`wait` is how many seconds it waits for its network. Raises InputError."""
     bundle, earlier = read_bundle(folder), sorted(folder.glob(JOURNALS))
-    last = deque((record for path in earlier for record in read_journal(path)), maxlen=2)
-    if any(record.event == "stop" for record in last):
+    last = deque((entry for path in earlier for entry in read_journal(path)), maxlen=2)
+    if any(entry.event == "stop" for entry in last):
         raise InputError(f"{folder} has finished its run; gather it, or provision anew")
     journal: BinaryIO
 
-    def write(record: Record) -> None:
-        journal.write(pack(record))
+    def write(entry: Entry) -> None:
+        journal.write(pack(entry))
 
     station = _LoneStation(bundle, write)
     config, endpoint = bundle.config, station.endpoint
@@ -62,7 +62,7 @@ async def run_node(folder: Path, wait: float, say: Callable[[str], None]) -> End
         endpoint.address_peers(config.neighbours)
         path = folder / JOURNALS.replace("*", f"{len(earlier) + 1:04}")
         with open(path, "xb", buffering=0, opener=private) as journal:
-            say(f"Node {config.id} listens on {config.address[0]}:{config.address[1]}")
+            say(f"Node {station.setup.id} listens on {config.address[0]}:{config.address[1]}")
             station.last_round = last[-1].last_round if last else 0
             return await _live(station, bool(last), wait, say)
     except (OSError, OverflowError) as error:
@@ -91,7 +91,7 @@ async def _live(
             loop.add_signal_handler(number, interrupted.set)
     if not await _meet(station, wait, interrupted):
         return "interrupted" if interrupted.is_set() else "alone"
-    say(f"Node {station.config.id} is running")
+    say(f"Node {station.setup.id} is running")
     station.last_in_touch = station.now
     station.boot(returning)
     station.report("start")

@@ -1,6 +1,6 @@
 """A process of the udp engine. It runs some of the nodes, and ends as soon as its parent does.
 
-Orders come on standard input, and records leave on standard output.
+Orders come on standard input, and entries leave on standard output.
 """
 
 import asyncio
@@ -9,15 +9,15 @@ import sys
 import threading
 import traceback
 from collections.abc import Callable
-from importlib.metadata import EntryPoint
+from pkgutil import resolve_name
 from typing import Any
 
 import numpy as np
 
-from wsn_cs.algorithms.registry import GROUP, register_algorithm
-from wsn_cs.engines.emulation import STRANDED_ROUNDS
+from wsn_cs.algorithms.lookup import register_algorithm
+from wsn_cs.engines.engine import STRANDED_ROUNDS
+from wsn_cs.engines.udp.journal import pack, unpacker
 from wsn_cs.engines.udp.orders import unpack_bundle, unpack_model
-from wsn_cs.engines.udp.records import pack, unpacker
 from wsn_cs.engines.udp.station import Station
 from wsn_cs.errors import InputError
 from wsn_cs.network.links import Impairment
@@ -40,7 +40,7 @@ class _ManagedStation(Station):
 
     def obey(self, orders: dict[str, Any]) -> None:
         self.extra_delay = orders["extra_delay"]
-        self.rows.measurements = np.frombuffer(orders["measurements"]).copy()
+        self.rows.set_measurements(np.frombuffer(orders["measurements"]))
         for sender, link in self.links.items():
             for impairment in list(link.impairments):
                 link.mend(impairment)
@@ -48,10 +48,10 @@ class _ManagedStation(Station):
                 link.impair(Impairment(*fields))
         if self.state == "stopped":
             return
-        if (orders["life"] != self.life and self.life) or not orders["up"]:
+        if (orders["boots"] != self.boots and self.boots) or not orders["up"]:
             self.crash()
-        if orders["life"] != self.life and orders["up"]:
-            self.life = orders["life"]
+        if orders["boots"] != self.boots and orders["up"]:
+            self.boots = orders["boots"]
             self.boot(orders["returning"])
 
 
@@ -63,7 +63,7 @@ class _Worker:
     async def serve(self, orders: "asyncio.Queue[dict[str, Any]]") -> None:
         while (order := await orders.get())["do"] != "end":
             if order["do"] == "import":
-                register_algorithm(order["name"], EntryPoint("", order["place"], GROUP).load())
+                register_algorithm(order["name"], resolve_name(order["place"]))
             elif order["do"] == "host":
                 await self._host(order)
             elif order["do"] == "meet":
@@ -136,14 +136,14 @@ async def _main(tell: Callable[[object], None]) -> None:
 
 
 def main() -> None:
-    records = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)  # what an algorithm prints must not get among the records
+    entries = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # what an algorithm prints must not get among the entries
     sys.stdout = sys.stderr
 
     def tell(message: object) -> None:
         try:
-            records.write(pack(message))
-            records.flush()
+            entries.write(pack(message))
+            entries.flush()
         except OSError:
             os._exit(0)
 

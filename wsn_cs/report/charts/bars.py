@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from wsn_cs.report.charts.style import BLUE, COLOURS, RED, blank, legend_below, with_units
 from wsn_cs.report.wording import shortened
-from wsn_cs.results.result import Row
+from wsn_cs.results.run import Row
 from wsn_cs.units import show_bytes
 
 _MOST_NAMED_NODES, _MOST_BARS = 24, 200

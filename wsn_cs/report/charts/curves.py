@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from wsn_cs.report.charts.style import GREY, RED, blank, legend_below, line_style, with_units
 from wsn_cs.report.wording import ROUNDS, TIME, Cost, shortened
-from wsn_cs.results.result import Row
+from wsn_cs.results.run import Row
 from wsn_cs.types import Vector
 
 _MOST_NAMED_FAULTS, _BAND_POINTS = 8, 150

@@ -12,7 +12,7 @@ from scipy.sparse import csgraph, csr_array
 
 from wsn_cs.report.charts.style import RED, blank
 from wsn_cs.report.wording import shortened, show_share
-from wsn_cs.results.result import Row
+from wsn_cs.results.run import Row
 from wsn_cs.types import Matrix
 from wsn_cs.units import show_bytes, show_joules
 

@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from wsn_cs.readers.documents import dump_yaml
+from wsn_cs.registry import REAL_CLOCKS
 from wsn_cs.report.charts.curves import Series, error_chart
 from wsn_cs.report.charts.deployment import has_positions, map_chart
 from wsn_cs.report.charts.signal import signal_chart
@@ -10,16 +12,16 @@ from wsn_cs.report.findings import first_to_run_out
 from wsn_cs.report.pages.parts import Section
 from wsn_cs.report.tables import Column, Table
 from wsn_cs.report.wording import COSTS, counted
-from wsn_cs.results.saved import SavedRun, SavedSweep
-from wsn_cs.scenario.model import REAL_CLOCKS
+from wsn_cs.results.run import Run
+from wsn_cs.results.saved import SavedSweep
 
 
 def time_name(scenario: Mapping[str, Any]) -> str:
     return "real time" if scenario.get("engine") in REAL_CLOCKS else "simulated time"
 
 
-def series_of(label: str, run: SavedRun) -> Series:
-    stepped = run.scenario.get("algorithm", {}).get("name") == "collect"
+def series_of(label: str, run: Run) -> Series:
+    stepped = run.scenario_data.get("algorithm", {}).get("name") == "collect"
     return Series(label, run.curve, run.summary.get("faults", ()), stepped)
 
 
@@ -32,8 +34,8 @@ def error_section(series: Sequence[Series], target: float | None, clock: str) ->
     return section
 
 
-def signal_and_map(run: SavedRun, whose: str = "") -> Section:
-    section, problem = Section("Signal and deployment", whose), run.scenario.get("problem", {})
+def signal_and_map(run: Run, whose: str = "") -> Section:
+    section, problem = Section("Signal and deployment", whose), run.scenario_data.get("problem", {})
     sampled, column = problem.get("kind") == "signal", problem.get("column")
     unit = column if isinstance(column, str) else "value"
     caption = "The recovered signal" + " over the original" * (run.reference is not None)
@@ -45,13 +47,13 @@ def signal_and_map(run: SavedRun, whose: str = "") -> Section:
     return section
 
 
-def sizes(run: SavedRun) -> str:
+def sizes(run: Run) -> str:
     summary = run.summary
     problem = f"{counted(summary['m'], 'measurement')} of {counted(summary['n'], 'value')}"
     return f"{problem} · {counted(summary['nodes'], 'node')}, {counted(summary['links'], 'link')}"
 
 
-def repeat_section(runs: Mapping[str, SavedRun]) -> Section:
+def repeat_section(runs: Mapping[str, Run]) -> Section:
     section = Section(
         "Repeating it",
         "Save a scenario below as scenario.yaml, and give it to wsn-cs run. "
@@ -66,17 +68,20 @@ def repeat_section(runs: Mapping[str, SavedRun]) -> Section:
     return section
 
 
-def add_provenance(section: Section, what: str, saved: Mapping[str, SavedRun | SavedSweep]) -> None:
+def add_provenance(section: Section, what: str, saved: Mapping[str, Run | SavedSweep]) -> None:
     """Each one's seed, engine, version and scenario."""
     rows = [
-        {what: label, "version": one.version}
-        | {key: one.scenario.get(key) for key in ("seed", "engine")}
+        {
+            what: label,
+            "version": one.summary.get("version") if isinstance(one, Run) else one.version,
+        }
+        | {key: one.scenario_data.get(key) for key in ("seed", "engine")}
         for label, one in saved.items()
     ]
     columns = [Column(key, key.capitalize()) for key in (what, "seed", "engine", "version")]
     section.tables.append(Table("provenance", "", columns, rows))
     for label, one in saved.items():
-        section.folded_texts[f"The scenario of {label}"] = one.scenario_text
+        section.folded_texts[f"The scenario of {label}"] = dump_yaml(one.scenario_data)
 
 
 def _flattened(data: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

@@ -8,13 +8,13 @@ from wsn_cs.report.pages import common
 from wsn_cs.report.pages.parts import Page, Section, Tone
 from wsn_cs.report.tables import Column, Table, ranking_table
 from wsn_cs.report.wording import BYTES, ENERGY, TIME, counted, show_count
-from wsn_cs.results.saved import SavedComparison, SavedRun
+from wsn_cs.results.run import ComparedRuns, Run
 from wsn_cs.units import show_bytes
 
 _MOST_CURVES = 12
 
 
-def comparison_page(comparison: SavedComparison, wanted_db: float | None) -> Page:
+def comparison_page(comparison: ComparedRuns, wanted_db: float | None) -> Page:
     runs = comparison.runs
     target = target_for(
         list(runs.values()), comparison.target_db if wanted_db is None else wanted_db
@@ -22,7 +22,7 @@ def comparison_page(comparison: SavedComparison, wanted_db: float | None) -> Pag
     standings = ranking(runs, target)
     best = standings[0]
     series = [common.series_of(entry.label, entry.run) for entry in standings[:_MOST_CURVES]]
-    errors = common.error_section(series, target, common.time_name(best.run.scenario))
+    errors = common.error_section(series, target, common.time_name(best.run.scenario_data))
     if len(standings) > _MOST_CURVES:
         errors.note = f"The first {_MOST_CURVES} of {len(standings)} runs."
     return Page(
@@ -78,14 +78,14 @@ def _costs(standings: Sequence[Standing], target: float | None) -> Section:
     return section
 
 
-def _traffic(runs: Mapping[str, SavedRun]) -> Section:
+def _traffic(runs: Mapping[str, Run]) -> Section:
     section = Section("Traffic of the whole runs")
 
     def add(
         name: str,
         caption: str,
         show: Callable[[float], str],
-        amounts: Callable[[SavedRun], Mapping[str, float]],
+        amounts: Callable[[Run], Mapping[str, float]],
         first: Sequence[str] = (),
     ) -> None:
         rows = [
@@ -96,13 +96,13 @@ def _traffic(runs: Mapping[str, SavedRun]) -> Section:
         columns = [Column(key, key.replace("_", " ").capitalize(), show) for key in keys]
         section.tables.append(Table(name, caption, [Column("", "Variant"), *columns], rows))
 
-    def by_kind(run: SavedRun) -> dict[str, float]:
+    def by_kind(run: Run) -> dict[str, float]:
         summary, form = run.summary, run.summary.get("closed_form_per_round") or {}
         closed = summary["rounds"] * sum(cost["payload"] for cost in form.values())
         own = {kind: sent["payload"] for kind, sent in summary["by_kind"].items()}
         return {"total": summary["bytes"]["payload"], "closed_form": closed} | own
 
-    def fates(run: SavedRun) -> dict[str, float]:
+    def fates(run: Run) -> dict[str, float]:
         return {"delivered": run.summary["messages"]["delivered"], **run.summary["drops"]}
 
     caption = "Payload, beside its closed form and by kind of message"

@@ -12,14 +12,13 @@ from wsn_cs.report.wording import (
     show_decibels,
     show_share,
 )
-from wsn_cs.results.result import Row
-from wsn_cs.results.saved import SavedRun
+from wsn_cs.results.run import Row, Run
 from wsn_cs.units import show_bytes, show_joules, show_seconds
 
 
-def run_page(run: SavedRun, wanted_db: float | None) -> Page:
-    summary, label = run.summary, algorithm_label(run.scenario)
-    target, clock = target_for([run], wanted_db), common.time_name(run.scenario)
+def run_page(run: Run, wanted_db: float | None) -> Page:
+    summary, label = run.summary, algorithm_label(run.scenario_data)
+    target, clock = target_for([run], wanted_db), common.time_name(run.scenario_data)
     entry = standing(label, run, target)
     tone, headline = _verdict(entry, target)
     errors = common.error_section([common.series_of(label, run)], target, clock)
@@ -89,7 +88,7 @@ def _fault_table(faults: list[Row]) -> Table:
     return Table("faults", "When each fault struck", columns, faults)
 
 
-def _traffic(run: SavedRun) -> Section:
+def _traffic(run: Run) -> Section:
     summary, section = run.summary, Section("Traffic of the whole run")
     kinds, drops = summary["by_kind"], {k: n for k, n in summary["drops"].items() if n}
     by_kind = {kind: sent["air"] for kind, sent in kinds.items()}
@@ -132,7 +131,7 @@ def _traffic(run: SavedRun) -> Section:
     return section
 
 
-def _resources(run: SavedRun) -> Section:
+def _resources(run: Run) -> Section:
     summary = run.summary
     peak, whole = summary["peak_storage_bytes"], summary["whole_matrix_bytes"]
     section = Section(
@@ -142,7 +141,9 @@ def _resources(run: SavedRun) -> Section:
     )
     section.draw("storage", "Storage by node", storage_chart(run.nodes, whole))
     if states := summary.get("energy_by_state_j"):
-        assumed = "" if run.scenario.get("node", {}).get("mote") else ", at a TelosB's currents"
+        assumed = (
+            "" if run.scenario_data.get("node", {}).get("mote") else ", at a TelosB's currents"
+        )
         figure = amounts_chart(states, show_joules, "energy of all nodes")
         section.draw("energy", f"Energy by state{assumed}", figure)
     columns = [

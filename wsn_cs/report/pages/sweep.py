@@ -9,7 +9,7 @@ from wsn_cs.report.pages import common
 from wsn_cs.report.pages.parts import Page, Section, Tile, Tone
 from wsn_cs.report.tables import COST_COLUMNS, Column, Table
 from wsn_cs.report.wording import BYTES, COSTS, counted, show_count, show_decibels, show_share
-from wsn_cs.results.result import Row
+from wsn_cs.results.run import Row
 from wsn_cs.results.saved import SavedSweep
 from wsn_cs.units import show_bytes, show_joules, show_seconds
 
@@ -26,10 +26,10 @@ def sweep_page(sweeps: Mapping[str, SavedSweep], wanted_db: float | None) -> Pag
         for row in sweep.curves:
             curves.setdefault(_label(prefix, sweep, row), []).append(row)
     first = next(iter(sweeps.values()))
-    given = [wanted_db, first.scenario.get("stop", {}).get("target_db")]
+    given = [wanted_db, first.scenario_data.get("stop", {}).get("target_db")]
     target = choose_target(given, (point["msd_db"] for point in points.values()))
     reached = {label: at for label, curve in curves.items() if (at := first_at(curve, target))}
-    success_db = first.scenario.get("sweep", {}).get("success_db", -20)
+    success_db = first.scenario_data.get("sweep", {}).get("success_db", -20)
     rates = Section("Success", f"A trial succeeds below {success_db:g} dB.")
     figure = success_chart(dict(list(points.items())[:_MOST_RATES]))
     rates.draw("success", "Success rates, with Wilson's 95% intervals", figure)
@@ -37,7 +37,7 @@ def sweep_page(sweeps: Mapping[str, SavedSweep], wanted_db: float | None) -> Pag
     rates.tables.append(_whole_runs(points))
     trials = sum(point["trials"] for point in points.values())
     return Page(
-        first.scenario.get("name") or "Sweep" if len(sweeps) == 1 else "Sweeps",
+        first.scenario_data.get("name") or "Sweep" if len(sweeps) == 1 else "Sweeps",
         f"{counted(len(points), 'point')} · {counted(trials, 'trial')} in all",
         *_verdict(points, reached, target),
         answer=_answer(points, reached, target),
@@ -147,7 +147,7 @@ def _curves(curves: Mapping[str, list[Row]], target: float | None) -> Section:
 
 
 def _unfinished(name: str, sweep: SavedSweep) -> list[str]:
-    wanted = sweep.scenario.get("sweep", {}).get("trials", 1)
+    wanted = sweep.scenario_data.get("sweep", {}).get("trials", 1)
     short = any(point["trials"] < wanted for point in sweep.points)
     return [f"{name} is not finished. Run the sweep again to resume it."] * short
 

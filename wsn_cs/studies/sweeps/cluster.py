@@ -14,11 +14,11 @@ from dask.system import CPU_COUNT
 from distributed import Client, KilledWorker, LocalCluster, as_completed
 from distributed.system import MEMORY_LIMIT
 
-from wsn_cs.algorithms.registry import registered
 from wsn_cs.errors import ClusterError, InputError
+from wsn_cs.registry import registered
 from wsn_cs.studies.sweeps.grid import Trial
 from wsn_cs.studies.sweeps.inputs import Inputs
-from wsn_cs.studies.sweeps.worker import FileDrop, run_trial
+from wsn_cs.studies.sweeps.worker import InputFiles, run_trial
 
 _WORKER_BYTES = 400_000_000  # Python and its libraries
 _QUEUED = 256  # trials handed to the scheduler at a time
@@ -44,7 +44,7 @@ class Cluster(ExitStack):
         self._workers = workers
         self._scheduler = scheduler
         self._threads = 1 if scheduler else max(1, CPU_COUNT // workers)
-        self._drop = f"wsn-cs-{uuid.uuid4().hex}"
+        self._inputs_folder = f"wsn-cs-{uuid.uuid4().hex}"
         self._client: Any = None
 
     def run(self, trials: Sequence[Trial]) -> Iterator[tuple[Trial, dict[str, Any]]]:
@@ -60,7 +60,7 @@ class Cluster(ExitStack):
                 for order, trial in islice(waiting, _QUEUED - len(running)):
                     data = self._inputs.portable(trial.point.scenario)
                     own = {k: v for k, v in registered.items() if k == data["algorithm"]["name"]}
-                    arguments = (data, trial.overrides, self._drop, self._threads, own)
+                    arguments = (data, trial.overrides, self._inputs_folder, self._threads, own)
                     future = client.submit(run_trial, *arguments, pure=False, priority=-order)
                     running[future] = trial
                     finished.add(future)
@@ -87,13 +87,13 @@ class Cluster(ExitStack):
             raise InputError(reason) from None
         self.enter_context(client)
         if self._inputs.contents:
-            client.register_plugin(FileDrop(self._drop, self._inputs.contents))
+            client.register_plugin(InputFiles(self._inputs_folder, self._inputs.contents))
             self.callback(self._remove_files, client)
         return client
 
     def _remove_files(self, client: Any) -> None:
         if self._scheduler and client.status == "running":
-            client.unregister_worker_plugin(self._drop)
+            client.unregister_worker_plugin(self._inputs_folder)
 
     def _start_locally(self) -> Any:
         # Dask would otherwise give every worker one thread in each library.

@@ -9,7 +9,7 @@ from typing import Any
 
 from wsn_cs.errors import Keys, SettingError
 from wsn_cs.randomness import Purpose, stream
-from wsn_cs.results.result import Row
+from wsn_cs.results.run import Row
 from wsn_cs.scenario.loading import load
 from wsn_cs.scenario.model import Scenario
 from wsn_cs.scenario.monte_carlo import Sweep

@@ -4,10 +4,11 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from wsn_cs.errors import InputError, SettingError
-from wsn_cs.planning.plan import make_plan
-from wsn_cs.results.result import Row
+from wsn_cs.registry import DIFFUSION, REAL_CLOCKS
+from wsn_cs.results.run import Row
+from wsn_cs.running import prepare
 from wsn_cs.scenario.loading import load
-from wsn_cs.scenario.model import REAL_CLOCKS, Scenario
+from wsn_cs.scenario.model import Scenario
 from wsn_cs.scenario.monte_carlo import Sweep
 from wsn_cs.studies.sweeps.cluster import Cluster, local_workers
 from wsn_cs.studies.sweeps.grid import Point, Trial, points_of
@@ -29,7 +30,9 @@ def run_sweep(
     workers: int | None,
     scheduler: str | None,
     progress: Callable[[int, int], None] | None,
+    report: Callable[[], None],
 ) -> Tables:
+    """`report` is called when tables have been written, also after Ctrl-C."""
     if scheduler and workers:
         raise InputError("--workers starts a local cluster and --scheduler uses yours; give one")
     sweep = scenario.sweep or Sweep()
@@ -56,6 +59,8 @@ def run_sweep(
         finally:
             tables = runner.tables(points, searches)
             store.write_tables(tables)
+            if tables["points"]:
+                report()
     return tables
 
 
@@ -63,14 +68,14 @@ def _vet(point: Point, sweep: Sweep) -> tuple[float, int]:
     """Set up the point's first trial, to find bad input now. Returns its step and its bytes."""
     if point.scenario.engine in REAL_CLOCKS:
         raise SettingError(("engine",), "a sweep needs a simulated clock; use simpy or lockstep")
-    plan = make_plan(load(point.scenario, Trial(point, 0).overrides), vet_step=False)
+    plan = prepare(load(point.scenario, Trial(point, 0).overrides), vet_step=False)
     problem = plan.layout.problem
     if sweep.largest_step and sweep.largest_step.passes == "success" and problem.truth is None:
         raise SettingError(("sweep", "largest_step"), "success needs a truth; use `passes: stable`")
     vectors = 8 * problem.n * _VECTORS_PER_NODE * plan.layout.topology.size
-    if sweep.largest_step and not plan.program.steps:
+    if sweep.largest_step and point.scenario.algorithm.name not in DIFFUSION:
         raise SettingError(("sweep", "largest_step"), "only atc and cta have a step; remove this")
-    step = max(plan.program.steps, default=0.0)
+    step = plan.largest_step or 0.0
     return step, int(_COPIES_OF_MATRIX * problem.matrix.nbytes) + vectors
 
 

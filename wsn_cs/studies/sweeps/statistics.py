@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.stats import binomtest
 
-from wsn_cs.results.result import Row
+from wsn_cs.results.run import Row
 from wsn_cs.studies.sweeps.worker import COSTS
 from wsn_cs.units import decibels
 

@@ -11,8 +11,7 @@ from typing import Any
 from wsn_cs.errors import InputError
 from wsn_cs.readers.documents import dump_yaml
 from wsn_cs.results.csv_tables import write_table
-from wsn_cs.results.files import add_report
-from wsn_cs.results.result import FORMAT, Row
+from wsn_cs.results.run import FORMAT, Row
 from wsn_cs.scenario.model import Scenario, to_data
 from wsn_cs.studies.sweeps.grid import Trial
 
@@ -61,8 +60,6 @@ class Store:
         for name, rows in tables.items():
             if rows:
                 self._replace(f"{name}.csv", lambda path: write_table(path, rows, list(rows[0])))  # noqa: B023
-        if tables["points"]:
-            add_report(self._folder)
 
     def _check(self, manifest: dict[str, Any]) -> None:
         folder, path = self._folder, self._folder / "sweep.json"

@@ -7,9 +7,8 @@ from typing import Any
 from distributed import Worker, WorkerPlugin, get_worker
 
 from wsn_cs.algorithms.interface import Algorithm
-from wsn_cs.algorithms.registry import registered
-from wsn_cs.api import execute
 from wsn_cs.errors import InputError
+from wsn_cs.registry import registered
 from wsn_cs.scenario.loading import load
 from wsn_cs.studies.sweeps.inputs import with_paths
 
@@ -34,7 +33,7 @@ OUTCOME = (
 )
 
 
-class FileDrop(WorkerPlugin):
+class InputFiles(WorkerPlugin):
     """Writes the user's files on each worker once, also on one that joins or restarts later."""
 
     def __init__(self, name: str, contents: dict[str, bytes]) -> None:
@@ -55,26 +54,26 @@ class FileDrop(WorkerPlugin):
 def run_trial(
     data: dict[str, Any],
     overrides: dict[str, Any],
-    drop: str,
+    inputs_folder: str,
     threads: int,
     own_algorithms: dict[str, type[Algorithm]],
 ) -> dict[str, Any]:
     """A trial's outcome and curve, as plain data. One that cannot be set up is a failed trial."""
-    from wsn_cs.planning.plan import make_plan
+    from wsn_cs.running import execute, prepare
 
     registered.update(own_algorithms)
-    folder = Path(get_worker().local_directory, drop)
+    folder = Path(get_worker().local_directory, inputs_folder)
     overrides = overrides | {"lockstep.threads": data["lockstep"].get("threads", threads)}
     try:
-        plan = make_plan(load(with_paths(data, folder.joinpath), overrides), vet_step=False)
+        plan = prepare(load(with_paths(data, folder.joinpath), overrides), vet_step=False)
     except InputError as error:
         reason = str(error).replace(str(folder), "inputs")
         return {
             "outcome": dict.fromkeys(OUTCOME) | {"status": "failed", "reason": reason},
             "curve": {},
         }
-    result = execute(plan, None, None)
-    known = result.curve[-1] | result.summary | {"step": max(plan.program.steps, default=None)}
+    result = execute(plan)
+    known = result.curve[-1] | result.summary | {"step": plan.largest_step}
     return {
         "outcome": {key: known[key] for key in OUTCOME},
         "curve": {key: [point[key] for point in result.curve] for key in CURVE_COLUMNS},

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from wsn_cs.algorithms.diffusion.sampling import Sampler
 from wsn_cs.algorithms.diffusion.theory.model import LinearModel, ends
 from wsn_cs.kernels import compiled
-from wsn_cs.node.rows import Sampler
 from wsn_cs.types import Indices, Matrix, Vector
 
 _CALL_WORK = 4000  # the cost of one call from Python, in multiply-adds

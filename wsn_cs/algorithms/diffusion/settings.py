@@ -1,0 +1,61 @@
+"""The settings in the role of a node that runs ATC or CTA."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from wsn_cs.algorithms.diffusion.tuner import Tuning
+from wsn_cs.node.rows import OPERATIONS_TO_DRAW
+
+ROW_NUMBER_BYTES = 4  # of the note on a seeded pair
+# Floating-point operations for each entry of a vector.
+ATTRACT, GRADIENT, ADD, COMBINE = 3, 4, 2, 3
+_GUARD_DELAY = 0.02  # rounds for each entry of the signal
+
+
+@dataclass(frozen=True)
+class CommonSettings:
+    """The same at every node."""
+
+    n: int
+    seeded_rows: bool
+    share_data: bool
+    batch: int | None
+    sampling: str
+    guard: float | None
+    xi: float  # unless it is tuned
+    tuning: Tuning | None
+    auto_stop: bool
+    wait_rounds: int
+    delta: float
+    tau: float
+    ease: bool
+    # The window and band of the sparsity rule, if that is the stop rule.
+    sparsity_rule: tuple[int, int] | None
+
+    @property
+    def guard_after(self) -> float:
+        """The guard acts only after this round."""
+        return _GUARD_DELAY * self.n
+
+    @property
+    def gradient_operations(self) -> int:
+        """For each entry of a row."""
+        return GRADIENT + OPERATIONS_TO_DRAW * self.seeded_rows
+
+
+@dataclass(frozen=True)
+class OwnSettings:
+    step: float
+    # The step at which the node would be stable on its own rows alone.
+    lone_step: float
+    own_data_weight: float
+    # What it takes from each neighbour, in a fixed order so that sums do not depend on timing.
+    data_weights: Sequence[tuple[int, float]]
+    combination_weights: Sequence[tuple[int, float]]
+
+
+def read_settings(settings: Mapping[str, Any]) -> tuple[CommonSettings, OwnSettings]:
+    common = settings["common"]
+    tuning = common["tuning"] and Tuning(**common["tuning"])
+    return CommonSettings(**common | {"tuning": tuning}), OwnSettings(**settings["own"])

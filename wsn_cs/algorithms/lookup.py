@@ -1,0 +1,33 @@
+"""Algorithms by name. A scenario can name only what is installed or registered, never code."""
+
+from pkgutil import resolve_name
+
+from wsn_cs.algorithms.interface import Algorithm
+from wsn_cs.errors import InputError
+from wsn_cs.registry import ALGORITHMS, installed, registered
+
+
+def register_algorithm(name: str, algorithm: type[Algorithm]) -> None:
+    """Make a subclass of Algorithm available as `algorithm.name`, in this process."""
+    if name.lower() in ALGORITHMS:
+        raise InputError(f"'{name}' is built in; register the algorithm under another name")
+    registered[name.lower()] = _checked(name, algorithm)
+
+
+def find_algorithm(name: str) -> type[Algorithm]:
+    """Raises InputError."""
+    if name in registered:
+        return _checked(name, registered[name])
+    if (place := ALGORITHMS.get(name) or installed().get(name)) is None:
+        raise InputError(f"the algorithm '{name}' is not installed here; install its package")
+    try:
+        return _checked(name, resolve_name(place))
+    except (ImportError, AttributeError) as error:
+        reason = f"cannot load '{name}' from {place}: {error}; mend or reinstall its package"
+        raise InputError(reason) from None
+
+
+def _checked(name: str, algorithm: object) -> type[Algorithm]:
+    if not (isinstance(algorithm, type) and issubclass(algorithm, Algorithm)):
+        raise InputError(f"'{name}' should be a subclass of wsn_cs.Algorithm, not {algorithm!r}")
+    return algorithm

@@ -1,0 +1,167 @@
+"""The public functions. Heavy libraries load only when one is called."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from wsn_cs.api.comparison import Comparison, run_variants
+from wsn_cs.api.result import Interrupted, Result, add_report, result_of
+from wsn_cs.errors import InputError
+from wsn_cs.folders import unused_path
+from wsn_cs.scenario.loading import Source, load
+from wsn_cs.types import PathLike, Progress
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+    from wsn_cs.planning.plan import Plan
+
+
+def run(
+    scenario: Source,
+    *,
+    engine: str | None = None,
+    trace: PathLike | None = None,
+    progress: Progress | None = None,
+) -> Result:
+    """Run a scenario, or anything that `load` takes.
+
+    `trace` names a new JSON Lines file for every message. `progress` is called with each row of
+    the curve. Raises InputError before it starts, and Interrupted on Ctrl-C. A run that diverges
+    is no exception: see `Result.status`.
+    """
+    from wsn_cs.running import prepare
+
+    return run_plan(
+        prepare(load(scenario, {"engine": engine} if engine else None)), trace, progress
+    )
+
+
+def check(scenario: Source) -> dict[str, Any]:
+    """Validate a scenario and size it up, without running it. Raises InputError."""
+    from wsn_cs.planning.overview import overview
+    from wsn_cs.running import prepare
+
+    return overview(prepare(load(scenario)))
+
+
+def bounds(scenario: Source) -> dict[str, Any]:
+    """The step-size bounds of the paper's Section IV. Raises InputError."""
+    from wsn_cs.algorithms.diffusion.advice import step_bounds
+    from wsn_cs.planning.commissioning import deployment_of
+    from wsn_cs.planning.layout import lay_out
+
+    loaded = load(scenario)
+    with loaded._origin.placing_errors():
+        return step_bounds(deployment_of(lay_out(loaded)))
+
+
+def sweep(
+    scenario: Source,
+    out: PathLike,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> dict[str, list[dict[str, Any]]]:
+    """Run a scenario's `sweep` into a folder, or resume it there. Returns the tables by name.
+
+    `progress` is called with the trials done and the trials known so far. Workers are new
+    processes, so a script must call this under `if __name__ == "__main__":`. Raises InputError.
+    """
+    from wsn_cs.results.saved import read_sweep
+    from wsn_cs.studies.sweeps.running import run_sweep
+
+    def report() -> None:
+        add_report(read_sweep(Path(out)), Path(out, "report.html"))
+
+    return run_sweep(load(scenario), Path(out), workers, scheduler, progress, report)
+
+
+def compare(
+    scenario: Source, variants: Sequence[str] | None = None, *, target_db: float | None = None
+) -> Comparison:
+    """Run several algorithms on one problem, network and fault schedule.
+
+    A variant is `atc` or `cta`, with `-batch` and `-local` if wanted, or another algorithm's name.
+    With a target, each run ends there. Raises as `run` does, if no variant can be set up.
+    """
+    names = [variants] if isinstance(variants, str) else variants
+    return run_variants(load(scenario), names, target_db, lambda _, one: run(one), None)
+
+
+def write_report(
+    folders: PathLike | Sequence[PathLike],
+    out: PathLike | None = None,
+    *,
+    target_db: float | None = None,
+    export: PathLike | None = None,
+) -> Path:
+    """Write the HTML report of one result folder, or compare several. Returns its path.
+
+    `export` names a new folder for the figures and tables. Raises InputError.
+    """
+    from wsn_cs.report import writing
+
+    paths = [Path(f) for f in ([folders] if isinstance(folders, str | os.PathLike) else folders)]
+    if not paths or not math.isfinite(target_db or 0):
+        raise InputError("a report needs a result folder, and any target must be a number of dB")
+    if out is not None:
+        file = (
+            Path(out) if Path(out).suffix.lower() in (".html", ".htm") else Path(out, "report.html")
+        )
+    else:
+        file = (
+            paths[0] / "report.html"
+            if len(paths) == 1
+            else unused_path(Path("comparison"), ".html")
+        )
+    writing.report_folders(paths, file, target_db, None if export is None else Path(export))
+    return file
+
+
+def reconstruct(
+    matrix: ArrayLike,
+    measurements: ArrayLike,
+    graph: Any,
+    *,
+    truth: ArrayLike | None = None,
+    **settings: Any,
+) -> Result:
+    """Recover x from measurements ≈ matrix @ x, over a networkx graph or a list of edges.
+
+    `settings` are a scenario's keys, as in `algorithm={"step": 2}`. Raises as `run` does.
+    """
+    from wsn_cs.running import prepare
+    from wsn_cs.scenario.graphs import network_section
+    from wsn_cs.sensing.given import Arrays, checked_array
+
+    inputs = {
+        "matrix": checked_array(matrix, "matrix", 2),
+        "measurements": checked_array(measurements, "measurements", 1),
+        **({} if truth is None else {"truth": checked_array(truth, "truth", 1)}),
+    }
+    names = {name: f"`{name}`" for name in inputs}
+    problem = {**settings.pop("problem", {}), "kind": "files", **names}
+    network = {**settings.pop("network", {}), **network_section(graph)}
+    scenario = load({**settings, "problem": problem, "network": network})
+    scenario = scenario.model_copy(update={"problem": scenario.problem.model_copy(update=names)})
+    arrays = Arrays(inputs["matrix"].copy(), inputs["measurements"], inputs.get("truth"))
+    try:
+        return replace(run_plan(prepare(scenario, arrays)), _inputs=inputs)
+    except Interrupted as interrupted:
+        raise Interrupted(replace(interrupted.result, _inputs=inputs)) from None
+
+
+def run_plan(plan: Plan, trace: PathLike | None = None, progress: Progress | None = None) -> Result:
+    from wsn_cs.running import execute
+
+    result = result_of(plan.scenario, execute(plan, trace, progress))
+    if result.summary["interrupted"]:
+        raise Interrupted(result)
+    return result

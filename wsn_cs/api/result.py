@@ -1,0 +1,69 @@
+"""A run's results as users get them, which can save and show themselves."""
+
+import html
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from wsn_cs.results.run import Run
+from wsn_cs.scenario.model import Scenario, to_data
+from wsn_cs.types import PathLike
+
+if TYPE_CHECKING:
+    from wsn_cs.report.writing import Subject
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result(Run):
+    """Each field is one result file. Tables are lists of rows, ready for `pandas.DataFrame`."""
+
+    scenario: Scenario
+    """With every default and `auto` resolved."""
+
+    def __post_init__(self) -> None:
+        data = to_data(self.scenario)
+        data["problem"] |= {name: f"inputs.npz:{name}" for name in self._inputs}
+        object.__setattr__(self, "scenario_data", data)
+
+    def save(self, folder: PathLike, *, force: bool = False) -> None:
+        """Write the result files. Raises InputError if results are there, unless `force`."""
+        from wsn_cs.results.files import write_results
+
+        write_results(self, Path(folder), force, lambda path: add_report(self, path))
+
+    def _repr_html_(self) -> str:
+        return notebook_frame(self)
+
+    def __repr__(self) -> str:
+        return f"Result(status={self.status!r}, rounds={self.rounds}, msd_db={self.msd_db})"
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C during a run. `result` holds what was found so far."""
+
+    def __init__(self, result: Result) -> None:
+        super().__init__()
+        self.result = result
+
+
+def result_of(scenario: Scenario, run: Run) -> Result:
+    return Result(**vars(run), scenario=scenario)
+
+
+def add_report(subject: "Subject", path: Path) -> None:
+    """Results must not be lost to a fault in drawing them."""
+    try:
+        from wsn_cs.report.writing import write_report
+
+        write_report(subject, path)
+    except Exception as error:
+        warnings.warn(f"The results are saved without report.html: {error}", stacklevel=2)
+
+
+def notebook_frame(subject: "Subject") -> str:
+    """A whole report for a notebook, whose own styles it must not change."""
+    from wsn_cs.report.writing import report_text
+
+    looks = 'title="wsn-cs report" style="width: 100%; height: 42rem; border: 0"'
+    return f'<iframe {looks} sandbox srcdoc="{html.escape(report_text(subject))}"></iframe>'

@@ -1,0 +1,51 @@
+"""What a fault does when it starts and when it ends."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import ClassVar, TypeVar
+
+from wsn_cs.engines.actor import Actor
+from wsn_cs.engines.observer import Observer
+from wsn_cs.network.links import Link
+from wsn_cs.network.topology import Edge
+from wsn_cs.planning.faults import PlacedFault
+from wsn_cs.planning.plan import Plan
+
+E = TypeVar("E", bound="Effect")
+
+
+@dataclass(frozen=True)
+class Targets:
+    """All that faults may act on."""
+
+    plan: Plan
+    actors: Sequence[Actor]
+    links: Mapping[Edge, Link]
+    observer: Observer
+    # The effects that are in force, oldest first. Each kind keeps its own entries up to date.
+    active: list["Effect"] = field(default_factory=list)
+
+    def in_force(self, kind: type[E], node: int | None = None) -> list[E]:
+        return [one for one in self.active if isinstance(one, kind) and one.fault.node == node]
+
+
+class Effect:
+    # Its start may bring a node or a link back, as the end of any fault may.
+    restores: ClassVar[bool] = False
+    # Its node is off until it starts.
+    delays_boot: ClassVar[bool] = False
+
+    def __init__(self, fault: PlacedFault, targets: Targets) -> None:
+        self.fault = fault
+        self.targets = targets
+
+    @property
+    def actor(self) -> Actor:
+        assert self.fault.node is not None
+        return self.targets.actors[self.fault.node]
+
+    def start(self) -> None:
+        raise NotImplementedError
+
+    def end(self) -> None:
+        """Only for a fault that the scenario gives an end."""

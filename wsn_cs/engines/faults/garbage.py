@@ -1,0 +1,36 @@
+"""A sensor that reports wrong values."""
+
+import math
+
+import numpy as np
+
+from wsn_cs.engines.faults.effect import Effect
+from wsn_cs.randomness import Purpose, stream
+
+_NOISE = 3.0  # times the measurements' root mean square
+
+
+class Garbage(Effect):
+    def start(self) -> None:
+        plan, actor, value = self.targets.plan, self.actor, self.fault.spec.value
+        problem = plan.layout.problem
+        if value == "noise":
+            size = _NOISE * math.sqrt(np.mean(problem.measurements**2))
+            rng = stream(plan.scenario.seed, Purpose.SENSOR, actor.number, actor.last_round)
+            self._readings = size * rng.standard_normal(len(actor.rows))
+        else:
+            reading = math.nan if value is None else float(value)
+            with np.errstate(over="ignore"):
+                self._readings = reading * problem.measurement_scales[actor.rows.numbers]
+        self.targets.active.append(self)
+        self._report_latest()
+
+    def end(self) -> None:
+        self.targets.active.remove(self)
+        self._report_latest()
+
+    def _report_latest(self) -> None:
+        rows, faults = self.actor.rows, self.targets.in_force(Garbage, self.fault.node)
+        true = self.targets.plan.layout.problem.measurements[rows.numbers]
+        rows.set_measurements(faults[-1]._readings if faults else true)
+        self.targets.observer.allow_for(rows.measurements)

@@ -1,0 +1,1 @@
+"""How a message gets from one node to others: whole, or in 802.15.4 frames."""

@@ -1,0 +1,94 @@
+"""The ideal radio: whole messages, full duplex, no collisions."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+
+from wsn_cs.engines.radios.delivery import Delivery
+from wsn_cs.network.links import Link
+from wsn_cs.network.mac import Air
+from wsn_cs.node.messages import Message
+from wsn_cs.node.meter import Meter
+from wsn_cs.node.wire import Codec, WireError
+from wsn_cs.units import ticks
+
+
+class IdealRadio:
+    def __init__(self, air: Air, meters: list[Meter], codec: Codec, delivery: Delivery) -> None:
+        self._air = air
+        self._meters = meters
+        self._codec = codec
+        self._delivery = delivery
+        self._rated = any(link.model.bitrate for link in air.links.values())
+        self._free_at = [0] * len(air.sent)
+
+    def send(
+        self, message: Message, links: Sequence[Link], unicast: bool, done: Callable[[], None]
+    ) -> bool:
+        """One transmission. Returns whether it takes time, and so will call `done`."""
+        air, sender = self._air, links[0].sender
+        packet = self._codec.encode(message)
+        size = len(packet)
+        self._meters[sender].count_message(message.kind, self._codec.payload(message), size, size)
+        busy_for = self._occupy(links, size, done) if self._rated else 0
+        delay = links[0].sure_delay if air.ratio_tx == 1 else -1
+        for link in links:
+            traffic = link.traffic
+            traffic.addressed += 1
+            traffic.addressed_bytes += size
+            if link.sure_delay != delay:
+                delay = -1
+        reached = links if delay >= 0 else self._survivors(links, message, packet)
+        try:
+            decoded = self._codec.decode(packet)  # once, as all receivers get the same bytes
+        except WireError as error:
+            for link in reached:
+                link.drop(error.cause, message)
+        else:
+            if delay >= 0:
+                self._delivery.fly(busy_for + delay, (links, decoded, size))
+            else:
+                self._delivery.dispatch(reached, decoded, size, busy_for)
+        return busy_for > 0
+
+    def abort(self, node: int) -> None:
+        """What was handed to this radio still goes out."""
+
+    def in_flight(self) -> Counter[Link]:
+        return self._delivery.in_flight()
+
+    def _occupy(self, links: Sequence[Link], size: int, done: Callable[[], None]) -> int:
+        """A broadcast goes at its slowest link's rate, after the sender's earlier messages."""
+        air, sender = self._air, links[0].sender
+        rate = min((link.model.bitrate for link in links if link.model.bitrate), default=None)
+        duration, now = ticks(8 * size / rate) if rate else 0, air.clock.now
+        self._free_at[sender] = max(self._free_at[sender], now) + duration
+        if air.energy:
+            air.energy[sender].send += duration
+            air.energy[sender].not_idle += duration
+            for link in links:
+                if air.radio_on[link.receiver]:
+                    air.energy[link.receiver].receive += duration
+                    air.energy[link.receiver].not_idle += duration
+        if busy_for := self._free_at[sender] - now:
+            air.clock.later(busy_for, lambda _: done(), None)
+        return busy_for
+
+    def _survivors(self, links: Sequence[Link], message: Message, packet: bytearray) -> list[Link]:
+        left, reached = self._air.leaves(links[0].sender), []
+        for link in links:
+            if cause := self._fate(link, packet) if left else "loss":
+                link.drop(cause, message)
+            else:
+                reached.append(link)
+        return reached
+
+    def _fate(self, link: Link, packet: bytearray) -> str | None:
+        cause = link.packet_fate(self._air.clock.now)
+        if cause is None and link.impairments and link.suffers("corrupt"):
+            damaged = bytearray(packet)
+            damaged[link.rng.integers(len(packet))] ^= int(link.rng.integers(1, 256))
+            try:
+                self._codec.decode(damaged)
+            except WireError as error:
+                return error.cause
+        return cause

@@ -1,0 +1,65 @@
+"""All that one node is charged: bytes sent, storage, arithmetic and energy. It survives reboots."""
+
+import math
+from collections import defaultdict
+
+from wsn_cs.network.energy import EnergyMeter
+from wsn_cs.network.traffic import FrameTraffic, Sent
+from wsn_cs.node.messages import KIND_NAMES
+from wsn_cs.units import ticks
+
+_NO_LIMIT = 2**61
+
+
+class Meter:
+    def __init__(
+        self,
+        mailbox_bytes: int | None,
+        energy: EnergyMeter | None = None,
+        flops: float | None = None,
+        battery: float | None = None,
+    ) -> None:
+        # By kind of message. The radio adds the air bytes, and the frames.
+        self.sent: defaultdict[int, Sent] = defaultdict(Sent)
+        self.frames = FrameTraffic()
+        # The algorithm's own names for its exchanges.
+        self.kind_names: dict[int, str] = {}
+        self.mailbox_peak = 0
+        # Arithmetic that has been done, but has not yet taken its time.
+        self.operations = 0
+        # None if arithmetic takes no time.
+        self.flops = flops
+        # None if energy is not modelled.
+        self.energy = energy
+        self.battery = battery
+        self._mailbox_bytes = _NO_LIMIT if mailbox_bytes is None else mailbox_bytes
+
+    def kind_name(self, kind: int) -> str:
+        return self.kind_names.get(kind) or (KIND_NAMES[kind:] or ("update",))[0]
+
+    def count_message(self, kind: int, payload: int, encoded: int, air: int = 0) -> None:
+        sent = self.sent[kind]
+        sent.messages += 1
+        sent.payload += payload
+        sent.encoded += encoded
+        sent.air += air
+
+    def mailbox_holds(self, size: int) -> bool:
+        """Whether so many bytes fit. If they do, they count towards the peak."""
+        if fits := size <= self._mailbox_bytes:
+            self.mailbox_peak = max(self.mailbox_peak, size)
+        return fits
+
+    def compute(self) -> int:
+        """Charge the arithmetic done so far. Returns the ticks that it takes."""
+        assert self.energy
+        assert self.flops
+        duration, self.operations = ticks(self.operations / self.flops), 0
+        self.energy.compute += duration
+        return duration
+
+    def joules(self, now: int) -> dict[str, float]:
+        """By state. A battery gives no more than it holds, though its last message is cut short."""
+        used = self.energy.joules(now) if self.energy else {}
+        total, battery = sum(used.values()), self.battery or math.inf
+        return used if total <= battery else {k: v * battery / total for k, v in used.items()}

@@ -1,0 +1,135 @@
+"""Falling out of step with the neighbours, and rejoining them.
+
+Nodes keep step with no barrier: each waits only for its own neighbours. A neighbour that misses
+several exchanges in a row is *silent*, and is not waited for until it is heard again. A node whose
+neighbours are all silent is *cut off*. It goes on alone, so its round and its estimate drift away
+from the network's. Those of a node that has rebooted are out of date too. So a node has a state:
+
+    IN_STEP ---- begins a round cut off, or reboots ----> LOST <------------.
+       ^  ^                                                |  |             |
+       |  '------------------- rejoins --------------------'  | jumps to    | is cut off
+       |                                                      | the round   | again
+       |                                                      v of a node   |
+       '---------------------- rejoins ------------------ FOLLOWING --------'
+                                                            that is in step
+
+Messages say whether their sender is IN_STEP. When one is two rounds or more away, the node may jump
+to its round:
+
+    state        to a sender in step      to a sender that is not
+    IN_STEP      forwards                 never
+    LOST         forwards or backwards    forwards
+    FOLLOWING    forwards                 never
+
+FOLLOWING keeps a node from jumping back and forth between two neighbours in different rounds.
+
+A node rejoins when the exchange that carries estimates brings one from a neighbour in step. Its
+algorithm should then take over that estimate, and the neighbour's should ignore the node's own. If
+every neighbour that it hears is out of step too, it rejoins with what it has.
+"""
+
+from collections.abc import Iterable, Mapping
+from enum import Enum, auto
+
+from wsn_cs.node.messages import MISSED, REJOINING, Message
+from wsn_cs.node.setup import Wiring
+
+# Rounds of silence, or of a jump, that are more than a run of lost messages.
+LONG_ABSENCE = 30
+
+
+class State(Enum):
+    IN_STEP = auto()
+    LOST = auto()
+    FOLLOWING = auto()
+
+
+class Contact:
+    """What one node knows of its touch with its neighbours, from a boot on."""
+
+    def __init__(self, wiring: Wiring, patience: int, rebooted: bool) -> None:
+        # It keeps step with other nodes.
+        self.networked = wiring.in_step and bool(wiring.targets or wiring.sources)
+        self.cut_off = self.networked and not wiring.sources
+        # For the messages that it sends.
+        self.flags = 0
+        self.silent: set[int] = set()
+        # The neighbours that have said goodbye, each with its last round.
+        self.finished: dict[int, int] = {}
+        # The neighbours that were out of step in their latest message.
+        self.out_of_step: set[int] = set()
+        # Exchanges missed in a row, of the neighbours that have missed the last.
+        self.misses: dict[int, int] = {}
+        # What the last exchange of estimates showed: take them over; ignore these senders'.
+        self.rejoined = False
+        self.ignored: frozenset[int] = frozenset()
+        self._state = State.IN_STEP
+        self._neighbours = len(wiring.sources)
+        self._patience = patience
+        self._absent_for = 0
+        if rebooted and self.networked:
+            self.flags = MISSED
+            self._enter(State.LOST)
+
+    @property
+    def absent_for(self) -> int:
+        """Rounds in a row, this one included, that a neighbour has been silent."""
+        return self._absent_for + 1 if self.silent or self.cut_off else 0
+
+    def round_begins(self) -> None:
+        if self.cut_off:
+            self._enter(State.LOST)
+
+    def round_ends(self) -> None:
+        self._absent_for = self.absent_for
+
+    def hear(self, sender: int, flags: int) -> None:
+        self.misses.pop(sender, None)
+        if sender in self.silent and sender not in self.finished:
+            self.silent.remove(sender)
+            self.cut_off = False
+        self.flags |= flags & MISSED
+        if flags & REJOINING:
+            self.out_of_step.add(sender)
+        else:
+            self.out_of_step.discard(sender)
+
+    def miss(self, senders: Iterable[int]) -> None:
+        """An exchange has ended with a message lacking, and nothing has come from these since."""
+        self.flags |= MISSED
+        for sender in senders:
+            self.misses[sender] = self.misses.get(sender, 0) + 1
+            if self.misses[sender] >= self._patience:
+                self.give_up_on(sender)
+
+    def give_up_on(self, sender: int) -> None:
+        self.silent.add(sender)
+        self.cut_off = len(self.silent) == self._neighbours
+        if self.cut_off and self._state is State.FOLLOWING:
+            self._enter(State.LOST)
+
+    def jumps(self, forwards: bool, flags: int) -> bool:
+        """Whether to jump to the round of a message with these flags."""
+        lost, sender_in_step = self._state is State.LOST, not flags & REJOINING
+        if lost and sender_in_step:
+            self._enter(State.FOLLOWING)
+            return True
+        return forwards and (lost or sender_in_step)
+
+    def take_estimates(self, inbox: Mapping[int, Message]) -> None:
+        """The exchange that carries estimates has ended."""
+        self.rejoined, self.ignored = False, frozenset()
+        if not inbox or (self._state is State.IN_STEP and not self.out_of_step):
+            return
+        unsettled = frozenset(k for k, message in inbox.items() if message.flags & REJOINING)
+        if len(unsettled) < len(inbox):
+            self.rejoined, self.ignored = self._state is not State.IN_STEP, unsettled
+            self._enter(State.IN_STEP)
+        elif len(self.silent | self.out_of_step) == self._neighbours:
+            self._enter(State.IN_STEP)
+        else:
+            self.ignored = unsettled
+
+    def _enter(self, state: State) -> None:
+        self._state = state
+        self.flags = self.flags & MISSED | (0 if state is State.IN_STEP else REJOINING)

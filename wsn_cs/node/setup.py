@@ -1,0 +1,110 @@
+"""What a node is told at commissioning, but for its rows. It learns all else from messages."""
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any
+
+from wsn_cs.node.messages import CONTROL, DATA, ESTIMATE, GOODBYE, UPDATE, Message
+from wsn_cs.types import NodeId
+
+Peers = tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Exchange:
+    """One exchange of a round, declared in a `Role`. Only `neighbours` may differ by node."""
+
+    kind: str
+    """Its name, for `Node.exchange` and in reports."""
+    _: KW_ONLY
+    values: int | None = None
+    """Each message is a vector of this length, or empty. Default: up to `Role.message_bytes`."""
+    note_bytes: int = 0
+    """With `values`: the length of the note beside them."""
+    replies: bool = False
+    """Each neighbour is sent a payload of its own."""
+    partial: bool = False
+    """A vector of which some frames were lost is delivered as it is, and not repaired."""
+    neighbours: Sequence[int] | None = field(default=None, compare=False)
+    """The nodes that it listens to in this exchange. Default: all of the role's."""
+
+    def _allows(self, values: int, note: int, data: int) -> bool:
+        return not data and (values, note) in ((self.values, self.note_bytes), (0, 0))
+
+
+@dataclass(frozen=True)
+class Route:
+    """Whom a node sends one kind of message to, and whom it expects that kind from."""
+
+    exchange: Exchange
+    kind: int
+    targets: Peers
+    sources: Peers
+
+    def transmissions(self, unicast: bool) -> int:
+        """How often the node sends in one exchange, if it sends to all."""
+        one_by_one = unicast or self.exchange.replies or self.kind == DATA
+        return len(self.targets) if one_by_one else min(len(self.targets), 1)
+
+
+@dataclass(frozen=True)
+class Wiring:
+    """A node's neighbours. If its role declares no exchange, one route stands for all it sends."""
+
+    targets: Peers
+    sources: Peers
+    routes: tuple[Route, ...]
+    declared: bool
+
+    @property
+    def in_step(self) -> bool:
+        return self.routes[0].kind != DATA
+
+    @property
+    def main_kind(self) -> int:
+        """That of the exchange which carries the estimate: `estimate`, or else the first."""
+        return ESTIMATE if any(r.kind == ESTIMATE for r in self.routes) else self.routes[0].kind
+
+    def expects(self, message: Message) -> bool:
+        """Whether a message from a real network has a form that the role declared."""
+        if message.kind in (DATA, CONTROL) or not self.in_step:
+            return message.kind in (DATA, CONTROL)
+        if message.kind == GOODBYE or not self.declared:
+            return message.kind in (GOODBYE, UPDATE) or message.kind > CONTROL
+        exchange = next((r.exchange for r in self.routes if r.kind == message.kind), None)
+        sizes = (len(message.values), len(message.note), len(message.data))
+        return exchange is not None and (exchange.values is None or exchange._allows(*sizes))
+
+
+@dataclass(frozen=True)
+class Timing:
+    """How long a node waits, in ticks."""
+
+    # The slowest exchange in which nothing is lost.
+    exchange: int
+    timeout: int
+    # How long a message may still come after a later one from the same neighbour.
+    grace: int
+    # The length of an exchange for a node that has never heard anyone.
+    idle_pace: int
+    # How long a sender waits for requests to repair a broadcast.
+    repair_window: int
+
+
+@dataclass(frozen=True)
+class NodeSetup:
+    algorithm: str
+    id: NodeId
+    number: int
+    n: int
+    seed: int
+    wiring: Wiring
+    timing: Timing
+    # `links.patience`, and whether `links.delivery` is unicast.
+    patience: int
+    unicast: bool
+    max_rounds: int
+    dtype: str
+    message_bytes: int
+    mailbox_bytes: int | None
+    settings: dict[str, Any]

@@ -1,0 +1,68 @@
+"""How large messages are, and what a round costs on links that lose nothing."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from wsn_cs.algorithms.interface import Deployment
+from wsn_cs.network import frames
+from wsn_cs.network.traffic import Sent
+from wsn_cs.node.messages import NO_VALUES, Message
+from wsn_cs.node.setup import Exchange, Wiring
+from wsn_cs.node.wire import Codec
+
+
+@dataclass(frozen=True)
+class Format:
+    """All that decides a message's size, but for what it holds."""
+
+    dtype: str
+    framed: bool
+    # A smaller round number may take up to 4 bytes less in each chunk.
+    last_round: int
+
+    @classmethod
+    def of(cls, deployment: Deployment) -> "Format":
+        scenario = deployment.scenario
+        return cls(deployment.dtype, scenario.radio.kind != "ideal", int(scenario.stop.max_rounds))
+
+
+@dataclass(frozen=True)
+class MessageSize:
+    payload: int
+    encoded: int
+    chunks: int
+
+
+@lru_cache(maxsize=256)
+def largest_message(form: Format, kind: int, exchange: Exchange, most: int = 0) -> MessageSize:
+    """`most` payload bytes may go as bytes or as a vector, whose chunks hold only whole values."""
+    if exchange.values is not None:
+        note = bytes(exchange.note_bytes)
+        return _measure(Message(kind, form.last_round, np.zeros(exchange.values), note=note), form)
+    as_bytes = Message(kind, form.last_round, NO_VALUES, data=bytes(most))
+    as_vector = Message(kind, form.last_round, np.zeros(most // np.dtype(form.dtype).itemsize))
+    return max(_measure(as_bytes, form), _measure(as_vector, form), key=lambda size: size.encoded)
+
+
+def _measure(message: Message, form: Format) -> MessageSize:
+    codec = Codec(form.dtype)
+    packets = codec.split(message, frames.MAX_PAYLOAD) if form.framed else [codec.encode(message)]
+    return MessageSize(codec.payload(message), sum(map(len, packets)), len(packets))
+
+
+def round_cost(wirings: Sequence[Wiring], form: Format, unicast: bool) -> dict[str, Sent]:
+    """The whole network's traffic in one round, by exchange. Empty if it depends on the data."""
+    costs = {}
+    for place, route in enumerate(wirings[0].routes):
+        if route.exchange.values is None:
+            return {}
+        size = largest_message(form, route.kind, route.exchange)
+        count = sum(wiring.routes[place].transmissions(unicast) for wiring in wirings)
+        acknowledged = unicast or route.exchange.replies
+        per_frame = frames.OVERHEAD + acknowledged * frames.ACK_BYTES if form.framed else 0
+        layers = (size.payload, size.encoded, size.encoded + size.chunks * per_frame)
+        costs[route.exchange.kind] = Sent(count, *(count * layer for layer in layers))
+    return costs

@@ -1,0 +1,82 @@
+"""What every engine returns: plain facts about a finished run, from which results are built."""
+
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+from wsn_cs.network.topology import Edge
+from wsn_cs.network.traffic import LinkTraffic
+from wsn_cs.node.meter import Meter
+from wsn_cs.node.rows import Rows
+from wsn_cs.types import Vector
+
+# `stranded`: no running node hears any other. `broken`: a process that ran nodes was lost.
+Ending = Literal["finished", "target", "diverged", "interrupted", "stranded", "broken"]
+State = Literal["down", "running", "stopped", "exhausted"]
+
+
+class CurvePoint(NamedTuple):
+    """The network at the end of a round. Costs are those of the rounds up to it."""
+
+    round: int
+    sim_time_s: float
+    msd_db: float | None
+    bytes_encoded: int
+    bytes_payload: int
+    bytes_air: int
+    messages_sent: int
+    energy_j: float | None
+    # The nodes' recent errors on their own rows, against the measurements' mean square.
+    running_residual_db: float | None
+    # The nodes' mean squared distance from their mean estimate, against its squared norm.
+    disagreement_db: float | None
+    live_nodes: int
+
+
+@dataclass(eq=False, slots=True)
+class NodeRecord:
+    number: int
+    rows: Rows
+    meter: Meter
+    estimate: Vector
+    state: State = "down"
+    met_stop_rule: bool = False
+    # The tick at which it last stopped running.
+    ended_at: int | None = None
+    last_round: int = 0
+    rounds_done: int = 0
+    rounds_without_reading: int = 0
+    # Of its mean squared errors on its own rows: the sum, and a running mean.
+    residual_sum: float = 0.0
+    recent_residual: float | None = None
+    lowest_step_share: float = 1.0
+
+    @property
+    def live(self) -> bool:
+        return self.state in ("running", "stopped")
+
+
+class LinkRecord(NamedTuple):
+    traffic: LinkTraffic
+    in_flight: int
+    cut: bool
+
+
+@dataclass(eq=False)
+class RunRecord:
+    ending: Ending
+    ended_at: int
+    # The network's estimate, and the curve, whose last point has the totals.
+    estimate: Vector
+    curve: list[CurvePoint]
+    nodes: list[NodeRecord]
+    links: dict[Edge, LinkRecord]
+    # The running nodes that heard no neighbour at the end.
+    cut_off: set[int]
+    diverged_node: int
+    # Each fault's start and end, and how many never started.
+    faults: list[dict[str, object]]
+    unstarted_faults: int
+    # What algorithms have warned of, and on which nodes.
+    node_warnings: dict[str, set[int]]
+    # On real sockets: the datagrams that were refused, by cause, and the messages lost.
+    datagrams: dict[str, int] | None = field(default=None)

@@ -1,0 +1,54 @@
+"""The algorithms, engines and MACs that a scenario can name, and where each one's class is.
+
+Adding a line here is all the registration that a new one needs. A class is imported only when a
+run uses it. Faults are registered by their key in scenario/faults.py.
+"""
+
+from functools import cache
+from importlib.metadata import entry_points
+from typing import Any, NamedTuple
+
+
+class EngineEntry(NamedTuple):
+    place: str
+    # 0 for a simulated clock. On a real clock, how slow its work is beside asyncio's.
+    real_time_cost: int = 0
+    # It can emulate 802.15.4, batteries and energy.
+    models_hardware: bool = True
+    # The only algorithms that it can run, if it cannot run all.
+    algorithms: tuple[str, ...] = ()
+
+
+DIFFUSION = ("atc", "cta")
+ALGORITHMS = {
+    "atc": "wsn_cs.algorithms.diffusion.protocol:Atc",
+    "cta": "wsn_cs.algorithms.diffusion.protocol:Cta",
+    "lean": "wsn_cs.algorithms.lean.protocol:Lean",
+    "collect": "wsn_cs.algorithms.collect.protocol:Collect",
+}
+ENGINES = {
+    "simpy": EngineEntry("wsn_cs.engines.simpy_engine:SimpyEngine"),
+    "asyncio": EngineEntry("wsn_cs.engines.asyncio_engine:AsyncioEngine", real_time_cost=1),
+    "udp": EngineEntry("wsn_cs.engines.udp.engine:UdpEngine", 3, models_hardware=False),
+    "lockstep": EngineEntry("wsn_cs.engines.lockstep.engine:LockstepEngine", algorithms=DIFFUSION),
+}
+MACS = {
+    "tdma": "wsn_cs.network.tdma:Tdma",
+    "csma": "wsn_cs.network.csma:Csma",
+}
+
+REAL_CLOCKS = tuple(name for name, engine in ENGINES.items() if engine.real_time_cost)
+ENTRY_POINT_GROUP = "wsn_cs.algorithms"
+# The classes that users have registered in this process.
+registered: dict[str, Any] = {}
+
+
+@cache
+def installed() -> dict[str, str]:
+    """The algorithms of other packages."""
+    points = entry_points(group=ENTRY_POINT_GROUP)
+    return {point.name.lower(): f"{point.module}:{point.attr or ''}" for point in points}
+
+
+def algorithm_names() -> list[str]:
+    return list(dict.fromkeys([*ALGORITHMS, *installed(), *registered]))

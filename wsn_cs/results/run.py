@@ -1,0 +1,57 @@
+"""What a run found, fresh or read back from its folder."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal, cast
+
+from numpy.typing import NDArray
+
+from wsn_cs.types import Vector
+
+Status = Literal["converged", "max_rounds", "diverged", "failed"]
+Row = dict[str, Any]
+FORMAT = 1  # of result folders
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Run:
+    """Each field is one result file. Tables are lists of rows, ready for `pandas.DataFrame`."""
+
+    summary: dict[str, Any]
+    estimate: Vector
+    """The mean of the live nodes' estimates, in the user's units."""
+    reference: Vector | None
+    """The truth in the same units, if there is one."""
+    curve: list[Row]
+    nodes: list[Row]
+    links: list[Row]
+    scenario_data: dict[str, Any] = field(default_factory=dict)
+    """The scenario as plain data, which need neither its input files nor its algorithm."""
+    # Arrays that came from memory, which must be saved for the scenario to name.
+    _inputs: Mapping[str, NDArray[Any]] = field(default_factory=dict)
+
+    @property
+    def status(self) -> Status:
+        return cast(Status, self.summary["status"])
+
+    @property
+    def rounds(self) -> int:
+        return int(self.summary["rounds"])
+
+    @property
+    def msd_db(self) -> float | None:
+        """10 log10(|estimate - truth|² / |truth|²), or None without a truth."""
+        return cast(float | None, self.summary["msd_db"])
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(self.summary.get("warnings", ()))
+
+
+@dataclass(frozen=True, eq=False)
+class ComparedRuns:
+    name: str | None
+    runs: Mapping[str, Run]
+    # The variants that could not be set up, and why.
+    refused: dict[str, str]
+    target_db: float | None

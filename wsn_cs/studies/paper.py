@@ -1,0 +1,35 @@
+"""The experiments of the paper's Section V, which are sweeps that ship with the package."""
+
+from pathlib import Path
+
+from wsn_cs.algorithms.diffusion.advice import step_bounds
+from wsn_cs.errors import InputError
+from wsn_cs.planning.commissioning import deployment_of
+from wsn_cs.planning.layout import lay_out
+from wsn_cs.results.run import Row
+from wsn_cs.scenario.examples import examples_folder
+from wsn_cs.scenario.fields import suggestion
+from wsn_cs.scenario.loading import load
+from wsn_cs.scenario.model import Scenario
+from wsn_cs.studies.sweeps.grid import Trial, points_of
+
+_NAMES = ("learning", "step-limit", "theory", "noise", "xi")
+
+
+def experiments(size: str, only: list[str] | None) -> dict[str, Path]:
+    """Scenario files by name. Raises InputError for an unknown name."""
+    for name in only or ():
+        if name not in _NAMES:
+            raise InputError(f"there is no experiment '{name}'. {suggestion(name, _NAMES)}")
+    return {name: examples_folder() / "paper" / size / f"{name}.yaml" for name in only or _NAMES}
+
+
+def with_theory(scenario: Scenario, simulated: list[Row]) -> list[Row]:
+    """The bounds for the very matrix and network of the first trial."""
+    assert scenario.sweep
+    rows = []
+    for point, row in zip(points_of(scenario, scenario.sweep), simulated, strict=True):
+        layout = lay_out(load(point.scenario, Trial(point, 0).overrides))
+        found = step_bounds(deployment_of(layout))
+        rows.append(row | {key: found[key] for key in ("mu_max", "mu_max_fixed")})
+    return rows
