@@ -180,12 +180,12 @@ def test_one_that_never_ends_at_all_is_warned_of_at_once_and_can_be_interrupted(
 
 
 def test_no_array_leads_to_other_nodes_rows():
-    kept = []
+    kept = [None] * 5
 
     async def run(node):
         await node.next_round()
         (message, *_) = (await node.exchange(node.rows[0])).values()
-        kept.append(node.rows)
+        kept[node.number] = node.rows
         for array in (node.rows, node.measurements, node.seeded_row(0), message.values):
             with pytest.raises(ValueError, match="WRITEABLE"):
                 array.flags.writeable = True

@@ -1,20 +1,55 @@
-"""Finding places to write to."""
+"""Writing files and folders whole or not at all, and finding places to write to."""
 
+import os
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from wsn_cs.errors import InputError
 
 
-def check_writable(folder: Path) -> None:
+@contextmanager
+def writing_to(place: Path) -> Iterator[None]:
+    """Any OSError in the block becomes an InputError."""
     try:
+        yield
+    except OSError as error:
+        raise InputError(f"cannot write to {place}: {error.strerror}; choose another") from None
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A file to write, which then takes the place of `path`."""
+    scratch = path.with_name(f".writing-{os.getpid()}")
+    yield scratch
+    scratch.replace(path)
+
+
+@contextmanager
+def staging(folder: Path, last: str, mode: int = 0o777) -> Iterator[Path]:
+    """A folder to fill. It then becomes `folder`, or its files move into it, `last` last."""
+    home = folder if folder.exists() else folder.absolute().parent
+    with writing_to(folder):
+        home.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix=".wsn-cs-", dir=home) as scratch:
+            staged = Path(scratch, "staged")
+            staged.mkdir(mode)
+            yield staged
+            if home is not folder:
+                staged.rename(folder)
+                return
+            for path in sorted(staged.iterdir(), key=lambda path: path.name == last):
+                path.replace(folder / path.name)
+
+
+def check_writable(folder: Path) -> None:
+    with writing_to(folder):
         nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
         if not nearest.is_dir():
             raise InputError(f"{nearest} is a file, not a folder; choose another place for results")
         with tempfile.TemporaryDirectory(dir=nearest):
             pass
-    except OSError as error:
-        raise InputError(f"cannot write to {folder}: {error.strerror}; choose another") from None
 
 
 def unused_path(base: Path, suffix: str = "") -> Path:

@@ -81,8 +81,7 @@ def _sweep(
         with showing_trials(notices) as progress:
             return api.sweep(scenario, out, workers=workers, scheduler=scheduler, progress=progress)
     except (KeyboardInterrupt, ClusterError) as cause:
-        message = (
-            f"{str(cause) or 'Interrupted'}. Finished trials are in {out}; run again to resume."
-        )
+        why = str(cause) or "Interrupted."
+        message = f"{why} Finished trials are in {out}; run again to resume."
         notices.print(plain(message), soft_wrap=True)
         raise typer.Exit(NOT_FINISHED) from None

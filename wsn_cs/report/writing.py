@@ -1,11 +1,11 @@
 """From results, fresh or saved, to a report and its exports."""
 
-import os
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from wsn_cs.errors import InputError, listing
+from wsn_cs.folders import replacing, writing_to
 from wsn_cs.report.charts.style import house_style
 from wsn_cs.report.export import export
 from wsn_cs.report.html import render
@@ -30,24 +30,20 @@ def write_report(
     subject: Subject, out: Path, target_db: float | None = None, exports: Path | None = None
 ) -> None:
     """It replaces an earlier report, but no other file. Raises InputError."""
-    try:
+    with writing_to(out), house_style():
         if out.exists() and _SIGNATURE not in out.read_bytes()[:400]:
             raise InputError(f"{out} is not a wsn-cs report; name another file with --out")
         if exports and exports.exists() and any(exports.iterdir()):
             raise InputError(f"{exports} is not empty; name a new folder for the exports")
-        with house_style():
-            page = _page(subject, target_db)
-            text = render(page)
-            out.parent.mkdir(parents=True, exist_ok=True)
-            scratch = out.with_name(f".writing-{os.getpid()}")
-            scratch.write_text(text, encoding="utf-8", newline="\n")
-            scratch.replace(out)
-            if exports:
+        page = _page(subject, target_db)
+        text = render(page)
+        out.parent.mkdir(parents=True, exist_ok=True)
+        with replacing(out) as path:
+            path.write_text(text, encoding="utf-8", newline="\n")
+        if exports:
+            with writing_to(exports):
                 exports.mkdir(parents=True, exist_ok=True)
                 export(page, exports)
-    except OSError as error:
-        place = error.filename or out
-        raise InputError(f"cannot write to {place}: {error.strerror}; choose another") from None
 
 
 def report_folders(

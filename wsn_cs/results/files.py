@@ -3,8 +3,6 @@
 import json
 import os
 import re
-import shutil
-import tempfile
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -12,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from wsn_cs.errors import InputError
-from wsn_cs.folders import check_writable
+from wsn_cs.folders import check_writable, staging
 from wsn_cs.readers.documents import dump_yaml
 from wsn_cs.results.csv_tables import write_table
 from wsn_cs.results.run import FORMAT, ComparedRuns, Run
@@ -55,33 +53,10 @@ def check_destination(folder: Path, problem: Mapping[str, Any], force: bool) -> 
 def write_results(run: Run, folder: Path, force: bool, add_report: Callable[[Path], None]) -> None:
     """`add_report` is given the path of report.html."""
     check_destination(folder, run.scenario_data["problem"], force)
-    existed = folder.exists()
-    home = folder if existed else folder.absolute().parent
-    try:
-        home.mkdir(parents=True, exist_ok=True)
-        scratch = Path(tempfile.mkdtemp(prefix=".wsn-cs-", dir=home))
-        try:
-            staged = scratch / "results"  # made by mkdir, so that it has the usual permissions
-            staged.mkdir()
-            _write_files(run, staged)
-            add_report(staged / "report.html")
-            if existed:
-                _move_in(staged, folder)
-            else:
-                staged.rename(folder)
-        finally:
-            shutil.rmtree(scratch, ignore_errors=True)
-    except OSError as error:
-        raise InputError(f"cannot write to {folder}: {error.strerror}; choose another") from None
-
-
-def _move_in(staged: Path, folder: Path) -> None:
-    """Files that are not results stay."""
-    (folder / "summary.json").unlink(missing_ok=True)
-    for name in NAMES:
-        if (staged / name).exists():
-            (staged / name).replace(folder / name)
-        else:
+    with staging(folder, last="summary.json") as staged:
+        _write_files(run, staged)
+        add_report(staged / "report.html")
+        for name in reversed(NAMES):  # files that are not results stay
             (folder / name).unlink(missing_ok=True)
 
 

@@ -4,9 +4,7 @@ import hashlib
 import json
 import re
 import secrets
-import shutil
 import socket
-import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from pathlib import Path
@@ -15,8 +13,8 @@ from wsn_cs.engines.observer import divergence_limit
 from wsn_cs.engines.udp.bundle import Address, Bundle, NodeConfig, RowRecipe, write_bundle
 from wsn_cs.engines.udp.datagrams import KEY_BYTES
 from wsn_cs.engines.udp.reassembly import CHUNK_BYTES, MOST_CHUNKS
-from wsn_cs.errors import InputError, SettingError
-from wsn_cs.folders import check_writable
+from wsn_cs.errors import InputError
+from wsn_cs.folders import check_writable, staging
 from wsn_cs.planning.plan import Plan, make_plan
 from wsn_cs.readers.documents import dump_yaml, read_document
 from wsn_cs.scenario.loading import load
@@ -74,28 +72,13 @@ def provision(
     names = [f"node-{name}" for name in ids]
     if len({n.lower() for n in names}) < len(ids) or not all(map(_is_safe_name, names)):
         names = [f"node-{number}" for number in range(len(ids))]
-    try:
-        folder.absolute().parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(
-            prefix=".wsn-cs-", dir=folder.absolute().parent
-        ) as scratch:
-            staged = Path(scratch, "bundles")
-            staged.mkdir(mode=0o700)
-            for bundle, name in zip(make_bundles(plan, places), names, strict=True):
-                write_bundle(bundle, staged / name)
-            manifest = {"format": 1, "deployment": bundle.config.deployment}
-            manifest |= {"fingerprint": fingerprint(plan), "warnings": warnings}
-            (staged / MANIFEST).write_text(json.dumps(manifest, indent=2) + "\n")
-            (staged / "scenario.yaml").write_text(dump_yaml(to_data(plan.scenario)), "utf-8")
-            moves = (
-                [(path, folder) for path in staged.iterdir()]
-                if folder.exists()
-                else [(staged, folder)]
-            )
-            for source, destination in moves:
-                shutil.move(source, destination)
-    except OSError as error:
-        raise InputError(f"cannot write to {folder}: {error.strerror}; choose another") from None
+    with staging(folder, last=MANIFEST, mode=0o700) as staged:
+        for bundle, name in zip(make_bundles(plan, places), names, strict=True):
+            write_bundle(bundle, staged / name)
+        manifest = {"format": 1, "deployment": bundle.config.deployment}
+        manifest |= {"fingerprint": fingerprint(plan), "warnings": warnings}
+        (staged / MANIFEST).write_text(json.dumps(manifest, indent=2) + "\n")
+        (staged / "scenario.yaml").write_text(dump_yaml(to_data(plan.scenario)), "utf-8")
     return [folder / name for name in names], [*plan.warnings, *warnings]
 
 
@@ -164,5 +147,5 @@ def _read_addresses(path: Path, plan: Plan) -> list[Address]:
         found[name] = address
     try:
         return plan.layout.topology.per_node(found)
-    except (InputError, SettingError) as error:
+    except InputError as error:
         raise InputError(f"{path}: {error}") from None

@@ -71,7 +71,7 @@ class Cluster(ExitStack):
         except KilledWorker:
             raise ClusterError("A trial keeps killing its worker; is memory short?") from None
         except (CancelledError, OSError) as error:
-            raise ClusterError(f"The cluster was lost ({error})") from None
+            raise ClusterError(f"The cluster was lost ({error}).") from None
 
     def _connect(self) -> Any:
         try:

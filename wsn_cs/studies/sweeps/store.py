@@ -2,13 +2,13 @@
 
 import hashlib
 import json
-import os
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 from wsn_cs.errors import InputError
+from wsn_cs.folders import replacing, writing_to
 from wsn_cs.readers.documents import dump_yaml
 from wsn_cs.results.csv_tables import write_table
 from wsn_cs.results.run import FORMAT, Row
@@ -32,16 +32,12 @@ class Store:
         self._folder = folder
         digest = hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()
         manifest = {"format": FORMAT, "version": version("wsn-cs"), "fingerprint": digest}
-        try:
+        with writing_to(folder):
             self._check(manifest)
             folder.mkdir(parents=True, exist_ok=True)
             self._write_text("sweep.json", json.dumps(manifest, indent=2) + "\n")
             (folder / "trials").mkdir(exist_ok=True)
             self._write_text("scenario.yaml", dump_yaml(to_data(scenario)))
-        except OSError as error:
-            raise InputError(
-                f"cannot write to {folder}: {error.strerror}; choose another"
-            ) from None
 
     def read(self, trial: Trial) -> dict[str, Any] | None:
         """None if the trial has not been run, or its file is damaged."""
@@ -59,7 +55,8 @@ class Store:
     def write_tables(self, tables: Mapping[str, list[Row]]) -> None:
         for name, rows in tables.items():
             if rows:
-                self._replace(f"{name}.csv", lambda path: write_table(path, rows, list(rows[0])))  # noqa: B023
+                with replacing(self._folder / f"{name}.csv") as path:
+                    write_table(path, rows, list(rows[0]))
 
     def _check(self, manifest: dict[str, Any]) -> None:
         folder, path = self._folder, self._folder / "sweep.json"
@@ -78,9 +75,5 @@ class Store:
             )
 
     def _write_text(self, name: str, text: str) -> None:
-        self._replace(name, lambda path: path.write_text(text, encoding="utf-8"))
-
-    def _replace(self, name: str, write: Callable[[Path], object]) -> None:
-        scratch = self._folder / f".writing-{os.getpid()}"
-        write(scratch)
-        scratch.replace(self._folder / name)
+        with replacing(self._folder / name) as path:
+            path.write_text(text, encoding="utf-8")
