@@ -9,7 +9,8 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 FOLDER = ROOT / ".venv"
-PYTHON = FOLDER / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+VENV_PYTHON = "Scripts/python.exe" if os.name == "nt" else "bin/python"
+PYTHON = FOLDER / VENV_PYTHON
 
 
 def set_up(extra: str = "") -> None:
@@ -29,5 +30,10 @@ def set_up(extra: str = "") -> None:
 
 def python(*arguments: str | Path, cwd: str | Path = ROOT, **variables: str) -> None:
     """Run the environment's Python, and exit with its status if it fails."""
-    if status := subprocess.call([PYTHON, *arguments], cwd=cwd, env=os.environ | variables):
+    call(PYTHON, *arguments, cwd=cwd, **variables)
+
+
+def call(*command: str | Path, cwd: str | Path = ROOT, **variables: str) -> None:
+    """Run a command, and exit with its status if it fails."""
+    if status := subprocess.call(command, cwd=cwd, env=os.environ | variables):
         sys.exit(status)
