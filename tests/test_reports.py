@@ -71,7 +71,7 @@ def test_it_is_rebuilt_alike_also_after_a_spreadsheet_saved_the_tables(folder, c
     assert (folder / "report.html").read_bytes() == before
 
 
-@pytest.mark.parametrize("old", sorted((ROOT / "tests/released").iterdir()), ids=lambda p: p.name)
+@pytest.mark.parametrize("old", sorted(ROOT.glob("tests/released/format-*")), ids=lambda p: p.name)
 def test_results_of_earlier_releases_are_reported(old, tmp_path):
     rounds = json.loads((old / "summary.json").read_text())["rounds"]
     assert re.search(rf"rounds\s+{rounds}\s", text_of(wsn_cs.write_report(old, tmp_path)))
