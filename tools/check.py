@@ -1,4 +1,4 @@
-"""Set up, then check style, types, imports, fresh installs and the tests. Arguments go on to pytest."""
+"""Set up, then check style, types, imports, installs and tests. Arguments go on to pytest."""
 
 import os
 import shutil
