@@ -1,1 +1,1 @@
-"""Users' files to arrays, documents and sites."""
+"""Reads users' files as arrays, signals, documents and sites."""

@@ -10,16 +10,14 @@ from wsn_cs.errors import InputError
 from wsn_cs.readers.binary_arrays import read_mat, read_npy, read_npz
 from wsn_cs.readers.files import opened, quoted
 from wsn_cs.readers.text_arrays import read_text_array
-from wsn_cs.readers.variables import Role, Wanted, shape_text
-
-__all__ = ["Role", "read_array"]
+from wsn_cs.readers.variables import ArrayRequest, ArrayRole, shape_text
 
 _BLOCK_VALUES = 2**20
 
 
 def read_array(
     path: Path,
-    role: Role,
+    role: ArrayRole,
     variable: str | None = None,
     *,
     rows: int | None = None,
@@ -30,14 +28,14 @@ def read_array(
     It is 2-D for a matrix or weights, and 1-D otherwise. `rows` and `columns` are the matrix's:
     they help to choose among variables, and the caller checks the shape against them.
     """
-    wanted = Wanted(path, role, variable, rows, columns)
+    request = ArrayRequest(path, role, variable, rows, columns)
     with opened(path) as stream:
         head = stream.peek(128)[:128]
         suffix = path.suffix.lower()
         if head.startswith(b"PK\x03\x04") and suffix not in (".xlsx", ".ods"):
-            array, source = read_npz(stream, wanted)
+            array, source = read_npz(stream, request)
         elif head.startswith((b"MATLAB 5", b"MATLAB 7")) or (suffix == ".mat" and 0 in head[:4]):
-            array, source = read_mat(stream, wanted)
+            array, source = read_mat(stream, request)
         elif variable is not None:
             raise InputError(f"{path} has no variables; leave out the name {quoted(variable)}")
         elif head.startswith(b"\x93NUMPY"):
@@ -48,22 +46,22 @@ def read_array(
                 "write it with numpy.save, or name a text table .csv"
             )
         else:
-            array, source = read_text_array(wanted), str(path)
-    array = _shaped(array, wanted, source)
+            array, source = read_text_array(request), str(path)
+    array = _with_shape(array, request, source)
     _require_finite(array, source)
     return array
 
 
-def _shaped(array: NDArray[Any], wanted: Wanted, source: str) -> NDArray[Any]:
+def _with_shape(array: NDArray[Any], request: ArrayRequest, source: str) -> NDArray[Any]:
     shape = shape_text(array.shape)
     if array.size == 0:
         raise InputError(f"{source} is an empty array ({shape}); export it again")
-    if wanted.is_vector:
+    if request.is_vector:
         if array.size != max(array.shape, default=1):
-            raise InputError(f"{source} is {shape}; give the {wanted.role} as one row or column")
+            raise InputError(f"{source} is {shape}; give the {request.role} as one row or column")
         return array.reshape(-1)
     if array.ndim != 2:
-        raise InputError(f"{source} is {shape}; give the {wanted.role} as a 2-D array")
+        raise InputError(f"{source} is {shape}; give the {request.role} as a 2-D array")
     return array
 
 

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from wsn_cs.errors import InputError
 from wsn_cs.readers.limits import MIB, require_memory
-from wsn_cs.readers.variables import Variable, Wanted, shape_text
+from wsn_cs.readers.variables import ArrayRequest, Variable, shape_text
 
 _NUMERIC_KINDS = "biufc"
 _NUMERIC_CLASSES = ("double", "single", "int", "uint", "logical", "sparse")
@@ -21,7 +21,7 @@ _SCIPY_SPARSE_MEMBERS = {"format", "shape", "data"}
 
 
 def read_npy(stream: IO[bytes], source: Path | str) -> NDArray[Any]:
-    """Convert block by block, so that no type or order costs a second copy."""
+    """Read in blocks, so that converting the type or the order needs no second copy."""
     with _reporting_damage(source, "NumPy"):
         shape, fortran_order, dtype = _npy_header(stream)
         if dtype.kind not in _NUMERIC_KINDS:
@@ -30,7 +30,7 @@ def read_npy(stream: IO[bytes], source: Path | str) -> NDArray[Any]:
                 "save it with numpy.save(file, numpy.asarray(values, float))"
             )
         result_type = np.dtype(np.complex128 if dtype.kind == "c" else np.float64)
-        _require_room(source, shape, result_type.itemsize)
+        _require_array_memory(source, shape, result_type.itemsize)
         array = np.empty(shape, result_type)
         if array.size:
             in_file_order = np.atleast_1d(array.T if fortran_order else array)
@@ -47,51 +47,51 @@ def read_npy(stream: IO[bytes], source: Path | str) -> NDArray[Any]:
         return array
 
 
-def read_npz(stream: IO[bytes], wanted: Wanted) -> tuple[NDArray[Any], str]:
+def read_npz(stream: IO[bytes], request: ArrayRequest) -> tuple[NDArray[Any], str]:
     """The array, and its name for messages."""
-    path = wanted.path
+    path = request.path
     with _reporting_damage(path, "NumPy"), zipfile.ZipFile(stream) as archive:
         names = [name[:-4] for name in archive.namelist() if name.endswith(".npy")]
         if not names:
             raise InputError(f"{path} is a zip archive with no arrays; unpack it, or save as CSV")
         variables = [_npz_variable(archive, name) for name in names]
-        if wanted.name is None and _SCIPY_SPARSE_MEMBERS.issubset(names):
+        if request.name is None and _SCIPY_SPARSE_MEMBERS.issubset(names):
             from scipy.sparse import load_npz
 
             require_memory(2 * sum(member.file_size for member in archive.infolist()), str(path))
             stream.seek(0)
             return _dense(load_npz(stream), path), str(path)
-        name = wanted.choose(variables).name
+        name = request.choose(variables).name
         with archive.open(f"{name}.npy") as member:
             return read_npy(member, f"{path}:{name}"), f"{path}:{name}"
 
 
-def read_mat(stream: IO[bytes], wanted: Wanted) -> tuple[NDArray[Any], str]:
+def read_mat(stream: IO[bytes], request: ArrayRequest) -> tuple[NDArray[Any], str]:
     """The array, and its name for messages."""
     from scipy.io import loadmat, whosmat
 
     if stream.read(10) == b"MATLAB 7.3":
         raise InputError(
-            f"{wanted.path} is a MATLAB v7.3 (HDF5) file; "
-            f"in MATLAB, load it and then save('{wanted.path.name}', '-v7')"
+            f"{request.path} is a MATLAB v7.3 (HDF5) file; "
+            f"in MATLAB, load it and then save('{request.path.name}', '-v7')"
         )
     stream.seek(0)
-    with _reporting_damage(wanted.path, "MATLAB"):
+    with _reporting_damage(request.path, "MATLAB"):
         variables = [
             Variable(
                 name, tuple(map(int, shape)), None if kind.startswith(_NUMERIC_CLASSES) else kind
             )
             for name, shape, kind in whosmat(stream)
         ]
-        chosen = wanted.choose(variables)
-        source = f"{wanted.path}:{chosen.name}"
-        _require_room(source, chosen.shape, 16)  # MATLAB's column order costs a copy
+        chosen = request.choose(variables)
+        source = f"{request.path}:{chosen.name}"
+        _require_array_memory(source, chosen.shape, 16)  # reordering the columns needs a copy
         stream.seek(0)
         return _dense(loadmat(stream, variable_names=[chosen.name])[chosen.name], source), source
 
 
 @contextmanager
-def _reporting_damage(source: Path | str, maker: str) -> Iterator[None]:
+def _reporting_damage(source: Path | str, format_name: str) -> Iterator[None]:
     """The libraries raise almost any exception for a damaged file."""
     try:
         with warnings.catch_warnings(action="ignore"):
@@ -101,11 +101,11 @@ def _reporting_damage(source: Path | str, maker: str) -> Iterator[None]:
     except Exception as error:
         reason = str(error)[:100] or type(error).__name__
         raise InputError(
-            f"{source} cannot be read as a {maker} file ({reason}); save or copy it again"
+            f"{source} cannot be read as a {format_name} file ({reason}); save or copy it again"
         ) from None
 
 
-def _require_room(source: Path | str, shape: tuple[int, ...], bytes_each: int) -> None:
+def _require_array_memory(source: Path | str, shape: tuple[int, ...], bytes_each: int) -> None:
     require_memory(bytes_each * math.prod(shape), f"{source} ({shape_text(shape)})")
 
 
@@ -125,9 +125,9 @@ def _dense(values: Any, source: Path | str) -> NDArray[Any]:
     result_type = np.dtype(np.complex128 if values.dtype.kind == "c" else np.float64)
     if isinstance(values, np.ndarray):
         if values.dtype != result_type or not values.flags.c_contiguous:
-            _require_room(source, values.shape, result_type.itemsize)
+            _require_array_memory(source, values.shape, result_type.itemsize)
         return np.require(values, result_type, ["C", "W", "E"])
-    _require_room(source, values.shape, result_type.itemsize)
+    _require_array_memory(source, values.shape, result_type.itemsize)
     if hasattr(values, "check_format"):  # bad indices would be written out of bounds
         values.check_format(full_check=True)
     return np.asarray(values.astype(result_type).toarray(order="C"))

@@ -1,4 +1,4 @@
-"""What one field of a table holds."""
+"""Classifies the cells of a table, and reads their numbers."""
 
 import math
 import re
@@ -16,14 +16,14 @@ SPREADSHEET_ERROR = re.compile(r"#(?:N/A|NV|[A-Z/0]+[!?])", re.IGNORECASE)
 
 _GROUP_SPACES = " \xa0\u202f\u2009'’"
 # Typographic and full-width signs, and Fortran's exponent.
-_RESPELLING = str.maketrans("−–－＋．dD", "---+.ee")
+_TO_PLAIN_SIGNS = str.maketrans("−–－＋．dD", "---+.ee")
 _EXPONENT = r"(?:[eE][-+]?\d+)?"
 DECIMAL_COMMA = re.compile(rf"[-+−]?\d+,\d+{_EXPONENT}")
 _SPACED = re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{_GROUP_SPACES}]\d{{3}})+(?:[.,]\d+)?")
 _COMMA_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?:,\d{3})+(?:\.\d+)?")
 _POINT_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?:\.\d{3})+,\d+")
 _DECIMAL_POINT = re.compile(rf"[-+−]?[\d,]*\.\d+{_EXPONENT}")
-_EITHER_WAY = re.compile(r"[-+−]?[1-9]\d{0,2}([.,])\d{3}")
+_AMBIGUOUS = re.compile(r"[-+−]?[1-9]\d{0,2}([.,])\d{3}")
 _NUMBER_LIKE = re.compile(r"^[-+−(]?\.?\d|(?<![\w.])\d+[.,]\d+$")
 _COMPLEX = re.compile(r"\(?[-+.\deE]*\d\.? ?[-+]? ?[-+.\deE]*[ij]\)?")
 _LONGEST_NUMBER = 400
@@ -32,28 +32,29 @@ _LONGEST_NUMBER = 400
 class Kind(Enum):
     MISSING = auto()
     NUMBER = auto()
-    FIGURES = auto()  # a date, a time, or a number with something attached
+    NUMBER_LIKE = auto()  # a date, a time, or a number with something attached
     WORD = auto()
 
 
 class NumberError(ValueError):
-    """A field that is not a number. The message gives the mend, but not the place."""
+    """A cell that is not a number. The caller adds the file and line to the message."""
 
 
 @dataclass(frozen=True)
 class Notation:
     """How a table writes numbers."""
 
-    # The one decimal mark that its fields prove, if they do.
+    # The decimal mark, or None if the cells show both marks or neither.
     decimal: str | None = "."
-    # Semicolons separate fields where the comma is the decimal mark.
+    # Semicolons between cells suggest that the comma is the decimal mark.
     semicolons: bool = False
 
     @classmethod
     def shown_by(cls, cells: Iterable[str], separator: str) -> "Notation":
+        """The notation that these cells use."""
         marks = set()
         for cell in cells:
-            if len(cell) > _LONGEST_NUMBER or _EITHER_WAY.fullmatch(cell):
+            if len(cell) > _LONGEST_NUMBER or _AMBIGUOUS.fullmatch(cell):
                 continue
             if DECIMAL_COMMA.fullmatch(cell) or _POINT_GROUPED.fullmatch(cell):
                 marks.add(",")
@@ -62,7 +63,7 @@ class Notation:
         return cls(min(marks) if len(marks) == 1 else None, separator == ";")
 
     def number(self, cell: str) -> float:
-        """The field's value, or NaN if it is marked as missing. Raises NumberError."""
+        """The cell's value, or NaN if it is marked as missing. Raises NumberError."""
         if self.decimal != "," and "_" not in cell:
             try:
                 return float(cell)
@@ -70,14 +71,14 @@ class Notation:
                 pass
         if is_missing(cell):
             return math.nan
-        if either := _EITHER_WAY.fullmatch(cell):
-            cell = self._settled(cell, either[1])
-        value = _spelt_number(cell)
+        if ambiguous := _AMBIGUOUS.fullmatch(cell):
+            cell = self._resolve_mark(cell, ambiguous[1])
+        value = _parse_number(cell)
         if value is None:
             raise NumberError(f"{quoted(cell)} is not a number; write it like -12.5, with no unit")
         return value
 
-    def _settled(self, cell: str, mark: str) -> str:
+    def _resolve_mark(self, cell: str, mark: str) -> str:
         """`1,234` and `1.234` mean different things in different countries."""
         if mark == self.decimal or (mark == "." and self.decimal != ","):
             return cell
@@ -96,11 +97,11 @@ def is_missing(cell: str) -> bool:
 def kind_of(cell: str) -> Kind:
     if is_missing(cell):
         return Kind.MISSING
-    if _spelt_number(cell.removesuffix("%").rstrip()) is not None:
+    if _parse_number(cell.removesuffix("%").rstrip()) is not None:
         return Kind.NUMBER
     if complex_number(cell) is not None:
         return Kind.NUMBER
-    return Kind.FIGURES if _NUMBER_LIKE.search(cell) else Kind.WORD
+    return Kind.NUMBER_LIKE if _NUMBER_LIKE.search(cell) else Kind.WORD
 
 
 def complex_number(cell: str) -> complex | None:
@@ -113,13 +114,13 @@ def complex_number(cell: str) -> complex | None:
         return None
 
 
-def _spelt_number(cell: str) -> float | None:
+def _parse_number(cell: str) -> float | None:
     if "_" in cell or len(cell) > _LONGEST_NUMBER:
         return None
     try:
         return float(cell)
     except ValueError:
-        cell = cell.translate(_RESPELLING)
+        cell = cell.translate(_TO_PLAIN_SIGNS)
     if _SPACED.fullmatch(cell):
         cell = re.sub(f"[{_GROUP_SPACES}]", "", cell)
     if DECIMAL_COMMA.fullmatch(cell) or _POINT_GROUPED.fullmatch(cell):

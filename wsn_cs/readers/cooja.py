@@ -5,29 +5,29 @@ import re
 from collections import defaultdict
 from statistics import fmean
 
-from wsn_cs.readers.drafts import Draft, Names
 from wsn_cs.readers.files import quoted
-from wsn_cs.readers.markup import Element
 from wsn_cs.readers.site import LogisticLoss, Position, UnitDisk
+from wsn_cs.readers.site_builder import NamePair, SiteBuilder
+from wsn_cs.readers.xml_reading import Element
 
 
-def read_cooja(root: Element, draft: Draft) -> Draft:
+def read_cooja(root: Element, builder: SiteBuilder) -> SiteBuilder:
     simulation = root.first("simulation")
     if simulation is None:
         raise root.error("there is no <simulation>; save the file from Cooja again")
-    # Only here, as plugins have <mote> elements too.
+    # Plugins have <mote> elements too, so not every descendant is a mote.
     typed = [mote for kind in simulation.all("motetype") for mote in kind.all("mote")]
     for mote in sorted([*simulation.all("mote"), *typed], key=lambda mote: mote.line):
         name = _mote_id(mote)
-        if name in draft.nodes:
-            raise mote.error(f"mote {name} is also on line {draft.lines[name]}; change one id")
-        draft.place(mote.line, name, _position(mote))
+        if name in builder.nodes:
+            raise mote.error(f"mote {name} is also on line {builder.lines[name]}; change one id")
+        builder.place(mote.line, name, _position(mote))
     medium = simulation.first("radiomedium")
     if medium is None:
-        draft.warn("there is no radio medium, so only the positions are used.")
+        builder.warn("there is no radio medium, so only the positions are used.")
     else:
-        _add_medium(draft, medium)
-    return draft
+        _add_medium(builder, medium)
+    return builder
 
 
 def _mote_id(mote: Element) -> str:
@@ -61,11 +61,11 @@ def _setting(
     return value
 
 
-def _add_medium(draft: Draft, medium: Element) -> None:
+def _add_medium(builder: SiteBuilder, medium: Element) -> None:
     name = medium.text.rpartition(".")[2]
     if name in ("UDGM", "UDGMConstantLoss"):
         older_ratio = _setting(medium, "success_ratio", 1.0, 0, 1)
-        draft.medium = UnitDisk(
+        builder.medium = UnitDisk(
             _setting(medium, "transmitting_range", 50.0, 0),
             _setting(medium, "interference_range", 100.0, 0),
             _setting(medium, "success_ratio_tx", older_ratio, 0, 1),
@@ -74,7 +74,7 @@ def _add_medium(draft: Draft, medium: Element) -> None:
         )
     elif name == "LogisticLoss":
         usual = LogisticLoss()
-        draft.medium = LogisticLoss(
+        builder.medium = LogisticLoss(
             _setting(medium, "transmitting_range", usual.range, 0),
             _setting(medium, "success_ratio_tx", usual.ratio_tx, 0, 1),
             _setting(medium, "rx_sensitivity", usual.sensitivity),
@@ -83,32 +83,32 @@ def _add_medium(draft: Draft, medium: Element) -> None:
             _setting(medium, "awgn_sigma", usual.sigma, 0),
         )
         if any(flag.text.lower() == "true" for flag in medium.all("enable_time_variation")):
-            draft.warn("the medium's slow variation over time is not modelled.")
+            builder.warn("the medium's slow variation over time is not modelled.")
     elif name == "DirectedGraphMedium":
-        _add_edges(draft, medium)
+        _add_edges(builder, medium)
     else:
-        draft.warn(f"the medium {quoted(name)} is not modelled, so only the positions are used.")
+        builder.warn(f"the medium {quoted(name)} is not modelled, so only the positions are used.")
 
 
-def _add_edges(draft: Draft, medium: Element) -> None:
-    ratios: dict[Names, list[float]] = defaultdict(list)
+def _add_edges(builder: SiteBuilder, medium: Element) -> None:
+    ratios: dict[NamePair, list[float]] = defaultdict(list)
     for edge in medium.all("edge"):
         source, dest = edge.first("source") or edge.first("src"), edge.first("dest")
         if source is None or dest is None:
-            draft.reject(edge.line, "this edge lacks its <source> or <dest>")
+            builder.reject(edge.line, "this edge lacks its <source> or <dest>")
             continue
         # The oldest files name motes as in `Sky 3`, and keep the ratio beside <dest>.
         radio = dest.first("radio")
         sender, receiver = (end.text.rpartition(" ")[2] for end in (source, radio or dest))
-        if strangers := [name for name in (sender, receiver) if name not in draft.nodes]:
-            draft.reject(edge.line, f"there is no mote {quoted(strangers[0])}")
+        if unknown := [name for name in (sender, receiver) if name not in builder.nodes]:
+            builder.reject(edge.line, f"there is no mote {quoted(unknown[0])}")
             continue
         ratios[sender, receiver].append(_setting(dest if radio else edge, "ratio", 1.0, 0, 1))
-        draft.lines.setdefault((sender, receiver), edge.line)
-    draft.links = {}
+        builder.lines.setdefault((sender, receiver), edge.line)
+    builder.links = {}
     for (sender, receiver), values in ratios.items():
-        draft.link(None, sender, receiver, fmean(values))
+        builder.link(None, sender, receiver, fmean(values))
     if any(len(set(values)) > 1 for values in ratios.values()):
-        draft.warn("some links are listed several times, as for channels; their mean is used.")
+        builder.warn("some links are listed several times, as for channels; their mean is used.")
     if any(delay.text not in ("0", "") for delay in medium.descendants("delay")):
-        draft.warn("the edges' delays are not used; set `links.latency` instead.")
+        builder.warn("the edges' delays are not used; set `links.latency` instead.")

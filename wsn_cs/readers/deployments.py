@@ -1,4 +1,4 @@
-"""Deployment files and graphs, as sites."""
+"""Reads a site from a deployment file of any format, or from a networkx graph."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING
 
 from wsn_cs.errors import InputError, listing
 from wsn_cs.readers.cooja import read_cooja
-from wsn_cs.readers.drafts import Draft, Names
 from wsn_cs.readers.graphs import read_graphml, read_networkx
 from wsn_cs.readers.k7 import is_k7, read_k7
 from wsn_cs.readers.limits import MAX_SITE_BYTES
-from wsn_cs.readers.markup import is_xml, parse_xml
 from wsn_cs.readers.site import Site
+from wsn_cs.readers.site_builder import NamePair, SiteBuilder
 from wsn_cs.readers.site_columns import TableKind
 from wsn_cs.readers.site_tables import read_site_table
 from wsn_cs.readers.text import read_text
+from wsn_cs.readers.xml_reading import is_xml, parse_xml
 
 if TYPE_CHECKING:
     import networkx
@@ -23,29 +23,29 @@ _FORMATS = "a table of positions, links or edges, a K7 trace, a Cooja .csc file 
 
 
 def read_site(path: Path, positions: Path | None = None, *, table: TableKind = "auto") -> Site:
-    """Read a deployment, whose format is told by its content. Raises InputError.
+    """Read a deployment, and detect its format from its content. Raises InputError.
 
     `positions` is a second file that places the nodes, and `table` says what a table lists.
     """
-    draft = _read(path, table, beside_positions=positions is not None)
+    builder = _read(path, table, beside_positions=positions is not None)
     if positions is not None:
-        draft = _joined(draft, _read(positions, "positions"))
-    return draft.site()
+        builder = _with_positions(builder, _read(positions, "positions"))
+    return builder.build()
 
 
 def site_from_graph(graph: "networkx.Graph") -> Site:
     """Edges may have `pdr`, and nodes `pos` or `x`, `y` and `z`. Raises InputError."""
-    return read_networkx(graph).site()
+    return read_networkx(graph).build()
 
 
-def _read(path: Path, table: TableKind, beside_positions: bool = False) -> Draft:
+def _read(path: Path, table: TableKind, beside_positions: bool = False) -> SiteBuilder:
     text = read_text(path, MAX_SITE_BYTES)
     if is_xml(text):
         root = parse_xml(text)
         read = {"simconf": read_cooja, "graphml": read_graphml}.get(root.tag)
         if read is None:
             raise root.error(f"XML that begins with <{root.tag}> is not known; give {_FORMATS}")
-        return read(root, Draft(path, text.warnings))
+        return read(root, SiteBuilder(path, text.warnings))
     if is_k7(text):
         return read_k7(text)
     if text.content.lstrip().startswith(("{", "[")):
@@ -56,14 +56,14 @@ def _read(path: Path, table: TableKind, beside_positions: bool = False) -> Draft
     return read_site_table(text, table, beside_positions)
 
 
-def _joined(linked: Draft, placed: Draft) -> Draft:
+def _with_positions(linked: SiteBuilder, placed: SiteBuilder) -> SiteBuilder:
     """The nodes that have a position, and the links among them."""
     if linked.links is None:
         raise InputError(f"{linked.source} lists no links; remove `network.positions`")
     if not placed.positions:
         raise InputError(f"{placed.source} gives no positions; change `network.positions`")
-    kept: dict[Names, float] = {}
-    strangers = [name for name in linked.nodes if name not in placed.positions]
+    kept: dict[NamePair, float] = {}
+    unknown = [name for name in linked.nodes if name not in placed.positions]
     left_out: dict[int | None, str] = {}
     for pair, pdr in linked.links.items():
         if unplaced := [name for name in pair if name not in placed.positions]:
@@ -72,16 +72,16 @@ def _joined(linked: Draft, placed: Draft) -> Draft:
             kept[pair] = pdr
     if linked.links and not kept:
         raise InputError(
-            f"{linked.source} names nodes {listing(strangers, 4)}, but {placed.source} places "
+            f"{linked.source} names nodes {listing(unknown, 4)}, but {placed.source} places "
             f"{listing(list(placed.positions), 4)}; use the same ids in both"
         )
-    if strangers:
-        linked.warn(f"left out, as {placed.source} does not place them: {listing(strangers, 50)}.")
-    # Rows that are bad in themselves come first, so that these cannot crowd them out.
-    unplaced_rows = Draft(linked.source, rejected=list(left_out.items()))
+    if unknown:
+        linked.warn(f"left out, as {placed.source} does not place them: {listing(unknown, 50)}.")
+    # Only the first few rejected rows are named, so these are counted apart from invalid rows.
+    unplaced_rows = SiteBuilder(linked.source, rejected=list(left_out.items()))
     return replace(
         linked,
-        warnings=[*placed.notes(), *linked.notes(), *unplaced_rows.notes()],
+        warnings=[*placed.all_warnings(), *linked.all_warnings(), *unplaced_rows.all_warnings()],
         rejected=[],
         nodes=dict.fromkeys(placed.positions),
         positions=placed.positions,

@@ -1,4 +1,4 @@
-"""Scenario files in YAML, TOML or JSON, as plain data that remembers its lines."""
+"""Scenario files in YAML, TOML or JSON, as plain data with the line of each key."""
 
 import datetime
 import json
@@ -45,11 +45,13 @@ def read_document(path: Path) -> Document:
     text = read_text(path, MAX_DOCUMENT_BYTES)
     suffix = Path(path.name.lower().removesuffix(".gz").removesuffix(".txt")).suffix
     parse = {".toml": _parse_toml, ".json": _parse_json}.get(suffix, parse_yaml)
-    not_utf8 = error_at(path, text.legacy_line, "the encoding is not UTF-8; save the file as UTF-8")
+    not_utf8 = error_at(
+        path, text.non_utf8_line, "the encoding is not UTF-8; save the file as UTF-8"
+    )
     try:
         data, lines = parse(text.content, path)
     except InputError:
-        if text.legacy_line:  # a letter of another code page can hide a backslash
+        if text.non_utf8_line:  # a byte of a two-byte letter may have been read as a backslash
             raise not_utf8 from None
         raise
     if not isinstance(data, dict):
@@ -58,8 +60,8 @@ def read_document(path: Path) -> Document:
             f"{path} holds {found}, but a scenario has keys such as `problem:` and `network:` "
             "(in TOML, the name must end in .toml)"
         )
-    # In comments the code page does not matter; in a name or a path it is a guess, and said so.
-    guessed = text.legacy_line and not json.dumps(data, ensure_ascii=False).isascii()
+    # Warn of a guessed encoding only if it affects the data, and not just comments.
+    guessed = text.non_utf8_line and not json.dumps(data, ensure_ascii=False).isascii()
     return Document(data, lines, text.warnings if guessed else [])
 
 
@@ -74,13 +76,13 @@ def _parse_json(text: str, path: Path) -> tuple[Any, KeyLines]:
     except json.JSONDecodeError as error:
         rest, before = text[error.pos :], text[: error.pos].rstrip()
         if rest.startswith(("//", "/*", "#")):
-            mend = "JSON has no comments, so remove this one or use YAML"
+            advice = "JSON has no comments, so remove this one or use YAML"
         elif re.match(r",\s*[\]}]", rest) or (before.endswith(",") and rest.startswith(("]", "}"))):
-            mend = "remove the comma after the last item"
+            advice = "remove the comma after the last item"
         else:
-            mend = "check the commas, brackets and double quotes"
+            advice = "check the commas, brackets and double quotes"
         problem = f"not valid JSON ({error.msg})"
-        raise syntax_error(path, text, error.lineno, error.colno, problem, mend) from None
+        raise syntax_error(path, text, error.lineno, error.colno, problem, advice) from None
     except RecursionError:
         raise error_at(path, None, f"nested more than {MAX_NESTING} deep; flatten it") from None
     except ValueError:
@@ -89,19 +91,19 @@ def _parse_json(text: str, path: Path) -> tuple[Any, KeyLines]:
 
 
 def _parse_toml(text: str, path: Path) -> tuple[Any, KeyLines]:
-    lines = toml_lines(text, path)  # first, as it enforces the limits
+    lines = toml_lines(text, path)  # before parsing, as it checks the size and depth
     try:
         return _dates_as_text(tomllib.loads(text)), lines
     except tomllib.TOMLDecodeError as error:
         place = _TOML_PLACE.fullmatch(str(error))
         reason, line, column = place.groups() if place else (str(error), None, None)
         if re.search("overwrite|twice|Duplicate|redefine", reason):
-            mend = "this key is given twice, so keep one"
+            advice = "this key is given twice, so keep one"
         else:
-            mend = "write `key = value`, with text in quotes"
+            advice = "write `key = value`, with text in quotes"
         number = int(line or text.rstrip().count("\n") + 1)
         problem = f"not valid TOML ({reason})"
-        raise syntax_error(path, text, number, int(column or 1), problem, mend) from None
+        raise syntax_error(path, text, number, int(column or 1), problem, advice) from None
     except (ValueError, RecursionError):
         raise error_at(path, None, "a value is too long or too deep; shorten it") from None
 

@@ -1,4 +1,4 @@
-"""Opening users' files, and saying where in them something is wrong."""
+"""Opens users' files, and makes errors that name a file and a line."""
 
 import difflib
 import gzip
@@ -15,7 +15,7 @@ from wsn_cs.errors import InputError
 from wsn_cs.readers.limits import MIB, require_memory, size_text
 
 _GZIP_MAGIC = b"\x1f\x8b"
-# Bytes, text and lines are all alive while a file is decoded.
+# A file's bytes, text and lines are all in memory while it is decoded.
 _MEMORY_PER_BYTE = 4
 
 
@@ -46,7 +46,7 @@ def opened(path: Path) -> Iterator[BufferedReader]:
         with stored.open("rb") as stream:
             yield stream
     except (FileNotFoundError, NotADirectoryError):
-        raise InputError(f"{path} does not exist; {_mend_for_missing(path)}") from None
+        raise InputError(f"{path} does not exist; {_advice_for_missing(path)}") from None
     except (OSError, UnicodeEncodeError) as error:
         reason = getattr(error, "strerror", None) or error
         raise InputError(f"{path} cannot be read ({reason}); check its path and rights") from None
@@ -94,7 +94,7 @@ def _as_stored(path: Path) -> Path:
     return decomposed if not os.path.exists(path) and os.path.exists(decomposed) else path
 
 
-def _mend_for_missing(path: Path) -> str:
+def _advice_for_missing(path: Path) -> str:
     try:
         names = {name.casefold(): name for name in sorted(os.listdir(path.parent))}
     except OSError:

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 from wsn_cs.errors import InputError, listing
 from wsn_cs.readers.cells import Notation
-from wsn_cs.readers.drafts import Draft, Names
 from wsn_cs.readers.files import error_at, quoted
-from wsn_cs.readers.markup import Element
 from wsn_cs.readers.site import Position
+from wsn_cs.readers.site_builder import NamePair, SiteBuilder
 from wsn_cs.readers.site_columns import marks_percent, role_of
+from wsn_cs.readers.xml_reading import Element
 
 Attributes = Mapping[Any, Any]
 
@@ -27,12 +27,12 @@ class _Node(NamedTuple):
 
 class _Edge(NamedTuple):
     line: int | None
-    ends: Names
+    ends: NamePair
     directed: bool
     attributes: Attributes
 
 
-def read_networkx(graph: Any) -> Draft:
+def read_networkx(graph: Any) -> SiteBuilder:
     import networkx
 
     if not isinstance(graph, networkx.Graph):
@@ -43,10 +43,10 @@ def read_networkx(graph: Any) -> Draft:
         _Edge(None, (names[a], names[b]), graph.is_directed(), data)
         for a, b, data in graph.edges(data=True)
     ]
-    return _filled(Draft("the graph"), nodes, edges)
+    return _add_graph(SiteBuilder("the graph"), nodes, edges)
 
 
-def read_graphml(root: Element, draft: Draft) -> Draft:
+def read_graphml(root: Element, builder: SiteBuilder) -> SiteBuilder:
     graphs = list(root.descendants("graph"))
     if len(graphs) != 1:
         raise root.error(f"there are {len(graphs)} graphs; keep one, with no groups inside it")
@@ -62,7 +62,7 @@ def read_graphml(root: Element, draft: Draft) -> Draft:
         directed = by_default if own is None else own.strip().lower() in ("true", "1")
         ends = _required(edge, "source"), _required(edge, "target")
         edges.append(_Edge(edge.line, ends, directed, _data(edge, keys)))
-    return _filled(draft, nodes, edges)
+    return _add_graph(builder, nodes, edges)
 
 
 def _name_of(node: object) -> str:
@@ -94,65 +94,67 @@ def _data(element: Element, keys: dict[str | None, Element]) -> dict[str, str]:
     return values
 
 
-def _filled(draft: Draft, nodes: list[_Node], edges: list[_Edge]) -> Draft:
+def _add_graph(builder: SiteBuilder, nodes: list[_Node], edges: list[_Edge]) -> SiteBuilder:
     for node in nodes:
-        if node.name in draft.nodes:
-            raise error_at(draft.source, node.line, f"two nodes are named {node.name}; rename one")
-        draft.nodes[node.name] = None
-        if position := _position(draft, node):
-            draft.place(node.line, node.name, position)
-    if edges or len(draft.positions) < len(nodes):
-        _add_edges(draft, edges)
-    return draft
+        if node.name in builder.nodes:
+            raise error_at(
+                builder.source, node.line, f"two nodes are named {node.name}; rename one"
+            )
+        builder.nodes[node.name] = None
+        if position := _position(builder, node):
+            builder.place(node.line, node.name, position)
+    if edges or len(builder.positions) < len(nodes):
+        _add_edges(builder, edges)
+    return builder
 
 
-def _add_edges(draft: Draft, edges: list[_Edge]) -> None:
-    draft.links = {}
+def _add_edges(builder: SiteBuilder, edges: list[_Edge]) -> None:
+    builder.links = {}
     given: list[bool] = []
     parallel = False
     for edge in edges:
-        if strangers := [name for name in edge.ends if name not in draft.nodes]:
-            draft.reject(edge.line, f"there is no node {quoted(strangers[0])}")
+        if unknown := [name for name in edge.ends if name not in builder.nodes]:
+            builder.reject(edge.line, f"there is no node {quoted(unknown[0])}")
         elif edge.ends[0] != edge.ends[1]:
-            pdr = _delivery(draft, edge)
+            pdr = _pdr(builder, edge)
             given.append(pdr is not None)
             pdr = 1.0 if pdr is None else pdr
             for pair in [edge.ends] if edge.directed else [edge.ends, edge.ends[::-1]]:
-                parallel |= draft.links.get(pair, pdr) != pdr
-                draft.links[pair] = max(pdr, draft.links.get(pair, 0.0))
-                draft.lines.setdefault(pair, edge.line)
+                parallel |= builder.links.get(pair, pdr) != pdr
+                builder.links[pair] = max(pdr, builder.links.get(pair, 0.0))
+                builder.lines.setdefault(pair, edge.line)
     hints = [hint for hint in _QUALITY_HINTS if any(hint in edge.attributes for edge in edges)]
     if parallel:
-        draft.warn("of parallel edges, the one with the best `pdr` is used.")
+        builder.warn("of parallel edges, the one with the best `pdr` is used.")
     if any(given) and not all(given):
-        draft.warn(f"{given.count(False)} edges have no `pdr`, and deliver everything.")
+        builder.warn(f"{given.count(False)} edges have no `pdr`, and deliver everything.")
     elif hints and not any(given):
-        draft.warn(f"not used: {listing(hints)}. Without a `pdr`, an edge delivers everything.")
+        builder.warn(f"not used: {listing(hints)}. Without a `pdr`, an edge delivers everything.")
 
 
-def _named(attributes: Attributes, role: str) -> str | None:
+def _attribute_for(attributes: Attributes, role: str) -> str | None:
     """The attribute that plays this role, by the names that table columns have."""
     roles = ((role_of(name), name) for name in attributes if isinstance(name, str))
     found = [name for known, name in roles if known == (role, 0) and attributes[name] is not None]
     return role if role in found else next(iter(found), None)
 
 
-def _delivery(draft: Draft, edge: _Edge) -> float | None:
-    name = _named(edge.attributes, "pdr")
+def _pdr(builder: SiteBuilder, edge: _Edge) -> float | None:
+    name = _attribute_for(edge.attributes, "pdr")
     if name is None:
         return None
     written = edge.attributes[name]
     pdr = _number(written) / (100 if marks_percent(name) else 1)
     if not 0 <= pdr <= 1:
         reason = f"edge {'→'.join(edge.ends)} has {name} {quoted(written)}; write it from 0 to 1"
-        raise error_at(draft.source, edge.line, reason)
+        raise error_at(builder.source, edge.line, reason)
     return pdr
 
 
-def _position(draft: Draft, node: _Node) -> Position | None:
+def _position(builder: SiteBuilder, node: _Node) -> Position | None:
     written = node.attributes.get("pos")
     if written is None:
-        x, y, z = (_named(node.attributes, axis) for axis in "xyz")
+        x, y, z = (_attribute_for(node.attributes, axis) for axis in "xyz")
         if x is None and y is None:
             return None
         written = [node.attributes.get(x), node.attributes.get(y), node.attributes.get(z, 0)]
@@ -165,7 +167,7 @@ def _position(draft: Draft, node: _Node) -> Position | None:
         values = []
     if len(values) not in (2, 3) or not all(map(math.isfinite, values)):
         reason = f"node {node.name} is at {quoted(written)}; give finite x and y, and z if wanted"
-        raise error_at(draft.source, node.line, reason)
+        raise error_at(builder.source, node.line, reason)
     return values[0], values[1], values[2] if values[2:] else 0.0
 
 

@@ -1,4 +1,4 @@
-"""The top of a table: titles, names of columns, and where the data begin."""
+"""Finds a table's titles, its header and its first row of data."""
 
 import re
 import unicodedata
@@ -12,7 +12,7 @@ from wsn_cs.readers.cells import Kind, kind_of
 from wsn_cs.readers.files import error_at
 from wsn_cs.readers.separators import SPACES, Row, commonest
 
-NameTest = Callable[[list[str]], bool]
+HeaderTest = Callable[[list[str]], bool]
 
 _UNIT = re.compile(r"\s*[(\[][^()\[\]]*[)\]]\s*$")
 _FRACTION = re.compile(r"\d[.,]\d")
@@ -21,12 +21,12 @@ _MOST_TITLE_ROWS = 100
 
 
 @dataclass(frozen=True)
-class Heading:
+class TableLayout:
     width: int
     kinds: list[Kind]  # of each column's data
     headers: list[Row]  # names, and any rows of groups or units, each `width` long
     data: list[Row]
-    doubts: list[str]
+    warnings: list[str]
 
 
 def simplified(name: str) -> str:
@@ -40,20 +40,21 @@ def without_unit(name: str) -> str:
 
 
 def filled_width(cells: list[str]) -> int:
+    """The number of cells, without the empty ones at the end."""
     width = len(cells)
     while width and not cells[width - 1]:
         width -= 1
     return width
 
 
-def find_heading(path: Path, rows: list[Row], separator: str, is_header: NameTest) -> Heading:
-    """Divide the first rows of a table. `is_header` knows names that content cannot tell."""
+def find_layout(path: Path, rows: list[Row], separator: str, is_header: HeaderTest) -> TableLayout:
+    """Sort the first rows into titles, headers and data. `is_header` recognizes known names."""
     body = rows[len(rows) // 2 :]
     width = commonest(len(row.cells) for row in body)
     kinds = [_column_kind(body, column) for column in range(width)]
     first = _first_data_row(rows, kinds, separator, is_header)
     above, data = [row for row in rows[:first] if any(row.cells)], rows[first:]
-    headers, titles, doubts = [], [], []
+    headers, titles, warnings = [], [], []
     for row in above:
         cells = _as_header(row.cells, data, width, separator)
         if cells is None:
@@ -61,31 +62,31 @@ def find_heading(path: Path, rows: list[Row], separator: str, is_header: NameTes
         else:
             headers.append(Row(row.line, cells))
             if len(cells) > len(row.cells):
-                doubts.append("the header is one name short, so column 1 was read as row names")
+                warnings.append("the header is one name short, so column 1 was read as row names")
     if titles:
-        doubts.append(f"skipped as titles: line {listing([row.line for row in titles])}")
+        warnings.append(f"skipped as titles: line {listing([row.line for row in titles])}")
     if len(headers) > 1:
-        doubts.append(f"read as the header: line {listing([row.line for row in headers])}")
+        warnings.append(f"read as the header: line {listing([row.line for row in headers])}")
     if above and not headers:
         _check_title(path, above[-1], data, width, separator)
-    # Separators at the ends of lines make no column.
-    fullest = max(filled_width(row.cells) for row in (*headers, *data, *body))
+    # Trailing separators do not add a column.
+    widest = max(filled_width(row.cells) for row in (*headers, *data, *body))
     named = max((filled_width(row.cells) for row in headers), default=0)
-    width = max(1, named, min(width, fullest))
+    width = max(1, named, min(width, widest))
     kinds = (kinds + [Kind.MISSING] * width)[:width]
     headers = [Row(line, (cells + [""] * width)[:width]) for line, cells in headers]
-    return Heading(width, kinds, headers, data, doubts)
+    return TableLayout(width, kinds, headers, data, warnings)
 
 
 def _column_kind(body: list[Row], column: int) -> Kind:
     step = max(1, len(body) // 50)
     kinds = Counter(kind_of(row.cells[column]) for row in body[::step] if column < len(row.cells))
     del kinds[Kind.MISSING]
-    order = (Kind.NUMBER, Kind.FIGURES, Kind.WORD)
+    order = (Kind.NUMBER, Kind.NUMBER_LIKE, Kind.WORD)
     return max(order, key=lambda kind: kinds[kind]) if kinds else Kind.MISSING
 
 
-def _first_data_row(rows: list[Row], kinds: list[Kind], separator: str, known: NameTest) -> int:
+def _first_data_row(rows: list[Row], kinds: list[Kind], separator: str, known: HeaderTest) -> int:
     top = rows[:_MOST_TITLE_ROWS]
     for index, row in enumerate(top):
         if known(row.cells):
@@ -93,7 +94,7 @@ def _first_data_row(rows: list[Row], kinds: list[Kind], separator: str, known: N
     first = _next_data_row(rows, 0, kinds, separator)
     if first < len(rows) and _is_numbered_header(rows[first].cells, rows[first + 1 :], kinds):
         return first + 1
-    # Details such as `Interval,30` pass for data, until names follow them.
+    # A row such as `Interval,30` looks like data, but is a title if a header follows it.
     for index in range(first, len(top)):
         cells = top[index].cells
         if _is_data(cells, kinds, separator):
@@ -115,15 +116,15 @@ def _is_data(cells: list[str], kinds: list[Kind], separator: str) -> bool:
     own = [kind_of(cell) for cell in cells]
     if len(cells) != len(kinds) and Kind.WORD in own[:1] and separator == SPACES:
         return kinds[0] is Kind.WORD and own.count(Kind.NUMBER) >= own.count(Kind.WORD)
-    numeric = (Kind.NUMBER, Kind.FIGURES)
+    numeric = (Kind.NUMBER, Kind.NUMBER_LIKE)
     if not any(kind in numeric for kind in kinds):
         return filled_width(cells) >= sum(kind is Kind.WORD for kind in kinds)
-    judged = [triple for triple in zip(cells, own, kinds, strict=False) if triple[2] in numeric]
-    if any(mine in (usual, Kind.NUMBER) for _, mine, usual in judged):
+    compared = [triple for triple in zip(cells, own, kinds, strict=False) if triple[2] in numeric]
+    if any(kind in (usual, Kind.NUMBER) for _, kind, usual in compared):
         return True
-    if filled := [(cell, mine) for cell, mine, _ in judged if mine is not Kind.MISSING]:
+    if filled := [(cell, kind) for cell, kind, _ in compared if kind is not Kind.MISSING]:
         # `about 20.5` is a damaged reading, but `2m` is a name.
-        return all(mine is Kind.FIGURES and _FRACTION.search(cell) for cell, mine in filled)
+        return all(kind is Kind.NUMBER_LIKE and _FRACTION.search(cell) for cell, kind in filled)
     return Kind.WORD not in own or filled_width(cells) >= len(kinds) or any(cells[1:])
 
 
@@ -174,7 +175,7 @@ def _as_header(cells: list[str], data: list[Row], width: int, separator: str) ->
 
 
 def _check_title(path: Path, row: Row, data: list[Row], width: int, separator: str) -> None:
-    """A row of names that does not fit the data must not pass for a title."""
+    """Raise InputError if the row just above the data is a header of the wrong width."""
     count = filled_width(row.cells)
     if data and separator != SPACES and count > 1 and row.line + 1 == data[0].line:
         reason = (

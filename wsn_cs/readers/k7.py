@@ -6,15 +6,15 @@ from datetime import UTC, datetime
 from functools import lru_cache
 from typing import Any
 
-from wsn_cs.readers.drafts import Draft
 from wsn_cs.readers.files import error_at, quoted
 from wsn_cs.readers.headers import without_unit
+from wsn_cs.readers.site_builder import SiteBuilder
 from wsn_cs.readers.site_tables import (
     RowError,
-    fitting_rows,
-    id_in,
+    complete_rows,
     is_percent_column,
-    probability_in,
+    read_id,
+    read_probability,
 )
 from wsn_cs.readers.tables import Table, parse_table
 from wsn_cs.readers.text import Text
@@ -32,17 +32,17 @@ def is_k7(text: Text) -> bool:
     return any(_is_header(re.split(r"[,;\t]", line)) for line in top)
 
 
-def read_k7(text: Text) -> Draft:
+def read_k7(text: Text) -> SiteBuilder:
     header, start = _json_header(text)
     table = parse_table(text, start=start, several_columns=True, is_header=_is_header)
-    draft = Draft(text.path, list(table.warnings), links={})
-    measurements = _measurements(draft, table)
+    builder = SiteBuilder(text.path, list(table.warnings), links={})
+    measurements = _measurements(builder, table)
     if measurements:
-        add_traces(draft, measurements, _burst_seconds(header), _stop_time(header))
+        add_traces(builder, measurements, _burst_seconds(header), _stop_time(header))
     declared = header.get("node_count")
-    if isinstance(declared, int) and declared != len(draft.nodes):
-        draft.warn(f"the header counts {declared} nodes, but the rows name {len(draft.nodes)}.")
-    return draft
+    if isinstance(declared, int) and declared != len(builder.nodes):
+        builder.warn(f"the header counts {declared} nodes, but the rows name {len(builder.nodes)}.")
+    return builder
 
 
 def _is_header(cells: list[str]) -> bool:
@@ -62,25 +62,25 @@ def _json_header(text: Text) -> tuple[dict[str, Any], int]:
     return header, text.content.count("\n", 0, end) + 1
 
 
-def _measurements(draft: Draft, table: Table) -> list[Measurement]:
+def _measurements(builder: SiteBuilder, table: Table) -> list[Measurement]:
     time, src, dst, pdr = (table.find(name) for name in _NEEDED_COLUMNS)
     names = [without_unit(name) for name in table.names]
     channel = next((n for n, name in enumerate(names) if name in ("channel", "channels")), None)
     percent = is_percent_column(table, pdr)
     measurements = []
-    for row in fitting_rows(draft, table):
+    for row in complete_rows(builder, table):
         try:
-            sender, receiver = id_in(table, row, src), id_in(table, row, dst)
+            sender, receiver = read_id(table, row, src), read_id(table, row, dst)
             seconds = _seconds(row.cells[time])
             channels = _channels("" if channel is None else row.cells[channel])
-            share = probability_in(table, row, pdr, percent)
+            delivery = read_probability(table, row, pdr, percent)
         except RowError as error:
-            draft.reject(row.line, str(error))
+            builder.reject(row.line, str(error))
             continue
-        draft.nodes[sender] = draft.nodes[receiver] = None
+        builder.nodes[sender] = builder.nodes[receiver] = None
         if sender != receiver:
-            draft.lines.setdefault((sender, receiver), row.line)
-            measurements += [Measurement(seconds, sender, receiver, c, share) for c in channels]
+            builder.lines.setdefault((sender, receiver), row.line)
+            measurements += [Measurement(seconds, sender, receiver, c, delivery) for c in channels]
     return measurements
 
 
@@ -111,7 +111,7 @@ def _channels(cell: str) -> tuple[int | None, ...]:
 
 
 def _burst_seconds(header: dict[str, Any]) -> float:
-    """How far apart the receivers' reports of one burst can be."""
+    """The longest time between two receivers' rows for the same burst of frames."""
     gap_ms, frames = header.get("interframe_duration"), header.get("tx_count", _FRAMES_IN_BURST)
     if all(isinstance(value, int | float) and 0 < value < 1e9 for value in (gap_ms, frames)):
         return float(1.5 * frames * gap_ms / 1000)

@@ -23,7 +23,7 @@ _TOML_TOKEN = re.compile(
 )
 
 
-def record(lines: KeyLines, keys: Keys, line: int, source: Path | str) -> None:
+def record_line(lines: KeyLines, keys: Keys, line: int, source: Path | str) -> None:
     """Note where a value first appears, within the limits on nesting and size."""
     if len(keys) > MAX_NESTING:
         raise error_at(source, line, f"nested more than {MAX_NESTING} deep; flatten it")
@@ -33,7 +33,7 @@ def record(lines: KeyLines, keys: Keys, line: int, source: Path | str) -> None:
     lines.setdefault(keys, line)
 
 
-def refuse_repeat(lines: KeyLines, keys: Keys, line: int, source: Path | str) -> None:
+def refuse_duplicate(lines: KeyLines, keys: Keys, line: int, source: Path | str) -> None:
     if keys in lines:
         reason = f"duplicate key {quoted(keys[-1])}, also on line {lines[keys]}; keep one"
         raise error_at(source, line, reason)
@@ -48,7 +48,7 @@ def json_lines(text: str, path: Path) -> KeyLines:
 
 
 def toml_lines(text: str, path: Path) -> KeyLines:
-    """Lines of TOML. Bad syntax is passed over, and left for the parser to report."""
+    """Lines of TOML. Bad syntax is skipped, and left for the parser to report."""
     scanner = _TomlScanner(text, _TOML_TOKEN, path)
     scanner.document()
     return scanner.lines
@@ -64,7 +64,7 @@ def _tokens(text: str, pattern: re.Pattern[str]) -> Iterator[tuple[str, int]]:
 
 
 class _Scanner:
-    """Walks the lists and mappings that both formats write alike. The last token is ""."""
+    """Walks lists and mappings, which JSON and TOML write alike. `token` is "" at the end."""
 
     def __init__(self, text: str, pattern: re.Pattern[str], path: Path) -> None:
         self.path = path
@@ -98,7 +98,7 @@ class _Scanner:
                 continue
             line = self.line
             inner = (*keys, index) if opening == "[" else self.key(keys)
-            record(self.lines, inner, line, self.path)
+            record_line(self.lines, inner, line, self.path)
             self.value(inner)
             index += 1
         self.take()
@@ -107,7 +107,7 @@ class _Scanner:
 class _JsonScanner(_Scanner):
     def key(self, parent: Keys) -> Keys:
         keys = (*parent, json.loads(self.token))
-        refuse_repeat(self.lines, keys, self.line, self.path)
+        refuse_duplicate(self.lines, keys, self.line, self.path)
         while self.take() != ":":
             pass
         self.skip_line_ends()
@@ -130,7 +130,7 @@ class _TomlScanner(_Scanner):
         keys, line = parent, self.line
         for name in self._dotted_names():
             keys = (*keys, name)
-            record(self.lines, keys, line, self.path)
+            record_line(self.lines, keys, line, self.path)
         self.take()
         return keys
 
@@ -143,12 +143,12 @@ class _TomlScanner(_Scanner):
         keys: Keys = ()
         for depth, name in enumerate(names, start=1):
             keys = (*keys, name)
-            record(self.lines, keys, line, self.path)
+            record_line(self.lines, keys, line, self.path)
             if brackets == 2 and depth == len(names):
                 latest[keys] = latest.get(keys, -1) + 1
             if keys in latest:
                 keys = (*keys, latest[keys])
-                record(self.lines, keys, line, self.path)
+                record_line(self.lines, keys, line, self.path)
         while self.token == "]":
             self.take()
         return keys

@@ -7,7 +7,7 @@ from wsn_cs.errors import InputError
 
 MIB = 2**20
 
-# Sizes hold for the file, and again for its content after decompression.
+# Each limit applies to the file, and to its content after decompression.
 MAX_DOCUMENT_BYTES = 16 * MIB
 MAX_SITE_BYTES = 256 * MIB
 MAX_TABLE_BYTES = 1024 * MIB
@@ -74,6 +74,6 @@ def _headroom(folder: Path, limit_file: str, usage_file: str, prefix: str) -> in
         stats = dict(line.split() for line in (folder / "memory.stat").read_text().splitlines())
     except (OSError, ValueError):  # no such group, or its limit is "max"
         return None
-    # Cached files count as used, but give way.
+    # The file cache counts as used, but the kernel frees it when memory is needed.
     cached = sum(int(stats.get(prefix + name, 0)) for name in ("active_file", "inactive_file"))
     return limit - usage + cached

@@ -1,4 +1,4 @@
-"""Lines to fields: which separator a table uses, and splitting by it."""
+"""Detects a table's separator, and splits its lines into cells."""
 
 import csv
 import re
@@ -33,7 +33,7 @@ class Row(NamedTuple):
 @dataclass(frozen=True)
 class Splitter:
     separator: str
-    # For SPACES: the usual number of fields, and whether two spaces mean an empty field.
+    # For SPACES: the usual number of cells, and whether two spaces mean an empty cell.
     width: int = 0
     single_spaced: bool = False
     indented: bool = False
@@ -78,7 +78,7 @@ class Splitter:
         return cells if len(cells) == self.width else words
 
     def _quoted_cells(self, path: Path, lines: list[str], index: int) -> tuple[list[str], int]:
-        """The fields of a row with quotes, and how many lines it takes."""
+        """The cells of a row with quotes, and how many lines it takes."""
         most = min(MAX_FIELD_LINES, len(lines) - index)
         following = (lines[index + n] + "\n" if n < most else "" for n in range(most + 1))
         reader = csv.reader(following, delimiter=self.separator, skipinitialspace=True)
@@ -87,12 +87,12 @@ class Splitter:
         except csv.Error as error:
             raise error_at(path, index + 1, f"{error}; check the quotes") from None
         used = reader.line_num
-        # Two stray quotes would swallow the whole rows between them.
-        swallowed = used > 1 and all(
+        # Two stray quotes would join the complete rows between them into one cell.
+        spans_rows = used > 1 and all(
             line.count(self.separator) >= max(1, len(cells) - 1)
             for line in lines[index : index + used]
         )
-        if used > most or swallowed:
+        if used > most or spans_rows:
             raise error_at(path, index + 1, "a quote is not closed; close or remove it")
         return cells, used
 
@@ -109,7 +109,7 @@ def has_content(line: str) -> bool:
 
 
 def sample_end(lines: list[str], start: int) -> int:
-    """Where the lines end from which the layout is judged."""
+    """The end of the sample: the first lines, from which the layout is detected."""
     count = size = 0
     for index in range(start, len(lines)):
         if count >= _SAMPLE_LINES or (size > MIB // 4 and count >= 8):
@@ -125,7 +125,7 @@ def commonest(counts: Iterable[int]) -> int:
 
 
 def detect_splitter(path: Path, lines: list[str], start: int, several_columns: bool) -> Splitter:
-    """Judge by the later lines of the sample, as titles come first. Raises InputError."""
+    """Use the second half of the sample, as titles may come first. Raises InputError."""
     stop = sample_end(lines, start)
     numbered = [(n + 1, lines[n]) for n in range(start, stop) if has_content(lines[n])]
     if not numbered:
@@ -133,19 +133,19 @@ def detect_splitter(path: Path, lines: list[str], start: int, several_columns: b
     for line in islice(lines, start, numbered[0][0]):
         if (declared := _SEPARATOR_LINE.fullmatch(line)) and declared[1] not in ' "':
             return Splitter(declared[1])
-    bare = [_TRAILING_COMMENT.sub("", _QUOTED.sub('""', line)) for _, line in numbered]
-    body = bare[len(bare) // 2 :]
+    stripped = [_TRAILING_COMMENT.sub("", _QUOTED.sub('""', line)) for _, line in numbered]
+    body = stripped[len(stripped) // 2 :]
     used = [mark for mark in "\t;|," if 2 * sum(mark in line for line in body) >= len(body)]
-    # A mark inside a column of notes leaves no number standing alone.
+    # Prefer marks that split off a number, as others may be punctuation in a text column.
     used = [mark for mark in used if _separates_numbers(mark, body)] or used
     if "\t" in used and (splitter := _tab_splitter(body)):
         return splitter
     for mark in used:
         if mark in ";|":
             return Splitter(mark)
-    if "," in used and not _commas_are_decimal(path, numbered, bare, several_columns):
+    if "," in used and not _commas_are_decimal(path, numbered, stripped, several_columns):
         return Splitter(",")
-    return _space_splitter(bare, body)
+    return _space_splitter(stripped, body)
 
 
 def _separates_numbers(mark: str, body: list[str]) -> bool:
@@ -168,7 +168,7 @@ def _holds_two_numbers(cell: str) -> bool:
 
 
 def _tab_splitter(body: list[str]) -> Splitter | None:
-    """None if the tabs only pad another separator, or take turns with spaces."""
+    """None if the tabs only pad another separator, or are mixed with spaces."""
     rows = [line.split("\t") for line in body if "\t" in line]
     padding = all(re.match(r"[^\t]*[,;] *\t", line.strip()) for line in body if "\t" in line)
     only_at_ends = not any("\t" in line.strip() for line in body)
@@ -183,20 +183,20 @@ def _tab_splitter(body: list[str]) -> Splitter | None:
 
 
 def _commas_are_decimal(
-    path: Path, numbered: list[tuple[int, str]], bare: list[str], several_columns: bool
+    path: Path, numbered: list[tuple[int, str]], stripped: list[str], several_columns: bool
 ) -> bool:
-    """Tell `21,5` and `1 21,5 23,5` from comma-separated fields, by the header if need be."""
+    """Tell `21,5` and `1 21,5 23,5` from comma-separated cells, by the header if need be."""
 
     def could_be(line: str) -> bool:
         return all(DECIMAL_COMMA.fullmatch(word) for word in _words(line) if "," in word)
 
-    body = bare[len(bare) // 2 :]
+    body = stripped[len(stripped) // 2 :]
     if not all(map(could_be, body)):
         return False
     if any(_holds_two_numbers(cell) for line in body for cell in line.split(",")):
         return True
-    first = next(n for n, line in enumerate(bare) if "," in line and could_be(line))
-    if any("," in line for line in bare[max(0, first - 1) : first]):
+    first = next(n for n, line in enumerate(stripped) if "," in line and could_be(line))
+    if any("," in line for line in stripped[max(0, first - 1) : first]):
         return False
     if all(line.count(",") > 1 for line in body):
         return True
@@ -215,7 +215,7 @@ def _commas_are_decimal(
 def _space_splitter(sample: list[str], body: list[str]) -> Splitter:
     indented = all(line.startswith(" ") for line in body)
     width = commonest(len(line.split(" ")) - indented for line in body)
-    # Only a full row of data, with single spaces throughout, shows that two mean an empty field.
+    # Only a full row of data, with single spaces throughout, shows that two mean an empty cell.
     for line in reversed(sample):
         words = _words(line)
         full = len(words) == width == len(line.split(" ")) - indented

@@ -25,7 +25,7 @@ Where = Mapping[str | int, str | int | float]
 
 _SOURCE_NAME = re.compile("(mote|node|sensor|device|station)(id)?")
 _FILL_VALUES = (-999.0, -999.9, -9999.0, -99999.0)
-_MISSING_MEND = "set `problem.missing` to `skip` or `interpolate`"
+_MISSING_ADVICE = "set `problem.missing` to `skip` or `interpolate`"
 
 
 @dataclass
@@ -35,7 +35,7 @@ class _Window:
     values: list[float] = field(default_factory=list)
     lines: list[int] = field(default_factory=list)
     # The nearest values outside it, by position from its start.
-    neighbours: dict[int, float] = field(default_factory=dict)
+    outside: dict[int, float] = field(default_factory=dict)
     rows_seen: int = 0
     sources: set[str] = field(default_factory=set)
 
@@ -59,9 +59,9 @@ def read_column(
     several = any(str(key).isdecimal() and str(key) != "1" for key in keys)
     table = parse_table(read_text(path, MAX_TABLE_BYTES), several_columns=several)
     index = _only_column(table) if column is None else table.find(column)
-    rows = _picked_rows(table, where) if where else table.rows()
+    rows = _matching_rows(table, where) if where else table.rows()
     window = _collect(table, rows, index, start, count, missing)
-    warnings = [*table.warnings, *_doubts_about_names(table, keys)]
+    warnings = [*table.warnings, *_name_warnings(table, keys)]
     values = np.array(window.values)
     gaps = np.isnan(values)
     usable = int((~gaps).sum()) if missing == "skip" or gaps.all() else len(values)
@@ -69,10 +69,10 @@ def read_column(
         raise _too_few(table, index, window.rows_seen, usable, start, count, bool(where))
     if gaps.any():
         lines = listing(np.array(window.lines)[gaps].tolist())
-        values = values[~gaps] if missing == "skip" else _interpolated(values, window.neighbours)
+        values = values[~gaps] if missing == "skip" else _interpolated(values, window.outside)
         done = "skipped" if missing == "skip" else "interpolated"
         warnings.append(f"{path}, {table.label(index)}: {gaps.sum()} missing {done}: line {lines}.")
-    return values, [*warnings, *_doubts_about_values(table, window)]
+    return values, [*warnings, *_value_warnings(table, window)]
 
 
 def _only_column(table: Table) -> int:
@@ -88,26 +88,26 @@ def _only_column(table: Table) -> int:
     raise error_at(table.path, None, reason)
 
 
-def _picked_rows(table: Table, where: Where) -> Iterator[Row]:
+def _matching_rows(table: Table, where: Where) -> Iterator[Row]:
     """Rows that match, and rows of the wrong length that hold the wanted values somewhere."""
     tests = [(table.find(key), _equals(value, table.notation)) for key, value in where.items()]
     found = False
     for row in table.rows():
-        if table.misfit(row):
+        if table.width_error(row):
             if all(any(map(test, row.cells)) for _, test in tests):
                 yield row
         elif all(test(row.cells[column]) for column, test in tests):
             found = True
             yield row
     if not found:
-        held = "; ".join(_contents(table, column) for column, _ in tests)
+        held = "; ".join(_describe_column(table, column) for column, _ in tests)
         wanted = " and ".join(f"{key} = {value}" for key, value in where.items())
         reason = f"no row has {wanted} ({held}); change `problem.where`"
         raise InputError(" ".join([f"{table.path}: {reason}", *table.warnings]))
 
 
-def _contents(table: Table, column: int) -> str:
-    cells = dict.fromkeys(row.cells[column] for row in table.rows() if not table.misfit(row))
+def _describe_column(table: Table, column: int) -> str:
+    cells = dict.fromkeys(row.cells[column] for row in table.rows() if not table.width_error(row))
     return f"{table.label(column)} holds {listing([quoted(cell) for cell in cells])}"
 
 
@@ -140,7 +140,7 @@ def _collect(
     before: tuple[int, float] | None = None
     for position, row in enumerate(rows, start=-start):
         window.rows_seen += 1
-        fits = not table.misfit(row)
+        fits = not table.width_error(row)
         value = _number_or_nan(row.cells[column], table.notation) if fits else math.nan
         if position < 0:
             before = before if math.isnan(value) else (position, value)
@@ -155,49 +155,51 @@ def _collect(
             if taken == count and not math.isnan(value):
                 break
         elif not math.isnan(value):
-            window.neighbours[position] = value
+            window.outside[position] = value
             break
-    window.neighbours.update([before] if before else [])
+    window.outside.update([before] if before else [])
     return window
 
 
 def _check_gap(table: Table, row: Row, column: int, missing: Missing) -> None:
     """Raise InputError unless this row may count as a missing value."""
-    if misfit := table.misfit(row):
+    if width_error := table.width_error(row):
         if missing == "error":
-            raise error_at(table.path, row.line, f"{misfit}; mend the row, or {_MISSING_MEND}")
+            raise error_at(
+                table.path, row.line, f"{width_error}; mend the row, or {_MISSING_ADVICE}"
+            )
         return
     cell = row.cells[column]
     if kind_of(cell) is not Kind.MISSING and re.search(r"\d", cell):
         try:
             table.notation.number(cell)
-        except NumberError as error:  # a reading in an unknown spelling is not a gap
+        except NumberError as error:  # an unreadable number is an error, and not a gap
             raise table.error(row.line, column, error) from None
     if missing == "error":
         found = f"{quoted(cell)} is not a finite number" if cell else "the value is missing"
-        raise table.error(row.line, column, f"{found}; fill it in, or {_MISSING_MEND}")
+        raise table.error(row.line, column, f"{found}; fill it in, or {_MISSING_ADVICE}")
 
 
-def _interpolated(values: Vector, neighbours: dict[int, float]) -> Vector:
+def _interpolated(values: Vector, outside: dict[int, float]) -> Vector:
     known = {n: value for n, value in enumerate(values.tolist()) if not math.isnan(value)}
-    positions, readings = zip(*sorted((known | neighbours).items()), strict=True)
+    positions, readings = zip(*sorted((known | outside).items()), strict=True)
     return np.asarray(np.interp(np.arange(len(values)), positions, readings), dtype=np.float64)
 
 
 def _too_few(
-    table: Table, column: int, rows: int, usable: int, start: int, count: int | None, picked: bool
+    table: Table, column: int, rows: int, usable: int, start: int, count: int | None, filtered: bool
 ) -> InputError:
-    have = f"there are {rows} rows" + (" that match `problem.where`" if picked else "")
+    have = f"there are {rows} rows" + (" that match `problem.where`" if filtered else "")
     if usable != rows:
         have += f", which give {usable} values" + (f" after the first {start}" if start else "")
-    mend = "lower `problem.n`" + (" or `problem.start`" if start else "")
+    advice = "lower `problem.n`" + (" or `problem.start`" if start else "")
     if not usable and rows > start:
-        mend = "choose another `problem.column`"
+        advice = "choose another `problem.column`"
     need = f"{count} values are needed" if count else "values are needed"
-    return InputError(f"{table.path}, {table.label(column)}: {need}, but {have}; {mend}")
+    return InputError(f"{table.path}, {table.label(column)}: {need}, but {have}; {advice}")
 
 
-def _doubts_about_names(table: Table, keys: list[str | int]) -> Iterator[str]:
+def _name_warnings(table: Table, keys: list[str | int]) -> Iterator[str]:
     for key in keys:
         if isinstance(key, int) and str(key) in table.names:
             yield (
@@ -209,12 +211,12 @@ def _doubts_about_names(table: Table, keys: list[str | int]) -> Iterator[str]:
     later = [cell for row in others for cell in row.cells]
     unnamed = counting and later and not any(map(str.isdecimal, later))  # as pandas writes it
     pairs = zip(first.cells, table.kinds, strict=False)
-    wordy = any(kind_of(cell) is Kind.WORD is not usual for cell, usual in pairs)
-    if (unnamed or wordy) and table.header_line is None:
+    has_names = any(kind_of(cell) is Kind.WORD is not usual for cell, usual in pairs)
+    if (unnamed or has_names) and table.header_line is None:
         yield f"{table.path}, line {first.line}: read as data. If it is a header, begin it with #."
 
 
-def _doubts_about_values(table: Table, window: _Window) -> Iterator[str]:
+def _value_warnings(table: Table, window: _Window) -> Iterator[str]:
     if len(window.sources) > 1:
         yield (
             f"{table.path}: the signal mixes the rows of {listing(sorted(window.sources))}. "
@@ -226,7 +228,7 @@ def _doubts_about_values(table: Table, window: _Window) -> Iterator[str]:
             f"{table.path}: values such as -999 were used as readings: line {listing(fills)}. "
             "If they mark gaps, empty those fields."
         )
-    # Where a row is nothing but its values, an empty one may be a lost sample.
+    # An empty row may be a missing value: a blank line in one column, or only separators.
     marks = " \t" + table.splitter.separator
     between = range(table.header_line or table.sample[0].line, window.lines[-1])
     blanks = [

@@ -7,9 +7,9 @@ from typing import Literal
 
 from wsn_cs.errors import InputError, listing
 from wsn_cs.readers.cells import Kind, NumberError, kind_of
-from wsn_cs.readers.drafts import node_name, whole_number
 from wsn_cs.readers.files import error_at
 from wsn_cs.readers.headers import without_unit
+from wsn_cs.readers.site_builder import node_name, whole_number
 from wsn_cs.readers.tables import Table
 
 TableKind = Literal["auto", "positions", "links", "edges"]
@@ -65,7 +65,7 @@ class LinkColumns:
 
 @lru_cache(maxsize=256)
 def role_of(name: str) -> tuple[str, int] | None:
-    """What a column or attribute of this name holds, and how loosely the name says so."""
+    """The role of a column or attribute with this name, and its rank: 0 is the best match."""
     simple = without_unit(name)
     return next(((role, rank) for role, rank, known in _ROLES if known.fullmatch(simple)), None)
 
@@ -89,7 +89,7 @@ def site_columns(
     roles = _named_roles(table)
     has_axes, has_ends = roles.keys() >= {"x", "y"}, roles.keys() >= {"sender", "receiver"}
     if has_axes and has_ends and kind == "auto":
-        raise _undecided(table, "the header names both positions and links")
+        raise _ambiguous(table, "the header names both positions and links")
     if has_axes and kind in ("auto", "positions"):
         axes = tuple(roles[axis] for axis in "xyz" if axis in roles)
         return PositionColumns(roles.get("id", _unnamed_id(table, axes)), axes)
@@ -102,7 +102,7 @@ def site_columns(
     if "degrees" in roles:
         reason = "latitude and longitude are not distances; project them to x and y in metres"
         raise error_at(table.path, None, reason)
-    # A comment that names only some columns is just a comment.
+    # Names from a comment count only if they are complete, which is handled above.
     return _by_content(table, kind, roles if table.header_line else {}, expect_links)
 
 
@@ -177,29 +177,29 @@ def _by_content(
 
 
 def _likely_kind(table: Table, columns: list[int], expect_links: bool) -> TableKind:
-    rows = [row.cells for row in table.rows() if not table.misfit(row)]
+    rows = [row.cells for row in table.rows() if not table.width_error(row)]
     first, second, *rest = ([node_name(cells[n]) for cells in rows] for n in columns)
     if len(rows) == len(columns) > 2 and {*first, *second, *rest[0]} <= {"0", "1"}:
         raise _error(table, "this looks like an adjacency matrix; list one link on each row")
     if not rest and _are_ids(first):
-        floated = any(cells[n] != node_name(cells[n]) for cells in rows for n in columns)
-        if floated or not _are_ids(second):
-            raise _undecided(table, "the rows could be `x y` or the two ends of an edge")
+        written_as_floats = any(cells[n] != node_name(cells[n]) for cells in rows for n in columns)
+        if written_as_floats or not _are_ids(second):
+            raise _ambiguous(table, "the rows could be `x y` or the two ends of an edge")
     if not (_are_ids(first) and _are_ids(second)):
         return "positions"
     if not rest:
         return "edges"
     values = _numbers(table, rest[0])
     unique = len(set(first)) == len(first)
-    placeable = unique and table.kinds[columns[1]] is Kind.NUMBER
-    marked = any(cell.endswith("%") for cell in rest[0]) or any(
+    could_be_positions = unique and table.kinds[columns[1]] is Kind.NUMBER
+    has_percent = any(cell.endswith("%") for cell in rest[0]) or any(
         marks_percent(header[columns[2]]) for header in table.headers
     )
-    probable = 5 * sum(0 <= value <= 1 for value in values) >= 4 * len(values)
-    if marked or (probable and (expect_links or not placeable)):
+    like_probabilities = 5 * sum(0 <= value <= 1 for value in values) >= 4 * len(values)
+    if has_percent or (like_probabilities and (expect_links or not could_be_positions)):
         return "links"
-    if not placeable:
-        raise _undecided(
+    if not could_be_positions:
+        raise _ambiguous(
             table,
             "ids repeat as in links, but the third column is not from 0 to 1 "
             "(percentages need a % sign)",
@@ -207,8 +207,10 @@ def _likely_kind(table: Table, columns: list[int], expect_links: bool) -> TableK
     # Percentages without their sign, if the second column names the same nodes as the first.
     same_nodes = len(set(second) - set(first)) <= (len(rows) > 2)
     no_loops = all(a != b for a, b in zip(first, second, strict=True))
-    if probable or (same_nodes and no_loops and all(0 < value <= 100 for value in values)):
-        raise _undecided(table, "the rows could be `id x y` or `sender receiver probability`")
+    if like_probabilities or (
+        same_nodes and no_loops and all(0 < value <= 100 for value in values)
+    ):
+        raise _ambiguous(table, "the rows could be `id x y` or `sender receiver probability`")
     return "positions"
 
 
@@ -223,15 +225,15 @@ def _begins_with_ids(table: Table, column: int) -> bool:
 
 
 def _cells(table: Table, column: int) -> list[str]:
-    return [row.cells[column] for row in table.rows() if not table.misfit(row)]
+    return [row.cells[column] for row in table.rows() if not table.width_error(row)]
 
 
 def _are_ids(cells: list[str]) -> bool:
-    """No fractions and no negative numbers, as coordinates have."""
-    suspects = (cell for cell in set(cells) if not cell.isalnum())
+    """False if any cell is a fraction or is negative, which suggests coordinates."""
+    with_symbols = (cell for cell in set(cells) if not cell.isalnum())
     return not any(
         kind_of(cell) is Kind.NUMBER and (cell[0] in "-−" or whole_number(node_name(cell)) is None)
-        for cell in suspects
+        for cell in with_symbols
     )
 
 
@@ -249,8 +251,8 @@ def _error(table: Table, reason: str) -> InputError:
     return error_at(table.path, table.sample[0].line, reason)
 
 
-def _undecided(table: Table, doubt: str) -> InputError:
-    mend = (
+def _ambiguous(table: Table, reason: str) -> InputError:
+    advice = (
         f"set `network.table` to `positions`, `links` or `edges`, or add a header like {_HEADERS}"
     )
-    return _error(table, f"{doubt}; {mend}")
+    return _error(table, f"{reason}; {advice}")

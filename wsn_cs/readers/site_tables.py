@@ -6,9 +6,9 @@ from collections.abc import Iterator
 
 from wsn_cs.errors import listing
 from wsn_cs.readers.cells import NumberError
-from wsn_cs.readers.drafts import Draft, node_name
 from wsn_cs.readers.files import error_at, quoted
 from wsn_cs.readers.separators import Row, has_content
+from wsn_cs.readers.site_builder import SiteBuilder, node_name
 from wsn_cs.readers.site_columns import (
     LinkColumns,
     PositionColumns,
@@ -31,51 +31,51 @@ class RowError(ValueError):
     """Why one row cannot be used."""
 
 
-def read_site_table(text: Text, kind: TableKind, expect_links: bool) -> Draft:
-    """`expect_links` settles rows that could be positions or links. Raises InputError."""
+def read_site_table(text: Text, kind: TableKind, expect_links: bool) -> SiteBuilder:
+    """With `expect_links`, rows that could be either are links. Raises InputError."""
     if kind != "positions" and _is_networkx_edge_list(text):
         return _networkx_edges(text, kind)
     table = parse_table(text, several_columns=True, is_header=is_site_header)
     columns = site_columns(table, kind, expect_links)
-    draft = Draft(table.path, list(table.warnings))
+    builder = SiteBuilder(table.path, list(table.warnings))
     if isinstance(columns, PositionColumns):
         used = {columns.id, *columns.axes}
-        _add_positions(draft, table, columns)
+        _add_positions(builder, table, columns)
     else:
         used = {columns.sender, columns.receiver, columns.value}
-        _add_links(draft, table, columns)
+        _add_links(builder, table, columns)
     if table.header_line and sum(role_of(name) is not None for name in table.names) < 2:
         order = listing([table.label(n) for n in sorted(n for n in used if n is not None)])
         taken = "a position" if isinstance(columns, PositionColumns) else "a link"
-        draft.warn(f"line {table.header_line} was read as a header, and {order} as {taken}.")
+        builder.warn(f"line {table.header_line} was read as a header, and {order} as {taken}.")
     if unused := [table.label(n) for n in table.numeric_columns() if n not in used]:
-        draft.warn(f"not used: {listing(unused)}.")
-    return draft
+        builder.warn(f"not used: {listing(unused)}.")
+    return builder
 
 
-def fitting_rows(draft: Draft, table: Table) -> Iterator[Row]:
-    """The rows whose fields can be placed. At the end, most rows must have been accepted."""
+def complete_rows(builder: SiteBuilder, table: Table) -> Iterator[Row]:
+    """The rows of the right width. At the end, raises InputError if most rows were rejected."""
     count = 0
     for row in table.rows():
         count += 1
-        if misfit := table.misfit(row):
-            draft.reject(row.line, misfit)
+        if width_error := table.width_error(row):
+            builder.reject(row.line, width_error)
         else:
             yield row
-    draft.require_mostly_accepted(count)
+    builder.require_mostly_accepted(count)
 
 
-def id_in(table: Table, row: Row, column: int) -> str:
+def read_id(table: Table, row: Row, column: int) -> str:
     if row.cells[column] in _NO_ID:
         raise RowError(f"{table.label(column)} names no node")
     return node_name(row.cells[column])
 
 
-def probability_in(table: Table, row: Row, column: int, percent: bool) -> float:
+def read_probability(table: Table, row: Row, column: int, percent: bool) -> float:
     """Raises InputError above 1, as the file's other values may then be percentages too."""
     cell = row.cells[column]
     percent = percent or cell.endswith("%")
-    value = _number_in(table, row.line, column, cell.removesuffix("%").rstrip())
+    value = _read_number(table, row.line, column, cell.removesuffix("%").rstrip())
     if not percent and 1 < value <= 100:
         reason = f"{cell} is above 1; write 0 to 1, or mark percentages with % in the header"
         raise table.error(row.line, column, reason)
@@ -89,7 +89,7 @@ def is_percent_column(table: Table, column: int) -> bool:
     return any(marks_percent(header[column]) for header in table.headers)
 
 
-def _number_in(table: Table, line: int, column: int, cell: str) -> float:
+def _read_number(table: Table, line: int, column: int, cell: str) -> float:
     try:
         value = table.notation.number(cell)
     except NumberError as error:
@@ -99,53 +99,57 @@ def _number_in(table: Table, line: int, column: int, cell: str) -> float:
     return value
 
 
-def _add_positions(draft: Draft, table: Table, columns: PositionColumns) -> None:
+def _add_positions(builder: SiteBuilder, table: Table, columns: PositionColumns) -> None:
     axes = columns.axes
     if len(axes) == 3 and not any(any(row.cells[axes[2] :][:1]) for row in table.rows()):
         axes = axes[:2]  # a z column that is empty throughout
     if columns.id is None:
-        draft.warn("there is no id column, so the nodes are numbered from 1 in the file's order.")
-    for number, row in enumerate(fitting_rows(draft, table), start=1):
+        builder.warn("there is no id column, so the nodes are numbered from 1 in the file's order.")
+    for number, row in enumerate(complete_rows(builder, table), start=1):
         try:
-            name = str(number) if columns.id is None else id_in(table, row, columns.id)
-            x, y, *z = (_number_in(table, row.line, axis, row.cells[axis]) for axis in axes)
+            name = str(number) if columns.id is None else read_id(table, row, columns.id)
+            x, y, *z = (_read_number(table, row.line, axis, row.cells[axis]) for axis in axes)
         except RowError as error:
-            draft.reject(row.line, str(error))
+            builder.reject(row.line, str(error))
         else:
-            draft.place(row.line, name, (x, y, z[0] if z else 0.0))
+            builder.place(row.line, name, (x, y, z[0] if z else 0.0))
 
 
-def _add_links(draft: Draft, table: Table, columns: LinkColumns) -> None:
+def _add_links(builder: SiteBuilder, table: Table, columns: LinkColumns) -> None:
     value = columns.value
     percent = value is not None and is_percent_column(table, value)
     largest = 0.0
-    for row in fitting_rows(draft, table):
+    for row in complete_rows(builder, table):
         try:
             sender, receiver = (
-                id_in(table, row, columns.sender),
-                id_in(table, row, columns.receiver),
+                read_id(table, row, columns.sender),
+                read_id(table, row, columns.receiver),
             )
-            share = 1.0 if value is None else probability_in(table, row, value, percent)
+            probability = 1.0 if value is None else read_probability(table, row, value, percent)
         except RowError as error:
-            draft.reject(row.line, str(error))
+            builder.reject(row.line, str(error))
             continue
-        largest = max(largest, share)
-        draft.link(row.line, sender, receiver, 1 - share if columns.is_loss else share)
+        largest = max(largest, probability)
+        builder.link(
+            row.line, sender, receiver, 1 - probability if columns.is_loss else probability
+        )
         if value is None:
-            draft.link(row.line, receiver, sender, share)
+            builder.link(row.line, receiver, sender, probability)
     if percent and 0 < largest <= 0.01:
-        draft.warn("the values were read as percentages, as the header says, but none exceeds 1%.")
-    if not table.headers and value is None and _looks_like_names(draft, table.sample[0]):
-        draft.warn(
+        builder.warn(
+            "the values were read as percentages, as the header says, but none exceeds 1%."
+        )
+    if not table.headers and value is None and _looks_like_names(builder, table.sample[0]):
+        builder.warn(
             f"line {table.sample[0].line} was read as an edge; if it is a header, remove it."
         )
 
 
-def _looks_like_names(draft: Draft, first: Row) -> bool:
+def _looks_like_names(builder: SiteBuilder, first: Row) -> bool:
     """An edge between two text ids that no other edge touches."""
     ends = set(first.cells[:2])
-    touching = [pair for pair in draft.links or () if ends & set(pair)]
-    return len(draft.nodes) > 2 and len(touching) == 2 and not any(map(str.isdecimal, ends))
+    touching = [pair for pair in builder.links or () if ends & set(pair)]
+    return len(builder.nodes) > 2 and len(touching) == 2 and not any(map(str.isdecimal, ends))
 
 
 def _is_networkx_edge_list(text: Text) -> bool:
@@ -155,14 +159,14 @@ def _is_networkx_edge_list(text: Text) -> bool:
     return bool(match and (match[3] or match[1].startswith("(")))
 
 
-def _networkx_edges(text: Text, kind: TableKind) -> Draft:
-    draft = Draft(text.path, text.warnings)
+def _networkx_edges(text: Text, kind: TableKind) -> SiteBuilder:
+    builder = SiteBuilder(text.path, text.warnings)
     lines = [(n, ln) for n, ln in enumerate(text.content.split("\n"), start=1) if has_content(ln)]
     ignored = set()
     for number, line in lines:
         match = _NETWORKX_EDGE.fullmatch(line.strip())
         if not match:
-            draft.reject(number, "not two ids and their attributes")
+            builder.reject(number, "not two ids and their attributes")
             continue
         attributes = dict(_NETWORKX_ATTRIBUTE.findall(match[3] or ""))
         names = [name for name in attributes if (role_of(name) or ("",))[0] == "pdr"]
@@ -170,12 +174,12 @@ def _networkx_edges(text: Text, kind: TableKind) -> Draft:
         written = attributes[names[0]] if names and kind != "edges" else "1"
         if not re.fullmatch(r"[0-9]+\.?[0-9]*(e-[0-9]+)?", written) or float(written) > 1:
             raise error_at(text.path, number, f"pdr is {quoted(written)}; write it from 0 to 1")
-        draft.link(number, match[1], match[2], float(written))
-    draft.require_mostly_accepted(len(lines))
+        builder.link(number, match[1], match[2], float(written))
+    builder.require_mostly_accepted(len(lines))
     if ignored:
-        draft.warn(f"not used: {listing(sorted(ignored))}. A link's delivery is its `pdr`.")
+        builder.warn(f"not used: {listing(sorted(ignored))}. A link's delivery is its `pdr`.")
     if kind != "links":
-        listed = dict(draft.links or {})
+        listed = dict(builder.links or {})
         for (a, b), pdr in listed.items():
-            draft.link(draft.lines[a, b], b, a, listed.get((b, a), pdr))
-    return draft
+            builder.link(builder.lines[a, b], b, a, listed.get((b, a), pdr))
+    return builder

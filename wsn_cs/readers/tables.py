@@ -1,4 +1,4 @@
-"""Text tables, as people and programs save them."""
+"""Reads text tables, such as CSV files, with or without titles and headers."""
 
 import difflib
 import re
@@ -11,10 +11,10 @@ from wsn_cs.errors import InputError, listing
 from wsn_cs.readers.cells import Kind, Notation, kind_of
 from wsn_cs.readers.files import error_at, quoted
 from wsn_cs.readers.headers import (
-    Heading,
-    NameTest,
+    HeaderTest,
+    TableLayout,
     filled_width,
-    find_heading,
+    find_layout,
     simplified,
     without_unit,
 )
@@ -55,7 +55,7 @@ class Table:
         return max(self.headers, key=_word_count, default=[])
 
     def rows(self) -> Iterator[Row]:
-        """The data. A row has `width` cells, unless its fields cannot be matched to columns."""
+        """The data. A row has `width` cells, unless `width_error` reports it."""
         width, spaced = self.width, self.splitter.separator == SPACES
         for row in self.splitter.rows(self.path, self.lines, self.sample[0].line - 1, self.stop):
             cells = row.cells
@@ -63,11 +63,11 @@ class Table:
                 continue
             if len(cells) != width and not spaced and filled_width(cells) <= width:
                 cells[:] = (cells + [""] * width)[:width]
-            if cells not in self.headers or kind_of(cells[-1]) is Kind.NUMBER:  # joined files
+            if cells not in self.headers or kind_of(cells[-1]) is Kind.NUMBER:  # not a header again
                 yield row
 
-    def misfit(self, row: Row) -> str | None:
-        """Why the row's fields cannot be matched to columns, if so."""
+    def width_error(self, row: Row) -> str | None:
+        """A message if the row has the wrong number of cells, and otherwise None."""
         count = len(row.cells)
         return None if count == self.width else f"{count} fields instead of {self.width}"
 
@@ -102,7 +102,7 @@ class Table:
         return int(key) - 1
 
     def _named(self, name: str) -> int | None:
-        """Exact spelling first, then ever looser."""
+        """Try the exact name, and then ignore case, punctuation and units in turn."""
         spellings: list[tuple[str, Callable[[str], str]]] = [
             (name, str),
             (name.casefold(), str.casefold),
@@ -121,13 +121,13 @@ class Table:
 
     def _unknown(self, name: str) -> InputError:
         if not self.headers:
-            mend = f"no header fits the rows, so give a position from 1 to {self.width}"
+            advice = f"no header fits the rows, so give a position from 1 to {self.width}"
         elif near := difflib.get_close_matches(name, self.names, n=1):
-            mend = f"did you mean {quoted(near[0])}?"
+            advice = f"did you mean {quoted(near[0])}?"
         else:
-            mend = f"choose one of {listing([quoted(known) for known in self.names])}"
+            advice = f"choose one of {listing([quoted(known) for known in self.names])}"
         return InputError(
-            " ".join([f"{self.path}: no column {quoted(name)}; {mend}", *self.warnings])
+            " ".join([f"{self.path}: no column {quoted(name)}; {advice}", *self.warnings])
         )
 
 
@@ -136,11 +136,11 @@ def parse_table(
     *,
     start: int = 0,
     several_columns: bool = False,
-    is_header: NameTest = lambda cells: False,
+    is_header: HeaderTest = lambda cells: False,
 ) -> Table:
     """Work out the layout of the table that begins after `start` lines. Raises InputError.
 
-    `several_columns` says that `1,5` is two fields, and `is_header` recognizes a row of names.
+    `several_columns` says that `1,5` is two cells, and `is_header` recognizes a row of names.
     """
     path = text.path
     require_memory(len(text.content) + _MEMORY_PER_LINE * text.content.count("\n"), f"{path}")
@@ -150,22 +150,22 @@ def parse_table(
     rows = [row for row in sample if not _is_blank(row, lines)]
     stop = _data_end(lines, splitter, rows)
     rows = [_with_row_name(row, rows, lines) for row in rows if row.line <= stop]
-    heading = find_heading(path, rows, splitter.separator, is_header) if rows else None
-    if heading is None or not heading.data:
+    layout = find_layout(path, rows, splitter.separator, is_header) if rows else None
+    if layout is None or not layout.data:
         raise InputError(f"{path} has no rows of data; export it again")
-    headers = [row.cells for row in heading.headers] or _commented_header(lines, splitter, heading)
-    warnings = [*text.warnings, *(f"{path}: {doubt}." for doubt in heading.doubts)]
+    headers = [row.cells for row in layout.headers] or _commented_header(lines, splitter, layout)
+    warnings = [*text.warnings, *(f"{path}: {warning}." for warning in layout.warnings)]
     if stop < len(lines):
         warnings.append(f"{path}, line {stop + 1}: skipped as a summary below the table.")
-    notation = Notation.shown_by((c for row in heading.data for c in row.cells), splitter.separator)
+    notation = Notation.shown_by((c for row in layout.data for c in row.cells), splitter.separator)
     return Table(
         path=path,
-        width=heading.width,
-        kinds=heading.kinds,
+        width=layout.width,
+        kinds=layout.kinds,
         headers=headers,
-        header_line=heading.headers[-1].line if heading.headers else None,
+        header_line=layout.headers[-1].line if layout.headers else None,
         notation=notation,
-        sample=heading.data,
+        sample=layout.data,
         warnings=warnings,
         lines=lines,
         splitter=splitter,
@@ -201,7 +201,7 @@ def _data_end(lines: list[str], splitter: Splitter, sample: list[Row]) -> int:
         if not any(cells):
             continue
         labels = [cell for cell in cells if simplified(cell) in _SUMMARY_LABELS]
-        words = [cell for cell in cells if kind_of(cell) in (Kind.WORD, Kind.FIGURES)]
+        words = [cell for cell in cells if kind_of(cell) in (Kind.WORD, Kind.NUMBER_LIKE)]
         if len(words) != 1 or labels != words:
             break
         if any(labels[0] in row.cells for row in sample[1:] if row.line <= index):
@@ -210,15 +210,15 @@ def _data_end(lines: list[str], splitter: Splitter, sample: list[Row]) -> int:
     return stop
 
 
-def _commented_header(lines: list[str], splitter: Splitter, heading: Heading) -> list[list[str]]:
+def _commented_header(lines: list[str], splitter: Splitter, layout: TableLayout) -> list[list[str]]:
     """Names in the comment just above the data, where numpy.savetxt puts them."""
-    index = heading.data[0].line - 2
+    index = layout.data[0].line - 2
     if index < 0 or has_content(lines[index]):
         return []
     comment = lines[index].lstrip("#%/ ")
     for cells in (splitter.split(comment), comment.split(), comment.split(",")):
         names = [cell.strip() for cell in cells]
-        fits = len(names) == heading.width and any(names) and not comment.startswith("sep=")
+        fits = len(names) == layout.width and any(names) and not comment.startswith("sep=")
         if fits and all(kind_of(name) is Kind.WORD for name in names if name):
             return [names]
     return []

@@ -1,4 +1,4 @@
-"""Bytes to text, however it was saved."""
+"""Decodes a text file, and detects its encoding and line ends."""
 
 import codecs
 import re
@@ -10,7 +10,7 @@ from wsn_cs.errors import InputError
 from wsn_cs.readers.files import read_bytes
 
 _BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it begins with
+    (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, as it begins with that mark
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
@@ -32,8 +32,8 @@ _CONTROL = re.compile("[\x00-\x08\x0e-\x19\x1c-\x1f]")
 _XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""")
 _CODE_FENCE = re.compile(r"^```[\w-]*[ \t]*$", re.MULTILINE)
 _UNDECODED = re.compile("[\udc80-\udcff]")
-# Python's stand-ins for bytes that are not UTF-8, to their letters in Windows-1252.
-_WESTERN = {
+# Maps the surrogates that stand for bytes that are not UTF-8 to letters of Windows-1252.
+_TO_WINDOWS_1252 = {
     0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
 }
 
@@ -45,14 +45,14 @@ class Text:
     path: Path
     content: str
     # The first line that was not UTF-8, and so was read as Windows-1252.
-    legacy_line: int | None = None
+    non_utf8_line: int | None = None
 
     @property
     def warnings(self) -> list[str]:
-        if self.legacy_line is None:
+        if self.non_utf8_line is None:
             return []
         return [
-            f"{self.path}, line {self.legacy_line}: the encoding is not UTF-8, so letters were "
+            f"{self.path}, line {self.non_utf8_line}: the encoding is not UTF-8, so letters were "
             "read as Windows-1252. Numbers are not affected; if names look wrong, save as UTF-8."
         ]
 
@@ -67,7 +67,7 @@ def read_text(path: Path, limit: int) -> Text:
     head = content[:_HEAD_BYTES]
     if len(_CONTROL.findall(head)) > max(1, len(head) // 20):
         raise InputError(f"{path} is a binary file, not text; export it as plain text")
-    # Python's csv module writes \r\r\n on Windows, and joined files keep their marks.
+    # Python's csv module writes \r\r\n on Windows, and joined files have byte order marks inside.
     for old, new in (("\r\r\n", "\n"), ("\r\n", "\n"), ("\r", "\n"), ("\ufeff", "")):
         content = content.replace(old, new)
     content = content.removesuffix("\x1a")  # the end-of-file mark of DOS
@@ -75,13 +75,13 @@ def read_text(path: Path, limit: int) -> Text:
         content = _CODE_FENCE.sub("", content)
     if not content or content.isspace():
         raise InputError(f"{path} is empty; save or export it again")
-    legacy_line = None
+    non_utf8_line = None
     if not content.isascii():
         if undecoded := _UNDECODED.search(content):
-            legacy_line = content.count("\n", 0, undecoded.start()) + 1
-            content = content.translate(_WESTERN)
+            non_utf8_line = content.count("\n", 0, undecoded.start()) + 1
+            content = content.translate(_TO_WINDOWS_1252)
         content = unicodedata.normalize("NFC", content)
-    return Text(path, content, legacy_line)
+    return Text(path, content, non_utf8_line)
 
 
 def _decoded(path: Path, data: bytes) -> str:

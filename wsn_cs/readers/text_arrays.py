@@ -15,17 +15,17 @@ from wsn_cs.readers.limits import MAX_TABLE_BYTES, require_memory
 from wsn_cs.readers.separators import Row
 from wsn_cs.readers.tables import Table, parse_table
 from wsn_cs.readers.text import Text, read_text
-from wsn_cs.readers.variables import Wanted
+from wsn_cs.readers.variables import ArrayRequest
 
 _COMPLEX_PARTS = (["re", "im"], ["real", "imag"], ["real", "imaginary"])
 _COUNTER_NAMES = ("id", "no", "node", "sample", "i")
 
 
-def read_text_array(wanted: Wanted) -> NDArray[Any]:
+def read_text_array(request: ArrayRequest) -> NDArray[Any]:
     """A finite 2-D array, without any header and row labels. Raises InputError."""
-    text = read_text(wanted.path, MAX_TABLE_BYTES)
+    text = read_text(request.path, MAX_TABLE_BYTES)
     _refuse_other_layouts(text)
-    table = parse_table(text, several_columns=not wanted.is_vector)
+    table = parse_table(text, several_columns=not request.is_vector)
     del text
     columns = slice(1 if _has_labels(table) else 0, _end_of_numbers(table))
     width = columns.stop - columns.start
@@ -41,11 +41,13 @@ def read_text_array(wanted: Wanted) -> NDArray[Any]:
             array[:count] = real[:count]
         array[count] = values
         count += 1
-    return _as_vector(table, array[:count], columns, wanted) if wanted.is_vector else array[:count]
+    return (
+        _as_vector(table, array[:count], columns, request) if request.is_vector else array[:count]
+    )
 
 
 def _refuse_other_layouts(text: Text) -> None:
-    """These look like tables under a comment, but their rows are not the array's."""
+    """Matrix Market and Octave files look like tables, but would be read as the wrong array."""
     head = text.content[:1000]
     if head.startswith("%%MatrixMarket"):
         raise InputError(
@@ -78,8 +80,8 @@ def _end_of_numbers(table: Table) -> int:
 
 
 def _row_values(table: Table, row: Row, columns: slice) -> NDArray[Any]:
-    if misfit := table.misfit(row):
-        raise error_at(table.path, row.line, f"{misfit}; give every row the same length")
+    if width_error := table.width_error(row):
+        raise error_at(table.path, row.line, f"{width_error}; give every row the same length")
     cells = row.cells[columns]
     if table.notation.decimal != "," and "_" not in table.lines[row.line - 1]:
         try:
@@ -104,12 +106,14 @@ def _value(table: Table, row: Row, column: int) -> complex:
     return value
 
 
-def _as_vector(table: Table, array: NDArray[Any], columns: slice, wanted: Wanted) -> NDArray[Any]:
+def _as_vector(
+    table: Table, array: NDArray[Any], columns: slice, request: ArrayRequest
+) -> NDArray[Any]:
     if [simplified(name) for name in table.names[columns]] in _COMPLEX_PARTS:
         return np.asarray(array[:, 0] + 1j * array[:, 1])
     # pandas names an unnamed column 0, and writes the floats below it with a point.
     top, *others = (row.cells for row in table.sample)
-    one_over = wanted.length is not None and len(array) == wanted.length + 1
-    if one_over and top == ["0"] and not table.headers:
+    one_too_many = request.length is not None and len(array) == request.length + 1
+    if one_too_many and top == ["0"] and not table.headers:
         return array if any(cells[0].lstrip("-").isdecimal() for cells in others) else array[1:]
     return array

@@ -1,7 +1,8 @@
-"""Measurements by time and channel, to each link's average and its replay.
+"""Turns measurements by time and channel into each link's mean delivery and its trace.
 
-A trace says nothing about the rows that it lacks, and three conventions exist. They are told
-apart by whether zeros are listed, and by whether unchanged values are listed again.
+A missing row can mean three things. If unchanged values are rarely repeated, the file logs
+changes, and the last value holds. Otherwise it is periodic: a missing row was not measured if the
+file lists zeros, and is a zero if it lists none.
 """
 
 from collections import defaultdict
@@ -13,16 +14,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wsn_cs.readers.drafts import Draft, Names
 from wsn_cs.readers.limits import require_memory
 from wsn_cs.readers.site import LinkTrace
+from wsn_cs.readers.site_builder import NamePair, SiteBuilder
 
 # One link on one channel: its delivery probability by time, in ascending order.
 Series = dict[float, float]
 ByChannel = dict[int | None, Series]
 
-# A log of changes repeats a value only by accident.
-_REPEATS_WHEN_MEASURED = 0.1
+# The share of rows that repeat the previous value, below which a file is a log of changes.
+_LEAST_REPEATS_IF_PERIODIC = 0.1
 _MEMORY_PER_POINT = 100
 
 
@@ -34,33 +35,35 @@ class Measurement(NamedTuple):
     pdr: float
 
 
-def add_traces(draft: Draft, rows: list[Measurement], burst: float, stop: float | None) -> None:
-    """Fill in the draft's links and traces. `burst` is the longest that one burst lasts."""
+def add_traces(
+    builder: SiteBuilder, rows: list[Measurement], burst: float, stop: float | None
+) -> None:
+    """Fill in the builder's links and traces. `burst` is the longest that one burst lasts."""
     channels = sorted({row.channel for row in rows if row.channel is not None}) or [0]
     rows = sorted(_on_each_channel(rows, channels), key=attrgetter("seconds"))
     start, last = rows[0].seconds, rows[-1].seconds
-    listed = _listed(rows)
+    listed = _by_link(rows)
     steps = [s for link in listed.values() for one in link.values() for s in pairwise(one.items())]
     repeats = sum(before[1] == after[1] for before, after in steps)
-    measured = repeats >= _REPEATS_WHEN_MEASURED * len(steps)
+    periodic = repeats >= _LEAST_REPEATS_IF_PERIODIC * len(steps)
     has_zeros = any(row.pdr == 0 for row in rows)
     # Without a later stop date, the last values hold for one usual interval.
     usual = median(after[0] - before[0] for before, after in steps) if steps else 1.0
     end = stop if stop is not None and stop > last else last + usual
-    omits_zeros = measured and not has_zeros
-    links = _with_zeros(rows, burst, str(draft.source)) if omits_zeros else listed
-    draft.links = {}
+    omits_zeros = periodic and not has_zeros
+    links = _with_zeros(rows, burst, str(builder.source)) if omits_zeros else listed
+    builder.links = {}
     for pair, by_channel in links.items():
-        count = len(by_channel) if measured and has_zeros else len(channels)
-        trace = _replay(by_channel, count, start, from_start=measured)
-        draft.traces[pair] = trace
+        count = len(by_channel) if periodic and has_zeros else len(channels)
+        trace = _link_trace(by_channel, count, start, from_start=periodic)
+        builder.traces[pair] = trace
         if omits_zeros:
-            draft.links[pair] = sum(fmean(one.values()) for one in by_channel.values()) / count
+            builder.links[pair] = sum(fmean(one.values()) for one in by_channel.values()) / count
         else:
             spans = np.diff(trace.times, append=end - start)
-            draft.links[pair] = min(1.0, round(float(trace.pdr @ spans / spans.sum()), 12))
+            builder.links[pair] = min(1.0, round(float(trace.pdr @ spans / spans.sum()), 12))
     if added := _points(links) - _points(listed) if omits_zeros else 0:
-        draft.warn(
+        builder.warn(
             f"no row has a pdr of 0, so the {added:,} times that a sender was measured with no row "
             "for one of its receivers count as 0. If values should hold until the link's next "
             "row instead, add any row with a pdr of 0."
@@ -77,18 +80,18 @@ def _on_each_channel(rows: list[Measurement], channels: list[int]) -> Iterator[M
             yield row
 
 
-def _listed(rows: list[Measurement]) -> dict[Names, ByChannel]:
-    links: dict[Names, ByChannel] = defaultdict(lambda: defaultdict(dict))
+def _by_link(rows: list[Measurement]) -> dict[NamePair, ByChannel]:
+    links: dict[NamePair, ByChannel] = defaultdict(lambda: defaultdict(dict))
     for seconds, sender, receiver, channel, pdr in rows:
         links[sender, receiver][channel][seconds] = pdr
     return links
 
 
-def _points(links: dict[Names, ByChannel]) -> int:
+def _points(links: dict[NamePair, ByChannel]) -> int:
     return sum(len(series) for link in links.values() for series in link.values())
 
 
-def _with_zeros(rows: list[Measurement], burst: float, source: str) -> dict[Names, ByChannel]:
+def _with_zeros(rows: list[Measurement], burst: float, source: str) -> dict[NamePair, ByChannel]:
     """Give every receiver that ever hears a sender a value in each of that sender's bursts."""
     sent: dict[tuple[str, int | None], list[Measurement]] = defaultdict(list)
     receivers: dict[str, dict[str, None]] = defaultdict(dict)
@@ -98,7 +101,7 @@ def _with_zeros(rows: list[Measurement], burst: float, source: str) -> dict[Name
     bursts = {key: _bursts(own, burst) for key, own in sent.items()}
     points = sum(len(own) * len(receivers[sender]) for (sender, _), own in bursts.items())
     require_memory(_MEMORY_PER_POINT * points, f"the trace in {source}")
-    links: dict[Names, ByChannel] = defaultdict(dict)
+    links: dict[NamePair, ByChannel] = defaultdict(dict)
     for (sender, channel), own in bursts.items():
         for receiver in receivers[sender]:
             links[sender, receiver][channel] = {at: heard.get(receiver, 0.0) for at, heard in own}
@@ -117,7 +120,7 @@ def _bursts(rows: list[Measurement], longest: float) -> list[tuple[float, dict[s
     return bursts
 
 
-def _replay(by_channel: ByChannel, count: int, start: float, from_start: bool) -> LinkTrace:
+def _link_trace(by_channel: ByChannel, count: int, start: float, from_start: bool) -> LinkTrace:
     """The mean over `count` channels. With `from_start`, a first value also holds before it."""
     times = np.array(sorted({start}.union(*by_channel.values())))
     total = np.zeros(len(times))

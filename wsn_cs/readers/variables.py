@@ -1,4 +1,4 @@
-"""Which variable of a .mat or .npz file is meant."""
+"""Chooses the variable to read from a .mat or .npz file."""
 
 import math
 from dataclasses import dataclass
@@ -9,9 +9,9 @@ from wsn_cs.errors import InputError, listing
 from wsn_cs.readers.files import quoted
 from wsn_cs.readers.headers import simplified
 
-Role = Literal["matrix", "measurements", "truth", "weights"]
+ArrayRole = Literal["matrix", "measurements", "truth", "weights"]
 
-_USUAL_NAMES: dict[Role, set[str]] = {
+_USUAL_NAMES: dict[ArrayRole, set[str]] = {
     "matrix": {"a", "phi", "theta", "u", "h", "matrix", "sensingmatrix", "measurementmatrix"},
     "measurements": {"y", "b", "d", "measurements", "observations"},
     "truth": {"x", "x0", "xtrue", "truth", "signal"},
@@ -31,11 +31,11 @@ class Variable:
 
 
 @dataclass(frozen=True)
-class Wanted:
+class ArrayRequest:
     """What the caller asks of an array file."""
 
     path: Path
-    role: Role
+    role: ArrayRole
     name: str | None = None
     rows: int | None = None
     columns: int | None = None
@@ -73,7 +73,7 @@ class Wanted:
     def _candidates(self, variables: list[Variable]) -> list[Variable]:
         fitting = [variable for variable in variables if self._has_form(variable)]
         usual = [v for v in fitting if simplified(v.name) in _USUAL_NAMES[self.role]]
-        if self.is_vector:  # a square matrix must not turn `y` into the truth
+        if self.is_vector:  # with a square matrix, `y` also has the length of the truth
             taken = _USUAL_NAMES["truth" if self.role == "measurements" else "measurements"]
             fitting = [variable for variable in fitting if simplified(variable.name) not in taken]
         found = usual or fitting

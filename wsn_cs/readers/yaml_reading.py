@@ -1,7 +1,7 @@
 """YAML 1.2 to plain data.
 
-ruamel.yaml parses. Values are built from its events, so that the limits hold before anything
-grows, no tag can construct an object, and a `%YAML 1.1` directive cannot change a number.
+ruamel.yaml parses. Values are built from its events, so that size limits are checked
+early, no tag can construct an object, and a `%YAML 1.1` directive cannot change a number.
 """
 
 import copy
@@ -12,7 +12,7 @@ from typing import Any
 
 from wsn_cs.errors import InputError, Keys
 from wsn_cs.readers.files import error_at, quoted
-from wsn_cs.readers.key_lines import KeyLines, record, refuse_repeat
+from wsn_cs.readers.key_lines import KeyLines, record_line, refuse_duplicate
 from wsn_cs.readers.limits import MAX_ALIASED_VALUES, MAX_NESTING
 
 _WORDS = {
@@ -29,7 +29,7 @@ _INTEGER_KEY = re.compile("0|-?[1-9][0-9]{0,99}")
 _LONGEST_NUMBER = 1000
 _CORE_TAG = "tag:yaml.org,2002:"
 _TAGGED_TYPES = {"int": int, "float": float, "bool": bool, "null": type(None)}
-_NO_BREAK_MEND = "replace the no-break space with an ordinary one"
+_NO_BREAK_ADVICE = "replace the no-break space with an ordinary one"
 
 
 def plain_value(text: str) -> Any:
@@ -57,13 +57,13 @@ def parse_yaml(text: str, source: Path | str) -> tuple[Any, KeyLines]:
         return builder.document(), builder.lines
     except MarkedYAMLError as error:
         mark, problem = error.problem_mark or error.context_mark, str(error.problem)
-        mend = "check the indentation, the brackets and the space after each colon"
+        advice = "check the indentation, the brackets and the space after each colon"
         if "escape" in f"{problem} {error.context}" or "double-quoted" in str(error.context):
-            mend = "close the quotes, and write a path with backslashes in single quotes"
+            advice = "close the quotes, and write a path with backslashes in single quotes"
         elif error.context_mark and error.context_mark.line != mark.line:
-            mend += f", from line {error.context_mark.line + 1} on"
+            advice += f", from line {error.context_mark.line + 1} on"
         problem = f"not valid YAML ({problem})"
-        raise syntax_error(source, text, mark.line + 1, mark.column + 1, problem, mend) from None
+        raise syntax_error(source, text, mark.line + 1, mark.column + 1, problem, advice) from None
     except InputError:
         raise
     except (YAMLError, AssertionError, ValueError, OverflowError) as error:
@@ -75,17 +75,17 @@ def parse_yaml(text: str, source: Path | str) -> tuple[Any, KeyLines]:
 
 
 def syntax_error(
-    source: Path | str, text: str, line: int, column: int, problem: str, mend: str
+    source: Path | str, text: str, line: int, column: int, problem: str, advice: str
 ) -> InputError:
-    """A parser's complaint, with a better mend where an invisible character is the cause."""
+    """A parser's error, with other advice if a tab or a look-alike character is the cause."""
     written = "".join(text.split("\n")[line - 1 : line])
     if "\xa0" in written:
-        mend = _NO_BREAK_MEND
+        advice = _NO_BREAK_ADVICE
     elif "\t" in written and "YAML" in problem:
-        mend = "replace the tab with spaces"
+        advice = "replace the tab with spaces"
     elif re.search("[“”‘’]", written):
-        mend = "replace the curly quotes with straight ones"
-    return InputError(f"{source}, line {line}, column {column}: {problem}; {mend}")
+        advice = "replace the curly quotes with straight ones"
+    return InputError(f"{source}, line {line}, column {column}: {problem}; {advice}")
 
 
 def _kind(event: Any) -> str:
@@ -96,11 +96,13 @@ def _line(event: Any) -> int:
     return int(event.start_mark.line) + 1
 
 
-def _extent(value: Any) -> tuple[int, int]:
+def _size_and_depth(value: Any) -> tuple[int, int]:
     """How many values this holds, and how deep."""
     if not isinstance(value, dict | list):
         return 1, 0
-    inner = [_extent(item) for item in (value.values() if isinstance(value, dict) else value)]
+    inner = [
+        _size_and_depth(item) for item in (value.values() if isinstance(value, dict) else value)
+    ]
     return 1 + sum(count for count, _ in inner), 1 + max((depth for _, depth in inner), default=0)
 
 
@@ -153,14 +155,14 @@ class _Builder:
 
     def _text(self, event: Any) -> str:
         if not event.style and "\xa0" in event.value:
-            raise self._error(event, f"{_NO_BREAK_MEND}, or put the text in quotes")
+            raise self._error(event, f"{_NO_BREAK_ADVICE}, or put the text in quotes")
         return str(event.value)
 
     def _sequence(self, keys: Keys) -> list[Any]:
         items: list[Any] = []
         while _kind(event := next(self._events)) != "SequenceEnd":
             inner = (*keys, len(items))
-            record(self.lines, inner, _line(event), self._source)
+            record_line(self.lines, inner, _line(event), self._source)
             items.append(self._value(event, inner))
         return items
 
@@ -172,8 +174,8 @@ class _Builder:
                 raise self._error(event, "a key must be a name or a number; check the brackets")
             text, plain = self._text(event), not (event.style or event.tag)
             inner = (*keys, int(text) if plain and _INTEGER_KEY.fullmatch(text) else text)
-            refuse_repeat(self.lines, inner, _line(event), self._source)
-            record(self.lines, inner, _line(event), self._source)
+            refuse_duplicate(self.lines, inner, _line(event), self._source)
+            record_line(self.lines, inner, _line(event), self._source)
             value = self._value(next(self._events), inner)
             if not (plain and text == "<<"):
                 items[inner[-1]] = value
@@ -190,7 +192,7 @@ class _Builder:
             reason = f"no finished value above is marked &{event.anchor}; mark one, or use quotes"
             raise self._error(event, reason)
         value = self._anchors[event.anchor]
-        count, depth = _extent(value)
+        count, depth = _size_and_depth(value)
         self._aliased += count
         if self._aliased > MAX_ALIASED_VALUES:
             reason = f"aliases expand to more than {MAX_ALIASED_VALUES:,} values; use fewer"

@@ -1,4 +1,4 @@
-"""Plain data to YAML that reads back exactly."""
+"""Writes plain data as YAML that reads back exactly."""
 
 import io
 import math

@@ -1,4 +1,4 @@
-"""XML without entities or namespaces, whose elements know their lines."""
+"""Parses XML into elements with line numbers. Refuses entities, and drops namespaces."""
 
 import math
 import re

@@ -1,4 +1,4 @@
-"""A site while it is being read: ids are still text, and rejected rows are collected."""
+"""Collects nodes, links and rejected rows while a site is read. Ids are text until `build`."""
 
 import re
 from collections.abc import Iterable
@@ -11,11 +11,11 @@ from wsn_cs.readers.limits import MAX_NAMED_ROWS
 from wsn_cs.readers.site import LinkTrace, LogisticLoss, Position, Site, UnitDisk
 from wsn_cs.types import NodeId
 
-Names = tuple[str, str]
+NamePair = tuple[str, str]
 
 _PLAIN_INTEGER = re.compile("0|-?[1-9][0-9]{0,99}")
 # A table that went through floating point writes 12 as 12.0, or as 1.200000e+01.
-_FLOATED_INTEGER = re.compile(r"(?:0|[1-9][0-9]{0,14})[.,]0+|[0-9]\.[0-9]{4,30}[eE]\+0{1,2}[0-9]")
+_INTEGER_AS_FLOAT = re.compile(r"(?:0|[1-9][0-9]{0,14})[.,]0+|[0-9]\.[0-9]{4,30}[eE]\+0{1,2}[0-9]")
 
 
 def whole_number(name: str) -> int | None:
@@ -24,34 +24,34 @@ def whole_number(name: str) -> int | None:
 
 
 def node_name(cell: str) -> str:
-    """One spelling for `12` and `12.0`."""
-    if cell.isalnum() or not _FLOATED_INTEGER.fullmatch(cell):
+    """The id in a cell, with `12.0` written as `12`."""
+    if cell.isalnum() or not _INTEGER_AS_FLOAT.fullmatch(cell):
         return cell
     value = float(cell.replace(",", "."))
     return str(int(value)) if value.is_integer() else cell
 
 
 @dataclass
-class Draft:
+class SiteBuilder:
     source: Path | str
     warnings: list[str] = field(default_factory=list)
     nodes: dict[str, None] = field(default_factory=dict)  # in the file's order
     positions: dict[str, Position] = field(default_factory=dict)
-    links: dict[Names, float] | None = None
-    traces: dict[Names, LinkTrace] = field(default_factory=dict)
+    links: dict[NamePair, float] | None = None
+    traces: dict[NamePair, LinkTrace] = field(default_factory=dict)
     medium: UnitDisk | LogisticLoss | None = None
     # The line on which each node's position, and each link, was given.
-    lines: dict[str | Names, int | None] = field(default_factory=dict)
+    lines: dict[str | NamePair, int | None] = field(default_factory=dict)
     rejected: list[tuple[int | None, str]] = field(default_factory=list)
 
-    def warn(self, doubt: str) -> None:
-        self.warnings.append(f"{self.source}: {doubt}")
+    def warn(self, warning: str) -> None:
+        self.warnings.append(f"{self.source}: {warning}")
 
     def reject(self, line: int | None, reason: str) -> None:
         self.rejected.append((line, reason))
 
     def require_mostly_accepted(self, rows: int) -> None:
-        """When most rows are bad, the file has been misunderstood."""
+        """Raise InputError if most rows were rejected, as the columns are then likely wrong."""
         if 2 * len(self.rejected) > rows:
             line, reason = self.rejected[0]
             share = f"{len(self.rejected)} of {rows} rows cannot be used"
@@ -80,10 +80,12 @@ class Draft:
             )
             raise error_at(self.source, line, reason)
 
-    def site(self) -> Site:
+    def build(self) -> Site:
         """Raises InputError if there are no nodes."""
         if not self.nodes:
-            raise InputError(" ".join([f"{self.source} has no nodes; add some.", *self.notes()]))
+            raise InputError(
+                " ".join([f"{self.source} has no nodes; add some.", *self.all_warnings()])
+            )
         ids = _typed_ids(self.nodes)
         links = {(ids[a], ids[b]): pdr for (a, b), pdr in (self.links or {}).items() if pdr > 0}
         traces = {(ids[a], ids[b]): trace for (a, b), trace in self.traces.items()}
@@ -93,10 +95,10 @@ class Draft:
             None if self.links is None else links,
             {pair: trace for pair, trace in traces.items() if pair in links},
             self.medium,
-            self.notes(),
+            self.all_warnings(),
         )
 
-    def notes(self) -> list[str]:
+    def all_warnings(self) -> list[str]:
         """The warnings, with one for each of the first rejected rows."""
         rejected = sorted(self.rejected, key=lambda item: item[0] or 0)
         named = [
