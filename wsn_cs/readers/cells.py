@@ -78,6 +78,12 @@ class Notation:
             raise NumberError(f"{quoted(cell)} is not a number; write it like -12.5, with no unit")
         return value
 
+    def number_or_nan(self, cell: str) -> float:
+        try:
+            return self.number(cell)
+        except NumberError:
+            return math.nan
+
     def _resolve_mark(self, cell: str, mark: str) -> str:
         """`1,234` and `1.234` mean different things in different countries."""
         if mark == self.decimal or (mark == "." and self.decimal != ","):
@@ -97,11 +103,20 @@ def is_missing(cell: str) -> bool:
 def kind_of(cell: str) -> Kind:
     if is_missing(cell):
         return Kind.MISSING
-    if _parse_number(cell.removesuffix("%").rstrip()) is not None:
-        return Kind.NUMBER
-    if complex_number(cell) is not None:
+    real = _parse_number(cell.removesuffix("%").rstrip())
+    if real is not None or complex_number(cell) is not None:
         return Kind.NUMBER
     return Kind.NUMBER_LIKE if _NUMBER_LIKE.search(cell) else Kind.WORD
+
+
+def is_integer(name: str) -> bool:
+    """Whether an id or a key is written as an integer. `007` and `1e3` are text."""
+    return re.fullmatch("0|-?[1-9][0-9]{0,99}", name) is not None
+
+
+def is_counting(cells: list[str]) -> bool:
+    """Whether the cells are 0, 1, 2, ... or 1, 2, 3, ..."""
+    return any(cells == [str(n + first) for n in range(len(cells))] for first in (0, 1))
 
 
 def complex_number(cell: str) -> complex | None:

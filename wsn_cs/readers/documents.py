@@ -12,7 +12,7 @@ from typing import Any
 from wsn_cs.errors import InputError, Keys
 from wsn_cs.readers.files import error_at, quoted
 from wsn_cs.readers.key_lines import KeyLines, json_lines, toml_lines
-from wsn_cs.readers.limits import MAX_DOCUMENT_BYTES, MAX_NESTING
+from wsn_cs.readers.limits import MAX_DOCUMENT_BYTES, TOO_DEEP
 from wsn_cs.readers.text import read_text
 from wsn_cs.readers.yaml_reading import parse_yaml, syntax_error
 from wsn_cs.readers.yaml_writing import dump_yaml
@@ -45,14 +45,12 @@ def read_document(path: Path) -> Document:
     text = read_text(path, MAX_DOCUMENT_BYTES)
     suffix = Path(path.name.lower().removesuffix(".gz").removesuffix(".txt")).suffix
     parse = {".toml": _parse_toml, ".json": _parse_json}.get(suffix, parse_yaml)
-    not_utf8 = error_at(
-        path, text.non_utf8_line, "the encoding is not UTF-8; save the file as UTF-8"
-    )
     try:
         data, lines = parse(text.content, path)
     except InputError:
         if text.non_utf8_line:  # a byte of a two-byte letter may have been read as a backslash
-            raise not_utf8 from None
+            reason = "the encoding is not UTF-8; save the file as UTF-8"
+            raise error_at(path, text.non_utf8_line, reason) from None
         raise
     if not isinstance(data, dict):
         found = {list: "a list", type(None): "no settings"}.get(type(data), "plain text")
@@ -84,7 +82,7 @@ def _parse_json(text: str, path: Path) -> tuple[Any, KeyLines]:
         problem = f"not valid JSON ({error.msg})"
         raise syntax_error(path, text, error.lineno, error.colno, problem, advice) from None
     except RecursionError:
-        raise error_at(path, None, f"nested more than {MAX_NESTING} deep; flatten it") from None
+        raise error_at(path, None, TOO_DEEP) from None
     except ValueError:
         raise error_at(path, None, "a number has too many digits; shorten it") from None
     return data, json_lines(text, path)

@@ -8,11 +8,11 @@ import unicodedata
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from io import BufferedIOBase, BufferedReader
+from io import BufferedReader
 from pathlib import Path
 
 from wsn_cs.errors import InputError
-from wsn_cs.readers.limits import MIB, require_memory, size_text
+from wsn_cs.readers.limits import require_memory, size_text
 
 _GZIP_MAGIC = b"\x1f\x8b"
 # A file's bytes, text and lines are all in memory while it is decoded.
@@ -63,7 +63,7 @@ def read_bytes(path: Path, limit: int) -> bytes:
             return stream.read()
         try:
             with gzip.GzipFile(fileobj=stream) as unpacked:
-                size = _length(unpacked, limit)
+                size = unpacked.seek(limit + 1)  # stops at the end, and keeps nothing
                 if size > limit:
                     raise _too_large(path, "unpacks to too much", limit)
                 require_memory(_MEMORY_PER_BYTE * size, f"reading {path}")
@@ -71,14 +71,6 @@ def read_bytes(path: Path, limit: int) -> bytes:
                 return unpacked.read()
         except (gzip.BadGzipFile, EOFError, zlib.error) as error:
             raise InputError(f"{path} is a damaged gzip file ({error}); copy it again") from None
-
-
-def _length(stream: BufferedIOBase, limit: int) -> int:
-    """Count without keeping, and stop past the limit."""
-    size = 0
-    while size <= limit and (block := stream.read(MIB)):
-        size += len(block)
-    return size
 
 
 def _too_large(path: Path, fact: str, limit: int) -> InputError:

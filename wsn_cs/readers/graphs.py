@@ -97,9 +97,8 @@ def _data(element: Element, keys: dict[str | None, Element]) -> dict[str, str]:
 def _add_graph(builder: SiteBuilder, nodes: list[_Node], edges: list[_Edge]) -> SiteBuilder:
     for node in nodes:
         if node.name in builder.nodes:
-            raise error_at(
-                builder.source, node.line, f"two nodes are named {node.name}; rename one"
-            )
+            reason = f"two nodes are named {node.name}; rename one"
+            raise error_at(builder.source, node.line, reason)
         builder.nodes[node.name] = None
         if position := _position(builder, node):
             builder.place(node.line, node.name, position)

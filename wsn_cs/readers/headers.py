@@ -6,11 +6,12 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from statistics import multimode
 
 from wsn_cs.errors import listing
-from wsn_cs.readers.cells import Kind, kind_of
+from wsn_cs.readers.cells import Kind, is_counting, kind_of
 from wsn_cs.readers.files import error_at
-from wsn_cs.readers.separators import SPACES, Row, commonest
+from wsn_cs.readers.separators import SPACES, Row
 
 HeaderTest = Callable[[list[str]], bool]
 
@@ -50,7 +51,7 @@ def filled_width(cells: list[str]) -> int:
 def find_layout(path: Path, rows: list[Row], separator: str, is_header: HeaderTest) -> TableLayout:
     """Sort the first rows into titles, headers and data. `is_header` recognizes known names."""
     body = rows[len(rows) // 2 :]
-    width = commonest(len(row.cells) for row in body)
+    width = max(multimode(len(row.cells) for row in body))
     kinds = [_column_kind(body, column) for column in range(width)]
     first = _first_data_row(rows, kinds, separator, is_header)
     above, data = [row for row in rows[:first] if any(row.cells)], rows[first:]
@@ -97,11 +98,12 @@ def _first_data_row(rows: list[Row], kinds: list[Kind], separator: str, known: H
     # A row such as `Interval,30` looks like data, but is a title if a header follows it.
     for index in range(first, len(top)):
         cells = top[index].cells
+        is_full = filled_width(cells) >= len(kinds)
         if _is_data(cells, kinds, separator):
-            is_detail = kind_of(cells[0]) is Kind.WORD and not _is_like_data(cells, kinds)
-            if any(cells) and not is_detail:
+            is_title = kind_of(cells[0]) is Kind.WORD and not (kinds[0] is Kind.WORD and is_full)
+            if any(cells) and not is_title:
                 break
-        elif filled_width(cells) >= len(kinds) and _is_all_words(cells):
+        elif is_full and all(kind_of(cell) is Kind.WORD for cell in cells if cell):
             return _next_data_row(rows, index + 1, kinds, separator)
     return first
 
@@ -128,14 +130,6 @@ def _is_data(cells: list[str], kinds: list[Kind], separator: str) -> bool:
     return Kind.WORD not in own or filled_width(cells) >= len(kinds) or any(cells[1:])
 
 
-def _is_like_data(cells: list[str], kinds: list[Kind]) -> bool:
-    return kinds[0] is Kind.WORD and filled_width(cells) >= len(kinds)
-
-
-def _is_all_words(cells: list[str]) -> bool:
-    return all(kind_of(cell) is Kind.WORD for cell in cells if cell)
-
-
 def _is_numbered_header(cells: list[str], below: list[Row], kinds: list[Kind]) -> bool:
     """Columns named by numbers: `time,1,2,3`, or pandas' `,0,1,2` and `0,1,2`."""
     corner, names = cells[0], cells[1 : filled_width(cells)]
@@ -145,9 +139,8 @@ def _is_numbered_header(cells: list[str], below: list[Row], kinds: list[Kind]) -
         counting = len(names) > 1 and names == [str(n + 1) for n in range(len(names))]
         return counting and not any(c.lstrip("-").isdecimal() for row in below for c in row.cells)
     if corner == "":
-        counting = any(names == [str(n + base) for n in range(len(names))] for base in (0, 1))
         labelled = kinds[0] is not Kind.NUMBER or _has_row_numbers(below)
-        return counting and labelled and all(row.cells[0] for row in below)
+        return is_counting(names) and labelled and all(row.cells[0] for row in below)
     return kinds[0] is not Kind.WORD and _INDEX_NAME.fullmatch(without_unit(corner)) is not None
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from wsn_cs.errors import Keys
 from wsn_cs.readers.files import error_at, quoted
-from wsn_cs.readers.limits import MAX_DOCUMENT_VALUES, MAX_NESTING
+from wsn_cs.readers.limits import MAX_DOCUMENT_VALUES, MAX_NESTING, TOO_DEEP
 
 KeyLines = dict[Keys, int]
 
@@ -26,7 +26,7 @@ _TOML_TOKEN = re.compile(
 def record_line(lines: KeyLines, keys: Keys, line: int, source: Path | str) -> None:
     """Note where a value first appears, within the limits on nesting and size."""
     if len(keys) > MAX_NESTING:
-        raise error_at(source, line, f"nested more than {MAX_NESTING} deep; flatten it")
+        raise error_at(source, line, TOO_DEEP)
     if len(lines) >= MAX_DOCUMENT_VALUES:
         reason = f"more than {MAX_DOCUMENT_VALUES:,} values; move long lists to their own file"
         raise error_at(source, line, reason)

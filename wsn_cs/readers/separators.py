@@ -2,11 +2,11 @@
 
 import csv
 import re
-from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
+from statistics import multimode
 from typing import NamedTuple
 
 from wsn_cs.errors import InputError
@@ -119,11 +119,6 @@ def sample_end(lines: list[str], start: int) -> int:
     return len(lines)
 
 
-def commonest(counts: Iterable[int]) -> int:
-    """The most frequent count; of equally frequent ones, the largest."""
-    return max(Counter(counts).items(), key=lambda item: item[::-1])[0]
-
-
 def detect_splitter(path: Path, lines: list[str], start: int, several_columns: bool) -> Splitter:
     """Use the second half of the sample, as titles may come first. Raises InputError."""
     stop = sample_end(lines, start)
@@ -214,11 +209,11 @@ def _commas_are_decimal(
 
 def _space_splitter(sample: list[str], body: list[str]) -> Splitter:
     indented = all(line.startswith(" ") for line in body)
-    width = commonest(len(line.split(" ")) - indented for line in body)
+    width = max(multimode(len(line.split(" ")) - indented for line in body))
     # Only a full row of data, with single spaces throughout, shows that two mean an empty cell.
     for line in reversed(sample):
         words = _words(line)
         full = len(words) == width == len(line.split(" ")) - indented
         if full and (line in body or Kind.NUMBER in map(kind_of, words[1:])):
             return Splitter(SPACES, width, single_spaced=True, indented=indented)
-    return Splitter(SPACES, commonest(len(_words(line)) for line in body))
+    return Splitter(SPACES, max(multimode(len(_words(line)) for line in body)))

@@ -107,7 +107,7 @@ def _matching_rows(table: Table, where: Where) -> Iterator[Row]:
 
 
 def _describe_column(table: Table, column: int) -> str:
-    cells = dict.fromkeys(row.cells[column] for row in table.rows() if not table.width_error(row))
+    cells = dict.fromkeys(table.column(column))
     return f"{table.label(column)} holds {listing([quoted(cell) for cell in cells])}"
 
 
@@ -120,14 +120,11 @@ def _equals(value: str | int | float, notation: Notation) -> Callable[[str], boo
     if not is_number or (isinstance(value, int) and abs(value) >= 2**53):
         return lambda cell: cell == text
     number = float(value)
-    return lambda cell: cell == text or _number_or_nan(cell, notation) == number
+    return lambda cell: cell == text or _finite_or_nan(cell, notation) == number
 
 
-def _number_or_nan(cell: str, notation: Notation) -> float:
-    try:
-        value = notation.number(cell)
-    except NumberError:
-        return math.nan
+def _finite_or_nan(cell: str, notation: Notation) -> float:
+    value = notation.number_or_nan(cell)
     return value if math.isfinite(value) else math.nan
 
 
@@ -137,13 +134,13 @@ def _collect(
     window, taken = _Window(), 0
     names = [simplified(name) for name in table.names]
     source = next((n for n, name in enumerate(names) if _SOURCE_NAME.fullmatch(name)), None)
-    before: tuple[int, float] | None = None
     for position, row in enumerate(rows, start=-start):
         window.rows_seen += 1
         fits = not table.width_error(row)
-        value = _number_or_nan(row.cells[column], table.notation) if fits else math.nan
+        value = _finite_or_nan(row.cells[column], table.notation) if fits else math.nan
         if position < 0:
-            before = before if math.isnan(value) else (position, value)
+            if not math.isnan(value):
+                window.outside = {position: value}
         elif taken != count:
             if math.isnan(value):
                 _check_gap(table, row, column, missing)
@@ -157,17 +154,14 @@ def _collect(
         elif not math.isnan(value):
             window.outside[position] = value
             break
-    window.outside.update([before] if before else [])
     return window
 
 
 def _check_gap(table: Table, row: Row, column: int, missing: Missing) -> None:
     """Raise InputError unless this row may count as a missing value."""
-    if width_error := table.width_error(row):
+    if reason := table.width_error(row):
         if missing == "error":
-            raise error_at(
-                table.path, row.line, f"{width_error}; mend the row, or {_MISSING_ADVICE}"
-            )
+            raise error_at(table.path, row.line, f"{reason}; mend the row, or {_MISSING_ADVICE}")
         return
     cell = row.cells[column]
     if kind_of(cell) is not Kind.MISSING and re.search(r"\d", cell):

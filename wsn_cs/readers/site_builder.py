@@ -1,26 +1,19 @@
 """Collects nodes, links and rejected rows while a site is read. Ids are text until `build`."""
 
 import re
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from wsn_cs.errors import InputError
+from wsn_cs.readers.cells import is_integer
 from wsn_cs.readers.files import error_at
 from wsn_cs.readers.limits import MAX_NAMED_ROWS
 from wsn_cs.readers.site import LinkTrace, LogisticLoss, Position, Site, UnitDisk
-from wsn_cs.types import NodeId
 
 NamePair = tuple[str, str]
 
-_PLAIN_INTEGER = re.compile("0|-?[1-9][0-9]{0,99}")
 # A table that went through floating point writes 12 as 12.0, or as 1.200000e+01.
 _INTEGER_AS_FLOAT = re.compile(r"(?:0|[1-9][0-9]{0,14})[.,]0+|[0-9]\.[0-9]{4,30}[eE]\+0{1,2}[0-9]")
-
-
-def whole_number(name: str) -> int | None:
-    """The integer that an id plainly is. `007` and `1e3` are text."""
-    return int(name) if _PLAIN_INTEGER.fullmatch(name) else None
 
 
 def node_name(cell: str) -> str:
@@ -83,10 +76,10 @@ class SiteBuilder:
     def build(self) -> Site:
         """Raises InputError if there are no nodes."""
         if not self.nodes:
-            raise InputError(
-                " ".join([f"{self.source} has no nodes; add some.", *self.all_warnings()])
-            )
-        ids = _typed_ids(self.nodes)
+            reason = f"{self.source} has no nodes; add some."
+            raise InputError(" ".join([reason, *self.all_warnings()]))
+        numbered = all(map(is_integer, self.nodes))
+        ids = {name: int(name) if numbered else name for name in self.nodes}
         links = {(ids[a], ids[b]): pdr for (a, b), pdr in (self.links or {}).items() if pdr > 0}
         traces = {(ids[a], ids[b]): trace for (a, b), trace in self.traces.items()}
         return Site(
@@ -108,10 +101,3 @@ class SiteBuilder:
         if more := len(rejected) - len(named):
             named.append(f"{self.source}: {more} more rows were left out.")
         return [*self.warnings, *named]
-
-
-def _typed_ids(names: Iterable[str]) -> dict[str, NodeId]:
-    numbers = {name: whole_number(name) for name in names}
-    integers: dict[str, NodeId] = {name: n for name, n in numbers.items() if n is not None}
-    all_integers = len(integers) == len(numbers)
-    return integers if all_integers else {name: name for name in numbers}

@@ -1,15 +1,16 @@
 """What a deployment table lists, and in which columns: by its header, or else by its content."""
 
+import math
 import re
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Literal
 
 from wsn_cs.errors import InputError, listing
-from wsn_cs.readers.cells import Kind, NumberError, kind_of
+from wsn_cs.readers.cells import Kind, is_counting, is_integer, kind_of
 from wsn_cs.readers.files import error_at
 from wsn_cs.readers.headers import without_unit
-from wsn_cs.readers.site_builder import node_name, whole_number
+from wsn_cs.readers.site_builder import node_name
 from wsn_cs.readers.tables import Table
 
 TableKind = Literal["auto", "positions", "links", "edges"]
@@ -124,7 +125,7 @@ def _header_roles(table: Table, header: list[str]) -> dict[str, int]:
 
 def _unnamed_id(table: Table, axes: tuple[int, ...]) -> int | None:
     """The first column, if it can name the nodes."""
-    cells = _cells(table, 0)
+    cells = table.column(0)
     return 0 if 0 not in axes and _are_ids(cells) and len(set(cells)) == len(cells) else None
 
 
@@ -189,7 +190,7 @@ def _likely_kind(table: Table, columns: list[int], expect_links: bool) -> TableK
         return "positions"
     if not rest:
         return "edges"
-    values = _numbers(table, rest[0])
+    values = [n for n in map(table.notation.number_or_nan, rest[0]) if not math.isnan(n)]
     unique = len(set(first)) == len(first)
     could_be_positions = unique and table.kinds[columns[1]] is Kind.NUMBER
     has_percent = any(cell.endswith("%") for cell in rest[0]) or any(
@@ -207,44 +208,28 @@ def _likely_kind(table: Table, columns: list[int], expect_links: bool) -> TableK
     # Percentages without their sign, if the second column names the same nodes as the first.
     same_nodes = len(set(second) - set(first)) <= (len(rows) > 2)
     no_loops = all(a != b for a, b in zip(first, second, strict=True))
-    if like_probabilities or (
-        same_nodes and no_loops and all(0 < value <= 100 for value in values)
-    ):
+    like_percentages = same_nodes and no_loops and all(0 < value <= 100 for value in values)
+    if like_probabilities or like_percentages:
         raise _ambiguous(table, "the rows could be `id x y` or `sender receiver probability`")
     return "positions"
 
 
 def _begins_with_ids(table: Table, column: int) -> bool:
     """Tell `id x y` from `x y z`."""
-    cells = _cells(table, column)
+    cells = table.column(column)
     names = [node_name(cell) for cell in cells]
-    counting = any(names == [str(n + base) for n in range(len(names))] for base in (0, 1))
-    if _are_ids(cells) and names != cells and not counting:
+    if _are_ids(cells) and names != cells and not is_counting(names):
         raise _error(table, "the columns could be `id x y` or `x y z`; add one as a header")
     return _are_ids(cells)
-
-
-def _cells(table: Table, column: int) -> list[str]:
-    return [row.cells[column] for row in table.rows() if not table.width_error(row)]
 
 
 def _are_ids(cells: list[str]) -> bool:
     """False if any cell is a fraction or is negative, which suggests coordinates."""
     with_symbols = (cell for cell in set(cells) if not cell.isalnum())
     return not any(
-        kind_of(cell) is Kind.NUMBER and (cell[0] in "-−" or whole_number(node_name(cell)) is None)
+        kind_of(cell) is Kind.NUMBER and (cell[0] in "-−" or not is_integer(node_name(cell)))
         for cell in with_symbols
     )
-
-
-def _numbers(table: Table, cells: list[str]) -> list[float]:
-    numbers = []
-    for cell in cells:
-        try:
-            numbers.append(table.notation.number(cell))
-        except NumberError:
-            continue
-    return [number for number in numbers if number == number]  # without NaN
 
 
 def _error(table: Table, reason: str) -> InputError:

@@ -121,18 +121,15 @@ def _add_links(builder: SiteBuilder, table: Table, columns: LinkColumns) -> None
     largest = 0.0
     for row in complete_rows(builder, table):
         try:
-            sender, receiver = (
-                read_id(table, row, columns.sender),
-                read_id(table, row, columns.receiver),
-            )
+            sender = read_id(table, row, columns.sender)
+            receiver = read_id(table, row, columns.receiver)
             probability = 1.0 if value is None else read_probability(table, row, value, percent)
         except RowError as error:
             builder.reject(row.line, str(error))
             continue
         largest = max(largest, probability)
-        builder.link(
-            row.line, sender, receiver, 1 - probability if columns.is_loss else probability
-        )
+        pdr = 1 - probability if columns.is_loss else probability
+        builder.link(row.line, sender, receiver, pdr)
         if value is None:
             builder.link(row.line, receiver, sender, probability)
     if percent and 0 < largest <= 0.01:

@@ -66,6 +66,10 @@ class Table:
             if cells not in self.headers or kind_of(cells[-1]) is Kind.NUMBER:  # not a header again
                 yield row
 
+    def column(self, column: int) -> list[str]:
+        """Its cells in the rows of the right width."""
+        return [row.cells[column] for row in self.rows() if not self.width_error(row)]
+
     def width_error(self, row: Row) -> str | None:
         """A message if the row has the wrong number of cells, and otherwise None."""
         count = len(row.cells)

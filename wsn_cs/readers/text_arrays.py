@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wsn_cs.errors import InputError
-from wsn_cs.readers.cells import Kind, NumberError, complex_number, kind_of
+from wsn_cs.readers.cells import Kind, NumberError, complex_number, is_counting, kind_of
 from wsn_cs.readers.files import error_at, quoted
 from wsn_cs.readers.headers import simplified
 from wsn_cs.readers.limits import MAX_TABLE_BYTES, require_memory
@@ -41,9 +41,8 @@ def read_text_array(request: ArrayRequest) -> NDArray[Any]:
             array[:count] = real[:count]
         array[count] = values
         count += 1
-    return (
-        _as_vector(table, array[:count], columns, request) if request.is_vector else array[:count]
-    )
+    array = array[:count]
+    return _as_vector(table, array, columns, request.length) if request.is_vector else array
 
 
 def _refuse_other_layouts(text: Text) -> None:
@@ -66,7 +65,7 @@ def _has_labels(table: Table) -> bool:
     if table.has_row_labels() and len(set(labels)) == len(labels):
         return True
     if table.headers and simplified(table.names[0]) in _COUNTER_NAMES:
-        return any(labels == [str(n + base) for n in range(len(labels))] for base in (0, 1))
+        return is_counting(labels)
     return table.kinds[0] is Kind.WORD and len(labels) > 1
 
 
@@ -106,14 +105,12 @@ def _value(table: Table, row: Row, column: int) -> complex:
     return value
 
 
-def _as_vector(
-    table: Table, array: NDArray[Any], columns: slice, request: ArrayRequest
-) -> NDArray[Any]:
+def _as_vector(table: Table, array: NDArray[Any], columns: slice, size: int | None) -> NDArray[Any]:
     if [simplified(name) for name in table.names[columns]] in _COMPLEX_PARTS:
         return np.asarray(array[:, 0] + 1j * array[:, 1])
     # pandas names an unnamed column 0, and writes the floats below it with a point.
     top, *others = (row.cells for row in table.sample)
-    one_too_many = request.length is not None and len(array) == request.length + 1
+    one_too_many = len(array) - 1 == size
     if one_too_many and top == ["0"] and not table.headers:
         return array if any(cells[0].lstrip("-").isdecimal() for cells in others) else array[1:]
     return array

@@ -11,9 +11,10 @@ from pathlib import Path
 from typing import Any
 
 from wsn_cs.errors import InputError, Keys
+from wsn_cs.readers.cells import is_integer
 from wsn_cs.readers.files import error_at, quoted
 from wsn_cs.readers.key_lines import KeyLines, record_line, refuse_duplicate
-from wsn_cs.readers.limits import MAX_ALIASED_VALUES, MAX_NESTING
+from wsn_cs.readers.limits import MAX_ALIASED_VALUES, MAX_NESTING, TOO_DEEP
 
 _WORDS = {
     **dict.fromkeys(("", "~", "null", "Null", "NULL")),
@@ -25,7 +26,6 @@ _INTEGER = re.compile(f"[-+]?{_DIGITS}")
 _BASED_INTEGER = re.compile("0x[0-9a-fA-F]+|0o[0-7]+")
 _FLOAT = re.compile(rf"[-+]?(?:\.[0-9]+|{_DIGITS}(?:\.[0-9]*)?)(?:[eE][-+]?[0-9]+)?")
 _NOT_FINITE = re.compile(r"[-+]?\.(?:inf|Inf|INF)|\.(?:nan|NaN|NAN)")
-_INTEGER_KEY = re.compile("0|-?[1-9][0-9]{0,99}")
 _LONGEST_NUMBER = 1000
 _CORE_TAG = "tag:yaml.org,2002:"
 _TAGGED_TYPES = {"int": int, "float": float, "bool": bool, "null": type(None)}
@@ -100,9 +100,8 @@ def _size_and_depth(value: Any) -> tuple[int, int]:
     """How many values this holds, and how deep."""
     if not isinstance(value, dict | list):
         return 1, 0
-    inner = [
-        _size_and_depth(item) for item in (value.values() if isinstance(value, dict) else value)
-    ]
+    items = value.values() if isinstance(value, dict) else value
+    inner = [_size_and_depth(item) for item in items]
     return 1 + sum(count for count, _ in inner), 1 + max((depth for _, depth in inner), default=0)
 
 
@@ -173,7 +172,7 @@ class _Builder:
             if _kind(event) != "Scalar":
                 raise self._error(event, "a key must be a name or a number; check the brackets")
             text, plain = self._text(event), not (event.style or event.tag)
-            inner = (*keys, int(text) if plain and _INTEGER_KEY.fullmatch(text) else text)
+            inner = (*keys, int(text) if plain and is_integer(text) else text)
             refuse_duplicate(self.lines, inner, _line(event), self._source)
             record_line(self.lines, inner, _line(event), self._source)
             value = self._value(next(self._events), inner)
@@ -198,5 +197,5 @@ class _Builder:
             reason = f"aliases expand to more than {MAX_ALIASED_VALUES:,} values; use fewer"
             raise self._error(event, reason)
         if len(keys) + depth > MAX_NESTING:
-            raise self._error(event, f"nested more than {MAX_NESTING} deep; flatten it")
+            raise self._error(event, TOO_DEEP)
         return copy.deepcopy(value)

@@ -26,11 +26,13 @@ def dump_yaml(data: Any) -> str:
     yaml = YAML(typ="safe", pure=True)
     yaml.width = _NEVER_FOLD
     yaml.indent(mapping=2, sequence=4, offset=2)
-    yaml.allow_unicode = all(_survives_decoding(text) for text in _texts(data))
+    body = list(_events(data))
+    scalars = (event.value for event in body if isinstance(event, events.ScalarEvent))
+    yaml.allow_unicode = all(map(_survives_decoding, scalars))
     stream = io.StringIO()
     opening = [events.StreamStartEvent(), events.DocumentStartEvent()]
     closing = [events.DocumentEndEvent(), events.StreamEndEvent()]
-    yaml.emit([*opening, *_events(data), *closing], stream)
+    yaml.emit([*opening, *body, *closing], stream)
     return stream.getvalue()
 
 
@@ -84,11 +86,3 @@ def _survives_decoding(text: str) -> bool:
     if text.isascii():
         return True
     return unicodedata.is_normalized("NFC", text) and not unicodedata.combining(text[0])
-
-
-def _texts(value: Any) -> Iterator[str]:
-    if isinstance(value, str):
-        yield value
-    elif isinstance(value, Mapping | list | tuple):
-        for item in value.items() if isinstance(value, Mapping) else value:
-            yield from _texts(item)
