@@ -13,6 +13,7 @@ import sys
 import tempfile
 import time
 import tomllib
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from environment import ROOT, VENV_PYTHON, call
@@ -56,32 +57,40 @@ def uv(*arguments: str | Path) -> None:
     call(sys.executable, "-m", "uv", "--quiet", *arguments)
 
 
-def check_install(python: Path, requirements: list[str | Path], folder: Path) -> None:
-    installed = folder / VENV_PYTHON
-    uv("venv", "--python", python, folder)
-    uv("pip", "install", "--python", installed, "--only-binary", ":all:", *requirements)
-    work = folder / "work"
-    work.mkdir()
-    script = ROOT / "tools" / "run_each_command.py"
-    call(installed, script, cwd=work, PYTHONPATH="", OMP_NUM_THREADS="1")
+def check_install(name: str, wheel: Path, pythons: dict[Version, Path]) -> bool:
+    """Print the outcome in one piece, as the other install runs at the same time."""
+    started, folder = time.monotonic(), wheel.with_name(name)
+    version = max(pythons) if name == "newest" else min(pythons)
+    pins = lowest_dependencies() if name == "lowest" else []
+    python = folder / VENV_PYTHON
+    uv("venv", "--python", pythons[version], folder)
+    uv("pip", "install", "--python", python, "--only-binary", ":all:", wheel, *pins)
+    with tempfile.TemporaryDirectory() as elsewhere:
+        run = subprocess.run(
+            [python, ROOT / "tools" / "run_each_command.py"],
+            cwd=elsewhere,
+            env=os.environ | {"PYTHONPATH": "", "OMP_NUM_THREADS": "1"},
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+        )
+    title = f"The {name} versions on Python {'.'.join(map(str, version))}"
+    verdict = f"failed with status {run.returncode}" if run.returncode else "work"
+    print(f"{run.stdout}{title} {verdict} ({time.monotonic() - started:.0f} s).", flush=True)
+    return run.returncode == 0
 
 
-def main() -> None:
+def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=INSTALLS)
     only = parser.parse_args().only
-    pythons = supported_pythons()
-    with tempfile.TemporaryDirectory() as scratch:
+    names, pythons = [only] if only else INSTALLS, supported_pythons()
+    with tempfile.TemporaryDirectory() as scratch, ThreadPoolExecutor() as pool:
         uv("build", "--wheel", "--python", sys.executable, "--out-dir", scratch, ROOT)
         (wheel,) = Path(scratch).glob("*.whl")
-        for name in [only] if only else INSTALLS:
-            version = max(pythons) if name == "newest" else min(pythons)
-            pins = lowest_dependencies() if name == "lowest" else []
-            print(f"The {name} versions, on Python {'.'.join(map(str, version))}:", flush=True)
-            started = time.monotonic()
-            check_install(pythons[version], [wheel, *pins], Path(scratch, name))
-            print(f"The {name} versions work ({time.monotonic() - started:.0f} s).", flush=True)
+        checks = [pool.submit(check_install, name, wheel, pythons) for name in names]
+        return not all(check.result() for check in checks)
 
 
 if __name__ == "__main__":
-    main()
+    sys.exit(main())
