@@ -1,17 +1,17 @@
 """Keeping a node stable when it has lost part of its network.
 
-A diffusion step is several times what a lone node could bear, so a group that is cut off can
+A diffusion step is several times the stable step of a lone node, so a group that is cut off can
 diverge, and then ruin the rest when it returns. No node knows its group's size. So each watches
 its own error, and halves its step when that error grows.
 """
 
 import math
 
-_SHORTEST_WINDOW = 16
+_SHORTEST_WINDOW, _LONGEST_WINDOW = 16, 64  # rounds over which errors are averaged
 _FEWEST_ERRORS = 4
 _GROWTH = 10.0  # of the mean squared error, that counts as instability
 _DRIFT = 1.02  # how fast the reference may follow a rising error, per window
-_RECOVERY = 1.1
+_RECOVERY = 1.1  # how fast a lowered step rises again, per window
 
 
 class Easing:
@@ -21,39 +21,39 @@ class Easing:
         self.lone_step = min(step, lone_step)
         self.lowest_share = 1.0
         self._full_step = step
-        self._window = min(max(rows, _SHORTEST_WINDOW), 4 * _SHORTEST_WINDOW)
+        self._window = min(max(rows, _SHORTEST_WINDOW), _LONGEST_WINDOW)
         self._mean_square = mean_square
         self._sum = 0.0
         self._count = 0
         self._reference = math.inf
-        self._before_trouble = math.inf
+        self._stable_level = math.inf
 
-    def watch(self, squared_error: float, wary: int) -> None:
+    def watch(self, squared_error: float, missed_any: int) -> None:
         """Take in a round's error. The step changes only once messages have been missed."""
         self._sum += squared_error
         self._count += 1
-        if wary and (
+        if missed_any and (
             self._sum > _GROWTH * self._reference * self._window > 0
             or self._sum > _GROWTH * self._mean_square * max(self._count, _FEWEST_ERRORS) > 0
         ):
-            self._before_trouble = min(self._before_trouble, self._reference, self._mean_square)
+            self._stable_level = min(self._stable_level, self._reference, self._mean_square)
             self._reference = self._sum / self._window
             self.step = max(self.step / 2, self.lone_step / 2)
             self.lowest_share = min(self.lowest_share, self.step / self._full_step)
         elif self._count < self._window:
             return
         else:
-            self._settle(self._sum / self._count)
+            self._end_window(self._sum / self._count)
         self._sum, self._count = 0.0, 0
 
-    def _settle(self, level: float) -> None:
+    def _end_window(self, level: float) -> None:
         if not 0 < self._reference < math.inf:
             self._reference = level
         elif level < self._reference:
             self._reference = math.sqrt(level * self._reference)
         else:
             self._reference = min(level, self._reference * _DRIFT)
-        if self.step < self._full_step and level < self._before_trouble:
+        if self.step < self._full_step and level < self._stable_level:
             self.step = min(self.step * _RECOVERY, self._full_step)
             if self.step == self._full_step:
-                self._before_trouble = math.inf
+                self._stable_level = math.inf

@@ -24,10 +24,16 @@ STATE_BYTES = 80
 _FOLLOW, _HOLD, _RAISE, _LOWER, _LOWER_AGAIN = range(5)
 _RAISED, _LOWERED = 1.35, 1 / 2.5
 
-_FLOOR = 1e-10  # of the measurements' mean square; below it the fit counts as exact
+# The level is the running mean squared residual, over the measurements' mean square.
+_FLOOR = 1e-10  # ξ falls no further below this level
+_EXACT, _HIGHEST_LEVEL = 10 * _FLOOR, 1e30
 _PROGRESS = 0.9  # a change of the level by this factor
 _SETBACK = 30.0  # a rise after which falling counts as progress again
 _REVIEWS_PER_PATIENCE = 8
+_NO_FIT, _POOR_FIT = 0.15, 0.015  # levels
+# Numbers of entries, as shares of M. Each is raised by _SPARE_ENTRIES, which matters if M is small.
+_PENALTY_FALL, _MANY_BIASED, _VERY_SPARSE, _CROWDED = 0.02, 0.04, 0.06, 0.1
+_SPARE_ENTRIES, _FEWEST_BIASED = 2, 4
 
 
 @dataclass(frozen=True)
@@ -77,7 +83,7 @@ class Tuner:
             if stage > self._stage:
                 self._enter(stage, round_number)
         if residual is not None:
-            level += self._tuning.memory * (min(residual * self._scale, 1e30) - level)
+            level += self._tuning.memory * (min(residual * self._scale, _HIGHEST_LEVEL) - level)
         self._level = level
         self.xi = self._next_xi()
 
@@ -87,7 +93,7 @@ class Tuner:
             self._level = self._lowest = self._highest = sum(levels) / len(levels)
 
     def disturb(self, round_number: int) -> None:
-        """The network has changed, so what has been reached so far says nothing of the end."""
+        """Count this round as progress, and measure later progress from here."""
         self._progress = max(self._progress, round_number)
         self._lowest = self._highest = self._level
         self._penalty = math.inf
@@ -113,17 +119,20 @@ class Tuner:
         """The size above which an entry stands out from the residual."""
         return self._tuning.threshold * math.sqrt(self._level * self._tuning.mean_square)
 
+    def _entries(self, share: float) -> float:
+        return share * self._tuning.m + _SPARE_ENTRIES
+
     def _has_progressed(self, w: Vector) -> bool:
         """On a plateau of the residual, the sparsity penalty still falls."""
         level, delta = self._level, self._tuning.delta
-        if level < 10 * _FLOOR:
+        if level < _EXACT:
             return False
         sizes = np.minimum(np.abs(w), 1 / delta)
         penalty = float(np.sum(sizes * (1 - delta / 2 * sizes)))
         fell, rose = level < _PROGRESS * self._lowest, _PROGRESS * level > self._highest
         if level > _SETBACK * self._lowest:
             fell = rose = True
-        sparser = penalty < self._penalty - (0.02 * self._tuning.m + 2) * self._significant()
+        sparser = penalty < self._penalty - self._entries(_PENALTY_FALL) * self._significant()
         if fell:
             self._lowest = level
         if rose:
@@ -133,19 +142,21 @@ class Tuner:
         return fell or rose or sparser
 
     def _next_stage(self, w: Vector) -> int:
-        if not self._gain or self._level < 10 * _FLOOR:
+        if not self._gain or self._level < _EXACT:
             return self._stage
-        m, sizes = self._tuning.m, np.abs(w)
+        level, sizes = self._level, np.abs(w)
         support = sizes[sizes > self._significant()]
         # Much is unexplained, though the estimate is far from sparse: ξ is keeping entries out.
-        stuck = self._level > 0.15 or (self._level > 0.015 and len(support) > 0.1 * m + 2)
+        stuck = level > _NO_FIT or (level > _POOR_FIT and len(support) > self._entries(_CROWDED))
         if self._stage != _FOLLOW:
             return _LOWER_AGAIN if self._stage == _LOWER and stuck else self._stage
-        # Entries within the attraction's reach are biased by it, as a compressible signal's are.
+        # The attraction shrinks entries below 1/δ. A compressible signal has many of them.
         biased = float(np.sum(np.maximum(1 - self._tuning.delta * support, 0) ** 2))
-        if stuck or biased > min(0.04 * m + 2, max(4, len(support) / 2)):
+        if stuck or biased > min(
+            self._entries(_MANY_BIASED), max(_FEWEST_BIASED, len(support) / 2)
+        ):
             return _LOWER
-        return _RAISE if len(support) < 0.06 * m + 2 else _HOLD
+        return _RAISE if len(support) < self._entries(_VERY_SPARSE) else _HOLD
 
     def _enter(self, stage: int, round_number: int) -> None:
         if self._stage == _RAISE:

@@ -15,7 +15,7 @@ from wsn_cs.algorithms.lean.solver import Copies
 from wsn_cs.types import Vector
 
 _DEAD_ZONE = 0.8  # steps by which an entry must have moved to be sent
-_MEMORY = 0.05
+_MEMORY, _LEAST_USE = 0.05, 1e-3  # of the running share of rounds in which a link is usable
 
 
 class Published:
@@ -40,14 +40,14 @@ class Heard:
 
     def __init__(self, n: int, neighbours: Sequence[int], from_the_start: bool) -> None:
         self.values: Copies = np.zeros((len(neighbours), n), np.float32)
-        # Exact in this round. Pulling towards an old copy would drag on the whole network.
+        # Exact in this round. An old copy is left out, as it would slow the whole network.
         self.usable = np.full(len(neighbours), from_the_start)
         self._places = {sender: place for place, sender in enumerate(neighbours)}
         # The round up to which each copy was exact, and the neighbours whose copy has a gap.
         self._exact_until = dict.fromkeys(neighbours, 0 if from_the_start else -1)
         self._gaps: dict[int, bool] = {}
         # How often each link is of use at this end, and at the other.
-        self._here, self._there = np.ones(len(neighbours)), np.ones(len(neighbours))
+        self._use_here, self._use_there = np.ones(len(neighbours)), np.ones(len(neighbours))
 
     def take_in(
         self, own: int, number: int, updates: Mapping[int, Update], silent: frozenset[int]
@@ -58,15 +58,16 @@ class Heard:
                 apply(update, self.values[place])
                 if update.whole or self._exact_until[sender] == number - 1:
                     self._exact_until[sender] = number
-                self._there[place] += _MEMORY * ((own not in update.requests) - self._there[place])
+                used = own not in update.requests
+                self._use_there[place] += _MEMORY * (used - self._use_there[place])
             if not (exact := self._exact_until[sender] == number):
                 self._gaps[sender] = sender in silent
-            self._here[place] += _MEMORY * (exact - self._here[place])
+            self._use_here[place] += _MEMORY * (exact - self._use_here[place])
             self.usable[place] = exact and update is not None and not update.joining
 
     def shares(self) -> Vector:
-        """How much of each link's weight to use. Used more at one end, it would feed a whirl."""
-        return self.usable * np.minimum(1, self._there / np.maximum(self._here, 1e-3))
+        """How much of each link's weight to use. Unequal use at its ends makes duals oscillate."""
+        return self.usable * np.minimum(1, self._use_there / np.maximum(self._use_here, _LEAST_USE))
 
     def forget(self) -> None:
         self.usable[:] = False

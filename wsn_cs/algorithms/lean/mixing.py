@@ -12,6 +12,9 @@ from wsn_cs.network.topology import Edge, components, sparse_from
 
 _GOOD_LINK = 0.5
 _DUAL_GAIN = 0.5
+_WEAK_DUAL_ROOT, _WEAK_DUAL_DIVISOR = 0.2, 4  # for one-way links
+_OWN_DEGREE = 0.5  # added to the degree in a Metropolis weight, so that a node keeps some weight
+_LEAST_DELIVERY, _LEAST_GAP = 0.05, 1e-9
 _DENSE_NODES = 600
 
 
@@ -41,13 +44,13 @@ def mixing_for(size: int, links: tuple[tuple[Edge, float], ...]) -> Mixing:
     degrees = np.bincount([b for _, b in [*used, *following]], minlength=size).tolist()
     weights: list[dict[int, float]] = [{} for _ in range(size)]
     for sender, receiver in sorted([*used, *following]):
-        weights[receiver][sender] = 1 / (max(degrees[sender], degrees[receiver]) + 0.5)
-    shares = {(b, a): weights[b][a] * max(delivery[a, b], 0.05) for a, b in used}
+        weights[receiver][sender] = 1 / (max(degrees[sender], degrees[receiver]) + _OWN_DEGREE)
+    shares = {(b, a): weights[b][a] * max(delivery[a, b], _LEAST_DELIVERY) for a, b in used}
     expected = sparse_from(shares, size)[sorted(core)][:, sorted(core)]
     gap = _gap(_laplacian((expected + expected.T) / 2)) if used else 1.0
     # Around a directed cycle a dual oscillates, unless it is weak.
-    gain = _DUAL_GAIN if two_way else _DUAL_GAIN * min(math.sqrt(gap), 0.2) / 4
-    return Mixing(weights, frozenset(core), gap, gain)
+    share = 1 if two_way else min(math.sqrt(gap), _WEAK_DUAL_ROOT) / _WEAK_DUAL_DIVISOR
+    return Mixing(weights, frozenset(core), gap, share * _DUAL_GAIN)
 
 
 def _best_links(size: int, quality: dict[Edge, float]) -> list[Edge]:
@@ -83,5 +86,5 @@ def _gap(laplacian: csr_array) -> float:
         values = np.linalg.eigvalsh(laplacian.toarray())
     else:
         start = np.cos(np.arange(size))
-        values = eigsh(laplacian.tocsc(), 2, sigma=-1e-9, v0=start, return_eigenvectors=False)
-    return float(f"{max(sorted(values)[1], 1e-9):.4g}")  # rounded, so that all machines agree
+        values = eigsh(laplacian.tocsc(), 2, sigma=-_LEAST_GAP, v0=start, return_eigenvectors=False)
+    return float(f"{max(sorted(values)[1], _LEAST_GAP):.4g}")  # rounded, so that machines agree

@@ -6,22 +6,23 @@ from collections.abc import Iterable
 from wsn_cs.algorithms.lean.coding import Update
 
 _START, _LOWEST = 2.5, 1e-5  # times the measurements' root mean square
-# The brake, over the residual: light while the support sorts itself out, and then firmer, so that
-# the noise is not fitted.
-_LIGHT_BRAKE, _FIRM_BRAKE = 0.9, 1.15
+# τ's goal, over the residual: low while the fit is poor, and then higher, to avoid fitting noise.
+_POOR_FIT_GOAL, _GOOD_FIT_GOAL = 0.9, 1.15
+_LEAST_FREE_SHARE = 0.3  # of the measurements, that the support is taken to leave over
+_MOST_LAG = 3  # τ is never further below its goal than this factor
 _FASTEST_FALL, _FASTEST_RISE = 1.8, 0.5  # times the rate
 _MEMORY = 0.3
-_HIGHEST_LEVEL = 1e8
+_LOWEST_LEVEL, _HIGHEST_LEVEL = 1e-300, 1e8
 # Progress is a change of τ by this factor. It is awaited for so many times 1 / rate: briefly once
-# the fit is good, and longer while the support may still be sorting itself out.
+# the fit is good, and longer while the support may still change.
 _PROGRESS = 1.3
 _LEVEL_WEIGHT = 0.25  # so a threefold change of the level is progress too
 _SHORT_WAIT, _LONG_WAIT = 1.2, 6.0
-_GOOD_FIT = 3e-3
+_GOOD_FIT, _OVERSHOT = 3e-3, 3  # squared residuals, over the measurements' mean square
 
 
 class Schedule:
-    """τ falls towards a brake, which is the network's residual, raised as the support fills up.
+    """τ falls towards a goal, which is the network's residual, raised as the support fills up.
 
     The level is the mean squared residual, in units in which it starts at 1 / m.
     """
@@ -33,12 +34,12 @@ class Schedule:
         self._holding = 0
         self._m = m
         self._rate = rate
-        self._marks = (self.tau, self.level)
+        self._at_progress = (self.tau, self.level)
 
     @property
     def overshot(self) -> bool:
         """The fit is far worse than that of no estimate at all."""
-        return self.level * self._m > 3
+        return self.level * self._m > _OVERSHOT
 
     def gossip(self, heard: Iterable[tuple[float, Update]]) -> None:
         own = self.level
@@ -51,16 +52,19 @@ class Schedule:
     def advance(self, number: int, own_level: float, significant: int) -> None:
         if not math.isnan(own_level):
             self.level += _MEMORY * (min(own_level, _HIGHEST_LEVEL) - self.level)
-        crowding = max(1 - significant / self._m, 0.3)
+        free_share = max(1 - significant / self._m, _LEAST_FREE_SHARE)
         fit = math.log10(max(self.level * self._m / _GOOD_FIT, 1))
-        firmness = _FIRM_BRAKE + (_LIGHT_BRAKE - _FIRM_BRAKE) * min(fit, 1)
-        brake = max(firmness * math.sqrt(self.level) / crowding, _LOWEST / math.sqrt(self._m))
-        speed = min(max(math.log(self.tau / brake), -_FASTEST_RISE), _FASTEST_FALL)
-        # After a shock, such as two groups meeting, τ jumps: small steps would flood the links.
-        self.tau = max(self.tau * math.exp(-self._rate * speed), brake / 3)
-        changes = (self.tau / self._marks[0], (self.level / self._marks[1]) ** _LEVEL_WEIGHT)
+        factor = _GOOD_FIT_GOAL + (_POOR_FIT_GOAL - _GOOD_FIT_GOAL) * min(fit, 1)
+        goal = max(factor * math.sqrt(self.level) / free_share, _LOWEST / math.sqrt(self._m))
+        speed = min(max(math.log(self.tau / goal), -_FASTEST_RISE), _FASTEST_FALL)
+        # If the residual jumps, as when two groups meet, so does τ: a small τ means long messages.
+        self.tau = max(self.tau * math.exp(-self._rate * speed), goal / _MOST_LAG)
+        changes = (
+            self.tau / self._at_progress[0],
+            (self.level / self._at_progress[1]) ** _LEVEL_WEIGHT,
+        )
         moved = [not 1 / _PROGRESS < change < _PROGRESS for change in changes]
-        if moved[0] or (moved[1] and brake > _LOWEST / math.sqrt(self._m)):
+        if moved[0] or (moved[1] and goal > _LOWEST / math.sqrt(self._m)):
             self.stir(number)
 
     def adopt(self, number: int, tau: float, level: float) -> None:
@@ -68,7 +72,7 @@ class Schedule:
         self.stir(number)
 
     def stir(self, number: int) -> None:
-        self._marks, self.progress = (self.tau, self.level or 1e-300), number
+        self._at_progress, self.progress = (self.tau, self.level or _LOWEST_LEVEL), number
 
     def hold(self, number: int) -> None:
         """A neighbour is away, and the network should not stop yet."""

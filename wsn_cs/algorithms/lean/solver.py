@@ -5,7 +5,7 @@ With e = Σ_l w_l (own copy - l's copy), and the consensus point m = own copy - 
     q ← (1 - leak) q - gain e                     the dual, which also holds Θᵀν / c
     x ← shrink(x - e/2 + q, t(m))                 after one sweep of dual ascent on each own row
 
-The leak makes the dual forget, so that whatever a lost message or a crash did to it fades.
+The leak shrinks the dual in every round, so the effect of a lost message or a crash fades.
 """
 
 import math
@@ -25,7 +25,8 @@ _COPY, _COPIES, _PENALTY = float32[::1], float32[:, ::1], types.UniTuple(float64
 # Entries beyond this many thresholds keep only the least share of the penalty.
 _REACH, _LEAST_PENALTY = 6.0, 0.1
 _SIGNIFICANT = 0.3  # thresholds
-_MOST_TRIES = 4
+_MOST_TRIES, _MOST_OVERSHOOT = 4, 0.25  # of the step along one row
+_DAMPING = 0.5
 # Floating-point operations per entry.
 OPERATIONS_PER_ROW, OPERATIONS_PER_COPY, OPERATIONS_TO_CHECK = 16, 3, 2
 
@@ -53,8 +54,8 @@ class Solver:
 
     def damp(self) -> None:
         """Without its dual the recursion is a plain averaging, which cannot grow."""
-        self._dual *= 0.5
-        self._multipliers *= 0.5
+        self._dual *= _DAMPING
+        self._multipliers *= _DAMPING
 
     def step(
         self,
@@ -94,12 +95,12 @@ def _pull(
     """Leaves x - e/2 in `x`, and that plus the new dual in `dual`."""
     significant = 0
     for i in range(len(x)):
-        apart = 0.0
+        difference = 0.0
         for k in range(len(weights)):
-            apart += weights[k] * (own[i] - others[k, i])
-        consensus[i] = own[i] - apart
-        x[i] -= 0.5 * apart
-        dual[i] = x[i] + (1 - leak) * dual[i] - gain * apart
+            difference += weights[k] * (own[i] - others[k, i])
+        consensus[i] = own[i] - difference
+        x[i] -= 0.5 * difference
+        dual[i] = x[i] + (1 - leak) * dual[i] - gain * difference
         significant += abs(consensus[i]) > _SIGNIFICANT * tau
     return significant
 
@@ -132,12 +133,12 @@ def _sweep(
             curvature += row[i] * row[i] * (value != 0)
         miss = wanted - fitted
         change = miss / (1 + curvature / stiffness)
-        for _ in range(_MOST_TRIES):  # Newton's step overshoots when it wakes many entries
+        for _ in range(_MOST_TRIES):  # Newton's step overshoots if it makes many zeros non-zero
             fitted, move = 0.0, change / stiffness
             for i in range(len(point)):
                 fitted += row[i] * _shrunk(point[i] + move * row[i], consensus[i], penalty)
             left = wanted - fitted - change
-            if left * miss >= -0.25 * miss * miss:
+            if left * miss >= -_MOST_OVERSHOOT * miss * miss:
                 break
             change *= miss / (miss - left)
         multipliers[j] += change

@@ -25,11 +25,14 @@ _QUICK_NODES = 100
 _FIXED_WORK = 3e8
 _DRY_RUN_WORK = 2e9
 _CLEAR_GROWTH = 30.0
+_DRY_RUN_PASSES, _DRY_RUN_ROUNDS, _FEWEST_DRY_ROUNDS = 20, 200, 12
+_FINE, _COARSE = 1e-6, 1e-3  # relative precisions
+_ABSURD_STEP = 1e6  # times the safe step; ρ(F) is not computed beyond it
 
 
 def spectral_radius(diffusion: LinearModel, step: float) -> float:
     """ρ(F). Below 1, the run is stable in the mean square if rows are never reused."""
-    return MeanSquare(diffusion).radius(step, 1e-6)
+    return MeanSquare(diffusion).radius(step, _FINE)
 
 
 def mu_max(diffusion: LinearModel, precision: float = 1e-4) -> float:
@@ -85,16 +88,17 @@ def step_warning(diffusion: LinearModel, step: float) -> str | None:
     operator = MeanSquare(diffusion)
     if step > operator.safe_step():
         quick = diffusion.nodes <= _QUICK_NODES
-        if quick and (step > 1e6 * operator.safe_step() or operator.radius(step, 1e-3) > NEUTRAL):
-            limit = mu_max(diffusion, 1e-3)
+        absurd = step > _ABSURD_STEP * operator.safe_step()
+        if quick and (absurd or operator.radius(step, _COARSE) > NEUTRAL):
+            limit = mu_max(diffusion, _COARSE)
             if step > limit:
                 return f"step {step:g} is unstable in theory: mu_max is {limit:.3g}; {mend}."
         elif not quick and step > (limit := mu_range(diffusion)[1]) and not range_caveat(diffusion):
             return f"step {step:g} is unstable in theory: mu_max is at most {limit:.3g}; {mend}."
     stable = is_stable_fixed(diffusion, step, _FIXED_WORK)
     if stable is None:
-        passes = 20 * int((diffusion.row_counts // np.maximum(diffusion.batch_sizes, 1)).max())
-        rounds = min(max(passes, 200), max(affordable_rounds(diffusion, _DRY_RUN_WORK), 12))
+        wanted = max(_DRY_RUN_PASSES * diffusion.rounds_per_pass, _DRY_RUN_ROUNDS)
+        rounds = min(wanted, max(affordable_rounds(diffusion, _DRY_RUN_WORK), _FEWEST_DRY_ROUNDS))
         if dry_run_growth(diffusion, step, rounds, np.random.default_rng(0)) > _CLEAR_GROWTH:
             return f"step {step:g} looks unstable: the error grew in a dry run; {mend}."
     elif not stable:

@@ -15,7 +15,8 @@ MOST_ROWS = 2000
 # In multiply-adds: one product with Γ, and a whole search.
 MOST_PRODUCT_WORK = 2e8
 _MOST_WORK = 1e11
-_BASIS = 30
+_BASIS, _EIGENVALUES, _TOLERANCES = 30, 4, (1e-2, 1e-5, 1e-10)  # for ARPACK
+_SEARCH_FACTOR, _PRECISION, _RANK_TOLERANCE = 1.3, 1e-5, 1e-12
 _OVERFLOW = 1e100
 
 
@@ -52,7 +53,7 @@ def mu_max_fixed(diffusion: LinearModel) -> float | None:
         return None
     product = _Product(diffusion, _MOST_WORK)
     try:
-        return first_crossing(product.excess, _guess(diffusion), 1.3, 1e-5)
+        return first_crossing(product.excess, _guess(diffusion), _SEARCH_FACTOR, _PRECISION)
     except (_OutOfWork, ArpackError):
         return None
 
@@ -108,8 +109,8 @@ class _Product:
 
     def _radius(self, apply: Callable[[Vector], Vector]) -> float:
         """Only a radius near 1 is worth refining. Several eigenvalues, as they lie in a ring."""
-        for tolerance in (1e-2, 1e-5, 1e-10):
-            radius, _ = dominant(apply, self._start, tolerance, count=4, basis=_BASIS)
+        for tolerance in _TOLERANCES:
+            radius, _ = dominant(apply, self._start, tolerance, count=_EIGENVALUES, basis=_BASIS)
             if abs(radius - 1) > 10 * tolerance:
                 break
         return radius
@@ -119,5 +120,5 @@ def _in_row_space(diffusion: LinearModel) -> Matrix:
     """The rows in an orthonormal basis of their span. That drops Γ's N - M eigenvalues of 1."""
     matrix = np.concatenate([block for block in diffusion.blocks if len(block)])
     values, vectors = np.linalg.eigh(matrix @ matrix.T)
-    spanned = values > 1e-12 * values[-1]
+    spanned = values > _RANK_TOLERANCE * values[-1]
     return np.ascontiguousarray(vectors[:, spanned] * np.sqrt(values[spanned]))

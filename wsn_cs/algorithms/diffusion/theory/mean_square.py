@@ -16,6 +16,7 @@ from wsn_cs.types import Matrix, Vector
 _STANDARD_ERRORS = 4.0
 _WIDEST_TOLERANCE = 0.25
 _FALSE_ALARM = 1e-4
+_START_FLOOR = 1e-2
 
 
 def has_paper_scale(diffusion: LinearModel) -> bool:
@@ -54,8 +55,8 @@ class MeanSquare:
         variance, spread = row_moments(diffusion)
         gains, chances = diffusion.gains, diffusion.gain_chances
         mean_gains = diffusion.mean_gains
-        # g = 1 - μ pull.
-        self.pull: Vector = mean_gains.T @ variance
+        # g = 1 - μ rate.
+        self.rate: Vector = mean_gains.T @ variance
         dropouts = with_values(gains, gains.data**2 * chances * (1 - chances))
         self._noise = sparse.coo_array(
             mean_gains.T @ sparse.diags_array(spread) @ mean_gains
@@ -70,24 +71,24 @@ class MeanSquare:
 
     def safe_step(self) -> float:
         """Up to this step no node's adaptation raises its own error, whatever A is."""
-        adapting = self.pull > 0
-        pull, noise = self.pull[adapting], self._noise.diagonal()[adapting]
-        return float(np.min(2 * pull / (pull**2 + noise), initial=np.inf))
+        adapting = self.rate > 0
+        rate, noise = self.rate[adapting], self._noise.diagonal()[adapting]
+        return float(np.min(2 * rate / (rate**2 + noise), initial=np.inf))
 
     def radius(self, step: float, precision: float) -> float:
         """`precision` is relative to the part of ρ that the step is responsible for."""
-        shrink = 1 - step * self.pull
+        shrink = 1 - step * self.rate
         factors = np.outer(shrink, shrink)
         np.add.at(factors, (self._noise.row, self._noise.col), step**2 * self._noise.data)
 
         def apply(flat: Vector) -> Vector:
             return self._combine(factors * flat.reshape(factors.shape)).ravel()
 
-        tolerance = precision * min(1.0, step * float(self.pull.mean()))
+        tolerance = precision * min(1.0, step * float(self.rate.mean()))
         # F keeps covariances positive semidefinite, so its radius is its rightmost eigenvalue.
         radius, vector = dominant(apply, self._start, tolerance, which="LR")
-        # A little of everything stays in the start, in case another part of the graph takes over.
-        self._start = vector / vector[np.abs(vector).argmax()] + 1e-2
+        # No entry of the next start is zero, as another part of the graph may then dominate.
+        self._start = vector / vector[np.abs(vector).argmax()] + _START_FLOOR
         return radius
 
     def _combine(self, covariance: Matrix) -> Matrix:

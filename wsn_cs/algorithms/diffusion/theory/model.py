@@ -50,6 +50,10 @@ class LinearModel:
         return np.minimum(self.row_counts, self.batch or 1)
 
     @cached_property
+    def rounds_per_pass(self) -> int:
+        return int((self.row_counts // np.maximum(self.batch_sizes, 1)).max())
+
+    @cached_property
     def squared_row_norms(self) -> list[Vector]:
         """Each node's squared row norms."""
         return [np.einsum("ij,ij->i", block, block) for block in self.blocks]
@@ -64,13 +68,13 @@ class LinearModel:
     def gains(self) -> sparse.csr_array:
         """S D at a largest step of 1, without the nodes that have no rows."""
         sources = sparse.diags_array((self.row_counts > 0).astype(float))
-        return _tidy(sources @ self.data_weights @ sparse.diags_array(self.shares))
+        return _canonical(sources @ self.data_weights @ sparse.diags_array(self.shares))
 
     @cached_property
     def links(self) -> sparse.csr_array:
         """A without its diagonal: a node keeps whatever weight its neighbours do not take."""
         weights = self.combination_weights
-        return _tidy(weights - sparse.diags_array(weights.diagonal()))
+        return _canonical(weights - sparse.diags_array(weights.diagonal()))
 
     @cached_property
     def gain_chances(self) -> Vector:
@@ -97,7 +101,7 @@ class LinearModel:
     def mean_combination(self) -> sparse.csr_array:
         """The expected A, when the weight of a lost estimate goes to the node itself."""
         taken = with_values(self.links, self.links.data * self.link_chances)
-        return _tidy(taken + sparse.diags_array(1 - taken.sum(axis=0)))
+        return _canonical(taken + sparse.diags_array(1 - taken.sum(axis=0)))
 
     def _chances(self, senders: Indices, receivers: Indices) -> Vector:
         if self.delivery is None or not len(senders):
@@ -115,8 +119,8 @@ def with_values(pattern: sparse.csr_array, values: Vector) -> sparse.csr_array:
     return sparse.csr_array((values, pattern.indices, pattern.indptr), shape=pattern.shape)
 
 
-def _tidy(weights: sparse.sparray) -> sparse.csr_array:
-    tidy = sparse.csr_array(weights, dtype=float)
-    tidy.sum_duplicates()
-    tidy.eliminate_zeros()
-    return tidy
+def _canonical(weights: sparse.sparray) -> sparse.csr_array:
+    result = sparse.csr_array(weights, dtype=float)
+    result.sum_duplicates()
+    result.eliminate_zeros()
+    return result

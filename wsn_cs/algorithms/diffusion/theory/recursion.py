@@ -11,7 +11,8 @@ from wsn_cs.kernels import compiled
 from wsn_cs.types import Indices, Matrix, Vector
 
 _CALL_WORK = 4000  # the cost of one call from Python, in multiply-adds
-_BLOW_UP = 1e8
+_LOOP_WORK = 20  # and of starting one loop over a vector
+_BLOW_UP, _ROUNDING = 1e8, 1e-20  # times the first squared residual
 
 
 @compiled(None)
@@ -84,7 +85,7 @@ def cyclic_rounds(
 def round_work(diffusion: LinearModel, length: int) -> int:
     """Multiply-adds in one round on vectors of this length."""
     gradients = int(np.diff(diffusion.gains.indptr) @ diffusion.batch_sizes)
-    return (2 * gradients + int(diffusion.links.nnz) + 2 * diffusion.nodes) * (length + 20)
+    return (2 * gradients + int(diffusion.links.nnz) + 2 * diffusion.nodes) * (length + _LOOP_WORK)
 
 
 def affordable_rounds(diffusion: LinearModel, work: float) -> int:
@@ -109,7 +110,7 @@ def dry_run_growth(
         if not squares <= _BLOW_UP * first:
             return np.inf
         sums[index // quarter] += squares
-    rounding = 1e-20 * first * quarter
+    rounding = _ROUNDING * first * quarter
     return sums[3] / (sums[1] + rounding) if sums[3] else 0.0
 
 

@@ -10,8 +10,8 @@ import numpy as np
 from wsn_cs.algorithms.diffusion.theory.model import LinearModel
 from wsn_cs.types import Indices, Matrix, Vector
 
-_LONGEST_ECHO = 200  # rounds; the echo is taken as constant after that
-_ECHO_WORK = 3e8
+_PASSES, _MOST_ROUNDS = 6, 200  # the response is followed this long, and then taken as constant
+_MOST_WORK = 3e8
 
 
 def reuse_limit(diffusion: LinearModel) -> float:
@@ -19,33 +19,33 @@ def reuse_limit(diffusion: LinearModel) -> float:
     sizes = diffusion.batch_sizes[holders]
     passes = diffusion.row_counts[holders] / sizes
     sampling = diffusion.sampling if diffusion.batch else "cyclic"
-    affordable = max(2, int(_ECHO_WORK / (diffusion.nodes * diffusion.mean_combination.nnz)))
-    rounds = min(int(6 * passes.max()), _LONGEST_ECHO, affordable)
+    affordable = max(2, int(_MOST_WORK / (diffusion.nodes * diffusion.mean_combination.nnz)))
+    rounds = min(int(_PASSES * passes.max()), _MOST_ROUNDS, affordable)
     limits = [np.inf]
-    for node, size, length, echo in zip(
-        holders, sizes, passes, _echoes(diffusion, holders, rounds), strict=True
+    for node, size, length, response in zip(
+        holders, sizes, passes, _responses(diffusion, holders, rounds), strict=True
     ):
         chances = _gap_chances(sampling, length, rounds)
-        second = echo[np.minimum(2 * np.arange(rounds) + 1, rounds - 1)]
-        energy = float(diffusion.squared_row_norms[node].mean())
-        if (overshoot := energy / size * float(chances @ echo**2)) > 0:
-            # For an echo h that stays, this is LMS's limit 2/h; for one that fades, 1/h.
-            limits.append(float(chances @ (echo + second)) / overshoot)
+        second = response[np.minimum(2 * np.arange(rounds) + 1, rounds - 1)]
+        squared_norm = float(diffusion.squared_row_norms[node].mean())
+        if (overshoot := squared_norm / size * float(chances @ response**2)) > 0:
+            # For a response h that stays, this is LMS's limit 2/h; for one that fades, 1/h.
+            limits.append(float(chances @ (response + second)) / overshoot)
     return min(limits)
 
 
-def _echoes(diffusion: LinearModel, holders: Indices, rounds: int) -> Matrix:
+def _responses(diffusion: LinearModel, holders: Indices, rounds: int) -> Matrix:
     """For each node, how much of a unit step along its row is seen again 1, 2, ... rounds later."""
     gains = diffusion.mean_gains[holders].tocoo()
     totals = gains.sum(axis=1)
     spread = np.ascontiguousarray(gains.T.toarray())
     mix = diffusion.mean_combination.T.tocsr()
-    echoes = np.empty((len(holders), rounds))
+    responses = np.empty((len(holders), rounds))
     for index in range(rounds):
         spread = mix @ spread
         seen = gains.data * spread[gains.col, gains.row]
-        echoes[:, index] = np.bincount(gains.row, seen, len(holders)) / totals
-    return echoes
+        responses[:, index] = np.bincount(gains.row, seen, len(holders)) / totals
+    return responses
 
 
 def _gap_chances(sampling: str, length: float, rounds: int) -> Vector:
