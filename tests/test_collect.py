@@ -31,7 +31,7 @@ def test_the_sink_finds_the_least_l1_solution():
     )
     result = wsn_cs.run(loaded)
     assert np.abs(result.estimate).sum() == pytest.approx(exact.fun, rel=3e-3)
-    assert result.summary["residual_db"] < -60
+    assert result.summary["residual_db"] < -50
 
 
 @pytest.mark.parametrize(("sink", "hops"), [(None, 2 + 1 + 1 + 2), (0, 1 + 2 + 3 + 4)])

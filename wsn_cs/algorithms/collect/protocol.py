@@ -14,7 +14,7 @@ import networkx as nx
 import numpy as np
 from numpy.typing import NDArray
 
-from wsn_cs.algorithms.collect.sink import SOLVER_VECTORS, Sink, record_type
+from wsn_cs.algorithms.collect.sink import Sink, record_type
 from wsn_cs.algorithms.interface import Algorithm, Deployment, Role
 from wsn_cs.algorithms.options import read_options
 from wsn_cs.errors import InputError, SettingError, listing
@@ -22,6 +22,7 @@ from wsn_cs.node.messages import Received
 from wsn_cs.node.node import Node
 from wsn_cs.node.rows import VALUE_BYTES, row_bytes
 from wsn_cs.scenario.fields import NodeName, Section, Whole
+from wsn_cs.sensing.basis_pursuit import SOLVER_VECTORS
 
 # What the message is, and the number of the batch that it is about.
 _HEADER = struct.Struct("<BI")

@@ -1,20 +1,16 @@
 """What `collect` does at its sink: keep the rows that arrive, and solve by basis pursuit."""
 
-import logging
-import warnings
+from collections import deque
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse.linalg import LinearOperator
 
 from wsn_cs.node.node import Node
 from wsn_cs.node.rows import OPERATIONS_TO_DRAW
-from wsn_cs.sensing.problem import norm_of
+from wsn_cs.sensing.basis_pursuit import basis_pursuit
 from wsn_cs.types import Matrix, Vector
 
-SOLVER_VECTORS = 8  # of each length, that SPGL1 works with
-_MOST_ITERATIONS = 3000
 _LARGEST_READING = 1e100
 
 
@@ -44,28 +40,8 @@ class Sink:
         if not here.all():
             node.warn(f"only {here.sum():,} of {len(here):,} measurements reached this sink.")
             rows, readings = rows[here], readings[here]
-        size = norm_of(readings)
-        if not size:
+        if not readings.any():
             return np.zeros(node.n), None
-        scale = float(np.sqrt(np.einsum("ij,ij", rows, rows) / node.n)) or 1.0
-        solution, misfit, products = _basis_pursuit(rows, scale, readings / size)
-        node.spend(products * rows.size * (2 + OPERATIONS_TO_DRAW * node.settings["seeded"]))
-        return solution * size / scale, (misfit * size) ** 2 / len(readings)
-
-
-def _basis_pursuit(rows: Matrix, scale: float, readings: Vector) -> tuple[Vector, float, int]:
-    """The solution for `rows / scale`, its residual's norm, and the matrix products taken."""
-    from spgl1 import spgl1
-
-    # einsum, unlike BLAS, gives the same bits with any number of threads.
-    matrix = LinearOperator(
-        rows.shape,
-        lambda x: np.einsum("ij,j->i", rows, x) / scale,
-        lambda r: np.einsum("ij,i->j", rows, r) / scale,
-        dtype=float,
-    )
-    logging.getLogger("spgl1").setLevel(logging.ERROR)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", RuntimeWarning)
-        solution, _, _, info = spgl1(matrix, readings, iter_lim=_MOST_ITERATIONS)
-    return solution, float(info["rnorm"]), int(info["nprodA"] + info["nprodAt"])
+        (last,) = deque(basis_pursuit(rows, readings), maxlen=1)
+        node.spend(last.products * rows.size * (2 + OPERATIONS_TO_DRAW * node.settings["seeded"]))
+        return last.estimate, last.misfit**2 / len(readings)
