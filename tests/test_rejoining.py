@@ -2,6 +2,7 @@
 
 import pytest
 
+from wsn_cs.network.links import Link, LinkModel
 from wsn_cs.node.mailbox import Mailbox
 from wsn_cs.node.messages import NO_VALUES, REJOINING, UPDATE, Message
 from wsn_cs.node.meter import Meter
@@ -34,8 +35,9 @@ def test_where_a_node_may_jump(state, to_one_in_step, to_another):
 
 def test_a_returning_node_does_not_swing_between_neighbours_in_different_rounds():
     mailbox, rounds = Mailbox(WIRING, contact_in("lost"), Meter(None), 900), []
+    mailbox.shut(None)
     for sender, number in [(1, 300), (2, 600), (1, 301), (2, 601)]:
-        mailbox.put(sender, message(0, number), 10)
+        mailbox.put(Link(sender, 0, LinkModel(0), None), message(0, number), 10)
         rounds.append(mailbox.round)
     assert rounds == [300, 600, 600, 600]
 
@@ -46,7 +48,7 @@ def test_a_node_that_is_cut_off_is_lost(state):
     contact.miss(PEERS)
     assert not contact.cut_off
     contact.miss(PEERS)
-    contact.round_begins()
+    contact.goes_on_alone()
     assert (contact.cut_off, contact.flags & REJOINING) == (True, REJOINING)
     assert contact.jumps(forwards=False, flags=0)
 
@@ -64,6 +66,6 @@ def test_how_a_lost_node_rejoins(flags, in_step, takes_over, ignores):
     contact = contact_in("lost")
     for sender, own in flags.items():
         contact.hear(sender, own)
-    contact.take_estimates({sender: message(own) for sender, own in flags.items()})
-    found = (not contact.flags & REJOINING, contact.rejoined, contact.ignored)
-    assert found == (in_step, takes_over, ignores)
+    inbox = {sender: message(own).received_from(sender) for sender, own in flags.items()}
+    assert contact.take_estimates(inbox) == (takes_over, ignores)
+    assert (not contact.flags & REJOINING) == in_step

@@ -1,10 +1,13 @@
 """Algorithms by name. A scenario can name only what is installed or registered, never code."""
 
+from functools import cache
 from pkgutil import resolve_name
 
 from wsn_cs.algorithms.interface import Algorithm
 from wsn_cs.errors import InputError
 from wsn_cs.registry import ALGORITHMS, installed, registered
+
+_load = cache(resolve_name)
 
 
 def register_algorithm(name: str, algorithm: type[Algorithm]) -> None:
@@ -21,7 +24,7 @@ def find_algorithm(name: str) -> type[Algorithm]:
     if (place := ALGORITHMS.get(name) or installed().get(name)) is None:
         raise InputError(f"the algorithm '{name}' is not installed here; install its package")
     try:
-        return _checked(name, resolve_name(place))
+        return _checked(name, _load(place))
     except (ImportError, AttributeError) as error:
         reason = f"cannot load '{name}' from {place}: {error}; mend or reinstall its package"
         raise InputError(reason) from None

@@ -41,11 +41,12 @@ class Supervisor(Protocol):
 class Actor(Host):
     def __init__(self, number: int, engine: Supervisor, clock: Clock) -> None:
         setup, rows = engine.plan.setup_of(number), engine.plan.layout.rows_of(number)
-        super().__init__(setup, rows, engine.meters[number], clock, engine.trace)
+        super().__init__(setup, rows, engine.meters[number], clock)
+        self._trace = engine.trace
         self._engine = engine
         self._radio = engine.radio
         # For each set of targets, the links of each transmission to them.
-        self._transmissions: dict[Peers, list[list[Link]]] = {}
+        self._transmissions: dict[Peers, list[tuple[Link, ...]]] = {}
 
     def watch_battery(self, _: None = None) -> None:
         """Look again when the battery could, at the soonest, be half as full."""
@@ -61,15 +62,11 @@ class Actor(Host):
             self._clock.later(round(soonest), self.watch_battery, None)
 
     def transmit(self, message: Message, targets: Peers) -> bool:
-        unicast, driver = self.setup.unicast, self._driver
-        if (transmissions := self._transmissions.get(targets)) is None:
-            links = [self._engine.air.links[self.number, target] for target in targets]
-            transmissions = [[link] for link in links] if unicast else [links]
-            self._transmissions[targets] = transmissions
-        for links in transmissions:
+        driver, unicast = self._driver, message.unicast or self.setup.unicast
+        for links in self._transmissions.get(targets) or self._plan_transmissions(targets):
             if self._trace:
                 self._trace.sent(links, message)
-            if self._radio.send(message, links, unicast or message.unicast, driver.sent):
+            if self._radio.send(message, links, unicast, driver.sent):
                 driver.sending += 1
         return driver.sending > 0
 
@@ -83,6 +80,13 @@ class Actor(Host):
     def finish(self, met_stop_rule: bool) -> None:
         super().finish(met_stop_rule)
         self._engine.node_left(self)
+
+    def _plan_transmissions(self, targets: Peers) -> list[tuple[Link, ...]]:
+        links = tuple(self._engine.air.links[self.number, target] for target in targets)
+        self._transmissions[targets] = (
+            [(link,) for link in links] if self.setup.unicast else [links]
+        )
+        return self._transmissions[targets]
 
     def _show(self, round_number: int, estimate: Vector) -> bool:
         return self._engine.round_ends(self, round_number, estimate)

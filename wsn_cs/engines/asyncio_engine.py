@@ -5,11 +5,11 @@ import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from typing import TypeVar
+from types import SimpleNamespace
+from typing import Any, TypeVar
 
 from wsn_cs.engines.actor import Actor
 from wsn_cs.engines.engine import Engine
-from wsn_cs.engines.radios.delivery import Receive
 from wsn_cs.units import TICKS_PER_SECOND
 
 T = TypeVar("T")
@@ -50,9 +50,13 @@ class AsyncioEngine(Engine):
         self._clocks.append(_QueueClock(self))
         return Actor(number, self, self._clocks[-1])
 
-    def _inbox_of(self, actor: Actor) -> Receive:
+    def _recipient_for(self, actor: Actor) -> object:
         queue = self._clocks[1 + actor.number].queue
-        return lambda *arrival: queue.put_nowait(partial(actor.receive, *arrival))
+
+        def put(*arrival: Any) -> None:
+            queue.put_nowait(lambda: actor.mailbox.put(*arrival))
+
+        return SimpleNamespace(mailbox=SimpleNamespace(put=put))
 
     def _run(self) -> None:
         # On a thread of its own, so that it also works under a notebook's running loop.

@@ -1,12 +1,15 @@
 """Runs one algorithm's coroutine, and decides when each of its waits is over."""
 
 from collections.abc import Callable, Coroutine
+from contextlib import suppress
 from typing import Any
 
 from wsn_cs.network.clock import Clock
 from wsn_cs.node.mailbox import Mailbox
 from wsn_cs.node.rejoining import Contact
 from wsn_cs.node.setup import Timing
+
+Routine = Coroutine[Any, None, Any]
 
 
 class Driver:
@@ -18,16 +21,17 @@ class Driver:
         contact: Contact,
         clock: Clock,
         timing: Timing,
-        finished: Callable[[bool], None],
+        blame: Callable[[Exception], Exception],
     ) -> None:
         self.sending = 0
         self._mailbox = mailbox
+        mailbox.on_ready = self.wake
         self._contact = contact
-        self._coroutine: Coroutine[Any, None, bool] | None = None
+        self._coroutine: Routine | None = None
         self._clock = clock
         self._timing = timing
-        self._finished = finished
-        self._executing = False
+        self._timeout = timing.timeout
+        self._blame = blame
         self._waiting = False
         self._paced = False
         self._expired = False
@@ -38,14 +42,19 @@ class Driver:
         self._waited = 0
         self.rounds_in_touch = 0
 
-    def start(self, coroutine: Coroutine[Any, None, bool]) -> None:
-        self._coroutine = coroutine
+    def start(self, coroutine: Routine, returned: Callable[[Any], None]) -> None:
+        self.go_on_with(coroutine, returned)
         self._clock.later(0, self._resume, None)
+
+    def go_on_with(self, coroutine: Routine, returned: Callable[[Any], None]) -> None:
+        """`returned` is given the coroutine's value, and may call this again."""
+        self._coroutine, self._returned = coroutine, returned
 
     def kill(self) -> None:
         coroutine, self._coroutine, self._waiting = self._coroutine, None, False
-        if coroutine and not self._executing:
-            coroutine.close()
+        if coroutine:
+            with suppress(ValueError):  # it is running, and `_resume` closes it
+                coroutine.close()
 
     def wake(self, _: None = None) -> None:
         """Something has arrived, left or run out."""
@@ -66,14 +75,14 @@ class Driver:
     def _resume(self, _: None) -> None:
         mailbox = self._mailbox
         while coroutine := self._coroutine:
-            self._executing = True
             try:
                 pause = coroutine.send(None)
             except StopIteration as end:
                 self._coroutine = None
-                self._finished(end.value)
-                return
-            self._executing = False
+                self._returned(end.value)
+                continue
+            except Exception as error:
+                raise self._blame(error) from error.__cause__
             if self._coroutine is None:
                 coroutine.close()
             elif pause is not None:
@@ -81,10 +90,10 @@ class Driver:
                 return
             else:
                 self._waiting, self._expired = True, False
-                self._since = self._clock.now
+                self._since = now = self._clock.now
                 self._paced = self._contact.cut_off and not mailbox.queue_timeout
-                longest = self._pace() if self._paced else self._timing.timeout
-                self._deadline = self._since + (mailbox.queue_timeout or longest)
+                longest = self._pace() if self._paced else self._timeout
+                self._deadline = now + (mailbox.queue_timeout or longest)
                 if self._alarm is None or self._deadline < self._alarm:
                     self._set_alarm()
                 if (mailbox.missing and not mailbox.overtaken) or not self._wait_is_over():

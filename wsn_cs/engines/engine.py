@@ -13,7 +13,7 @@ from wsn_cs.engines.faults.effect import Targets
 from wsn_cs.engines.faults.injector import Injector
 from wsn_cs.engines.observer import Observer
 from wsn_cs.engines.radios.building import make_air, make_meter, make_radio
-from wsn_cs.engines.radios.delivery import Delivery, Receive
+from wsn_cs.engines.radios.delivery import Delivery
 from wsn_cs.engines.trace import Trace
 from wsn_cs.kernels import squared_norm, unchecked
 from wsn_cs.network.clock import Clock
@@ -51,7 +51,7 @@ class Engine(ABC):
         self.radio = make_radio(plan, air, meters, delivery)
         actors = [self._make_actor(node) for node in range(topology.size)]
         self.actors: Sequence[Actor] = actors
-        delivery.inboxes = [self._inbox_of(actor) for actor in actors]
+        delivery.recipients = [self._recipient_for(actor) for actor in actors]
         self.observer = Observer(plan, actors, air, progress)
         targets = Targets(plan, actors, air.links, self.observer)
         self.injector = Injector(targets, clock, self.trace, self.end_if_over)
@@ -88,7 +88,7 @@ class Engine(ABC):
             actor.cut_off and anyone_in_touch(self.actors)
         ):
             injector.leading_round = round_number
-        if self._interrupted:
+        if self._interrupted:  # a node that never waits gives the clock no turn
             self._end("interrupted")
         elif actor.rounds_cut_off and actor.rounds_cut_off % STRANDED_ROUNDS == 0:
             self.end_if_over()
@@ -101,7 +101,7 @@ class Engine(ABC):
     def round_ends(self, actor: Actor, round_number: int, estimate: Vector) -> bool:
         """Returns whether the node should yield."""
         observer, size = self.observer, _squared_norm(estimate)
-        if math.isfinite(size):
+        if size < math.inf:
             actor.estimate = estimate
         if not size <= observer.divergence_limit:
             actor.last_round, self._diverged_node = round_number, actor.number
@@ -147,8 +147,9 @@ class Engine(ABC):
     def _make_actor(self, number: int) -> Actor:
         return Actor(number, self, self.clock)
 
-    def _inbox_of(self, actor: Actor) -> Receive:
-        return actor.receive
+    def _recipient_for(self, actor: Actor) -> object:
+        """What takes in its messages, through a `mailbox`."""
+        return actor
 
     def _answer_is_final(self) -> bool:
         states = {self.actors[node].state for node in self.plan.holders}

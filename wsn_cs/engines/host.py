@@ -1,19 +1,19 @@
-"""What every engine keeps around a node: its state, its meter, and the way into its mailbox."""
+"""What every engine keeps around a node: its state, its meter, and its algorithm."""
 
-from collections.abc import Awaitable, Callable
+from collections.abc import Callable, Coroutine
 from dataclasses import fields
+from typing import Any
 
 import numpy as np
 
 from wsn_cs.algorithms.lookup import find_algorithm
 from wsn_cs.engines.driver import Driver
-from wsn_cs.engines.trace import Trace
+from wsn_cs.errors import InputError
 from wsn_cs.network.clock import Clock
-from wsn_cs.network.links import Link
-from wsn_cs.node.mailbox import UNUSABLE, Mailbox
+from wsn_cs.node.mailbox import Mailbox
 from wsn_cs.node.messages import Message
 from wsn_cs.node.meter import Meter
-from wsn_cs.node.node import Node, run_to_end
+from wsn_cs.node.node import Node, wind_up
 from wsn_cs.node.rejoining import Contact
 from wsn_cs.node.rows import Rows
 from wsn_cs.node.setup import NodeSetup, Peers
@@ -21,21 +21,19 @@ from wsn_cs.randomness import Purpose, stream
 from wsn_cs.record import NodeRecord, State
 from wsn_cs.types import Vector
 
+_CLOSED = {"down": "receiver_down", "exhausted": "receiver_down", "stopped": "receiver_stopped"}
 RESIDUAL_MEMORY = 1 / 16  # the weight of one round in a node's recent residual
 
 
 class Host(NodeRecord):
     """It is its node's Port. Subclasses add the way to the network, and to the observer."""
 
-    def __init__(
-        self, setup: NodeSetup, rows: Rows, meter: Meter, clock: Clock, trace: Trace | None = None
-    ) -> None:
+    def __init__(self, setup: NodeSetup, rows: Rows, meter: Meter, clock: Clock) -> None:
         super().__init__(setup.number, rows, meter, np.zeros(setup.n))
         self.setup = setup
         self.extra_delay = 0  # a straggler's, per round
         self.rounds_cut_off = 0  # in a row
         self._clock = clock
-        self._trace = trace
         self._rng = stream(setup.seed, Purpose.SAMPLING, setup.number)
         if setup.wiring.declared:
             meter.kind_names.update({r.kind: r.exchange.kind for r in setup.wiring.routes})
@@ -59,12 +57,14 @@ class Host(NodeRecord):
             self.estimate, self.meter.operations = np.zeros(self.setup.n), 0
         self.start(find_algorithm(self.setup.algorithm)().run)
 
-    def start(self, run: Callable[[Node], Awaitable[None]], after_round: int = 0) -> None:
+    def start(
+        self, run: Callable[[Node], Coroutine[Any, None, None]], after_round: int = 0
+    ) -> None:
         """`after_round` goes on from rounds that the lockstep engine has computed."""
         if after_round:
-            self._mailbox.round = self.node._round = after_round
+            self.mailbox.round = self.node.round = after_round
         self._enter("running")
-        self._driver.start(run_to_end(self.node, run))
+        self._driver.start(run(self.node), self._returned)
 
     def freeze(self) -> None:
         self._driver.kill()
@@ -72,21 +72,6 @@ class Host(NodeRecord):
     def crash(self, state: State = "down") -> None:
         self.freeze()
         self._enter(state)
-
-    def receive(self, link: Link, message: Message, size: int) -> None:
-        mailbox = self._mailbox
-        if self.state != "running":
-            link.drop("receiver_stopped" if self.state == "stopped" else "receiver_down", message)
-        elif cause := mailbox.put(link.sender, message, size):
-            link.drop("incomplete" if size == UNUSABLE else cause, message)
-        else:
-            link.traffic.delivered += 1
-            if message.present is not None:
-                link.traffic.partial += 1
-            if self._trace:
-                self._trace.delivered(link, message)
-        if mailbox.overtaken or not mailbox.missing:
-            self._driver.wake()
 
     def transmit(self, message: Message, targets: Peers) -> bool:
         raise NotImplementedError
@@ -121,16 +106,28 @@ class Host(NodeRecord):
             self.warn("the algorithm never called `end_round`, so the estimate is still zero.")
         self._enter("stopped")
 
+    def _returned(self, _: None) -> None:
+        self._driver.go_on_with(wind_up(self.node), self.finish)
+
+    def _blame(self, error: Exception) -> Exception:
+        setup = self.setup
+        place = f"the algorithm '{setup.algorithm}', at node {setup.id} in round {self.node.round}"
+        if type(error) is InputError:
+            return InputError(f"{place}: {error}")
+        error.add_note(f"Raised by {place}.")
+        return error
+
     def _show(self, round_number: int, estimate: Vector) -> bool:
         """Show the observer an estimate. Returns whether to let other nodes run first."""
         raise NotImplementedError
 
     def _enter(self, state: State) -> None:
         self.state, self.ended_at = state, None if state == "running" else self.now
+        self.mailbox.shut(_CLOSED.get(state))
 
     def _make_node(self, round_number: int, rebooted: bool) -> None:
         setup, meter = self.setup, self.meter
         self._contact = contact = Contact(setup.wiring, setup.patience, rebooted)
-        self._mailbox = mailbox = Mailbox(setup.wiring, contact, meter, round_number)
-        self._driver = Driver(mailbox, contact, self._clock, setup.timing, self.finish)
+        self.mailbox = mailbox = Mailbox(setup.wiring, contact, meter, round_number)
+        self._driver = Driver(mailbox, contact, self._clock, setup.timing, self._blame)
         self.node = Node(setup, self.rows, self._rng, mailbox, contact, meter, self)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from wsn_cs.engines.actor import Actor, anyone_in_touch
-from wsn_cs.kernels import add_scaled, squared_norm
+from wsn_cs.kernels import add_scaled, squared_norm, unchecked
 from wsn_cs.network.mac import Air
 from wsn_cs.planning.plan import Plan
 from wsn_cs.record import CurvePoint
@@ -20,6 +20,7 @@ _DIVERGED_NORM = 1e3
 _POINTS_PER_DOUBLING = 64
 # Rounds kept open for nodes that lag, before their present estimates are taken instead.
 _MOST_OPEN = 32
+_squared_norm = unchecked(squared_norm)
 
 
 @dataclass
@@ -137,10 +138,10 @@ class Observer:
             self._close(oldest, self._open.pop(oldest))
 
     def _add(self, reading: _Reading, actor: Actor, now: int) -> None:
-        reading.live += actor.live
-        if actor.live and actor.number in self._holders:
+        reading.live += (live := actor.live)
+        if live and actor.number in self._holders:
             add_scaled(reading.total, actor.estimate, 1.0)
-            reading.squares += squared_norm(actor.estimate)
+            reading.squares += _squared_norm(actor.estimate)
             reading.estimates += 1
             if actor.recent_residual is not None:
                 reading.residuals.append(actor.recent_residual)

@@ -21,7 +21,7 @@ class Trace:
         self._meters = meters
         self._ids = ids
         for link in air.links.values():
-            link.on_drop = self.dropped
+            link.on_drop, link.on_delivery = self.dropped, self.delivered
 
     def sent(self, links: Sequence[Link], message: Message) -> None:
         receivers = [self._ids[link.receiver] for link in links]

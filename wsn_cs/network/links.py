@@ -66,6 +66,7 @@ class Link:
         self.sure_delay = -1
         self._reconsider()
         self.on_drop: Callable[[Link, str, Any], None] | None = None
+        self.on_delivery: Callable[[Link, Any], None] | None = None
         self._make_rng = make_rng
         self._rng: np.random.Generator | None = None
         self._bad = bool(model.burst and self.rng.random() < _time_bad(model.burst))
@@ -88,6 +89,12 @@ class Link:
     def mend(self, impairment: Impairment) -> None:
         self.impairments.remove(impairment)
         self._reconsider()
+
+    def deliver(self, message: object, in_part: bool) -> None:
+        self.traffic.delivered += 1
+        self.traffic.partial += in_part
+        if self.on_delivery:
+            self.on_delivery(self, message)
 
     def drop(self, cause: str, message: object) -> None:
         self.traffic.drops[cause] += 1

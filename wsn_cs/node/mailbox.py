@@ -1,11 +1,15 @@
 """A node's mailbox: what has arrived, and what is still awaited."""
 
-from wsn_cs.node.messages import CONTROL, DATA, GOODBYE, MOST_EXCHANGES, Message
+from collections.abc import Callable
+from typing import Any
+
+from wsn_cs.network.links import Link
+from wsn_cs.node.messages import CONTROL, DATA, GOODBYE, MOST_EXCHANGES, Message, Received
 from wsn_cs.node.meter import Meter
 from wsn_cs.node.rejoining import Contact
 from wsn_cs.node.setup import Peers, Wiring
 
-Inbox = dict[int, Message]
+Inbox = dict[int, Received]
 # The size given for a message that came only in part, and is of no use so. It finds no room, but
 # shows that its sender is there, and need not be waited for.
 UNUSABLE = 2**62
@@ -29,38 +33,51 @@ class Mailbox:
         # Ticks that the node waits for the queue, while it does.
         self.queue_timeout: int | None = None
         self.exchanges_per_round = len(wiring.routes)
+        # Why all that comes is dropped, while the node is not running.
+        self.closed: str | None = "receiver_down"
+        # Called when a wait may be over.
+        self.on_ready: Callable[[], None] = lambda: None
         self._contact = contact
         self._meter = meter
         self._places = {route.kind: place for place, route in enumerate(wiring.routes)}
-        self._used = 0
+        # Bytes: of all messages, of those that are not of the open exchange, and the most so far.
+        self._used = self._kept = self._peak = 0
+        # The label of a message that only needs to be filed. None while any neighbour is missed,
+        # ahead, out of step or finished.
+        self._usual: tuple[int, int, int] | None = None
         self._position = 0
-        self._open: int | None = None
-        self._expected = 0
-        self._inbox: Inbox = {}
-        self._inbox_bytes = 0
+        self._open = False
+        # The open exchange has a place for each source, in their order.
+        self._inbox: dict[int, Any] = {}
+        self._sources: Peers = ()
+        self._blank: dict[int, Any] = {}
         self._early: dict[int, dict[int, tuple[Message, int]]] = {}
         # The latest position of each neighbour that has run ahead.
         self._furthest: dict[int, int] = {}
-        self._queue: list[tuple[int, Message]] = []
+        self._queue: list[Received] = []
         self._queue_bytes = 0
 
-    def put(self, sender: int, message: Message, size: int) -> str | None:
-        """File a message. Returns the cause if it is dropped."""
-        if message.kind != self._open or message.round != self.round or sender not in self.missing:
-            return self._put_unawaited(sender, message, size)
-        contact = self._contact
-        if message.flags or contact.misses or contact.out_of_step:
-            contact.hear(sender, message.flags)
-        self.missing.remove(sender)
-        if self._furthest or contact.finished:
-            self._check_overtaken()
-        used = self._used + size
-        if used > self._meter.mailbox_peak and not self._meter.mailbox_holds(used):
-            return "overflow"
-        self._used = used
-        self._inbox[sender] = message
-        self._inbox_bytes += size
-        return None
+    def put(self, link: Link, message: Message, size: int) -> None:
+        """Every engine's way in. The message is counted on its link as delivered or dropped."""
+        sender, missing, used = link.sender, self.missing, self._used + size
+        if message.label == self._usual and sender in missing and used <= self._peak:
+            missing.remove(sender)
+            self._used = used
+            self._inbox[sender] = message.received
+            link.traffic.delivered += 1
+            if not missing:
+                self.on_ready()
+            return
+        if cause := self.closed or self._file(sender, message, size):
+            link.drop("incomplete" if size == UNUSABLE and not self.closed else cause, message)
+        else:
+            link.deliver(message, in_part=message.present is not None)
+        if not self.missing or self.overtaken:
+            self.on_ready()
+
+    def shut(self, cause: str | None) -> None:
+        """Drop all that comes for this cause, or with None accept messages again."""
+        self.closed, self._usual = cause, None
 
     def advance(self) -> int:
         """Move on to the next round, or to the neighbours' round. Returns it."""
@@ -72,21 +89,22 @@ class Mailbox:
 
     def open(self, kind: int, place: int, sources: Peers) -> None:
         """Begin to wait for the messages of the exchange at this place in the round."""
-        self._open, self._expected = kind, len(sources)
+        if sources is not self._sources:
+            self._sources, self._blank = sources, dict.fromkeys(sources)
+        self._open, self._inbox, self.missing = True, self._blank.copy(), set(sources)
         self._position = self.round * MOST_EXCHANGES + place
-        self.missing = set(sources)
-        if self._furthest or self._contact.silent or self._contact.finished:
-            self._catch_up()
+        if self._usual is None and not self._catch_up():
+            return
+        self._usual = (kind, self.round, self._contact.flags)
 
     def close(self) -> Inbox:
-        """End the open exchange. What comes for it later is stale."""
+        """End the open exchange, and give its messages by rising sender. Later ones are stale."""
         inbox = self._inbox
-        if len(inbox) < self._expected:
+        if not all(inbox.values()):
+            inbox = {sender: message for sender, message in inbox.items() if message}
             self._contact.miss(self.missing.difference(self._furthest))
-            self.missing = set()
-        self._used -= self._inbox_bytes
-        self._inbox, self._inbox_bytes = {}, 0
-        self._open, self.overtaken = None, False
+            self.missing, self._usual = set(), None
+        self._used, self._open, self.overtaken = self._kept, False, False
         self._position += 1
         return inbox
 
@@ -94,15 +112,17 @@ class Mailbox:
         self.missing = set() if self._queue else {_ANYONE}
         self.queue_timeout, self.overtaken = timeout, False
 
-    def empty_queue(self) -> list[tuple[int, Message]]:
+    def empty_queue(self) -> list[Received]:
         queue, self._queue = self._queue, []
-        self._used -= self._queue_bytes
+        self._release(self._queue_bytes)
         self._queue_bytes, self.missing, self.queue_timeout = 0, set(), None
         return queue
 
-    def _put_unawaited(self, sender: int, message: Message, size: int) -> str | None:
+    def _file(self, sender: int, message: Message, size: int) -> str | None:
+        """Returns the cause if the message is dropped."""
         if message.kind in (DATA, CONTROL):
             return self._enqueue(sender, message, size)
+        self._usual = None
         if message.kind == GOODBYE:
             return self._take_goodbye(sender, message.round)
         if abs(lead := message.round - self.round) > 1:
@@ -115,28 +135,31 @@ class Mailbox:
         position = message.round * MOST_EXCHANGES + place
         if position < self._position:
             return "stale"
-        current = self._open is not None and position == self._position
-        if sender in (self._inbox if current else self._early.get(position, ())):
+        current = self._open and position == self._position
+        if (self._inbox if current else self._early.get(position, {})).get(sender):
             return "duplicate"
-        if not current:
+        if current:
+            self.missing.discard(sender)
+        else:
             self._furthest[sender] = max(position, self._furthest.get(sender, 0))
-            self._check_overtaken()
-        if not self._meter.mailbox_holds(self._used + size):
+        self._check_overtaken()
+        if not self._has_room(self._used + size):
             return "overflow"
         self._used += size
         if current:
-            self._inbox[sender] = message
-            self._inbox_bytes += size
+            self._inbox[sender] = message.received_from(sender)
         else:
+            self._kept += size
             self._early.setdefault(position, {})[sender] = (message, size)
         return None
 
     def _enqueue(self, sender: int, message: Message, size: int) -> str | None:
-        if not self._meter.mailbox_holds(self._used + size):
+        if not self._has_room(self._used + size):
             return "overflow"
         self._used += size
+        self._kept += size
         self._queue_bytes += size
-        self._queue.append((sender, message))
+        self._queue.append(message.received_from(sender))
         self.missing.discard(_ANYONE)
         return None
 
@@ -147,14 +170,14 @@ class Mailbox:
         self._check_overtaken()
         return None
 
-    def _catch_up(self) -> None:
-        """Take in what came early for the open exchange, and wait for nobody in vain."""
+    def _catch_up(self) -> bool:
+        """Take in what came early, and wait for nobody in vain. Returns whether all is usual."""
         for sender, (message, size) in self._early.pop(self._position, {}).items():
-            self._inbox[sender] = message
-            self._inbox_bytes += size
+            self._inbox[sender] = message.received_from(sender)
+            self._kept -= size
             self.missing.discard(sender)
         for left_out in [position for position in self._early if position < self._position]:
-            self._used -= sum(size for _, size in self._early.pop(left_out).values())
+            self._release(sum(size for _, size in self._early.pop(left_out).values()))
         for sender, position in list(self._furthest.items()):
             if position <= self._position:
                 del self._furthest[sender]
@@ -165,6 +188,16 @@ class Mailbox:
                 self._contact.give_up_on(sender)
         self.missing -= self._contact.silent
         self._check_overtaken()
+        return not self._furthest and self._contact.settled
+
+    def _has_room(self, used: int) -> bool:
+        fits = self._meter.mailbox_holds(used)
+        self._peak = self._meter.mailbox_peak
+        return fits
+
+    def _release(self, size: int) -> None:
+        self._used -= size
+        self._kept -= size
 
     def _check_overtaken(self) -> None:
         """A neighbour's later message shows that the awaited one is lost, or at least late."""
@@ -173,6 +206,6 @@ class Mailbox:
     def _jump(self, round_number: int) -> None:
         self.round, self.jumped = round_number, True
         self._position = round_number * MOST_EXCHANGES
-        self._open, self.missing = None, set()
+        self._open, self.missing = False, set()
         self._inbox, self._early, self._furthest = {}, {}, {}
-        self._used, self._inbox_bytes = self._queue_bytes, 0
+        self._used = self._kept = self._queue_bytes

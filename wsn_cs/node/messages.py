@@ -18,6 +18,7 @@ MOST_EXCHANGES = 256  # in a round
 REJOINING = 1  # the sender has been out of step, and has not yet met a neighbour that was not
 MISSED = 2  # a message has been missed somewhere in the network
 
+_new = tuple.__new__  # twice as fast as calling a NamedTuple
 NO_VALUES: Vector = np.frombuffer(b"")
 
 
@@ -42,6 +43,7 @@ class Received(_Fields):
     """The bytes that were sent beside the payload."""
     present: Mask | None = None
     """Which of the values arrived, or None if all did. The others are zero."""
+    _flags: int = 0
 
 
 @dataclass(slots=True)
@@ -55,15 +57,21 @@ class Message:
     note: bytes = b""
     # An algorithm's own coding, in place of `values`.
     data: bytes = b""
-    # These are not on the wire. For the radio: it is for one neighbour; any part of it is of use.
+    # The rest is not on the wire. For the radio: it is for one neighbour; any part of it is of use.
     unicast: bool = False
     divisible: bool = False
-    # For the receivers: which values arrived, and the message as their algorithm is given it.
+    # For the receivers: which values arrived.
     present: Mask | None = None
+    # Set by `ready_for_all`, so that each receiver of a broadcast has less to do.
     received: Received | None = None
+    label: tuple[int, ...] = ()
 
-    def receive_from(self, sender: int) -> Received:
-        self.received = received = Received(sender, self.round, self.values, self.data)
-        if self.note or self.present is not None:
-            received.note, received.present = self.note, self.present
+    def received_from(self, sender: int) -> Received:
+        received = _new(Received, (sender, self.round, self.values, self.data))
+        if self.note or self.flags or self.present is not None:
+            received.note, received.present, received._flags = self.note, self.present, self.flags
         return received
+
+    def ready_for_all(self, sender: int) -> None:
+        self.received = self.received_from(sender)
+        self.label = (self.kind, self.round, self.flags)

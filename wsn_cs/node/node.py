@@ -3,10 +3,11 @@
 import math
 import types
 import warnings
-from collections.abc import Awaitable, Callable, Generator, Mapping
+from collections.abc import Generator, Mapping
 from typing import Any, Protocol
 
 import numpy as np
+from numpy import ascontiguousarray, ndarray
 from numpy.typing import ArrayLike
 
 from wsn_cs.errors import InputError, listing
@@ -25,11 +26,13 @@ from wsn_cs.node.messages import (
 from wsn_cs.node.meter import Meter
 from wsn_cs.node.rejoining import Contact
 from wsn_cs.node.rows import Rows
-from wsn_cs.node.setup import Exchange, NodeSetup, Peers, Route
+from wsn_cs.node.setup import UNDECLARED, Exchange, NodeSetup, Peers, Route
 from wsn_cs.types import Indices, Matrix, Vector
 from wsn_cs.units import TICKS_PER_SECOND, ticks
 
 Payload = ArrayLike | bytes
+_TO_ONE = Exchange("", replies=True)
+_FLOAT = np.dtype(float)
 _MANY_WAITS = 10_000  # with no end of a round
 _NO_ROUND_ENDED = (
     "the algorithm went on without calling `end_round`, so its estimate was not seen meanwhile."
@@ -81,23 +84,32 @@ class Node:
         self.settings: Mapping[str, Any] = setup.settings
         self.neighbours: tuple[int, ...] = setup.wiring.sources
         self.rng = rng
+        # From 1. It jumps when the node catches up with its neighbours.
+        self.round: int = mailbox.round
+        # It has just met neighbours after being away, and should take over their estimates.
+        self.rejoined = False
+        # Neighbours that have been away, whose estimates in this round should be ignored.
+        self.rejoining: frozenset[int] = frozenset()
         self._setup = setup
         self._rows = rows
         self._mailbox = mailbox
         self._contact = contact
         self._meter = meter
         self._port = port
-        self._round = mailbox.round
         self._out_of_rounds = False
-        self._estimate: Vector | None = None
+        self._estimate = np.zeros(setup.n)
+        self._shape = (setup.n,)
         self._waits = 0
         # The neighbours that had said goodbye when the round began, and are sent no more.
         self._gone: frozenset[int] = frozenset()
         self._value_bytes = np.dtype(setup.dtype).itemsize
         self._main_kind = setup.wiring.main_kind
-        # The next place in the round for an exchange, and the places of the declared ones.
+        # The next place in the round for an exchange, and the declared ones with their places.
         self._place = MOST_EXCHANGES
-        self._places = {route.exchange.kind: k for k, route in enumerate(setup.wiring.routes)}
+        routes = setup.wiring.routes if setup.wiring.declared else ()
+        self._declared: dict[str | None, tuple[int, Route]] = {
+            route.exchange.kind: (place, route) for place, route in enumerate(routes)
+        }
 
     @property
     def rows(self) -> Matrix:
@@ -115,14 +127,9 @@ class Node:
         return self._rows.numbers.copy()
 
     @property
-    def round(self) -> int:
-        """From 1. It jumps when the node catches up with its neighbours."""
-        return self._round
-
-    @property
     def coming_round(self) -> int:
         """The round that `next_round` will begin: the next, or the one that it will jump to."""
-        return self._mailbox.round if self._mailbox.jumped else self._round + 1
+        return self._mailbox.round if self._mailbox.jumped else self.round + 1
 
     @property
     def silent(self) -> frozenset[int]:
@@ -138,16 +145,6 @@ class Node:
     def cut_off(self) -> bool:
         """It keeps step with a network, but hears none of it."""
         return self._contact.cut_off
-
-    @property
-    def rejoined(self) -> bool:
-        """It has just met neighbours after being away, and should take over their estimates."""
-        return self._contact.rejoined
-
-    @property
-    def rejoining(self) -> frozenset[int]:
-        """Neighbours that have been away, whose estimates in this round should be ignored."""
-        return self._contact.ignored
 
     @property
     def messages_missed(self) -> bool:
@@ -177,7 +174,8 @@ class Node:
 
     def spend(self, operations: int) -> None:
         """Count floating-point operations, which cost a mote time and energy."""
-        self._meter.operations += int(operations)
+        if self._meter.flops:
+            self._meter.operations += int(operations)
 
     def warn(self, text: str) -> None:
         """Add a warning to the run's result."""
@@ -189,33 +187,37 @@ class Node:
 
     async def next_round(self) -> bool:
         """Begin a round. False once `stop.max_rounds` have been run."""
-        self._out_of_rounds = self._round >= self._setup.max_rounds and not self._mailbox.jumped
+        self._out_of_rounds = self.round >= self._setup.max_rounds and not self._mailbox.jumped
         if self._out_of_rounds:
             self._place = MOST_EXCHANGES
             return False
-        self._round, self._place = self._mailbox.advance(), 0
-        self._contact.round_begins()
+        self.round, self._place = self._mailbox.advance(), 0
+        if self._contact.cut_off:
+            self._contact.goes_on_alone()
         if self._contact.finished:
             self._gone = self.finished
-        if (pause := self._port.begin_round(self._round)) is not None:
+        if (pause := self._port.begin_round(self.round)) is not None:
             await _pause(pause)
         return True
 
     async def end_round(
-        self, estimate: ArrayLike | None = None, residual: float | None = None
+        self, estimate: ArrayLike | None = None, residual: float | None = None, *, copy: bool = True
     ) -> None:
-        """Show the observer a new estimate, and the mean squared error on the node's own rows."""
-        if estimate is not None or self._estimate is None:
-            self._estimate = np.zeros(self.n) if estimate is None else np.array(estimate, float)
-            if self._estimate.shape != (self.n,):
+        """Show the observer a new estimate, and the mean squared error on the node's own rows.
+
+        `copy=False` promises that the estimate will never be changed in place.
+        """
+        if estimate is not None:
+            self._estimate = (np.array if copy else ascontiguousarray)(estimate, _FLOAT)
+            if self._estimate.shape != self._shape:
                 raise InputError(f"it gives an estimate of shape {self._estimate.shape}, not (n,)")
         if residual is not None and not math.isfinite(residual):
             residual = None
         self._waits = 0
         self._contact.round_ends()
-        if self._meter.flops and self._meter.operations:
+        if self._meter.operations:
             await _pause(self._meter.compute())
-        if self._port.end_round(self._round, self._estimate, residual):
+        if self._port.end_round(self.round, self._estimate, residual):
             await _pause(0)
 
     async def sleep(self, seconds: float) -> None:
@@ -232,33 +234,41 @@ class Node:
         neighbour that is to get any. `note` is a few bytes that go beside the payload.
         """
         mailbox, contact, meter = self._mailbox, self._contact, self._meter
-        route = self._next_route(kind)
-        if meter.flops and meter.operations:
+        place, route = self._declared.get(kind) or self._route_by_place(kind)
+        if place < self._place:
+            raise self._out_of_order(kind)
+        self._place, exchange = place + 1, route.exchange
+        if meter.operations:
             await _pause(meter.compute())
-        if mailbox.jumped:
-            inbox = {}
-        else:
-            busy = self._send_part(route, payload, note)
-            mailbox.open(route.kind, self._place - 1, route.sources)
+        inbox = {}
+        if not mailbox.jumped:
+            if exchange.replies:
+                busy = self._send_replies(route, payload, note)
+            else:
+                message, targets = self._message(route.kind, payload, exchange, note), route.targets
+                if self._gone:
+                    targets = tuple(k for k in targets if k not in self._gone)
+                busy = self._port.transmit(message, targets) if targets else False
+            mailbox.open(route.kind, place, route.sources)
             if mailbox.missing or busy or contact.cut_off:
                 await _pause()
-            inbox = {} if mailbox.jumped else mailbox.close()
+            if not mailbox.jumped:
+                inbox = mailbox.close()
         if route.kind == self._main_kind:
-            contact.take_estimates(inbox)
-        return {k: inbox[k].received or inbox[k].receive_from(k) for k in sorted(inbox)}
+            self.rejoined, self.rejoining = contact.take_estimates(inbox)
+        return inbox
 
     def send(self, to: int, payload: Payload, *, control: bool = False) -> None:
         """Unicast to a neighbour, outside of exchanges. `control` counts it apart from the data."""
         if to not in self._setup.wiring.targets:
             raise InputError(f"it cannot `send` to {to}, which does not listen to it")
-        message = self._message(CONTROL if control else DATA, payload)
-        message.unicast = True
-        self._port.transmit(message, (to,))
+        self._port.transmit(self._message(CONTROL if control else DATA, payload, _TO_ONE), (to,))
 
     def broadcast(self, payload: Payload, *, control: bool = False) -> None:
         """The same for all that listen to this node, in one transmission."""
         if targets := self._setup.wiring.targets:
-            self._port.transmit(self._message(CONTROL if control else DATA, payload), targets)
+            message = self._message(CONTROL if control else DATA, payload, UNDECLARED)
+            self._port.transmit(message, targets)
 
     async def receive(self, seconds: float | None = None) -> list[Received]:
         """What `send` and `broadcast` have brought. If nothing, wait `seconds` or the timeout.
@@ -266,72 +276,62 @@ class Node:
         It also waits until the node's own radio is free.
         """
         self._count_wait()
-        if self._meter.flops and self._meter.operations:
+        if self._meter.operations:
             await _pause(self._meter.compute())
         timeout = self._setup.timing.timeout if seconds is None else max(1, ticks(seconds))
         self._mailbox.open_queue(timeout)
         await _pause()
-        return [message.receive_from(sender) for sender, message in self._mailbox.empty_queue()]
+        return self._mailbox.empty_queue()
 
-    def _next_route(self, name: str | None) -> Route:
+    def _route_by_place(self, name: str | None) -> tuple[int, Route]:
+        """For an exchange that names no declared one."""
         wiring, place = self._setup.wiring, self._place
-        if wiring.declared:
-            place = place if name is None else self._places.get(name, -1)
-            if not self._place <= place < len(wiring.routes):
-                raise InputError(
-                    f"it cannot `exchange` {name or 'again'} now: a round has at most "
-                    f"{listing(list(self._places))}, in that order, after `next_round`"
-                )
-            self._place = place + 1
-            return wiring.routes[place]
-        if not wiring.in_step or place == MOST_EXCHANGES:
-            raise InputError(
-                f"it may `exchange` only if `in_step`, and up to {MOST_EXCHANGES} times after "
-                "each `next_round`"
-            )
-        self._place, kind = place + 1, exchange_kind(place)
-        self._mailbox.exchanges_per_round = max(self._mailbox.exchanges_per_round, place + 1)
+        most = len(wiring.routes) if wiring.declared else MOST_EXCHANGES * wiring.in_step
+        if place >= most or (wiring.declared and name):
+            raise self._out_of_order(name)
         if name:
-            self._meter.kind_names.setdefault(kind, name)
-        first = wiring.routes[0]
-        return Route(first.exchange, kind, first.targets, first.sources) if place else first
+            self._meter.kind_names.setdefault(exchange_kind(place), name)
+        if place < len(wiring.routes):
+            return place, wiring.routes[place]
+        self._mailbox.exchanges_per_round = max(self._mailbox.exchanges_per_round, place + 1)
+        return place, Route(UNDECLARED, exchange_kind(place), wiring.targets, wiring.sources)
 
-    def _send_part(self, route: Route, payload: Any, note: bytes) -> bool:
-        """Send this node's part of an exchange. Returns whether the radio is busy."""
-        exchange, targets, busy = route.exchange, route.targets, False
-        if exchange.replies:
-            if not (isinstance(payload, Mapping) and payload.keys() <= set(targets)):
-                raise InputError(f"its {exchange.kind} should map listening nodes to payloads")
-            for target, reply in payload.items():
-                message = self._message(route.kind, reply, exchange, note)
-                busy |= self._port.transmit(message, (target,))
-            return busy
-        message = self._message(route.kind, payload, exchange, note)
-        if self._gone:
-            targets = tuple(k for k in targets if k not in self._gone)
-        return bool(targets) and self._port.transmit(message, targets)
+    def _out_of_order(self, name: str | None) -> InputError:
+        most = (
+            f"{listing(list(self._declared))}, in that order" if self._declared else MOST_EXCHANGES
+        )
+        return InputError(
+            f"it cannot `exchange` {name or 'anything'} now. That needs `in_step`, and after each "
+            f"`next_round` there may be at most {most}"
+        )
 
-    def _message(
-        self, kind: int, payload: Any, exchange: Exchange | None = None, note: bytes = b""
-    ) -> Message:
-        if type(payload) is dict:
+    def _send_replies(self, route: Route, replies: Any, note: bytes) -> bool:
+        """Returns whether the radio is busy."""
+        if not (isinstance(replies, Mapping) and replies.keys() <= set(route.targets)):
+            raise InputError(f"its {route.exchange.kind} should map listening nodes to payloads")
+        messages = {
+            k: self._message(route.kind, r, route.exchange, note) for k, r in replies.items()
+        }
+        return any([self._port.transmit(message, (k,)) for k, message in messages.items()])  # noqa: C419
+
+    def _message(self, kind: int, payload: Any, exchange: Exchange, note: bytes = b"") -> Message:
+        if type(payload) is ndarray and payload.strides == (8,) and payload.dtype is _FLOAT:
+            values, data = payload, b""
+        elif not isinstance(payload, bytes | bytearray | dict):
+            values, data = np.asarray(payload, _FLOAT).ravel(), b""
+        elif isinstance(payload, dict):
             raise InputError("it sends replies; declare an `Exchange` with `replies` in its role")
-        if isinstance(payload, (bytes, bytearray)):
-            values, data = NO_VALUES, bytes(payload)
         else:
-            values, data = np.ascontiguousarray(payload, float), b""
-            values = values if values.ndim == 1 else values.ravel()
-        if exchange is None or exchange.values is None:
+            values, data = NO_VALUES, bytes(payload)
+        if len(values) != exchange.values or len(note) != exchange.note_bytes:
             size = self._value_bytes * len(values) + len(data) + len(note)
+            if exchange.values is not None and size:
+                wanted = f"{exchange.values:,} values and a note of {exchange.note_bytes} B"
+                raise InputError(f"its {exchange.kind} should have {wanted}, or be empty")
             if size > (most := self._setup.message_bytes):
                 raise InputError(f"it sends {size:,} B, but its role's `message_bytes` is {most:,}")
-        elif not exchange._allows(len(values), len(note), len(data)):
-            wanted = f"{exchange.values:,} values and a note of {exchange.note_bytes} B"
-            raise InputError(f"its {exchange.kind} should have {wanted}, or be empty")
-        if exchange is None:
-            return Message(kind, self._round, values, data=data)
         flags, divisible = self._contact.flags, exchange.partial and not data
-        return Message(kind, self._round, values, flags, note, data, exchange.replies, divisible)
+        return Message(kind, self.round, values, flags, note, data, exchange.replies, divisible)
 
     def _count_wait(self) -> None:
         """Such an algorithm may never end, so its user is told at once."""
@@ -341,21 +341,13 @@ class Node:
             warnings.warn(f"'{self._setup.algorithm}': {_NO_ROUND_ENDED}", stacklevel=3)
 
 
-async def run_to_end(node: Node, run: Callable[[Node], Awaitable[None]]) -> bool:
-    """Run an algorithm on a node. True if it ended by itself, and False if the rounds ran out."""
-    setup = node._setup
-    try:
-        await run(node)
-    except Exception as error:
-        place = f"the algorithm '{setup.algorithm}', at node {setup.id} in round {node.round}"
-        if type(error) is InputError:
-            raise InputError(f"{place}: {error}") from None
-        error.add_note(f"Raised by {place}.")
-        raise
+async def wind_up(node: Node) -> bool:
+    """For when its algorithm has returned. True if that converged, and False if rounds ran out."""
     if node._out_of_rounds:
         return False
-    targets = tuple(k for k in setup.wiring.targets if k not in node.finished)
+    wiring = node._setup.wiring
+    targets = tuple(k for k in wiring.targets if k not in node.finished)
     goodbye = Message(GOODBYE, node.round, NO_VALUES)
-    if setup.wiring.in_step and targets and node._port.transmit(goodbye, targets):
+    if wiring.in_step and targets and node._port.transmit(goodbye, targets):
         await _pause()
     return True

@@ -31,11 +31,12 @@ every neighbour that it hears is out of step too, it rejoins with what it has.
 from collections.abc import Iterable, Mapping
 from enum import Enum, auto
 
-from wsn_cs.node.messages import MISSED, REJOINING, Message
+from wsn_cs.node.messages import MISSED, REJOINING, Received
 from wsn_cs.node.setup import Wiring
 
 # Rounds of silence, or of a jump, that are more than a run of lost messages.
 LONG_ABSENCE = 30
+_AS_USUAL = (False, frozenset[int]())
 
 
 class State(Enum):
@@ -60,9 +61,6 @@ class Contact:
         self.out_of_step: set[int] = set()
         # Exchanges missed in a row, of the neighbours that have missed the last.
         self.misses: dict[int, int] = {}
-        # What the last exchange of estimates showed: take them over; ignore these senders'.
-        self.rejoined = False
-        self.ignored: frozenset[int] = frozenset()
         self._state = State.IN_STEP
         self._neighbours = len(wiring.sources)
         self._patience = patience
@@ -76,12 +74,17 @@ class Contact:
         """Rounds in a row, this one included, that a neighbour has been silent."""
         return self._absent_for + 1 if self.silent or self.cut_off else 0
 
-    def round_begins(self) -> None:
-        if self.cut_off:
-            self._enter(State.LOST)
+    @property
+    def settled(self) -> bool:
+        """Every neighbour was heard in the last exchange, and is in step."""
+        return not (self.misses or self.silent or self.out_of_step or self.finished)
+
+    def goes_on_alone(self) -> None:
+        """It begins a round while cut off."""
+        self._enter(State.LOST)
 
     def round_ends(self) -> None:
-        self._absent_for = self.absent_for
+        self._absent_for = self._absent_for + 1 if self.silent or self.cut_off else 0
 
     def hear(self, sender: int, flags: int) -> None:
         self.misses.pop(sender, None)
@@ -116,19 +119,19 @@ class Contact:
             return True
         return forwards and (lost or sender_in_step)
 
-    def take_estimates(self, inbox: Mapping[int, Message]) -> None:
-        """The exchange that carries estimates has ended."""
-        self.rejoined, self.ignored = False, frozenset()
-        if not inbox or (self._state is State.IN_STEP and not self.out_of_step):
-            return
-        unsettled = frozenset(k for k, message in inbox.items() if message.flags & REJOINING)
-        if len(unsettled) < len(inbox):
-            self.rejoined, self.ignored = self._state is not State.IN_STEP, unsettled
+    def take_estimates(self, inbox: Mapping[int, Received]) -> tuple[bool, frozenset[int]]:
+        """Returns whether to take these estimates over, and whose to ignore."""
+        if not ((self.flags & REJOINING or self.out_of_step) and inbox):
+            return _AS_USUAL
+        away = frozenset(k for k, message in inbox.items() if message._flags & REJOINING)
+        if len(away) < len(inbox):
+            was_away = self._state is not State.IN_STEP
             self._enter(State.IN_STEP)
-        elif len(self.silent | self.out_of_step) == self._neighbours:
+            return was_away, away
+        if len(self.silent | self.out_of_step) == self._neighbours:
             self._enter(State.IN_STEP)
-        else:
-            self.ignored = unsettled
+            return _AS_USUAL
+        return False, away
 
     def _enter(self, state: State) -> None:
         self._state = state

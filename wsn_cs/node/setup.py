@@ -28,8 +28,8 @@ class Exchange:
     neighbours: Sequence[int] | None = field(default=None, compare=False)
     """The nodes that it listens to in this exchange. Default: all of the role's."""
 
-    def _allows(self, values: int, note: int, data: int) -> bool:
-        return not data and (values, note) in ((self.values, self.note_bytes), (0, 0))
+
+UNDECLARED = Exchange("")
 
 
 @dataclass(frozen=True)
@@ -72,8 +72,10 @@ class Wiring:
         if message.kind == GOODBYE or not self.declared:
             return message.kind in (GOODBYE, UPDATE) or message.kind > CONTROL
         exchange = next((r.exchange for r in self.routes if r.kind == message.kind), None)
+        if exchange is None or exchange.values is None:
+            return exchange is not None
         sizes = (len(message.values), len(message.note), len(message.data))
-        return exchange is not None and (exchange.values is None or exchange._allows(*sizes))
+        return sizes in ((0, 0, 0), (exchange.values, exchange.note_bytes, 0))
 
 
 @dataclass(frozen=True)

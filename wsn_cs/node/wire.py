@@ -1,12 +1,15 @@
 """Messages to versioned msgpack bytes and back. docs/protocol.md gives the format."""
 
 import math
-from collections.abc import Sequence
+import struct
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from msgpack import Packer, unpackb
+from msgpack import Packer, packb, unpackb
+from numpy import frombuffer
 from numpy.typing import NDArray
 from zlib_ng.zlib_ng import crc32
 
@@ -21,10 +24,13 @@ _DTYPES: dict[str, np.dtype[Any]] = {
 _BYTES = np.dtype(np.uint8)
 _BY_CODE = (*_DTYPES.values(), _BYTES)
 _BYTES_CODE = 3 << 2
-_NATIVE = np.dtype(np.float64)
 _squared_norm = unchecked(squared_norm)
 _KINDS = range(CONTROL + MOST_EXCHANGES)
-_NO_CHECKSUM = bytes(4)
+_CHECKSUM_PREFIX = packb(bytes(4))[:-4]
+_ARRAY_OF_SIX = b"\x96"
+# msgpack's three forms of `bin`: the size that each stays below, and its prefix.
+_BIN_FORMS = ((2**8, ">BB", 0xC4), (2**16, ">BH", 0xC5), (2**32, ">BI", 0xC6))
+_END = packb(b"") + _CHECKSUM_PREFIX
 # The CRC-32 of any bytes followed by their own CRC-32.
 _CRC_RESIDUE = 0x2144DF1C
 
@@ -63,26 +69,27 @@ class Codec:
         self._dtype = _DTYPES[dtype]
         self._code = _BY_CODE.index(self._dtype) << 2
         self._pack = Packer().pack
+        self._start = lru_cache(maxsize=64)(partial(_start, self._pack))
         self.value_size: int = self._dtype.itemsize
 
     def payload(self, message: Message) -> int:
         """Bytes of the values alone. A seeded pair's row number counts as a value."""
-        size = self.value_size * len(message.values) + len(message.data)
-        return size + len(message.note) if message.kind == PAIR else size
+        size = len(message.data) or self.value_size * len(message.values)
+        return size + len(message.note) if message.note and message.kind == PAIR else size
 
-    def encode(self, message: Message) -> bytearray:
+    def encode(self, message: Message) -> bytes:
         """One msgpack array that ends in a CRC-32 of all before it."""
         values: NDArray[Any] = message.values
         head = message.kind << 4 | self._code | message.flags
         if message.data:
-            values, head = np.frombuffer(message.data, _BYTES), head | _BYTES_CODE
+            values, head = frombuffer(message.data, _BYTES), head | _BYTES_CODE
         elif values.dtype is not self._dtype:
             values = self._narrowed(values)
-        fields = (VERSION, head, message.round, values.data, message.note, _NO_CHECKSUM)
-        packet = bytearray(self._pack(fields))
-        del packet[-4:]
-        packet += crc32(packet).to_bytes(4, "little")
-        return packet
+        # Joined from parts, so that the values are copied only once.
+        raw = values.data
+        start, checksum = self._start(head, message.round, raw.nbytes)
+        end = self._pack(message.note) + _CHECKSUM_PREFIX if message.note else _END
+        return b"".join((start, raw, end, crc32(end, crc32(raw, checksum)).to_bytes(4, "little")))
 
     def decode(self, packet: bytes | bytearray) -> Message:
         """Raises WireError."""
@@ -92,7 +99,7 @@ class Codec:
             version, head, round_number, values, note, _ = unpackb(packet)
         except (ValueError, TypeError) as error:
             raise WireError("not a message") from error
-        return _message(version, head, round_number, values, note)
+        return _checked_message(version, head, round_number, values, note)
 
     def split(self, message: Message, limit: int) -> list[bytes]:
         """Chunks of at most `limit` bytes, each a msgpack array that says where its values belong.
@@ -127,7 +134,7 @@ class Codec:
             values = b"".join(pieces)
         except (ValueError, TypeError, LookupError) as error:
             raise WireError("not the chunks of a message") from error
-        message = _message(version, head, round_number, values, note)
+        message = _checked_message(version, head, round_number, values, note)
         size = _BY_CODE[head >> 2 & 3].itemsize
         return Reassembly(message, [len(piece) // size for piece in pieces])
 
@@ -136,21 +143,42 @@ class Codec:
             return values.astype(self._dtype)
 
 
-def _message(version: int, head: int, round_number: int, raw: bytes, note: bytes) -> Message:
+def _start(
+    pack: Callable[[Any], bytes], head: int, round_number: int, size: int
+) -> tuple[bytes, int]:
+    """All that comes before `size` bytes of values, and its CRC-32."""
+    prefix = struct.pack(*next(form for form in _BIN_FORMS if size < form[0])[1:], size)
+    start = _ARRAY_OF_SIX + pack((VERSION, head, round_number))[1:] + prefix
+    return start, crc32(start)
+
+
+def decode_intact(packet: bytes) -> Message:
+    """Decode what `encode` has just made, so that only its values can be wrong."""
+    _, head, round_number, values, note, _ = unpackb(packet)
+    return _message(head, round_number, values, note)
+
+
+def _checked_message(
+    version: int, head: int, round_number: int, raw: bytes, note: bytes
+) -> Message:
     if version != VERSION:
         raise WireError(f"wire version {version!r} is not {VERSION}")
-    try:
-        kind = _KINDS[head >> 4]
-        values: Vector = np.frombuffer(raw, _BY_CODE[head >> 2 & 3])
-    except (ValueError, TypeError, LookupError) as error:
-        raise WireError("malformed fields") from error
-    if head < 0 or type(round_number) is not int or type(note) is not bytes:
+    types = tuple(map(type, (head, round_number, raw, note)))
+    if types != (int, int, bytes, bytes) or head >> 4 not in _KINDS:
         raise WireError("malformed fields")
-    if values.dtype is not _NATIVE:
-        if values.dtype == _BYTES:
-            return Message(kind, round_number, NO_VALUES, head & 3, note, data=raw)
-        values = values.astype(_NATIVE)
+    if len(raw) % _BY_CODE[head >> 2 & 3].itemsize:
+        raise WireError("malformed fields")
+    return _message(head, round_number, raw, note)
+
+
+def _message(head: int, round_number: int, raw: bytes, note: bytes) -> Message:
+    if not (code := head & _BYTES_CODE):
+        values = frombuffer(raw)
+    elif code == _BYTES_CODE:
+        return Message(head >> 4, round_number, NO_VALUES, head & 3, note, raw)
+    else:
+        values = frombuffer(raw, _BY_CODE[code >> 2]).astype(float)
         values.flags.writeable = False
     if not math.isfinite(_squared_norm(values)) and not np.isfinite(values).all():
         raise NotFiniteError("values are not finite")
-    return Message(kind, round_number, values, head & 3, note)
+    return Message(head >> 4, round_number, values, head & 3, note)

@@ -8,9 +8,8 @@ from functools import cache, partial
 from wsn_cs.algorithms.interface import Deployment, Role
 from wsn_cs.network.motes import Mote
 from wsn_cs.node.rows import VALUE_BYTES, row_bytes
-from wsn_cs.node.setup import Wiring
+from wsn_cs.node.setup import UNDECLARED, Wiring
 from wsn_cs.planning.messages import Format, largest_message
-from wsn_cs.planning.wiring import UNDECLARED
 from wsn_cs.units import show_bytes
 
 

@@ -5,9 +5,7 @@ from collections.abc import Iterable, Sequence
 from wsn_cs.algorithms.interface import Role
 from wsn_cs.network.topology import Edge
 from wsn_cs.node.messages import DATA, UPDATE, exchange_kind
-from wsn_cs.node.setup import Exchange, Peers, Route, Wiring
-
-UNDECLARED = Exchange("")
+from wsn_cs.node.setup import UNDECLARED, Peers, Route, Wiring
 
 
 def wire_up(links: Iterable[Edge], roles: Sequence[Role], in_step: bool) -> list[Wiring]:

@@ -1,5 +1,6 @@
 """How a run ended, and what the user should know about it."""
 
+import math
 from statistics import median
 
 from wsn_cs.algorithms.diffusion.advice import divergence_mend
@@ -12,6 +13,7 @@ from wsn_cs.results.run import Row, Status
 
 # The zero vector leaves a residual of 0 dB; only a run that is blowing up ends far above that.
 _DIVERGING_RESIDUAL_DB = 20.0
+_FEWEST_JUDGED = 3
 _NEAR_WORST = 0.7  # of the worst node's residual
 POOR_MSD_DB = -20.0  # the paper's line between success and failure
 
@@ -109,15 +111,20 @@ def _outliers(nodes: list[Row]) -> list[object]:
         for node in nodes
         if node["residual"] and node["rounds_done"] - node["rounds_without_reading"] > longest / 2
     ]
-    if len(judged) < 3:
+    if len(judged) < _FEWEST_JUDGED:
         return []
     residuals = [node["residual"] for node in judged]
     typical, near_worst = median(residuals), _NEAR_WORST * max(residuals)
     return [
         node["node"]
         for node in judged
-        if node["residual"] > max(near_worst, typical * max(2, 1 + 4 / node["rows"] ** 0.5))
+        if node["residual"] > max(near_worst, typical * _by_chance(node["rows"]))
     ]
+
+
+def _by_chance(rows: int) -> float:
+    """How many times the typical residual a sound node may have: twice, or four standard errors."""
+    return max(2, 1 + 4 / math.sqrt(rows))
 
 
 def _groups_at_end(record: RunRecord) -> list[list[int]]:

@@ -1,13 +1,15 @@
 """The adaptation step: ψ = w + μ Σ_l α_lk g_l(w) + μξ z(w)."""
 
+from typing import Any
+
 import numpy as np
+from numpy import empty
 
 from wsn_cs.algorithms.diffusion.control import Control
 from wsn_cs.algorithms.diffusion.kernels import (
     adapt_on_own_row,
     add_batch_gradient,
-    add_gradient,
-    add_pair_gradient,
+    add_pair_gradients,
     attract,
 )
 from wsn_cs.algorithms.diffusion.sampling import Sampler
@@ -19,6 +21,7 @@ from wsn_cs.algorithms.diffusion.settings import (
     OwnSettings,
 )
 from wsn_cs.kernels import add_scaled
+from wsn_cs.node.messages import NO_VALUES, Received
 from wsn_cs.node.node import Node
 from wsn_cs.types import Indices, Vector
 
@@ -41,10 +44,14 @@ class Adaptation:
         self._common = common
         self._own = own
         self._control = control
+        # Senders and weights, three at a time, as calling a kernel costs more than its work.
+        flat = [item for entry in own.data_weights for item in entry] + [-1, 0.0] * 2
+        self._data_weights: list[Any] = [flat[k : k + 6] for k in range(0, len(flat) - 4, 6)]
         self._rows = node.rows
         self._row_numbers = node.row_numbers.tolist()
-        self._pair = np.empty(node.n + 1 if common.share_data and not common.seeded_rows else 0)
+        self._pair_size = node.n + 1 if common.share_data and not common.seeded_rows else 0
         self._gradient_work = node.n * common.gradient_operations
+        self._own_work = self._gradient_work + ATTRACT * node.n
 
     async def with_pairs(self, w: Vector) -> Vector:
         """Algorithm 1: a row and its measurement travel to the estimates."""
@@ -52,36 +59,33 @@ class Adaptation:
         if not self._row_numbers:
             return w
         step, xi = self._control.step_and_xi()
-        index, psi, pair = node.round % len(self._row_numbers), np.empty(len(w)), self._pair
+        index = node.round % len(self._row_numbers)
+        psi, pair = empty(node.n), empty(self._pair_size)
         gain, readings = step * own.own_data_weight, node.measurements
         square = adapt_on_own_row(
             psi, pair, w, self._rows, readings, index, gain, step * xi, common.delta
         )
         self.residual = None if square < 0 else square
-        node.spend(self._gradient_work + ATTRACT * len(w))
+        node.spend(self._own_work)
         if not common.share_data:
             return psi
-        if square < 0:
-            pairs = await node.exchange(_NOTHING, "pair")
-        elif common.seeded_rows:
+        if common.seeded_rows:
             number = self._row_numbers[index].to_bytes(ROW_NUMBER_BYTES, "little")
-            pairs = await node.exchange(readings[index : index + 1], "pair", number)
+            reading = (_NOTHING, b"") if square < 0 else (readings[index : index + 1], number)
+            pairs = self._drawn(await node.exchange(reading[0], "pair", reading[1]))
         else:
-            pairs = await node.exchange(pair, "pair")
-        for sender, weight in own.data_weights:
-            if (message := pairs.get(sender)) is None:
-                continue
-            if not common.seeded_rows:
-                add_pair_gradient(psi, w, message.values, step * weight)
-            elif len(message.values):
-                row = node.seeded_row(int.from_bytes(message.note, "little"))
-                add_gradient(psi, w, row, message.values[0], step * weight)
+            pairs = await node.exchange(_NOTHING if square < 0 else pair, "pair")
+        for a, p, b, q, c, r in self._data_weights:
+            first = pairs[a].values if a in pairs else NO_VALUES
+            second = pairs[b].values if b in pairs else NO_VALUES
+            third = pairs[c].values if c in pairs else NO_VALUES
+            add_pair_gradients(psi, w, step, first, p, second, q, third, r)
         node.spend(self._gradient_work * len(pairs))
         return psi
 
     async def with_batches(self, w: Vector) -> Vector:
         """Algorithm 2: the estimates travel to the data as probes, and gradients come back."""
-        node, own, psi = self._node, self._own, np.empty(len(w))
+        node, own, psi = self._node, self._own, empty(len(w))
         if not self._row_numbers:
             return w
         step, xi = self._control.step_and_xi()
@@ -109,6 +113,14 @@ class Adaptation:
                 add_scaled(psi, gradient, step * weight)  # zero where none arrived
                 node.spend(ADD * len(w))
         return psi
+
+    def _drawn(self, pairs: dict[int, Received]) -> dict[int, Received]:
+        """Seeded pairs, each with its row put before its measurement."""
+        for sender, pair in pairs.items():
+            if pair.note:
+                row = self._node.seeded_row(int.from_bytes(pair.note, "little"))
+                pairs[sender] = pair._replace(values=np.concatenate([row, pair.values]))
+        return pairs
 
     def _add_batch(
         self, out: Vector, w: Vector, batch: Indices, gain: float, readings: Vector

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from numpy import empty
 
 from wsn_cs.algorithms.diffusion.control import Control
 from wsn_cs.algorithms.diffusion.kernels import blend
@@ -19,6 +20,7 @@ class Combination:
         self, node: Node, common: CommonSettings, own: OwnSettings, control: Control
     ) -> None:
         self._node = node
+        self._work = COMBINE * node.n
         self._ease = common.ease
         self._weights = own.combination_weights
         self._control = control
@@ -26,24 +28,23 @@ class Combination:
     def combine(self, own: Vector, heard: Mapping[int, Received]) -> Vector:
         """The weight of whatever did not arrive, entry by entry, stays with the node's own."""
         node = self._node
-        node.spend(COMBINE * len(own) * len(heard))
+        node.spend(self._work * len(heard))
         if self._ease and node.rejoining:
             heard = {k: message for k, message in heard.items() if k not in node.rejoining}
-        taking_over = self._ease and node.rejoined
-        self._control.take_notes(heard, taking_over)
-        if taking_over:
+        self._control.used = heard
+        if self._ease and node.rejoined:
             return _neighbours_mean(own, heard)
         own_weight = 1.0
         terms: list[Any] = []  # vectors and their weights, in turn
         for sender, weight in self._weights:
-            if (message := heard.get(sender)) and len(values := message.values):
+            if sender in heard and len(values := (message := heard[sender]).values):
                 if message.present is not None:
                     values = np.where(message.present, values, own)
                 terms += values, weight
                 own_weight -= weight
         if not terms:
             return own
-        combined, count = np.empty(len(own)), len(terms)
+        combined, count = empty(node.n), len(terms)
         terms += own, 0.0, own, 0.0
         blend(combined, own, own_weight, *terms[:6])
         for k in range(6, count, 2):

@@ -25,12 +25,12 @@ class Control:
         # The tuner's state, which goes beside each estimate.
         self.note = self.tuner.note() if self.tuner else b""
         self.stopping = False
+        # The neighbours' estimates that were combined in this round.
+        self.used: Mapping[int, Received] = {}
         self._node = node
         self._common = common
         self._weights = own.combination_weights
         self._may_wait = common.wait_rounds
-        self._notes: list[tuple[float, bytes]] = []
-        self._took_over = False
 
     def step_and_xi(self) -> tuple[float, float]:
         if self._node.cut_off and self._common.ease:
@@ -38,36 +38,24 @@ class Control:
             return self.easing.lone_step, 0.0
         return self.easing.step, self.xi
 
-    def take_notes(self, estimates: Mapping[int, Received], taking_over: bool) -> None:
-        """Keep the notes on the estimates that are used in this round."""
-        self._took_over = taking_over
-        if self.tuner:
-            self._notes = [
-                (weight, note)
-                for sender, weight in self._weights
-                if sender in estimates and (note := estimates[sender].note)
-            ]
-            if taking_over:
-                self.tuner.adopt_level(note for _, note in self._notes)
-
-    def guarded(self, old: Vector, new: Vector) -> Vector:
-        """Algorithm 2's guard. It is skipped at s = 0, or a node would stay at zero for ever."""
-        common = self._common
-        if common.guard is None or self._took_over or self._node.round <= common.guard_after:
-            return new
-        before = sparsity(old, common.tau)
-        held_back = before > 0 and sparsity(new, common.tau) - before > common.guard * before
-        return old if held_back else new
-
-    def after_round(self, w: Vector, residual: float | None) -> None:
+    def accept(self, old: Vector, w: Vector, residual: float | None) -> Vector:
+        """End a round's update. Returns the estimate to keep."""
         node, common, tuner = self._node, self._common, self.tuner
+        if took_over := common.ease and node.rejoined:
+            residual = None
+        elif common.guard is not None and self._guard_holds_back(old, w, common.guard):
+            w = old
+        if tuner:
+            used = ((weight, self.used[k]) for k, weight in self._weights if k in self.used)
+            notes = [(weight, estimate.note) for weight, estimate in used if estimate.note]
+            if took_over:
+                tuner.adopt_level(note for _, note in notes)
         if node.cut_off:
             # It waits to be heard again, unless its neighbours have stopped.
             self.stopping = bool(node.finished)
             if tuner and node.absent_for >= LONG_ABSENCE:
                 tuner.disturb(node.round)
-            return
-        residual = None if self._took_over else residual
+            return w
         if common.ease and residual is not None:
             self.easing.watch(residual, node.messages_missed)
             if self.easing.lowest_share < 1:
@@ -76,9 +64,10 @@ class Control:
             self.stopping = self.rule.met(sparsity(w, common.tau))
         if tuner:
             self._wait_for_absentees(tuner)
-            self.tune(tuner, node.round, residual, self._notes, w)
+            self.tune(tuner, node.round, residual, notes, w)
             if common.auto_stop and node.finished:
                 self.stopping = True
+        return w
 
     def tune(
         self,
@@ -94,6 +83,13 @@ class Control:
             tuner.review(number, w)
             self.stopping |= tuner.done and self._common.auto_stop
         self.xi, self.note = tuner.xi, tuner.note()
+
+    def _guard_holds_back(self, old: Vector, new: Vector, guard: float) -> bool:
+        """Algorithm 2's guard. It is skipped at s = 0, or a node would stay at zero for ever."""
+        if self._node.round <= self._common.guard_after:
+            return False
+        before = sparsity(old, self._common.tau)
+        return before > 0 and sparsity(new, self._common.tau) - before > guard * before
 
     def _wait_for_absentees(self, tuner: Tuner) -> None:
         """Put off the end while a neighbour is away, for a limited number of rounds in all."""

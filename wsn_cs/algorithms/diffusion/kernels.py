@@ -71,11 +71,22 @@ def adapt_on_own_row(
 
 
 @unchecked
-@compiled(void(OUT, IN, IN, float64))
-def add_pair_gradient(out: Vector, w: Vector, pair: Vector, gain: float) -> None:
-    """The gradient of a row followed by its measurement. An empty pair adds nothing."""
-    if len(pair) == len(w) + 1:
-        add_gradient(out, w, pair, pair[-1], gain)
+@compiled(void(OUT, IN, float64, *(IN, float64) * 3))
+def add_pair_gradients(
+    out: Vector,
+    w: Vector,
+    step: float,
+    a: Vector,
+    p: float,
+    b: Vector,
+    q: float,
+    c: Vector,
+    r: float,
+) -> None:
+    """Three pairs, each a row and its measurement, and their weights. Empty ones add nothing."""
+    for pair, weight in ((a, p), (b, q), (c, r)):
+        if len(pair) == len(w) + 1:
+            add_gradient(out, w, pair, pair[-1], step * weight)
 
 
 @compiled(float64(OUT, IN, ROWS, IN, _INDICES, float64))

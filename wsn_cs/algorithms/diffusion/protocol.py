@@ -30,10 +30,6 @@ class Diffusion(Algorithm):
     def commission(self, deployment: Deployment) -> Sequence[Role]:
         return diffusion_roles(deployment)
 
-    async def run(self, node: Node) -> None:
-        self.set_up(node)
-        await self.iterate(node, np.zeros(node.n))
-
     def set_up(self, node: Node) -> None:
         common, own = read_settings(node.settings)
         self.control = Control(node, common, own)
@@ -41,11 +37,14 @@ class Diffusion(Algorithm):
         self.adapt = self.adaptation.with_batches if common.batch else self.adaptation.with_pairs
         self.combine = Combination(node, common, own, self.control).combine
 
-    async def iterate(self, node: Node, w: Vector) -> None:
+    async def run(self, node: Node, w: Vector | None = None) -> None:
+        """The lockstep engine calls `set_up` itself, and gives the `w` to go on from."""
+        if w is None:
+            self.set_up(node)
+            w = np.zeros(node.n)
         while not self.control.stopping and await node.next_round():
-            w = self.control.guarded(w, await self.update(node, w))
-            self.control.after_round(w, self.adaptation.residual)
-            await node.end_round(w, self.adaptation.residual)
+            w = self.control.accept(w, await self.update(node, w), self.adaptation.residual)
+            await node.end_round(w, self.adaptation.residual, copy=False)
 
     @abstractmethod
     async def update(self, node: Node, w: Vector) -> Vector:

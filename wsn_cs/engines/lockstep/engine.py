@@ -112,4 +112,4 @@ class LockstepEngine(SimpyEngine):
                 for first in range(1, number + 1, _MOST_ROUNDS_AT_ONCE):
                     count = min(_MOST_ROUNDS_AT_ONCE, number + 1 - first)
                     algorithm.adaptation.sampler.batches(first, count)
-            actor.start(partial(algorithm.iterate, w=actor.estimate), after_round=number)
+            actor.start(partial(algorithm.run, w=actor.estimate), after_round=number)

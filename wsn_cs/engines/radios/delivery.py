@@ -1,20 +1,20 @@
 """The last leg of every radio: delay, loss per message, duplication, and the hand-over."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 from wsn_cs.network.clock import Clock
 from wsn_cs.network.links import Link
 from wsn_cs.node.messages import Message
 
-# Takes the link, the decoded message, and the bytes that it occupies.
-Receive = Callable[[Link, Message, int], None]
 Flight = tuple[Sequence[Link], Message, int]
 
 
 class Delivery:
     def __init__(self, clock: Clock) -> None:
-        self.inboxes: Sequence[Receive] | Mapping[int, Receive] = ()
+        # By node: anything that has a `mailbox`.
+        self.recipients: Sequence[Any] | Mapping[int, Any] = ()
         self._clock = clock
         self._flights: dict[int, Flight] = {}
 
@@ -41,6 +41,6 @@ class Delivery:
 
     def _arrive(self, flight: Flight) -> None:
         links, message, size = self._flights.pop(id(flight))
-        inboxes = self.inboxes
+        recipients = self.recipients
         for link in links:
-            inboxes[link.receiver](link, message, size)
+            recipients[link.receiver].mailbox.put(link, message, size)

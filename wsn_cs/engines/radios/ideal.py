@@ -8,7 +8,7 @@ from wsn_cs.network.links import Link
 from wsn_cs.network.mac import Air
 from wsn_cs.node.messages import Message
 from wsn_cs.node.meter import Meter
-from wsn_cs.node.wire import Codec, WireError
+from wsn_cs.node.wire import Codec, WireError, decode_intact
 from wsn_cs.units import ticks
 
 
@@ -19,18 +19,18 @@ class IdealRadio:
         self._codec = codec
         self._delivery = delivery
         self._rated = any(link.model.bitrate for link in air.links.values())
+        self._all_leave = air.ratio_tx == 1
         self._free_at = [0] * len(air.sent)
 
     def send(
         self, message: Message, links: Sequence[Link], unicast: bool, done: Callable[[], None]
     ) -> bool:
         """One transmission. Returns whether it takes time, and so will call `done`."""
-        air, sender = self._air, links[0].sender
-        packet = self._codec.encode(message)
-        size = len(packet)
-        self._meters[sender].count_message(message.kind, self._codec.payload(message), size, size)
+        first, packet = links[0], self._codec.encode(message)
+        size, payload = len(packet), self._codec.payload(message)
+        self._meters[first.sender].count_message(message.kind, payload, size, size)
         busy_for = self._occupy(links, size, done) if self._rated else 0
-        delay = links[0].sure_delay if air.ratio_tx == 1 else -1
+        delay = first.sure_delay if self._all_leave else -1
         for link in links:
             traffic = link.traffic
             traffic.addressed += 1
@@ -39,11 +39,13 @@ class IdealRadio:
                 delay = -1
         reached = links if delay >= 0 else self._survivors(links, message, packet)
         try:
-            decoded = self._codec.decode(packet)  # once, as all receivers get the same bytes
+            decoded = decode_intact(packet)  # once, as all receivers get the same bytes
         except WireError as error:
             for link in reached:
                 link.drop(error.cause, message)
         else:
+            if not first.on_delivery:  # a trace needs the mailbox's longer way
+                decoded.ready_for_all(first.sender)
             if delay >= 0:
                 self._delivery.fly(busy_for + delay, (links, decoded, size))
             else:
@@ -73,7 +75,7 @@ class IdealRadio:
             air.clock.later(busy_for, lambda _: done(), None)
         return busy_for
 
-    def _survivors(self, links: Sequence[Link], message: Message, packet: bytearray) -> list[Link]:
+    def _survivors(self, links: Sequence[Link], message: Message, packet: bytes) -> list[Link]:
         left, reached = self._air.leaves(links[0].sender), []
         for link in links:
             if cause := self._fate(link, packet) if left else "loss":
@@ -82,7 +84,7 @@ class IdealRadio:
                 reached.append(link)
         return reached
 
-    def _fate(self, link: Link, packet: bytearray) -> str | None:
+    def _fate(self, link: Link, packet: bytes) -> str | None:
         cause = link.packet_fate(self._air.clock.now)
         if cause is None and link.impairments and link.suffers("corrupt"):
             damaged = bytearray(packet)

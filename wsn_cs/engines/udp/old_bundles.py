@@ -7,7 +7,7 @@ from typing import Any
 from wsn_cs.algorithms.diffusion.roles import exchanges_of
 from wsn_cs.algorithms.diffusion.settings import read_settings
 from wsn_cs.node.messages import ESTIMATE
-from wsn_cs.planning.wiring import UNDECLARED
+from wsn_cs.node.setup import UNDECLARED
 
 _MOVED = ("id", "number", "seed", "timing", "patience", "unicast", "dtype", "mailbox_bytes")
 

@@ -86,7 +86,7 @@ class Station(Host):
         self._warnings: list[str] = []
         self._codec = Codec(setup.dtype)
         self._delivery = Delivery(self.clock)
-        self._delivery.inboxes = {self.number: self.receive}
+        self._delivery.recipients = {self.number: self}
 
     def transmit(self, message: Message, targets: Peers) -> bool:
         chunks = self._codec.split(message, CHUNK_BYTES)
