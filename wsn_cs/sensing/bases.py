@@ -40,31 +40,35 @@ class Cosine:
 
 
 class Wavelet:
-    """A periodized wavelet transform, as deep as the length halves evenly."""
+    """A periodized wavelet transform of any length.
+
+    A level of odd length keeps its last value as a coefficient, so the basis stays orthonormal.
+    """
 
     def __init__(self, name: str, n: int) -> None:
         import pywt
 
-        halvings = (n & -n).bit_length() - 1
         self._name = name
-        self._levels = min(halvings, pywt.dwt_max_level(n, name))
-        if self._levels == 0:
-            raise InputError(
-                f"{name} needs an even length of at least twice its filter's, not {n}; "
-                "set `n` to a power of two, or use `basis: dct`"
-            )
-        self._boundaries = [n >> level for level in range(self._levels, 0, -1)]
+        levels = max(pywt.dwt_max_level(n, name), min(n - 1, 1))
+        self._halves = [n >> level for level in range(1, levels + 1)]
 
     def analyze(self, signal: Vector) -> Vector:
         import pywt
 
-        return np.concatenate(pywt.wavedec(signal, self._name, "periodization", self._levels))
+        values = np.array(signal, float)
+        for half in self._halves:
+            bands = pywt.dwt(values[: 2 * half], self._name, "periodization")
+            values[: 2 * half] = np.concatenate(bands)
+        return values
 
     def synthesize(self, coefficients: Vector) -> Vector:
         import pywt
 
-        bands = np.split(coefficients, self._boundaries)
-        return np.asarray(pywt.waverec(bands, self._name, "periodization"))
+        values = np.array(coefficients, float)
+        for half in reversed(self._halves):
+            smooth, detail = values[:half], values[half : 2 * half]
+            values[: 2 * half] = pywt.idwt(smooth, detail, self._name, "periodization")
+        return values
 
 
 def make_basis(name: str, n: int) -> Basis:
