@@ -77,7 +77,9 @@ def _common_settings(deployment: Deployment) -> CommonSettings:
     if is_tuned(deployment.scenario):
         gain, ceiling = (xi.gain, xi.ceiling) if isinstance(xi, FallingXi) else (None, float(xi))
         problem = (sum(deployment.row_counts), algorithm.delta, deployment.mean_square)
-        tuning = tuner.Tuning(*problem, gain, ceiling, **dict(algorithm.tracking or ()))
+        tuning = tuner.Tuning(
+            *problem, gain, ceiling, n=deployment.n, **dict(algorithm.tracking or ())
+        )
     return CommonSettings(
         n=deployment.n,
         seeded_rows=deployment.seeded_rows,

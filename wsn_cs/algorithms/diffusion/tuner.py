@@ -21,7 +21,8 @@ NOTE_BYTES = _NOTE.size
 STATE_BYTES = 80
 
 # Stages. Nodes that disagree go with the highest.
-_FOLLOW, _HOLD, _RAISE, _LOWER, _LOWER_AGAIN = range(5)
+_FOLLOW, _HOLD, _RAISE, _LOWER, _LOWER_AGAIN, _RELAX = range(6)
+_LAST_STAGE = _RELAX + 3
 _RAISED, _LOWERED = 1.35, 1 / 2.5
 
 # The level is the running mean squared residual, over the measurements' mean square.
@@ -33,6 +34,9 @@ _REVIEWS_PER_PATIENCE = 8
 _NO_FIT, _POOR_FIT = 0.15, 0.015  # levels
 # Numbers of entries, as shares of M. Each is raised by _SPARE_ENTRIES, which matters if M is small.
 _PENALTY_FALL, _MANY_BIASED, _VERY_SPARSE, _CROWDED = 0.02, 0.04, 0.06, 0.1
+# With this many measurements for each unknown, basis pursuit recovers a support that is denser
+# than ξ admits. So the gain is lowered while the support exceeds this share of M, or of N.
+_AMPLE_MEASUREMENTS, _DENSE = 0.5, 0.2
 _SPARE_ENTRIES, _FEWEST_BIASED = 2, 4
 
 
@@ -50,6 +54,7 @@ class Tuning:
     threshold: float
     patience: int
     spread: int
+    n: int | None = None
 
 
 class Tuner:
@@ -122,6 +127,10 @@ class Tuner:
     def _entries(self, share: float) -> float:
         return share * self._tuning.m + _SPARE_ENTRIES
 
+    def _is_dense(self, support: int) -> bool:
+        m, n = self._tuning.m, self._tuning.n or math.inf
+        return m >= _AMPLE_MEASUREMENTS * n and support > _DENSE * min(m, n) + _SPARE_ENTRIES
+
     def _has_progressed(self, w: Vector) -> bool:
         """On a plateau of the residual, the sparsity penalty still falls."""
         level, delta = self._level, self._tuning.delta
@@ -148,6 +157,8 @@ class Tuner:
         support = sizes[sizes > self._significant()]
         # Much is unexplained, though the estimate is far from sparse: ξ is keeping entries out.
         stuck = level > _NO_FIT or (level > _POOR_FIT and len(support) > self._entries(_CROWDED))
+        if self._is_dense(len(support)):
+            return min(max(self._stage + 1, _RELAX), _LAST_STAGE)
         if self._stage != _FOLLOW:
             return _LOWER_AGAIN if self._stage == _LOWER and stuck else self._stage
         # The attraction shrinks entries below 1/δ. A compressible signal has many of them.
@@ -163,6 +174,8 @@ class Tuner:
             self._gain /= _RAISED
         if stage == _RAISE:
             self._gain *= _RAISED
+        elif stage >= _RELAX:
+            self._gain *= _LOWERED ** (stage - max(self._stage, _LOWER_AGAIN))
         elif stage >= _LOWER:
             self._ceiling = _LOWERED * self._next_xi()
         self._stage = stage

@@ -18,6 +18,7 @@ _HEADER = struct.Struct("<BBH")
 _WHOLE, _JOINING, _HOLDING = 1, 2, 4
 MOST_REQUESTS = 8
 LARGEST_MULTIPLE = 2**30
+_SPARSE_BYTES, _DENSE_BYTES, _SPARE_BYTES = 2, 4, 16
 # At most: the fixed header, two rounds, a count, and the requests.
 HEADER_BYTES = _HEADER.size + 3 * 5 + 3 * MOST_REQUESTS
 _LEVEL_STEPS, _LEVEL_OFFSET = 256, 192  # to the octave; octaves below 1
@@ -45,6 +46,11 @@ class Update:
 
 def lattice_near(step: float) -> int:
     return min(max(round(_LATTICE_STEPS * (math.log2(step) + _LATTICE_OFFSET)), 0), 255)
+
+
+def entry_bytes(m: int, n: int) -> int:
+    """The room for a message's entries. With m ≥ n every entry may be in use."""
+    return (_DENSE_BYTES * n if m >= n else _SPARSE_BYTES * m) + _SPARE_BYTES
 
 
 def lattice_step(lattice: int) -> float:

@@ -44,7 +44,7 @@ class Lean(Algorithm):
         pace = read_options(Options, deployment.options).pace
         mixing = mixing_for(size, tuple(deployment.links.items()))
         root, squared_norm = min(math.sqrt(mixing.gap), _FASTEST_MIXING), deployment.column_energy
-        message_bytes = coding.HEADER_BYTES + 2 * min(m, n) + 16
+        message_bytes = coding.HEADER_BYTES + coding.entry_bytes(m, n)
         per_row = solver.OPERATIONS_PER_ROW + OPERATIONS_TO_DRAW * deployment.seeded_rows
         common = {
             "m": m,
@@ -105,8 +105,8 @@ class _NodeState:
         self._share = gains.share
         self._weights = np.array(settings["weights"], float)
         self._solver = solver.Solver(node.n, len(node.rows), gains)
-        self._schedule = Schedule(settings["m"], settings["rate"])
-        self._schedule.stir(node.round)
+        self._schedule = Schedule(settings["m"], node.n, settings["rate"])
+        self._schedule.mark_progress(node.round)
         self._own = Published(node.n)
         self._heard = Heard(node.n, node.neighbours, from_the_start=node.round == 1)
         # The round in which it began to look for an estimate to take over, if it is looking.
@@ -157,7 +157,13 @@ class _NodeState:
             if schedule.overshot:
                 self._solver.damp()
             self._significant = self._solver.step(
-                rows, readings, self._own.values, copies, weights, schedule.tau
+                rows,
+                readings,
+                self._own.values,
+                copies,
+                weights,
+                schedule.tau,
+                schedule.data_weight,
             )
             node.spend(node.n * solver.OPERATIONS_PER_COPY * (len(weights) + 4))
         node.spend(node.n * len(rows) * per_row)
@@ -194,7 +200,7 @@ class _NodeState:
             weights = dict(zip(node.neighbours, self._weights.tolist(), strict=True))
             schedule.gossip((weights[k], update) for k, update in steady.items())
         if len(steady) < len(updates):
-            schedule.stir(node.round)
+            schedule.mark_progress(node.round)
         self._wait_for_absentees()
         if self._joining_since is not None:
             self._try_to_join(list(steady.values()), anyone=bool(updates))
@@ -203,7 +209,7 @@ class _NodeState:
         """Put off the end while a neighbour is away, for a limited number of rounds in all."""
         node, silent = self._node, len(self._node.silent)
         if silent < self._were_silent and self._were_absent_for >= LONG_ABSENCE:
-            self._schedule.stir(node.round)
+            self._schedule.mark_progress(node.round)
         self._were_absent_for, self._were_silent = node.absent_for, silent
         if node.absent_for >= LONG_ABSENCE and self._cut_off:
             self._begin_joining()
@@ -227,5 +233,5 @@ class _NodeState:
         elif steady or not anyone or number - self._joining_since < _ROUNDS_TO_JOIN:
             return
         else:
-            self._schedule.stir(number)
+            self._schedule.mark_progress(number)
         self._joining_since, self._whole_due, self._just_joined = None, True, True

@@ -3,13 +3,18 @@
 import math
 from collections.abc import Iterable
 
-from wsn_cs.algorithms.lean.coding import Update
+from wsn_cs.algorithms.lean.coding import Update, entry_bytes
 
 _START, _LOWEST = 2.5, 1e-5  # times the measurements' root mean square
 # τ's goal, over the residual: low while the fit is poor, and then higher, to avoid fitting noise.
 _POOR_FIT_GOAL, _GOOD_FIT_GOAL = 0.9, 1.15
 _LEAST_FREE_SHARE = 0.3  # of the measurements, that the support is taken to leave over
 _MOST_LAG = 3  # τ is never further below its goal than this factor
+# With this many measurements for each unknown, basis pursuit recovers a denser support than those
+# goals admit. So if τ stalls with this share of M or N in use, the data gain weight. That acts as a
+# lower τ would, but does not lengthen the messages.
+_AMPLE_MEASUREMENTS, _DENSE, _MOST_WEIGHT = 0.5, 0.28, 300
+_FIXED_BITS = 9  # of an entry in a message; it takes two more whenever τ halves
 _FASTEST_FALL, _FASTEST_RISE = 1.8, 0.5  # times the rate
 _MEMORY = 0.3
 _LOWEST_LEVEL, _HIGHEST_LEVEL = 1e-300, 1e8
@@ -18,7 +23,7 @@ _LOWEST_LEVEL, _HIGHEST_LEVEL = 1e-300, 1e8
 _PROGRESS = 1.3
 _LEVEL_WEIGHT = 0.25  # so a threefold change of the level is progress too
 _SHORT_WAIT, _LONG_WAIT = 1.2, 6.0
-_GOOD_FIT, _OVERSHOT = 3e-3, 3  # squared residuals, over the measurements' mean square
+_EXACT, _GOOD_FIT, _OVERSHOT = 1e-9, 3e-3, 3  # levels, over that of no estimate
 
 
 class Schedule:
@@ -27,12 +32,13 @@ class Schedule:
     The level is the mean squared residual, in units in which it starts at 1 / m.
     """
 
-    def __init__(self, m: int, rate: float) -> None:
+    def __init__(self, m: int, n: int, rate: float) -> None:
         self.level = 1 / m
         self.tau = _START / math.sqrt(m)
         self.progress = 0
         self._holding = 0
-        self._m = m
+        self._m, self._n = m, n
+        self.data_weight = 1.0
         self._rate = rate
         self._at_progress = (self.tau, self.level)
 
@@ -46,7 +52,7 @@ class Schedule:
         for weight, update in heard:
             self.level += weight * (update.level - own)
             if update.progress > self.progress:
-                self.stir(update.progress)
+                self.mark_progress(update.progress)
             self._holding = max(self._holding, update.holding)
 
     def advance(self, number: int, own_level: float, significant: int) -> None:
@@ -55,7 +61,15 @@ class Schedule:
         free_share = max(1 - significant / self._m, _LEAST_FREE_SHARE)
         fit = math.log10(max(self.level * self._m / _GOOD_FIT, 1))
         factor = _GOOD_FIT_GOAL + (_POOR_FIT_GOAL - _GOOD_FIT_GOAL) * min(fit, 1)
-        goal = max(factor * math.sqrt(self.level) / free_share, _LOWEST / math.sqrt(self._m))
+        lowest = _LOWEST
+        if self._dense or self._stalls_dense(number, significant):
+            if not self._dense:
+                self.mark_progress(number)
+            self.data_weight = min(self.data_weight * math.exp(self._rate), _MOST_WEIGHT)
+            bits = 8 * entry_bytes(self._m, self._n) / max(significant, 1)
+            factor, free_share, lowest = 1.0, 1.0, max(lowest, 2 ** ((_FIXED_BITS - bits) / 2))
+        lowest /= math.sqrt(self._m)
+        goal = max(factor * math.sqrt(self.level) / free_share, lowest)
         speed = min(max(math.log(self.tau / goal), -_FASTEST_RISE), _FASTEST_FALL)
         # If the residual jumps, as when two groups meet, so does τ: a small τ means long messages.
         self.tau = max(self.tau * math.exp(-self._rate * speed), goal / _MOST_LAG)
@@ -64,14 +78,21 @@ class Schedule:
             (self.level / self._at_progress[1]) ** _LEVEL_WEIGHT,
         )
         moved = [not 1 / _PROGRESS < change < _PROGRESS for change in changes]
-        if moved[0] or (moved[1] and goal > _LOWEST / math.sqrt(self._m)):
-            self.stir(number)
+        if moved[0] or (moved[1] and goal > lowest):
+            self.mark_progress(number)
+
+    def _stalls_dense(self, number: int, significant: int) -> bool:
+        """Judged halfway through the wait, so that no node has stopped yet."""
+        m, n = self._m, self._n
+        stalled = 2 * (number - self.progress) >= self._wait
+        room = m >= n or (m >= _AMPLE_MEASUREMENTS * n and self.level * m > _GOOD_FIT)
+        return stalled and room and significant > _DENSE * min(m, n) and self.level * m > _EXACT
 
     def adopt(self, number: int, tau: float, level: float) -> None:
         self.tau, self.level = tau, level
-        self.stir(number)
+        self.mark_progress(number)
 
-    def stir(self, number: int) -> None:
+    def mark_progress(self, number: int) -> None:
         self._at_progress, self.progress = (self.tau, self.level or _LOWEST_LEVEL), number
 
     def hold(self, number: int) -> None:
@@ -83,5 +104,13 @@ class Schedule:
         return self._holding if number - self._holding < _SHORT_WAIT / self._rate else 0
 
     def at_rest(self, number: int) -> bool:
-        wait = _SHORT_WAIT if self.level * self._m < _GOOD_FIT else _LONG_WAIT
-        return number - self.progress >= wait / self._rate
+        return number - self.progress >= self._wait
+
+    @property
+    def _dense(self) -> bool:
+        return self.data_weight > 1
+
+    @property
+    def _wait(self) -> float:
+        brief = self.level * self._m < _GOOD_FIT and not self._dense
+        return (_SHORT_WAIT if brief else _LONG_WAIT) / self._rate

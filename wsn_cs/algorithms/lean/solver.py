@@ -27,6 +27,7 @@ _REACH, _LEAST_PENALTY = 6.0, 0.1
 _SIGNIFICANT = 0.3  # thresholds
 _MOST_TRIES, _MOST_OVERSHOOT = 4, 0.25  # of the step along one row
 _DAMPING = 0.5
+_LEAK_POWER = 0.25  # of the data weight, by which the leak falls
 # Floating-point operations per entry.
 OPERATIONS_PER_ROW, OPERATIONS_PER_COPY, OPERATIONS_TO_CHECK = 16, 3, 2
 
@@ -65,13 +66,16 @@ class Solver:
         others: Copies,
         weights: Vector,
         tau: float,
+        data_weight: float,
     ) -> int:
-        """One round. Returns how many entries are significant."""
+        """One round, with the rows' errors weighted. Returns how many entries are significant."""
         x, dual, gains = self.x, self._dual, self._gains
-        count = _pull(x, dual, self._consensus, own, others, weights, gains.dual, gains.leak, tau)
-        self._multipliers *= 1 - gains.leak
+        leak = gains.leak / data_weight**_LEAK_POWER
+        count = _pull(x, dual, self._consensus, own, others, weights, gains.dual, leak, tau)
+        self._multipliers *= 1 - leak
         penalty = (gains.share * tau, 1 / (_REACH * tau))
-        _sweep(dual, self._consensus, penalty, rows, readings, self._multipliers, gains.stiffness)
+        stiffness = gains.stiffness / data_weight
+        _sweep(dual, self._consensus, penalty, rows, readings, self._multipliers, stiffness)
         _shrink(x, dual, self._consensus, penalty)
         return count
 
