@@ -38,7 +38,7 @@ class Case:
     graph: Any = None
     seed: int = 0
 
-    def run(self, algorithm: str, **settings: Any) -> wsn_cs.Result:
+    def run(self, algorithm: str, /, **settings: Any) -> wsn_cs.Result:
         """With no parameter and no truth."""
         if np.iscomplexobj(self.signal):
             settings["problem"] = {"complex": True, **settings.get("problem", {})}

@@ -9,10 +9,12 @@ from wsn_cs.network.topology import Edge, Topology
 from wsn_cs.node.rows import Rows
 from wsn_cs.planning.hardware import MOTE_BITRATE, Hardware, link_models, node_hardware
 from wsn_cs.planning.partition import block_of, partition_rows
+from wsn_cs.registry import DIFFUSION
 from wsn_cs.scenario.model import Scenario
 from wsn_cs.scenario.problem import FilesProblem, SignalProblem
 from wsn_cs.sensing.generated import signal_problem, synthetic_problem
 from wsn_cs.sensing.given import Arrays, given_problem, read_arrays
+from wsn_cs.sensing.preconditioning import precondition
 from wsn_cs.sensing.problem import Problem
 from wsn_cs.types import Indices, Matrix
 
@@ -59,6 +61,9 @@ def lay_out(scenario: Scenario, arrays: Arrays | None = None) -> Layout:
         raise SettingError(("stop", "target_db"), "needs `problem.truth`; add one, or remove this")
     with blaming("problem", "partition"):
         rows = partition_rows(spec, problem, topology)
+    tuned, diffusion = scenario.algorithm.step == "auto", scenario.algorithm.name in DIFFUSION
+    problem = precondition(problem, spec, rows, tuned, diffusion)
+    spec = spec.model_copy(update={"precondition": problem.preconditioning is not None})
     return Layout(
         scenario.model_copy(update={"network": network, "links": links, "problem": spec}),
         problem,

@@ -25,7 +25,7 @@ def assemble(plan: Plan, record: RunRecord) -> Run:
     problem, topology = plan.layout.problem, plan.layout.topology
     estimate, final = record.estimate, record.curve[-1]
     nodes, links = node_rows(plan, record), link_rows(plan, record)
-    residual_db = _residual_db(problem, estimate)
+    residual_db = _residual_db(problem.original, problem.to_original(estimate))
     status, reason = verdict(plan, record, residual_db)
     warnings = [*plan.warnings, *run_warnings(plan, record, nodes, status)]
     in_doubt = final.msd_db is None or final.msd_db > POOR_MSD_DB
@@ -71,7 +71,7 @@ def assemble(plan: Plan, record: RunRecord) -> Run:
     return Run(
         summary=summary,
         estimate=problem.to_user(estimate),
-        reference=None if problem.truth is None else problem.to_user(problem.truth),
+        reference=problem.reference,
         curve=[point._asdict() for point in record.curve],
         nodes=nodes,
         links=links,

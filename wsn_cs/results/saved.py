@@ -101,7 +101,8 @@ def _manifest(path: Path, needed: Sequence[str]) -> dict[str, Any]:
 def _vector(path: Path) -> Vector:
     content = io.BytesIO(read_bytes(path, MAX_TABLE_BYTES))
     try:
-        return np.asarray(np.load(content, allow_pickle=False), float).ravel()
+        values = np.load(content, allow_pickle=False)
+        return np.asarray(values, complex if np.iscomplexobj(values) else float).ravel()
     except (ValueError, TypeError, EOFError, MemoryError):
         raise InputError(f"{path} is damaged; {_MEND}") from None
 

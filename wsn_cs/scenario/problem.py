@@ -10,6 +10,8 @@ from wsn_cs.scenario.fields import Auto, Count, NodeName, NonNegative, Section, 
 class _Problem(Section):
     partition: Literal["even"] | list[Whole] | dict[NodeName, Whole | list[Whole]] = "even"
     """Rows per node: a count for each in node order, or by id a count or row numbers from 0."""
+    precondition: Auto | bool = "auto"
+    """Even out the matrix and remove a large offset, where needed. auto: if the step is auto."""
 
 
 class _Generated(_Problem):
@@ -53,6 +55,8 @@ class FilesProblem(_Problem):
     """auto solves at unit scale and drops rows of zeros; results are in your units."""
     equalize_rows: Auto | bool = "auto"
     """Give all rows one norm. auto does so for uneven rows when scale and step are auto."""
+    complex: bool = False
+    """Seek a complex signal. Otherwise it is real, even if the data are complex."""
 
 
 class SignalProblem(_Generated):

@@ -7,6 +7,6 @@ from wsn_cs.units import decibels
 
 
 def msd_db(problem: Problem, estimate: Vector) -> float | None:
-    if (truth := problem.truth) is None:
+    if (truth := problem.original.truth) is None:
         return None
-    return decibels(squared_norm(estimate - truth) / squared_norm(truth))
+    return decibels(squared_norm(problem.to_original(estimate) - truth) / squared_norm(truth))

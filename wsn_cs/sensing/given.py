@@ -15,6 +15,7 @@ from wsn_cs.types import Matrix, Vector
 _UNEVEN_NORMS = 2.0
 # A row this much smaller than its complex partner is rounding error, as sin(πk) is.
 _ROUNDING = 1e-10
+_REAL = 1e-6  # a truth whose imaginary parts are this much smaller is real
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,10 @@ def given_problem(spec: FilesProblem, arrays: Arrays, tuned: bool) -> Problem:
     _check_shapes(spec, arrays)
     m = len(arrays.matrix)
     matrix, measurements, source_rows = arrays.matrix, arrays.measurements, np.arange(m)
-    if np.iscomplexobj(matrix) or np.iscomplexobj(measurements):
+    complex_data = np.iscomplexobj(matrix) or np.iscomplexobj(measurements)
+    if spec.complex:
+        matrix = np.hstack([matrix, 1j * matrix])
+    if complex_data or spec.complex:
         # Both parts of a measurement stay side by side, as one sensor takes them.
         matrix = np.stack([matrix.real, matrix.imag], axis=1).reshape(2 * m, -1)
         measurements = np.stack([measurements.real, measurements.imag], axis=1).ravel()
@@ -69,12 +73,20 @@ def given_problem(spec: FilesProblem, arrays: Arrays, tuned: bool) -> Problem:
     if not matrix.any():
         raise SettingError(("problem", "matrix"), f"{spec.matrix} is all zeros; check the export")
     problem = Problem(
-        matrix, measurements, _real_truth(spec, arrays), source_rows, np.ones(len(matrix)), m
+        matrix,
+        measurements,
+        _real_truth(spec, arrays),
+        source_rows,
+        measurement_scales=np.ones(len(matrix)),
+        user_row_count=m,
+        complex_signal=spec.complex,
+        complex_data=complex_data,
     )
     if spec.scale == "auto":
         return _scaled(problem, spec, tuned)
-    if spec.equalize_rows is True:
-        raise SettingError(("problem", "equalize_rows"), "needs `scale: auto`")
+    for key in ("equalize_rows", "precondition"):
+        if getattr(spec, key) is True:
+            raise SettingError(("problem", key), "needs `scale: auto`")
     if not all(1e-60 < _peak(part) < 1e60 for part in (matrix, measurements) if part.any()):
         raise SettingError(("problem", "scale"), "the values are too extreme; use `scale: auto`")
     return problem
@@ -99,8 +111,10 @@ def _real_truth(spec: FilesProblem, arrays: Arrays) -> Vector | None:
     if not truth.any():
         reason = f"{spec.truth} is all zeros, so a relative error has no meaning; leave it out"
         raise SettingError(("problem", "truth"), reason)
-    if _peak(truth.imag) > 1e-6 * _peak(truth.real):
-        reason = f"{spec.truth} is complex; recover its real and imaginary parts as one real vector"
+    if spec.complex:
+        return np.concatenate([truth.real, truth.imag])
+    if _peak(truth.imag) > _REAL * _peak(truth.real):
+        reason = f"{spec.truth} is complex; set `problem.complex: true` to recover a complex signal"
         raise SettingError(("problem", "truth"), reason)
     return np.ascontiguousarray(truth.real)
 

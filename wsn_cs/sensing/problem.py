@@ -2,11 +2,26 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from wsn_cs.sensing.bases import Basis, Identity
 from wsn_cs.types import Indices, Matrix, Vector
+
+
+@dataclass(frozen=True)
+class Preconditioning:
+    """How a problem was made from `original`, whose solution is offset + scales × its own."""
+
+    original: "Problem"
+    steps: tuple[str, ...]
+    scales: Vector
+    offset: Vector
+    # What a node multiplies its readings by: its own matrix, by its first row's number, and a gain.
+    mixers: dict[int, Matrix]
+    gain: float
 
 
 @dataclass(frozen=True)
@@ -24,6 +39,10 @@ class Problem:
     basis: Basis = field(default_factory=Identity)
     equalized: bool = False
     warnings: list[str] = field(default_factory=list)
+    # If the signal is complex, x holds its real parts and then its imaginary parts.
+    complex_signal: bool = False
+    complex_data: bool = False
+    preconditioning: Preconditioning | None = None
 
     @property
     def m(self) -> int:
@@ -38,8 +57,40 @@ class Problem:
         """The mean squared norm of a column."""
         return float(squared_row_norms(self.matrix).sum()) / self.n
 
-    def to_user(self, coefficients: Vector) -> Vector:
-        return self.basis.synthesize(coefficients) * self.signal_scale
+    @property
+    def original(self) -> "Problem":
+        """The problem before preconditioning. Errors and residuals are measured against it."""
+        return self.preconditioning.original if self.preconditioning else self
+
+    @property
+    def error_scales(self) -> Vector:
+        """What each entry of an error is multiplied by in the coordinates of `original`."""
+        return self.preconditioning.scales if self.preconditioning else np.ones(self.n)
+
+    def to_original(self, coefficients: Vector) -> Vector:
+        """The same solution, in the coordinates of `original`."""
+        done = self.preconditioning
+        return done.offset + done.scales * coefficients if done else coefficients
+
+    def to_user(self, coefficients: Vector) -> NDArray[Any]:
+        signal = self.basis.synthesize(self.to_original(coefficients)) * self.signal_scale
+        half = self.n // 2
+        return signal[:half] + 1j * signal[half:] if self.complex_signal else signal
+
+    @property
+    def reference(self) -> NDArray[Any] | None:
+        """The truth in the user's units."""
+        truth = self.original.truth
+        return None if truth is None else self.original.to_user(truth)
+
+    def readings_from(self, own_rows: Indices, readings: Vector) -> Vector:
+        """What the node with these rows works on, if it reads these in the scale of `original`."""
+        if not (done := self.preconditioning) or not len(own_rows):
+            return readings
+        change = readings - done.original.measurements[own_rows]
+        if done.mixers:
+            change = np.einsum("ik,k->i", done.mixers[int(own_rows[0])], change)
+        return np.asarray(self.measurements[own_rows] + done.gain * change)
 
 
 def squared_row_norms(matrix: Matrix) -> Vector:

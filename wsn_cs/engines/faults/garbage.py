@@ -13,7 +13,7 @@ _NOISE = 3.0  # times the measurements' root mean square
 class Garbage(Effect):
     def start(self) -> None:
         plan, actor, value = self.targets.plan, self.actor, self.fault.spec.value
-        problem = plan.layout.problem
+        problem = plan.layout.problem.original
         if value == "noise":
             size = _NOISE * math.sqrt(np.mean(problem.measurements**2))
             rng = stream(plan.scenario.seed, Purpose.SENSOR, actor.number, actor.last_round)
@@ -31,6 +31,7 @@ class Garbage(Effect):
 
     def _report_latest(self) -> None:
         rows, faults = self.actor.rows, self.targets.in_force(Garbage, self.fault.node)
-        true = self.targets.plan.layout.problem.measurements[rows.numbers]
-        rows.set_measurements(faults[-1]._readings if faults else true)
+        problem = self.targets.plan.layout.problem
+        readings = faults[-1]._readings if faults else problem.original.measurements[rows.numbers]
+        rows.set_measurements(problem.readings_from(rows.numbers, readings))
         self.targets.observer.allow_for(rows.measurements)

@@ -48,6 +48,7 @@ class Model(NamedTuple):
     # The observer's: -P × truth, the squared error of the nodes' sum to stop at (negative for
     # none), and the squared row error that shows divergence.
     minus_truth: Reals
+    error_scales: Reals  # by column, to undo preconditioning
     target: float
     error_limit: float
 
@@ -114,18 +115,20 @@ def _pass_over_block(
                 counts[k] += count_above(out if model.atc else psi[k, :size], model.tau[0])
         if model.target >= 0:
             total = state.scratch[block, nodes, :size]
-            miss += _miss(total, after if model.atc else psi, nodes, model.minus_truth[start:])
+            _sum_errors(total, after if model.atc else psi, nodes, model.minus_truth[start:])
+            for i in range(size):
+                total[i] *= model.error_scales[start + i]
+            miss += squared_norm(total)
     state.misses[block] = miss
 
 
 @borrowing
-def _miss(total: Reals, estimates: Reals, nodes: int, minus_truth: Reals) -> float:
+def _sum_errors(total: Reals, estimates: Reals, nodes: int, minus_truth: Reals) -> None:
     copy(total, minus_truth)
     for k in range(nodes):
         estimate = estimates[k]
         for i in range(len(total)):
             total[i] += estimate[i]
-    return squared_norm(total)
 
 
 @compiled(None, _nrt=False, nogil=True)

@@ -106,7 +106,9 @@ def _model(
     source_starts, source_nodes, source_weights = _flattened(sources)
     target_db, target, truth = plan.scenario.stop.target_db, -1.0, problem.truth
     if target_db is not None and truth is not None:
-        target = (nodes * norm_of(truth)) ** 2 * 10 ** (min(target_db, 300) / 10)
+        target = (nodes * norm_of(problem.to_original(truth))) ** 2 * 10 ** (
+            min(target_db, 300) / 10
+        )
     return Model(
         problem.matrix.astype(precision, copy=False),
         problem.measurements,
@@ -123,6 +125,7 @@ def _model(
         guard_after=settings.guard_after,
         counts_sparsity=settings.guard is not None or settings.sparsity_rule is not None,
         minus_truth=(np.zeros(settings.n) if truth is None else -nodes * truth).astype(precision),
+        error_scales=problem.error_scales.astype(precision),
         target=target,
         # An error this large needs an estimate beyond the observer's limit.
         error_limit=2 * divergence_limit * float(squared_row_norms(problem.matrix).max()),

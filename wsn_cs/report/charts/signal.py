@@ -16,6 +16,9 @@ def signal_chart(estimate: Vector, reference: Vector | None, unit: str, sampled:
     """A sampled signal is a line, and a sparse vector a row of spikes."""
     figure, axes = blank()
     entries: list[tuple[Artist, str]] = []
+    if np.iscomplexobj(estimate):
+        estimate, unit = np.abs(estimate), f"magnitude of {unit}"
+        reference = None if reference is None else np.abs(reference)
     if reference is not None:
         support = np.flatnonzero(reference)
         if not sampled and len(support) <= min(len(reference) / 4, 600):

@@ -1,0 +1,173 @@
+"""Changes of variables and of each node's own rows that make a problem easier to iterate on.
+
+The nodes solve W (Θ - u vᵀ) S z = W (y - shift), and x = offset + S z. S scales the columns, u vᵀ
+is most of what all rows have in common, and W mixes only rows of one node. Each step can be undone
+and is taken only if it is needed. docs/preconditioning.md lists what commissioning uses for them.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from wsn_cs.scenario.problem import FilesProblem, ProblemSpec, SignalProblem
+from wsn_cs.sensing.problem import Preconditioning, Problem, norm_of, squared_row_norms
+from wsn_cs.types import Indices, Matrix, Vector
+
+_UNEVEN_COLUMNS = 3.0  # the largest norm over the smallest
+_FEW_ROWS = 12  # with fewer, even the chance spread of the norms decides what is recovered
+_KEPT_SPREAD = 0.1  # the power of a column's norm that scaling leaves
+_DOMINANT = 2.0  # a squared singular value, over the largest that independent entries would give
+_OFFSET = 10.0  # the norm of the readings over that of the rest, once the offset is taken out
+# With fewer rows than this, wrong entries start too large for the zero attraction of ATC and CTA to
+# reach them. The signal is then solved for at a norm below 1.
+_FULL_SIZE_ROWS, _LEAST_SIZE = 24, 0.3
+_ROUNDING = 1e-10  # anything this much smaller than the largest of its kind counts as zero
+_POWER_STEPS = 12
+_MIXER_DECIMALS = 9  # LAPACK's last bits depend on the machine
+
+
+def precondition(
+    problem: Problem, spec: ProblemSpec, rows: list[Indices], tuned: bool, diffusion: bool = False
+) -> Problem:
+    """Returns `problem` itself if it needs nothing.
+
+    `rows` are each node's row numbers. `tuned` says that the step is automatic, and `diffusion`
+    that the algorithm is ATC or CTA.
+    """
+    unscaled = isinstance(spec, FilesProblem) and spec.scale == "none"
+    if unscaled or not (tuned if spec.precondition == "auto" else spec.precondition):
+        return problem
+    work = _Work(problem)
+    if isinstance(spec, FilesProblem):
+        work.scale_columns()
+        work.shrink_common_row()
+        work.mix_rows(rows)
+        work.scale_columns()
+        work.remove_offset(work.best_constant())
+    elif problem.m < _FEW_ROWS and not spec.seeded_rows:
+        work.scale_columns()
+    if isinstance(spec, SignalProblem):
+        work.remove_offset(problem.basis.analyze(np.ones(problem.n)))
+    size = 1.0
+    if diffusion and problem.m < _FULL_SIZE_ROWS:
+        size = max((problem.m / _FULL_SIZE_ROWS) ** 2, _LEAST_SIZE)
+        work.steps.append("size")
+    return work.finished(size) if work.steps else problem
+
+
+class _Work:
+    """Products go through einsum, which gives the same bits with any number of threads."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.steps: list[str] = []
+        self._problem = problem
+        self._matrix, self._readings = problem.matrix, problem.measurements
+        self._scales, self._offset = np.ones(problem.n), np.zeros(problem.n)
+        self._mixers: dict[int, Matrix] = {}
+
+    def scale_columns(self) -> None:
+        """Small columns stay a little smaller, since scaling back magnifies their errors."""
+        norms = _column_norms(self._matrix)
+        used = norms > _ROUNDING * norms.max()
+        tolerated = _UNEVEN_COLUMNS if self._problem.m >= _FEW_ROWS else 1 + _ROUNDING
+        if norms.max() > tolerated * norms[used].min() and "columns" not in self.steps:
+            factors = np.where(used, norms / norms.max(), 1.0) ** (_KEPT_SPREAD - 1)
+            self._matrix, self._scales = self._matrix * factors, self._scales * factors
+            self.steps.append("columns")
+
+    def shrink_common_row(self) -> None:
+        """Entries with a non-zero mean give one huge singular value. Make it a typical one."""
+        matrix, (m, n) = self._matrix, self._matrix.shape
+        left, size = _strongest_direction(matrix)
+        rest = float(squared_row_norms(matrix).sum()) - size
+        if rest > _ROUNDING * size and size > _DOMINANT * rest * _gaussian_share(m, n):
+            cut = left * (1 - np.sqrt(rest / min(m, n) / size))
+            self._matrix = matrix - np.outer(cut, np.einsum("i,ij->j", left, matrix))
+            self._readings = self._readings - cut * np.sum(left * self._readings)
+            self.steps.append("mean")
+
+    def mix_rows(self, rows: list[Indices]) -> None:
+        """Each node makes its own rows nearly orthogonal, and of one size."""
+        held = [own for own in rows if len(own)]
+        if not self.steps and not any(_is_correlated(self._matrix[own]) for own in held):
+            return
+        self._matrix, self._readings = self._matrix.copy(), self._readings.copy()
+        for own in held:
+            block = self._matrix[own]
+            self._mixers[int(own[0])] = mixer = _mixer(block)
+            self._matrix[own] = np.einsum("ik,kj->ij", mixer, block)
+            self._readings[own] = np.einsum("ik,k->i", mixer, self._readings[own])
+        self.steps.append("rows")
+
+    def remove_offset(self, shape: Vector) -> None:
+        """Subtract the constant signal that fits the readings best, if it nearly explains them."""
+        response = np.einsum("ij,j->i", self._matrix, shape / self._scales)
+        size = np.sum(response * self._readings) / (np.sum(response**2) or 1.0)
+        rest = self._readings - size * response
+        if _ROUNDING * norm_of(self._readings) < norm_of(rest) < norm_of(self._readings) / _OFFSET:
+            self._readings, self._offset = rest, size * shape
+            self.steps.append("offset")
+
+    def best_constant(self) -> Vector:
+        """A constant is the first cosine, the first few wavelets, or all samples. Pick the best."""
+        norms = _column_norms(self._problem.matrix)
+        even = np.maximum.accumulate(norms) <= _UNEVEN_COLUMNS * np.minimum.accumulate(norms)
+        response, fits = np.zeros(self._problem.m), []
+        for column in np.flatnonzero(even):
+            response += self._matrix[:, column] / self._scales[column]
+            fits.append(abs(np.sum(response * self._readings)) / (norm_of(response) or 1.0))
+        return (np.arange(self._problem.n) <= np.argmax(fits)).astype(float)
+
+    def finished(self, size: float) -> Problem:
+        """With columns of mean squared norm 1 again, and |y| = `size`."""
+        problem, matrix, norm = self._problem, self._matrix, norm_of(self._readings) / size or 1.0
+        scales = self._scales * norm
+        if matrix is not problem.matrix:
+            column_norm = np.sqrt(squared_row_norms(matrix).sum() / problem.n)
+            matrix /= column_norm
+            scales /= column_norm
+        return replace(
+            problem,
+            matrix=matrix,
+            measurements=self._readings / norm,
+            truth=None if problem.truth is None else (problem.truth - self._offset) / scales,
+            preconditioning=Preconditioning(
+                problem, tuple(self.steps), scales, self._offset, self._mixers, 1 / norm
+            ),
+        )
+
+
+def _column_norms(matrix: Matrix) -> Vector:
+    return np.sqrt(squared_row_norms(matrix.T))
+
+
+def _gaussian_share(m: int, n: int) -> float:
+    """The share of a Gaussian matrix's sum of squares that its largest singular value has."""
+    return float((m**-0.5 + n**-0.5) ** 2)
+
+
+def _strongest_direction(matrix: Matrix) -> tuple[Vector, float]:
+    """The first left singular vector and its squared singular value, by the power method."""
+    left, size = np.random.default_rng(0).standard_normal(len(matrix)), 0.0
+    for _ in range(_POWER_STEPS):
+        left = np.einsum("ij,j->i", matrix, np.einsum("i,ij->j", left, matrix))
+        size = norm_of(left)
+        left /= size or 1.0
+    return left, size
+
+
+def _is_correlated(block: Matrix) -> bool:
+    """Rows that only differ in norm are not."""
+    block = block / np.sqrt(squared_row_norms(block))[:, None]
+    return _strongest_direction(block)[1] > _DOMINANT * len(block) * _gaussian_share(*block.shape)
+
+
+def _mixer(block: Matrix) -> Matrix:
+    """Lowers the singular values to their median. Lifting the small ones would magnify noise."""
+    values, vectors = np.linalg.eigh(block @ block.T)
+    cap = np.median(values[values > _ROUNDING * values[-1]])
+    mixer = np.round(
+        (vectors * np.sqrt(cap / np.maximum(values, cap))) @ vectors.T, _MIXER_DECIMALS
+    )
+    mixed = np.einsum("ik,kj->ij", mixer, block)
+    return np.asarray(mixer * np.sqrt(len(block) / squared_row_norms(mixed).sum()))
