@@ -17,11 +17,13 @@ _UNEVEN_COLUMNS = 3.0  # the largest norm over the smallest
 _FEW_ROWS = 12  # with fewer, even the chance spread of the norms decides what is recovered
 _KEPT_SPREAD = 0.1  # the power of a column's norm that scaling leaves
 _DOMINANT = 2.0  # a squared singular value, over the largest that independent entries would give
+_ORTHOGONAL = 1.01  # the largest squared singular value, over their mean
 _OFFSET = 10.0  # the norm of the readings over that of the rest, once the offset is taken out
 # With fewer rows than this, wrong entries start too large for the zero attraction of ATC and CTA to
 # reach them. The signal is then solved for at a norm below 1.
 _FULL_SIZE_ROWS, _LEAST_SIZE = 24, 0.3
 _ROUNDING = 1e-10  # anything this much smaller than the largest of its kind counts as zero
+_LEVELLED_TO = 0.1  # the quantile of a node's singular values to which it lowers the larger ones
 _POWER_STEPS = 12
 _MIXER_DECIMALS = 9  # LAPACK's last bits depend on the machine
 
@@ -39,10 +41,11 @@ def precondition(
         return problem
     work = _Work(problem)
     if isinstance(spec, FilesProblem):
-        work.scale_columns()
-        work.shrink_common_row()
-        work.mix_rows(rows)
-        work.scale_columns()
+        if problem.m < _FEW_ROWS or not _is_orthogonal(problem.matrix):
+            work.scale_columns()
+            work.shrink_common_row()
+            work.mix_rows(rows)
+            work.scale_columns()
         work.remove_offset(work.best_constant())
     elif problem.m < _FEW_ROWS and not spec.seeded_rows:
         work.scale_columns()
@@ -156,6 +159,11 @@ def _strongest_direction(matrix: Matrix) -> tuple[Vector, float]:
     return left, size
 
 
+def _is_orthogonal(matrix: Matrix) -> bool:
+    """Rows of an orthogonal transform need nothing, even if their columns are uneven."""
+    return bool(_strongest_direction(matrix)[1] < _ORTHOGONAL * squared_row_norms(matrix).mean())
+
+
 def _is_correlated(block: Matrix) -> bool:
     """Rows that only differ in norm are not."""
     block = block / np.sqrt(squared_row_norms(block))[:, None]
@@ -163,9 +171,9 @@ def _is_correlated(block: Matrix) -> bool:
 
 
 def _mixer(block: Matrix) -> Matrix:
-    """Lowers the singular values to their median. Lifting the small ones would magnify noise."""
+    """Levels all but the smallest singular values, as lifting those would magnify noise."""
     values, vectors = np.linalg.eigh(block @ block.T)
-    cap = np.median(values[values > _ROUNDING * values[-1]])
+    cap = np.quantile(values[values > _ROUNDING * values[-1]], _LEVELLED_TO)
     mixer = np.round(
         (vectors * np.sqrt(cap / np.maximum(values, cap))) @ vectors.T, _MIXER_DECIMALS
     )
