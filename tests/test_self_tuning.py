@@ -12,7 +12,6 @@ from wsn_cs.algorithms.diffusion.network import WeightedNetwork
 from wsn_cs.algorithms.diffusion.theory.reuse import reuse_limit
 from wsn_cs.planning.commissioning import deployment_of
 from wsn_cs.planning.layout import lay_out
-from wsn_cs.results.sufficiency import recoverable_sparsity
 
 EXPECTED = json.loads((VECTORS / "expected.json").read_text())
 
@@ -146,11 +145,6 @@ def test_a_run_without_a_truth_says_how_far_to_trust_it(m, doubted):
     expected = 10 * np.log10(misfit / np.sum(problem.measurements**2))
     assert result.summary["residual_db"] == pytest.approx(expected)
     assert result.summary["disagreement_db"] < -10
-
-
-def test_the_phase_transition():
-    """Donoho and Tanner's weak threshold at M/N = 0.5 is K/M = 0.385."""
-    assert recoverable_sparsity(500, 1000) / 500 == pytest.approx(0.385, abs=0.002)
 
 
 def test_a_node_that_hears_nobody_neither_spoils_nor_stops_the_rest():

@@ -11,8 +11,8 @@ from wsn_cs.network.energy import STATES
 from wsn_cs.network.traffic import DROP_CAUSES, FrameTraffic, Sent, add_up
 from wsn_cs.planning.plan import Plan
 from wsn_cs.record import RunRecord
+from wsn_cs.results.diagnosis import diagnose
 from wsn_cs.results.run import FORMAT, Row, Run
-from wsn_cs.results.sufficiency import too_few_measurements
 from wsn_cs.results.tables import link_rows, node_rows
 from wsn_cs.results.verdict import POOR_MSD_DB, run_warnings, verdict
 from wsn_cs.scenario.model import to_data
@@ -30,13 +30,9 @@ def assemble(plan: Plan, record: RunRecord) -> Run:
     warnings = [*plan.warnings, *run_warnings(plan, record, nodes, status)]
     in_doubt = final.msd_db is None or final.msd_db > POOR_MSD_DB
     ran_its_course = status in ("converged", "max_rounds") and record.ending != "target"
-    settled_residual = residual_db if status == "converged" else None
-    if (
-        in_doubt
-        and ran_its_course
-        and (doubt := too_few_measurements(estimate, problem.m, settled_residual))
-    ):
-        warnings.append(doubt)
+    if in_doubt and ran_its_course:
+        settled = status == "converged"
+        warnings += diagnose(problem, estimate, plan.layout.rows, topology.ids, settled=settled)
     metered = final.energy_j is not None
     summary = {
         "format": FORMAT,
