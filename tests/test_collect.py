@@ -102,6 +102,6 @@ def test_the_answer_is_not_on_the_curve_before_it_is_paid_for():
 def test_a_wrong_sink_and_one_way_links_are_refused():
     with pytest.raises(wsn_cs.InputError, match=r"options\.sink: there is no node 9"):
         wsn_cs.check(scenario(9))
-    one_way = {"kind": "edges", "directed": True, "edges": [[0, 1], [1, 0], [1, 2]]}
-    with pytest.raises(wsn_cs.InputError, match="nodes 2 have none"):
+    one_way = {"kind": "edges", "directed": True, "edges": [[0, 1], [1, 0], [1, 2], [2, 3]]}
+    with pytest.raises(wsn_cs.InputError, match="nodes 2, 3 have none"):
         wsn_cs.check(scenario(network=one_way))

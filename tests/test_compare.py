@@ -6,7 +6,10 @@ import pytest
 from support import command, table, text_of, tiny
 
 import wsn_cs
+from wsn_cs import registry
 from wsn_cs.api.comparison import run_variants
+from wsn_cs.planning.layout import lay_out
+from wsn_cs.sensing.basis_pursuit import basis_pursuit
 
 SCENARIO = tiny(3000, stop={"target_db": -30})
 
@@ -30,7 +33,11 @@ def test_variants_share_the_problem_and_differ_as_named():
         "atc-batch-local": ("atc", 5, False),
         "lean": ("lean", None, True),
         "collect": ("collect", None, True),
+        "collect-seeded": ("collect", None, True),
     }
+    assert [name for name, r in results.items() if r.scenario.problem.seeded_rows] == [
+        "collect-seeded"
+    ]
     for result in results.values():
         np.testing.assert_array_equal(result.reference, results["atc"].reference)
         assert result.summary["faults"][0]["node"] == 4
@@ -98,3 +105,74 @@ def test_bad_input_is_refused():
         wsn_cs.compare(tiny(), ["atc-locl"])
     with pytest.raises(wsn_cs.InputError, match="too little storage"):
         wsn_cs.compare(tiny(node={"storage": 10}))
+
+
+def test_a_passing_dip_is_not_reaching_the_target(tmp_path):
+    """The dips are in rounds that the thinned curve leaves out."""
+    truth = lay_out(wsn_cs.load(SCENARIO)).problem.truth
+
+    class Dipping(wsn_cs.Algorithm):
+        async def run(self, node):
+            while await node.next_round() and node.round <= 600:
+                await node.exchange(b"x")
+                good = node.round == 131 or 140 <= node.round < 301 or node.round >= 303
+                await node.end_round(truth * (0.999 if good else 0.5))
+
+    registry.registered["dipping"] = Dipping
+    try:
+        comparison = wsn_cs.compare(wsn_cs.load(SCENARIO, {"stop.rule": "auto"}), ["dipping"])
+    finally:
+        del registry.registered["dipping"]
+    summary = comparison.results["dipping"].summary
+    assert (summary["to_target"]["round"], summary["to_target"]["bytes_payload"]) == (303, 5 * 303)
+    assert (summary["rounds"], summary["bytes"]["payload"]) == (600, 5 * 600)
+    comparison.save(tmp_path / "c")
+    wsn_cs.write_report(tmp_path / "c", export=tmp_path / "tables")
+    rounds = [
+        table(tmp_path / f"tables/{name}.csv")[0]["round"] for name in ("ranking", "own-stop")
+    ]
+    assert rounds == ["303", "600"]
+
+
+@pytest.mark.parametrize("name", ["atc", "lean", "collect", "collect-seeded"])
+def test_every_algorithm_has_the_same_two_costs(name):
+    mote = {"node": {"mote": "nrf52840"}, "stop": {"target_db": -30}, "algorithm": {}}
+    compared = wsn_cs.compare(tiny() | mote, [name]).results[name]
+    alone = wsn_cs.run(wsn_cs.load(compared.scenario, {"stop.target_db": None}))
+    ended = wsn_cs.run(wsn_cs.load(compared.scenario, {"stop.at_target": "end"}))
+    assert compared.summary["energy_j"] == pytest.approx(alone.summary["energy_j"])
+    assert compared.summary["bytes"] == alone.summary["bytes"]
+    to_target = compared.summary["to_target"]
+    assert to_target["sim_time_s"] == ended.summary["sim_time_s"] < alone.summary["sim_time_s"]
+    assert to_target["energy_j"] == pytest.approx(ended.summary["energy_j"], rel=0.01)
+
+
+def test_a_sink_pays_for_each_iterate_as_it_shows_it():
+    scenario = wsn_cs.load(
+        tiny(node={"mote": "nrf52840"}) | {"algorithm": {"name": "collect"}, "stop": {}}
+    )
+    problem = lay_out(scenario).problem
+    iterates = list(basis_pursuit(problem.matrix, problem.measurements))[:60]
+    curve = wsn_cs.run(scenario).curve
+    start = max(k for k, point in enumerate(curve) if point["msd_db"] == 0)
+    for iterate, point in zip(iterates, curve[start:], strict=False):
+        seconds = (iterate.products - iterates[0].products) * 2 * problem.matrix.size / 1e6
+        assert point["sim_time_s"] - curve[start]["sim_time_s"] == pytest.approx(seconds)
+        assert 10 ** (point["msd_db"] / 10) == pytest.approx(
+            np.sum((iterate.estimate - problem.truth) ** 2)
+        )
+
+
+@pytest.mark.parametrize("engine", ["simpy", "lockstep"])
+def test_with_no_stop_rule_a_run_ends_when_it_has_stayed_as_long_as_it_took(engine):
+    result = wsn_cs.compare(SCENARIO | {"engine": engine}, ["atc"]).results["atc"]
+    assert result.rounds == 2 * result.summary["to_target"]["round"] < 3000
+
+
+def test_the_terminal_gives_both_costs_and_the_signals_own_size(tmp_path, capsys):
+    (tmp_path / "s.json").write_text(json.dumps(SCENARIO | {"stop": {"target_db": -30}}))
+    arguments = ("--variants", "lean,collect", "--out", tmp_path / "c")
+    out = command(capsys, "compare", tmp_path / "s.json", *arguments).out
+    assert out.index("cost to reach -30 dB and stay there") < out.index("cost to its own stop")
+    assert "the signal itself is 320 B" in out
+    assert max(map(len, out.split("For scale")[0].splitlines())) <= 80

@@ -13,8 +13,9 @@ import pytest
 from support import ROOT, command, run_tiny, table, text_of, tiny
 
 import wsn_cs
-from wsn_cs.report.findings import choose_target, first_at, first_to_run_out
+from wsn_cs.report.findings import choose_target, first_to_run_out
 from wsn_cs.results.saved import read_run
+from wsn_cs.sensing.targets import Target
 
 NAMES = ["<script>alert(1)</script>", "$x^$", "=1+1", "_a|b", "'quoted"]
 
@@ -38,15 +39,21 @@ def folder(saved, tmp_path):
 
 
 def test_the_target_is_the_users_or_the_lowest_usual_one_that_was_met():
-    assert choose_target([None, -33], [-50]) == -33
-    assert [choose_target([], [e, None]) for e in (-45, -31, -25, -3)] == [-40, -30, -20, -20]
-    assert choose_target([-40], [None]) is None
+    def chosen(*errors, wanted=None, stop=None, offset=0):
+        outcomes = [{"msd_db": e, "centred_db": e and e + offset} for e in errors]
+        return choose_target(wanted, [{"stop": stop or {}}], outcomes)
+
+    assert chosen(-50, stop={"target_db": -33, "metric": "centred"}) == (-33, "centred")
+    assert chosen(-50, wanted=-25, stop={"target_db": -33}) == (-25, "msd")
+    assert [chosen(e, None).db for e in (-45, -31, -25, -3)] == [-40, -30, -20, -20]
+    assert [chosen(e, offset=50) for e in (-85, -51)] == [(-30, "centred"), (-10, "centred")]
+    assert chosen(None, wanted=-40) is None
 
 
-def test_a_target_counts_only_if_the_run_ends_there():
-    curve = [{"msd_db": error} for error in (-10, -41, -30, -45)]
-    assert first_at(curve, -40) is curve[1]
-    assert first_at(curve[:3], -40) is None
+def test_a_target_counts_only_from_where_the_run_stays_there():
+    curve = [{"msd_db": error} for error in (-10, -41, -30, -45, -42)]
+    assert Target(-40).reached_in(curve) is curve[3]
+    assert Target(-40).reached_in(curve[:3]) is None
 
 
 def test_the_node_that_runs_out_first_is_not_always_the_busiest():

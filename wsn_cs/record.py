@@ -30,6 +30,7 @@ class CurvePoint(NamedTuple):
     # The nodes' mean squared distance from their mean estimate, against its squared norm.
     disagreement_db: float | None
     live_nodes: int
+    centred_db: float | None
 
 
 @dataclass(eq=False, slots=True)
@@ -49,6 +50,8 @@ class NodeRecord:
     residual_sum: float = 0.0
     recent_residual: float | None = None
     lowest_step_share: float = 1.0
+    # How many measurements its estimate rests on, if its algorithm says.
+    rows_used: int | None = None
 
     @property
     def live(self) -> bool:
@@ -58,7 +61,7 @@ class NodeRecord:
 class LinkRecord(NamedTuple):
     traffic: LinkTraffic
     in_flight: int
-    cut: bool
+    works: bool
 
 
 @dataclass(eq=False)
@@ -68,6 +71,8 @@ class RunRecord:
     # The network's estimate, and the curve, whose last point has the totals.
     estimate: Vector
     curve: list[CurvePoint]
+    # The nodes whose mean that estimate is.
+    answering: frozenset[int]
     nodes: list[NodeRecord]
     links: dict[Edge, LinkRecord]
     # The running nodes that heard no neighbour at the end.
@@ -76,6 +81,8 @@ class RunRecord:
     # Each fault's start and end, and how many never started.
     faults: list[dict[str, object]]
     unstarted_faults: int
+    # What faulty sensors reported at the end, by node, before any preconditioning.
+    wrong_readings: dict[int, Vector]
     # What algorithms have warned of, and on which nodes.
     node_warnings: dict[str, set[int]]
     # On real sockets: the datagrams that were refused, by cause, and the messages lost.

@@ -89,7 +89,9 @@ def compare(
     """Run several algorithms on one problem, network and fault schedule.
 
     A variant is `atc` or `cta`, with `-batch` and `-local` if wanted, or another algorithm's name.
-    With a target, each run ends there. Raises as `run` does, if no variant can be set up.
+    `-seeded` after any of them seeds the rows. Each runs to its own stop, and with a target its
+    summary's `to_target` is the cost of reaching it and staying there.
+    Raises as `run` does, if no variant can be set up.
     """
     names = [variants] if isinstance(variants, str) else variants
     return run_variants(load(scenario), names, target_db, lambda _, one: run(one), None)

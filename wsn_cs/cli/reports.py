@@ -35,7 +35,7 @@ def compare(
             "--variants",
             "--variant",
             metavar="NAMES",
-            help="Such as atc,cta-local,atc-batch,lean,collect. Default: eight of them.",
+            help="Such as atc,cta-local,atc-batch,lean,collect. Add -seeded for seeded rows.",
         ),
     ] = None,
     target_db: Target = None,

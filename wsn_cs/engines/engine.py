@@ -53,7 +53,7 @@ class Engine(ABC):
         self.actors: Sequence[Actor] = actors
         delivery.recipients = [self._recipient_for(actor) for actor in actors]
         self.observer = Observer(plan, actors, air, progress)
-        targets = Targets(plan, actors, air.links, self.observer)
+        self._targets = targets = Targets(plan, actors, air.links, self.observer)
         self.injector = Injector(targets, clock, self.trace, self.end_if_over)
         self._ended_at = 0
         self._diverged_node = 0
@@ -184,13 +184,14 @@ class Engine(ABC):
             *self.observer.conclude(self._ended_at, self.ending == "stranded"),
             nodes=[actor.record() for actor in self.actors],
             links={
-                edge: LinkRecord(link.traffic, in_flight[link], link.is_cut)
+                edge: LinkRecord(link.traffic, in_flight[link], link.works)
                 for edge, link in self.air.links.items()
             },
             cut_off={actor.number for actor in self.actors if actor.cut_off},
             diverged_node=self._diverged_node,
             faults=self.injector.log,
             unstarted_faults=self.injector.unstarted,
+            wrong_readings=self._targets.wrong_readings,
             node_warnings=self.node_warnings,
         )
 

@@ -82,6 +82,9 @@ class Host(NodeRecord):
     def report_step(self, share: float) -> None:
         self.lowest_step_share = min(self.lowest_step_share, share)
 
+    def report_rows(self, count: int) -> None:
+        self.rows_used = count
+
     def begin_round(self, round_number: int) -> int | None:
         if self._contact.cut_off:
             self.rounds_cut_off += 1

@@ -6,18 +6,21 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from wsn_cs.engines.actor import Actor, anyone_in_touch
+from wsn_cs.engines.answer import answering_nodes
+from wsn_cs.engines.curve import Curve, is_recorded
 from wsn_cs.kernels import add_scaled, squared_norm, unchecked
 from wsn_cs.network.mac import Air
 from wsn_cs.planning.plan import Plan
 from wsn_cs.record import CurvePoint
 from wsn_cs.sensing.accuracy import msd_db
 from wsn_cs.sensing.problem import Problem
+from wsn_cs.sensing.targets import centred
 from wsn_cs.types import Progress, Vector
 from wsn_cs.units import TICKS_PER_SECOND, decibels
 
 # An estimate this many times the norm that the measurements imply has diverged.
 _DIVERGED_NORM = 1e3
-_POINTS_PER_DOUBLING = 64
+_RESOLUTION = 1e-15  # of a difference of squares
 # Rounds kept open for nodes that lag, before their present estimates are taken instead.
 _MOST_OPEN = 32
 _squared_norm = unchecked(squared_norm)
@@ -28,6 +31,8 @@ class _Reading:
     """A round's sums, gathered as each node ends that round."""
 
     total: Vector
+    # It is one of the curve's regular points, and not only taken to watch for the target.
+    regular: bool = True
     awaited: set[int] = field(default_factory=set)
     residuals: list[float] = field(default_factory=list)
     live: int = 0
@@ -41,12 +46,6 @@ class _Reading:
     time: int = 0
 
 
-def next_recorded(round_number: int) -> int:
-    """The curve has every round up to 128, and then 64 rounds for each doubling."""
-    stride = 1 << max(0, (round_number // _POINTS_PER_DOUBLING).bit_length() - 1)
-    return (round_number // stride + 1) * stride
-
-
 def divergence_limit(problem: Problem, measurements: Vector) -> float:
     """The squared norm beyond which an estimate has diverged."""
     implied = squared_norm(measurements[np.isfinite(measurements)]) / problem.squared_column_norm
@@ -58,20 +57,19 @@ class Observer:
         self, plan: Plan, actors: Sequence[Actor], air: Air, progress: Progress | None
     ) -> None:
         self._problem = problem = plan.layout.problem
-        self._target = plan.scenario.stop.target_db
+        self._plan = plan
         self._actors = actors
-        self._holders = plan.holders
         # Nodes that keep no step are read as they are at that moment.
         self._in_step = plan.in_step
         self._air = air
-        self._progress = progress
         self._open: dict[int, _Reading] = {}
-        self._opened = 0
-        self.mean_square = squared_norm(problem.measurements) / problem.m
-        self._curve: list[CurvePoint] = []
-        self.has_target = self._target is not None
-        # The round and the mean estimate that met the target.
-        self.on_target: tuple[int, Vector] | None = None
+        self._opened = self._iterates = 0
+        self._answering: frozenset[int] | None = None
+        self._mean_square = squared_norm(problem.measurements) / problem.m
+        self._curve = Curve(plan, progress)
+        self.has_target = plan.target is not None
+        # The round, the estimate and its holders at which the target ended the run.
+        self.on_target: tuple[int, Vector, frozenset[int]] | None = None
         self.divergence_limit = 0.0
         self.allow_for(problem.measurements)
 
@@ -86,35 +84,56 @@ class Observer:
             actor.rounds_cut_off and anyone_in_touch(self._actors)
         ):
             self._opened = round_number
-            if self.has_target or next_recorded(round_number - 1) == round_number:
-                self._open[round_number] = self._begin_reading(round_number, actor)
+            if (regular := is_recorded(round_number)) or self.has_target:
+                self._open[round_number] = self._begin_reading(round_number, actor, regular)
+        elif not self._in_step and round_number == actor.last_round:  # a solver's iterate
+            self._iterates += 1
+            if (regular := is_recorded(self._iterates)) or self.has_target:
+                self._close(self._opened, self._begin_reading(round_number, actor, regular))
         actor.last_round = round_number
         if self._open:
             self._contribute(actor, round_number)
 
+    def network_changed(self) -> None:
+        """A node or a link has gone down or come back."""
+        self._answering = None
+
     def node_left(self, actor: Actor) -> None:
+        if not actor.live:
+            self.network_changed()
         self._contribute(actor, self._opened)
 
-    def conclude(self, now: int, stranded: bool) -> tuple[Vector, list[CurvePoint]]:
-        """The network's estimate, and the curve, whose last point has the whole run's totals."""
-        round_number, estimate = self.on_target or self._last_estimate(stranded)
+    def conclude(self, now: int, stranded: bool) -> tuple[Vector, list[CurvePoint], frozenset[int]]:
+        """The network's estimate, the curve with the totals as its last point, and who answers."""
+        self.network_changed()
+        round_number, estimate, answering = self.on_target or self._last_estimate(stranded)
         reading = _Reading(np.zeros(self._problem.n))
         for actor in self._actors:
             self._add(reading, actor, now)
-        final = self._point(round_number, reading)._replace(msd_db=msd_db(self._problem, estimate))
-        return estimate, [*(point for point in self._curve if point.round < round_number), final]
+        final = self._point(round_number, reading, estimate)
+        return estimate, self._curve.ending_with(final), answering
 
-    def _last_estimate(self, stranded: bool) -> tuple[int, Vector]:
-        """If no node is alive, the mean is that of their last estimates."""
-        holders = [self._actors[node] for node in sorted(self._holders)]
-        counted = [a for a in holders if a.live] or [a for a in holders if a.rounds_done] or holders
-        total = sum((actor.estimate for actor in counted), np.zeros(self._problem.n))
-        stopped = [actor for actor in self._actors if actor.state == "stopped"]
-        paced = stopped if stopped and stranded else self._actors
-        return max(actor.last_round for actor in paced), total / len(counted)
+    @property
+    def answering(self) -> frozenset[int]:
+        if self._answering is None:
+            self._answering = answering_nodes(self._plan, self._actors, self._air.links)
+        return self._answering
 
-    def _begin_reading(self, round_number: int, first: Actor) -> _Reading:
-        reading, now = _Reading(np.zeros(self._problem.n)), self._air.clock.now
+    def _last_estimate(self, stranded: bool) -> tuple[int, Vector, frozenset[int]]:
+        """If no node with an estimate is alive, the mean is that of their last estimates."""
+        actors, holders = self._actors, self._plan.holders
+        counted = (
+            self.answering or frozenset(k for k in holders if actors[k].rounds_done) or holders
+        )
+        total = sum((actors[k].estimate for k in sorted(counted)), np.zeros(self._problem.n))
+        stopped = [actor for actor in actors if actor.state == "stopped"]
+        left_out = {k for k in holders - counted if actors[k].live}
+        paced = stopped if stopped and stranded else actors
+        paced = [actor for actor in paced if actor.number not in left_out] or actors
+        return max(actor.last_round for actor in paced), total / len(counted), counted
+
+    def _begin_reading(self, round_number: int, first: Actor, regular: bool) -> _Reading:
+        reading, now = _Reading(np.zeros(self._problem.n), regular), self._air.clock.now
         for actor in self._actors:
             behind = self._in_step and actor.state == "running" and actor.last_round < round_number
             if actor is first or (behind and not (actor.cut_off and not first.cut_off)):
@@ -139,7 +158,7 @@ class Observer:
 
     def _add(self, reading: _Reading, actor: Actor, now: int) -> None:
         reading.live += (live := actor.live)
-        if live and actor.number in self._holders:
+        if live and actor.number in (self._answering or self.answering):
             add_scaled(reading.total, actor.estimate, 1.0)
             reading.squares += _squared_norm(actor.estimate)
             reading.estimates += 1
@@ -157,35 +176,27 @@ class Observer:
     def _close(self, round_number: int, reading: _Reading) -> None:
         for number in sorted(reading.awaited):
             self._add(reading, self._actors[number], self._air.clock.now)
-        if not reading.estimates or self.on_target:
-            return
-        point = self._point(round_number, reading)
-        if self._target is not None and point.msd_db is not None and point.msd_db <= self._target:
-            self.on_target = (round_number, reading.total / reading.estimates)
-        elif next_recorded(round_number - 1) == round_number:
-            self._curve.append(point)
-            if self._progress:
-                self._progress(point._asdict())
+        if reading.estimates and not self.on_target:
+            mean = reading.total / reading.estimates
+            if self._curve.add(self._point(round_number, reading, mean), reading.regular):
+                self.on_target = (round_number, mean, self.answering)
 
-    def _point(self, round_number: int, reading: _Reading) -> CurvePoint:
-        live = max(reading.estimates, 1)
-        mean = reading.total / live
-        size = squared_norm(mean)
-        errors = reading.residuals
-        known = errors and self.mean_square
+    def _point(self, round_number: int, reading: _Reading, estimate: Vector) -> CurvePoint:
+        count = max(reading.estimates, 1)
+        size, error = squared_norm(reading.total / count), msd_db(self._problem, estimate)
+        residuals, several = reading.residuals, size and len(self._plan.holders) > 1
+        known = residuals and self._mean_square
         return CurvePoint(
             round_number,
             reading.time / TICKS_PER_SECOND,
-            msd_db(self._problem, mean),
+            error,
             reading.encoded,
             reading.payload,
             reading.air,
             reading.messages,
             reading.joules if self._air.energy else None,
-            decibels(sum(errors) / len(errors) / self.mean_square) if known else None,
-            # A difference of squares resolves no less than this.
-            decibels(max(reading.squares / live / size - 1, 1e-15))
-            if size and len(self._holders) > 1
-            else None,
+            decibels(sum(residuals) / len(residuals) / self._mean_square) if known else None,
+            decibels(max(reading.squares / count / size - 1, _RESOLUTION)) if several else None,
             reading.live,
+            centred(error, self._problem.offset_db),
         )

@@ -12,6 +12,8 @@ from wsn_cs.scenario.hardware import Burst
 from wsn_cs.types import Indices, Mask, Vector
 from wsn_cs.units import TICKS_PER_SECOND
 
+_FATAL = ("cut", "loss", "corrupt")  # the faults that, when certain, stop a link
+
 
 @dataclass(frozen=True)
 class LinkModel:
@@ -79,8 +81,10 @@ class Link:
         return self._rng
 
     @property
-    def is_cut(self) -> bool:
-        return any(impairment.verb == "cut" for impairment in self.impairments)
+    def works(self) -> bool:
+        """Something can get through."""
+        fatal = (one.chance == 1 and one.verb in _FATAL for one in self.impairments)
+        return self.model.message_loss < 1 and not any(fatal)
 
     def impair(self, impairment: Impairment) -> None:
         self.impairments.append(impairment)

@@ -50,6 +50,8 @@ class Port(Protocol):
 
     def report_step(self, share: float) -> None: ...
 
+    def report_rows(self, count: int) -> None: ...
+
     def transmit(self, message: Message, targets: Peers) -> bool:
         """Returns whether the radio will be busy for a while."""
 
@@ -185,6 +187,10 @@ class Node:
         """Tell the observer that the node now uses this share of its role's `step`."""
         self._port.report_step(share)
 
+    def report_rows(self, count: int) -> None:
+        """Tell the observer how many measurements its estimate rests on, if the node knows."""
+        self._port.report_rows(int(count))
+
     async def next_round(self) -> bool:
         """Begin a round. False once `stop.max_rounds` have been run."""
         self._out_of_rounds = self.round >= self._setup.max_rounds and not self._mailbox.jumped
@@ -205,6 +211,7 @@ class Node:
     ) -> None:
         """Show the observer a new estimate, and the mean squared error on the node's own rows.
 
+        Without `in_step`, a solver may call it again in the same round, to show its iterates.
         `copy=False` promises that the estimate will never be changed in place.
         """
         if estimate is not None:

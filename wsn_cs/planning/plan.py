@@ -19,6 +19,7 @@ from wsn_cs.planning.timing import plan_timing
 from wsn_cs.readers.limits import require_memory
 from wsn_cs.scenario.model import Scenario
 from wsn_cs.sensing.given import Arrays
+from wsn_cs.sensing.targets import Target
 from wsn_cs.units import TICKS_PER_SECOND, show_seconds
 
 _VECTORS_PER_NODE = 6  # that the emulator itself holds: estimates, and messages on their way
@@ -35,6 +36,7 @@ class Plan:
     schedule: Schedule | None
     timing: Timing
     faults: list[PlacedFault]
+    target: Target | None
     warnings: list[str]
 
     @property
@@ -95,6 +97,7 @@ def make_plan(scenario: Scenario, arrays: Arrays | None = None, vet_step: bool =
 def _plan(layout: Layout, vet_step: bool) -> Plan:
     scenario, topology, n = layout.scenario, layout.topology, layout.problem.n
     faults = place_faults(scenario.faults, topology, scenario.seed)
+    target = _target(layout)
     running = f"running {topology.size:,} nodes on a signal of length {n:,}"
     require_memory(8 * n * _VECTORS_PER_NODE * topology.size, running)
     given = commission(layout, vet_step)
@@ -109,6 +112,8 @@ def _plan(layout: Layout, vet_step: bool) -> Plan:
     links = scenario.links.model_copy(update={"timeout": timing.timeout / TICKS_PER_SECOND})
     resolved = {"links": links, "faults": [fault.spec for fault in faults]}
     warnings = [*layout.problem.warnings, *topology.warnings, *given.warnings, *tight]
+    if target:
+        warnings += target.warnings(layout.problem.offset_db)
     if document := scenario._origin.document:
         warnings += document.warnings
     if timing.timeout < timing.exchange:
@@ -117,7 +122,16 @@ def _plan(layout: Layout, vet_step: bool) -> Plan:
             "longer than `links.timeout`: messages may arrive too late to be used."
         )
     scenario = given.deployment.scenario.model_copy(update=resolved)
-    return Plan(scenario, layout, given, needs, schedule, timing, faults, warnings)
+    return Plan(scenario, layout, given, needs, schedule, timing, faults, target, warnings)
+
+
+def _target(layout: Layout) -> Target | None:
+    stop = layout.scenario.stop
+    if stop.target_db is None:
+        return None
+    if stop.metric == "centred" and layout.problem.offset_db is None:
+        raise SettingError(("stop", "metric"), "the signal is constant; use `metric: msd`")
+    return Target(stop.target_db, stop.metric)
 
 
 def _check_storage(layout: Layout, given: Commissioning, needs: list[Needs]) -> list[str]:

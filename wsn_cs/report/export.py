@@ -48,8 +48,7 @@ def _exact(value: object) -> object:
 
 
 def _tables(page: Page) -> Iterator[Table]:
-    if page.answer:
-        yield page.answer
+    yield from page.answers
     for section in page.sections:
         yield from section.tables
         yield from section.folded_tables

@@ -1,57 +1,63 @@
 """What saved runs say: whether a target was reached, at what cost, and where the bytes went."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from wsn_cs.report.wording import show_decibels
+from wsn_cs.report.wording import shortened, show_decibels
 from wsn_cs.results.run import ComparedRuns, Row, Run
+from wsn_cs.sensing.targets import RECOVERED_CENTRED_DB, RECOVERED_DB, Target, has_offset, offset_db
+from wsn_cs.units import show_bytes
 
-# The last is the paper's line between success and failure.
-_USUAL_TARGETS = (-40.0, -30.0, -20.0)
+_USUAL_TARGETS = (-40.0, -30.0, RECOVERED_DB)
 _SIZES = ("n", "m", "nodes", "links")
 
 
-def choose_target(given: Iterable[float | None], errors: Iterable[float | None]) -> float | None:
-    """The first that is given; or the lowest usual one that a run met. None without a truth."""
-    known = [error for error in errors if error is not None]
-    if not known:
+def choose_target(
+    wanted_db: float | None, scenarios: Sequence[Row], outcomes: Sequence[Row]
+) -> Target | None:
+    """The one that is given, or the lowest usual one that was met. None without a truth.
+
+    If the scenarios have different targets, only the highest is within reach of all.
+    """
+    if all(outcome.get("msd_db") is None for outcome in outcomes):
         return None
-    met = (target for target in _USUAL_TARGETS if min(known) <= target)
-    return next((t for t in given if t is not None), next(met, _USUAL_TARGETS[-1]))
+    stops = [scenario.get("stop", {}) for scenario in scenarios]
+    stop = max(stops, key=lambda stop: stop.get("target_db", -math.inf))
+    metric = stop.get("metric", "msd")
+    if (given := stop.get("target_db") if wanted_db is None else wanted_db) is not None:
+        return Target(given, metric)
+    usual = [Target(db, metric) for db in _USUAL_TARGETS]
+    if any(map(has_offset, outcomes)):
+        usual = [Target(db, "centred") for db in (*_USUAL_TARGETS, RECOVERED_CENTRED_DB)]
+    return next((target for target in usual if any(map(target.met_by, outcomes))), usual[-1])
 
 
-def target_for(runs: Sequence[Run], wanted: float | None) -> float | None:
-    """If runs were ended at different targets, only the highest is within reach of all."""
-    own = [run.scenario_data.get("stop", {}).get("target_db") for run in runs]
-    common = max((target for target in own if target is not None), default=None)
-    return choose_target([wanted, common], (run.summary["msd_db"] for run in runs))
+def target_for(runs: Sequence[Run], wanted_db: float | None) -> Target | None:
+    return choose_target(wanted_db, [r.scenario_data for r in runs], [r.summary for r in runs])
 
 
-def first_at(curve: Sequence[Row], target: float | None) -> Row | None:
-    """The first point at the target, if the curve also ends there."""
-
-    def meets(point: Row) -> bool:
-        return target is not None and point["msd_db"] is not None and point["msd_db"] <= target
-
-    return next(filter(meets, curve)) if curve and meets(curve[-1]) else None
+def target_warnings(run: Run, target: Target | None) -> list[str]:
+    """Those that the run itself has not given."""
+    found = target.warnings(offset_db(run.reference)) if target else []
+    return [text for text in found if text not in run.warnings]
 
 
 @dataclass(frozen=True)
 class Standing:
     label: str
     run: Run
-    # Where it reached the target, if it did.
+    # Where it reached the target to stay there, if it did.
     point: Row | None
     outcome: str
 
 
-def standing(label: str, run: Run, target: float | None) -> Standing:
-    summary = run.summary
-    point = None if summary["status"] == "diverged" else first_at(run.curve, target)
-    errors = [row["msd_db"] for row in run.curve if row["msd_db"] is not None]
+def standing(label: str, run: Run, target: Target | None) -> Standing:
+    summary, key = run.summary, target.key if target else "msd_db"
+    point = target.reached_in(run.curve) if target and run.status != "diverged" else None
+    errors = [row[key] for row in run.curve if row.get(key) is not None]
     if point:
         outcome = "reached the target"
     elif summary["status"] == "diverged":
@@ -60,23 +66,68 @@ def standing(label: str, run: Run, target: float | None) -> Standing:
         outcome = "was interrupted"
     elif target is None or not errors:
         outcome = "failed" if summary["status"] == "failed" else "has no truth to check"
-    elif min(errors) <= target:
+    elif min(errors) <= target.db:
         outcome = f"reached {show_decibels(min(errors))}, but did not stay there"
     else:
         outcome = "never reached the target"
     return Standing(label, run, point, outcome)
 
 
-def ranking(runs: Mapping[str, Run], target: float | None) -> list[Standing]:
+def ranking(runs: Mapping[str, Run], target: Target | None) -> list[Standing]:
     """By bytes at the target. Those that missed it follow, by their final error."""
 
     def place(entry: Standing) -> tuple[bool, float]:
         if entry.point:
             return False, entry.point["bytes_encoded"]
-        error = entry.run.summary["msd_db"]
-        return True, math.inf if error is None else error
+        return True, math.inf if entry.run.msd_db is None else entry.run.msd_db
 
     return sorted((standing(label, run, target) for label, run in runs.items()), key=place)
+
+
+def error_text(summary: Row) -> str:
+    """With an offset, in the user's units and about the mean."""
+    if not has_offset(summary):
+        return show_decibels(summary["msd_db"])
+    about_mean = show_decibels(summary["centred_db"])
+    return f"{summary['rms_error']:.3g} rms, or {about_mean} about the mean"
+
+
+def distrusted(run: Run) -> bool:
+    return any(warning.startswith("Do not trust") for warning in run.warnings)
+
+
+def holders(run: Run) -> str | None:
+    """Who holds the answer. None for results that were saved without saying."""
+    if not (names := [node["node"] for node in run.nodes if node.get("holds_answer")]):
+        return None
+    if len(names) == 1:
+        return f"node {shortened(names[0], 12)}"
+    return "all" if len(names) == len(run.nodes) else f"{len(names):,} of {len(run.nodes):,}"
+
+
+def worst_error(run: Run) -> float | None:
+    """Among the nodes that hold the answer; about the mean if the signal has an offset."""
+    key = "centred_db" if has_offset(run.summary) else "msd_db"
+    errors = (node.get(key) for node in run.nodes if node.get("holds_answer"))
+    return max((error for error in errors if error is not None), default=None)
+
+
+def answer_text(run: Run) -> str | None:
+    if (who := holders(run)) is None or run.summary["answer_nodes"] == 1:
+        return who
+    who = f"all {len(run.nodes):,} nodes" if who == "all" else f"{who} nodes"
+    if (worst := worst_error(run)) is None:
+        return who
+    error = show_decibels(worst) + " about the mean" * has_offset(run.summary)
+    return f"{who}; the worst is node {run.summary['worst_node']}, at {error}"
+
+
+def yardstick(run: Run) -> str:
+    n, m = run.summary["n"], run.summary["m"]
+    return (
+        f"For scale: in float64 the signal itself is {show_bytes(8 * n)}, and the measurements "
+        f"are {show_bytes(8 * m)}."
+    )
 
 
 def layers(run: Run) -> dict[str, int]:
@@ -107,9 +158,12 @@ def first_to_run_out(nodes: Sequence[Row]) -> tuple[Row, str]:
     return max(nodes, key=lambda node: node["peak_storage_bytes"]), "needs the most storage"
 
 
-def comparison_warnings(comparison: ComparedRuns) -> Iterator[str]:
+def comparison_warnings(comparison: ComparedRuns, target: Target | None) -> Iterator[str]:
     runs = comparison.runs
     first, *others = runs.values()
+    yield from target_warnings(first, target)
+    if cut := [label for label, run in runs.items() if _ended_at_first_touch(run)]:
+        yield f"{'; '.join(cut)}: ended at the target, so it is not known that it would stay there."
     if any(not _same_signal(first, other) for other in others):
         yield "These runs recovered different signals, so their costs are not like for like."
     if any(first.summary[key] != other.summary[key] for other in others for key in _SIZES):
@@ -125,6 +179,11 @@ def comparison_warnings(comparison: ComparedRuns) -> Iterator[str]:
             sources.setdefault(text, []).append(label)
     for text, labels in sources.items():
         yield text if len(labels) == len(runs) else f"{'; '.join(labels)}: {text}"
+
+
+def _ended_at_first_touch(run: Run) -> bool:
+    at_target = run.scenario_data.get("stop", {}).get("at_target", "end")
+    return bool(run.summary["ended_at_target"]) and at_target == "end"
 
 
 def _same_signal(one: Run, other: Run) -> bool:

@@ -8,6 +8,7 @@ from typing import Any
 from rich.console import Console
 
 from wsn_cs.report.terminal import plain
+from wsn_cs.sensing.targets import has_offset
 from wsn_cs.units import show_bytes, show_seconds
 
 _SECONDS_BETWEEN_LOG_LINES = 5.0
@@ -46,7 +47,9 @@ def _status_line(console: Console) -> Iterator[Callable[[str], None]]:
 
 def _describe(point: Mapping[str, Any], last: int) -> str:
     parts = [f"round {point['round']:,} of at most {last:,}"]
-    if point["msd_db"] is not None:
+    if has_offset(point):
+        parts.append(f"error {point['centred_db']:.1f} dB about the mean")
+    elif point["msd_db"] is not None:
         parts.append(f"error {point['msd_db']:.1f} dB")
     elif point["running_residual_db"] is not None:
         parts.append(f"residual {point['running_residual_db']:.1f} dB")

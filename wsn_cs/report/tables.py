@@ -1,13 +1,22 @@
 """Tables of a report. They hold exact values, and know how to show each column to a reader."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-from wsn_cs.report.findings import Standing
+from wsn_cs.report.findings import Standing, holders, worst_error
 from wsn_cs.report.wording import BYTES, COSTS, show_count, show_decibels
 from wsn_cs.results.run import Row
+from wsn_cs.sensing.targets import Target, has_offset
 from wsn_cs.units import show_bytes
+
+NOT_SET_UP = "could not be set up"
+_ENDINGS = {
+    "target": "was ended by the observer",
+    "max_rounds": "ran out of rounds",
+    "diverged": "diverged",
+    "failed": "failed",
+}
 
 
 class Column(NamedTuple):
@@ -44,23 +53,21 @@ COST_COLUMNS = [Column(cost.column, cost.name.capitalize(), cost.show) for cost 
 
 
 def ranking_table(
-    standings: Sequence[Standing], refused: Mapping[str, str], target: float | None
+    standings: Sequence[Standing], refused: Mapping[str, str], target: Target
 ) -> Table:
     """A run that missed the target has no costs here, as they would not be for the same thing."""
     rows: list[Row] = []
     least = next((entry.point[BYTES.column] for entry in standings if entry.point), None)
     for rank, entry in enumerate(standings, start=1):
-        summary = entry.run.summary
-        spent = entry.run.curve[-1] if target is None else entry.point or {}
+        spent = entry.point or {}
         rows.append(
             {"rank": rank if entry.point else None, "variant": entry.label}
             | {cost.column: spent.get(cost.column) for cost in COSTS}
             | {"times": spent[BYTES.column] / least if least and entry.point else None}
-            | {key: summary.get(key) for key in ("peak_storage_bytes", "msd_db")}
-            | {"residual_db": summary.get("residual_db") if target is None else None}
+            | {key: entry.run.summary.get(key) for key in ("peak_storage_bytes", target.key)}
             | {"outcome": None if entry.point else entry.outcome}
         )
-    rows += [{"variant": label, "outcome": "could not be set up"} for label in refused]
+    rows += [{"variant": label, "outcome": NOT_SET_UP} for label in refused]
     rounds, time, sent, energy = COST_COLUMNS
     columns = [
         Column("rank", "#", show_count),
@@ -71,9 +78,53 @@ def ranking_table(
         time,
         energy,
         Column("peak_storage_bytes", "Largest node", show_bytes),
-        Column("msd_db", "Final error", show_decibels),
-        Column("residual_db", "Residual", show_decibels),
+        Column(target.key, "Final error", show_decibels),
         Column("outcome", "Outcome"),
     ]
-    caption = "Cost of the whole run" if target is None else f"Cost to reach {target:g} dB"
-    return Table("ranking", caption, columns, rows)
+    return Table("ranking", f"Cost to reach {target} and stay there", columns, rows)
+
+
+def own_stop_table(standings: Sequence[Standing], refused: Mapping[str, str]) -> Table:
+    """A run that the observer ended has no such cost."""
+    rows: list[Row] = []
+    offset = any(has_offset(entry.run.summary) for entry in standings)
+    for entry in standings:
+        summary = entry.run.summary
+        spent = {} if summary["ended_at_target"] else entry.run.curve[-1]
+        rows.append(
+            {"variant": entry.label, "holders": holders(entry.run), "worst": worst_error(entry.run)}
+            | {cost.column: spent.get(cost.column) for cost in COSTS}
+            | {"error": summary["centred_db" if offset else "msd_db"]}
+            | {"rms_error": summary["rms_error"] if offset else None}
+            | {"residual_db": summary.get("residual_db") if entry.run.msd_db is None else None}
+            | {
+                "outcome": _ENDINGS.get(
+                    "target" if summary["ended_at_target"] else entry.run.status
+                )
+            }
+        )
+    rows += [{"variant": label, "outcome": NOT_SET_UP} for label in refused]
+    rounds, time, sent, energy = COST_COLUMNS
+    columns = [
+        Column("variant", "Variant"),
+        sent,
+        rounds,
+        time,
+        energy,
+        Column("rms_error", "RMS error", "{:.3g}".format),
+        Column("error", "Final error", show_decibels),
+        Column("residual_db", "Residual", show_decibels),
+        Column("holders", "Held by"),
+        Column("worst", "Worst node", show_decibels),
+        Column("outcome", "Outcome"),
+    ]
+    caption = "Cost to its own stop" + ", with errors about the mean" * offset
+    return Table("own-stop", caption, columns, rows)
+
+
+def comparison_tables(
+    standings: Sequence[Standing], refused: Mapping[str, str], target: Target | None
+) -> list[Table]:
+    if target is None:
+        return [replace(own_stop_table(standings, refused), name="ranking")]
+    return [ranking_table(standings, refused, target), own_stop_table(standings, {})]

@@ -10,13 +10,24 @@ from rich.table import Table
 from rich.text import Text
 
 from wsn_cs.registry import REAL_CLOCKS
-from wsn_cs.report.findings import comparison_warnings, ranking, target_for
-from wsn_cs.report.tables import ranking_table
+from wsn_cs.report import tables
+from wsn_cs.report.findings import (
+    answer_text,
+    comparison_warnings,
+    distrusted,
+    error_text,
+    ranking,
+    target_for,
+    yardstick,
+)
+from wsn_cs.report.tables import comparison_tables
 from wsn_cs.report.wording import printable, show_decibels
 from wsn_cs.results.run import ComparedRuns, Row, Run
+from wsn_cs.sensing.targets import has_offset
 from wsn_cs.units import show_bytes, show_joules, show_seconds
 
 _COLOURS = {"converged": "green", "max_rounds": "yellow", "diverged": "red", "failed": "red"}
+_RECOVERY = {True: "recovered", False: "not recovered", None: ""}
 _LAYERS = ("payload", "encoded", "air")
 
 
@@ -31,14 +42,28 @@ def print_warnings(console: Console, warnings: Iterable[str]) -> None:
 
 def print_result(console: Console, result: Run) -> None:
     summary = result.summary
-    heading = plain(f"{summary['name'] or 'Run'}: {result.status}", _COLOURS[result.status])
+    verdict = (
+        "not trusted"
+        if distrusted(result) and result.msd_db is None
+        else _RECOVERY[summary["recovered"]]
+    )
+    colour = _COLOURS[result.status]
+    colour = "yellow" if colour == "green" and verdict.startswith("not") else colour
+    heading = plain(
+        f"{summary['name'] or 'Run'}: {result.status}" + f", {verdict}" * bool(verdict), colour
+    )
     console.print(heading, plain(summary["reason"]), sep="\n", end="\n\n", soft_wrap=True)
     messages = summary["messages"]
     drops = ", ".join(f"{count:,} {cause}" for cause, count in summary["drops"].items() if count)
-    facts = {
-        "Error (MSD)": _decibels(result.msd_db)
-        if result.reference is not None
-        else "no truth given",
+    error = "no truth given" if result.reference is None else _decibels(result.msd_db)
+    facts = {"Error (MSD)": error}
+    if has_offset(summary):
+        facts = {
+            "Error": f"{error_text(summary)} (a flat line scores 0 dB)",
+            "Error (MSD)": f"{error}, which counts the signal's offset as recovered",
+        }
+    facts |= {
+        "Answer held by": answer_text(result) or "no node",
         "Residual": _decibels(summary["residual_db"]),
         "Disagreement": _decibels(summary["disagreement_db"]),
         "Rounds": f"{result.rounds:,}",
@@ -112,11 +137,11 @@ def print_sweep(console: Console, tables: Mapping[str, list[Row]]) -> None:
     rows = tables["largest_step" if searched else "points"]
     columns = list(rows[0])
     keys = columns[: columns.index("trials")]
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
+    table, offset = Table(box=box.SIMPLE_HEAD, pad_edge=False), any(map(has_offset, rows))
     headings = (
         ("Largest step", "Fails at")
         if searched
-        else ("Success (95% CI)", "Error", "Rounds", "Sent")
+        else ("Success (95% CI)", "Error" + " about the mean" * offset, "Rounds", "Sent")
     )
     for heading in (*keys, "Trials", *headings):
         table.add_column(plain(heading), overflow="fold")
@@ -128,7 +153,7 @@ def print_sweep(console: Console, tables: Mapping[str, list[Row]]) -> None:
             if row["success_rate"] is not None:
                 rate = "{success_rate:.0%} ({success_low:.0%}-{success_high:.0%})".format(**row)
             known = row["rounds"] is not None
-            figures = [rate, _decibels(row["msd_db"])]
+            figures = [rate, _decibels(row["centred_db" if offset else "msd_db"])]
             figures += [f"{row['rounds']:,.0f}", show_bytes(row["bytes_encoded"])] if known else []
         lost = [f"{row[word]} {word}" for word in ("diverged", "failed") if row.get(word)]
         trials = ", ".join([str(row["trials"]), *lost])
@@ -138,32 +163,33 @@ def print_sweep(console: Console, tables: Mapping[str, list[Row]]) -> None:
 
 def print_comparison(console: Console, notices: Console, comparison: ComparedRuns) -> None:
     target = target_for(list(comparison.runs.values()), comparison.target_db)
-    ranks = ranking_table(ranking(comparison.runs, target), comparison.refused, target)
-    # What went wrong goes below the table, which then fits 80 columns.
-    figures = replace(ranks, columns=[c for c in ranks.columns if c.key not in ("outcome", "rank")])
+    standings = ranking(comparison.runs, target)
+    for table in comparison_tables(standings, comparison.refused, target):
+        caption = table.caption[0].lower() + table.caption[1:]
+        console.print(plain(f"{comparison.name or 'Comparison'}: {caption}\n", "bold"))
+        # What went wrong goes below the table, which then fits 80 columns.
+        hidden: tuple[str, ...] = ("outcome", "rank", "msd_db", "centred_db", "rms_error")
+        hidden += ("round",) * (table.name == "own-stop")
+        console.print(
+            _figures(replace(table, columns=[c for c in table.columns if c.key not in hidden])), ""
+        )
+        for row in table.rows:
+            if row["outcome"]:
+                console.print(plain(f"{row['variant']} {row['outcome']}."), soft_wrap=True)
+    console.print(plain(yardstick(standings[0].run)), soft_wrap=True)
+    print_warnings(notices, comparison_warnings(comparison, target))
+
+
+def _figures(figures: tables.Table) -> Table:
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
     for column in figures.used:
+        heading, number = column.heading.replace(" ", "\n"), bool(column.show)
         table.add_column(
-            column.heading.replace(" node", "\nnode")
-            .replace(" error", "\nerror")
-            .replace("× ", "×\n"),
-            justify="right" if column.show else "left",
-            overflow="fold",
-            no_wrap=bool(column.show),
+            heading, justify="right" if number else "left", overflow="fold", no_wrap=number
         )
     for cells in figures.shown():
         table.add_row(*map(plain, cells))
-    console.print(
-        plain(
-            f"{comparison.name or 'Comparison'}: {ranks.caption.lower().replace('db', 'dB')}\n",
-            "bold",
-        )
-    )
-    console.print(table, "")
-    for row in ranks.rows:
-        if row["outcome"]:
-            console.print(plain(f"{row['variant']} {row['outcome']}."), soft_wrap=True)
-    print_warnings(notices, comparison_warnings(comparison))
+    return table
 
 
 def _decibels(value: float | None) -> str:

@@ -14,11 +14,14 @@ from wsn_cs.record import RunRecord
 from wsn_cs.results.diagnosis import diagnose
 from wsn_cs.results.run import FORMAT, Row, Run
 from wsn_cs.results.tables import link_rows, node_rows
-from wsn_cs.results.verdict import POOR_MSD_DB, run_warnings, verdict
+from wsn_cs.results.verdict import run_warnings, verdict
 from wsn_cs.scenario.model import to_data
 from wsn_cs.sensing.problem import Problem
+from wsn_cs.sensing.targets import judge
 from wsn_cs.types import Vector
 from wsn_cs.units import decibels
+
+_COSTS = ("round", "sim_time_s", "bytes_payload", "bytes_encoded", "bytes_air", "energy_j")
 
 
 def assemble(plan: Plan, record: RunRecord) -> Run:
@@ -28,11 +31,19 @@ def assemble(plan: Plan, record: RunRecord) -> Run:
     residual_db = _residual_db(problem.original, problem.to_original(estimate))
     status, reason = verdict(plan, record, residual_db)
     warnings = [*plan.warnings, *run_warnings(plan, record, nodes, status)]
-    in_doubt = final.msd_db is None or final.msd_db > POOR_MSD_DB
-    ran_its_course = status in ("converged", "max_rounds") and record.ending != "target"
-    if in_doubt and ran_its_course:
-        settled = status == "converged"
-        warnings += diagnose(problem, estimate, plan.layout.rows, topology.ids, settled=settled)
+    signal, reference = problem.to_user(estimate), problem.reference
+    errors = judge(signal, reference, final.msd_db)
+    if (
+        status in ("converged", "max_rounds")
+        and record.ending != "target"
+        and not errors["recovered"]
+    ):
+        readings = _last_readings(plan, record)
+        warnings += diagnose(
+            problem, estimate, plan.layout.rows, topology.ids, readings, status == "converged"
+        )
+    curve = [point._asdict() for point in record.curve]
+    reached = plan.target and status != "diverged" and plan.target.reached_in(curve)
     metered = final.energy_j is not None
     summary = {
         "format": FORMAT,
@@ -44,6 +55,10 @@ def assemble(plan: Plan, record: RunRecord) -> Run:
         "interrupted": record.ending == "interrupted",
         "rounds": final.round,
         "msd_db": final.msd_db,
+        **errors,
+        **_answer(nodes),
+        "to_target": {key: reached[key] for key in _COSTS} if reached else None,
+        "ended_at_target": record.ending == "target",
         "residual_db": residual_db,
         "disagreement_db": final.disagreement_db,
         "sim_time_s": final.sim_time_s,
@@ -66,13 +81,31 @@ def assemble(plan: Plan, record: RunRecord) -> Run:
     }
     return Run(
         summary=summary,
-        estimate=problem.to_user(estimate),
-        reference=problem.reference,
-        curve=[point._asdict() for point in record.curve],
+        estimate=signal,
+        reference=reference,
+        curve=curve,
         nodes=nodes,
         links=links,
         scenario_data=to_data(plan.scenario),
     )
+
+
+def _answer(nodes: list[Row]) -> dict[str, Any]:
+    holding = [node for node in nodes if node["holds_answer"]]
+    judged = (node for node in holding if node["msd_db"] is not None)
+    worst = max(judged, key=lambda node: node["msd_db"], default={})
+    return {
+        "answer_nodes": len(holding),
+        "worst_node": worst.get("node"),
+        "worst_node_db": worst.get("msd_db"),
+    }
+
+
+def _last_readings(plan: Plan, record: RunRecord) -> Vector:
+    readings = plan.layout.problem.original.measurements.copy()
+    for node, wrong in record.wrong_readings.items():
+        readings[plan.layout.rows[node]] = wrong
+    return readings
 
 
 def _residual_db(problem: Problem, estimate: Vector) -> float | None:

@@ -17,6 +17,7 @@ from wsn_cs.readers.files import error_at, read_bytes
 from wsn_cs.readers.limits import MAX_TABLE_BYTES
 from wsn_cs.readers.text import read_text
 from wsn_cs.results.run import FORMAT, ComparedRuns, Row, Run
+from wsn_cs.sensing.targets import centred, judge, offset_db
 from wsn_cs.types import Vector
 
 _MEND = "restore the file, or run the scenario again"
@@ -51,7 +52,7 @@ def read_folder(folder: Path) -> Run | SavedSweep | ComparedRuns:
 
 def read_run(folder: Path) -> Run:
     reference = folder / "reference.npy"
-    return Run(
+    run = Run(
         summary=_manifest(folder / "summary.json", _SUMMARY),
         scenario_data=read_document(folder / "scenario.yaml").data,
         estimate=_vector(folder / "estimate.npy"),
@@ -60,6 +61,20 @@ def read_run(folder: Path) -> Run:
         nodes=_rows(folder / "nodes.csv", ("node", "peak_storage_bytes", "energy_j")),
         links=_rows(folder / "links.csv", ("sender", "receiver", "sent"), may_be_empty=True),
     )
+    if "recovered" not in run.summary:
+        _add_later_figures(run, folder)
+    return run
+
+
+def _add_later_figures(run: Run, folder: Path) -> None:
+    """Release 0.1.0 saved no errors about the mean, but they follow from what it did save."""
+    if run.reference is not None and len(run.reference) != len(run.estimate):
+        raise InputError(f"{folder / 'reference.npy'} does not fit estimate.npy; {_MEND}")
+    offset = offset_db(run.reference)
+    run.summary.update(judge(run.estimate, run.reference, run.msd_db))
+    run.summary["ended_at_target"] = "reached the target" in run.summary.get("reason", "")
+    for row in (*run.curve, *run.nodes):
+        row["centred_db"] = centred(row.get("msd_db"), offset)
 
 
 def read_sweep(folder: Path) -> SavedSweep:

@@ -11,6 +11,7 @@ from wsn_cs.planning.plan import Plan
 from wsn_cs.record import NodeRecord, RunRecord
 from wsn_cs.results.run import Row
 from wsn_cs.sensing.accuracy import msd_db
+from wsn_cs.sensing.targets import centred
 from wsn_cs.units import TICKS_PER_SECOND
 
 LINK_COLUMNS = [
@@ -60,31 +61,34 @@ def node_rows(plan: Plan, record: RunRecord) -> list[Row]:
         drops[receiver].update(link.traffic.drops)
     return [
         {
-            **_progress(plan, node, k in record.cut_off),
+            **_progress(plan, record, node),
             **_sending(node),
             "messages_delivered": delivered[k],
             "messages_dropped": drops[k].total(),
             **{f"dropped_{cause}": drops[k][cause] for cause in DROP_CAUSES},
             **_resources(plan, node, record.ended_at),
+            "holds_answer": int(k in record.answering),
         }
         for k, node in enumerate(record.nodes)
     ]
 
 
-def _progress(plan: Plan, node: NodeRecord, cut_off: bool) -> Row:
+def _progress(plan: Plan, record: RunRecord, node: NodeRecord) -> Row:
     topology, step = plan.layout.topology, plan.commissioning.roles[node.number].step
     holds = node.number in plan.holders
+    error = msd_db(plan.layout.problem, node.estimate) if holds else None
     return {
         "node": topology.ids[node.number],
         **dict(zip("xyz", topology.positions.get(node.number, (None,) * 3), strict=True)),
         "rows": len(node.rows),
         "neighbours": len(plan.wirings[node.number].sources),
-        "state": "cut_off" if cut_off else node.state,
+        "state": "cut_off" if node.number in record.cut_off else node.state,
         "ended_at_s": None if node.ended_at is None else node.ended_at / TICKS_PER_SECOND,
         "last_round": node.last_round,
         "rounds_done": node.rounds_done,
         "rounds_without_reading": node.rounds_without_reading,
-        "msd_db": msd_db(plan.layout.problem, node.estimate) if holds else None,
+        "msd_db": error,
+        "centred_db": centred(error, plan.layout.problem.offset_db),
         **(_residuals(plan, node) if holds else {"residual": None, "final_residual": None}),
         "step": step,
         "lowest_step": step and step * node.lowest_step_share,

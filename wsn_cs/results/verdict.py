@@ -5,30 +5,33 @@ from statistics import median
 
 from wsn_cs.algorithms.diffusion.advice import divergence_mend
 from wsn_cs.errors import listing
+from wsn_cs.network.reach import rows_reaching
 from wsn_cs.network.topology import components, sparse_from
 from wsn_cs.planning.plan import Plan
 from wsn_cs.record import RunRecord
 from wsn_cs.registry import DIFFUSION
 from wsn_cs.results.run import Row, Status
+from wsn_cs.sensing.targets import RECOVERED_DB
 
 # The zero vector leaves a residual of 0 dB; only a run that is blowing up ends far above that.
 _DIVERGING_RESIDUAL_DB = 20.0
 _FEWEST_JUDGED = 3
 _NEAR_WORST = 0.7  # of the worst node's residual
-POOR_MSD_DB = -20.0  # the paper's line between success and failure
+# An estimate that fits all measurements this well needed no more than those that it was given.
+_GOOD_RESIDUAL_DB = -20.0
 
 
 def verdict(plan: Plan, record: RunRecord, residual_db: float | None) -> tuple[Status, str]:
     """The status, and the reason for it."""
     scenario = plan.scenario
-    stopped = [record.nodes[k] for k in plan.holders if record.nodes[k].state == "stopped"]
+    stopped = [record.nodes[k] for k in record.answering if record.nodes[k].state == "stopped"]
     garbage = any(fault.garbage is not None for fault in scenario.faults)
     if record.ending == "interrupted":
         return "failed", "Interrupted; these are the results so far."
     if record.ending == "broken":
         return "failed", "A process that ran nodes was lost; these are the results so far."
     if record.ending == "target":
-        return "converged", f"The error reached the target of {scenario.stop.target_db:g} dB."
+        return "converged", f"The error reached the target of {plan.target}."
     if record.ending == "diverged":
         node = plan.layout.topology.ids[record.diverged_node]
         return "diverged", f"The estimate of node {node} blew up. {_divergence_mend(plan)}"
@@ -41,11 +44,29 @@ def verdict(plan: Plan, record: RunRecord, residual_db: float | None) -> tuple[S
         return "failed", f"Node {names}, which was to hold the estimate, was down before the end."
     if not stopped:
         return "failed", "Every node was down or out of battery before the end."
+    if (residual_db or 0) > _GOOD_RESIDUAL_DB and (reason := _data_apart(plan, record)):
+        return "failed", reason
     if all(node.met_stop_rule for node in stopped):
         if scenario.algorithm.name not in DIFFUSION:
             return "converged", f"{scenario.algorithm.name} ended by its own rule."
         return "converged", f"The nodes met the {scenario.stop.rule} stop rule."
     return "max_rounds", f"The nodes ran all {plan.max_rounds:,} rounds."
+
+
+def _data_apart(plan: Plan, record: RunRecord) -> str | None:
+    """The reason, if no answering node ever got over half of the rows, or any but its own."""
+    rows, m = plan.commissioning.deployment.row_counts, plan.layout.problem.m
+    used = (edge for edge, link in record.links.items() if link.traffic.delivered)
+    reaching, best = rows_reaching(used, rows), 0
+    for node in (record.nodes[k] for k in record.answering):
+        got = int(reaching[node.number]) if node.rows_used is None else node.rows_used
+        if got == m or (2 * got > m and got > len(node.rows)):
+            return None
+        best = max(best, got)
+    return (
+        f"The data never came together: at most {best:,} of {m:,} measurements reached a node that "
+        "holds the answer. Check the loss, the timeout and the faults."
+    )
 
 
 def _divergence_mend(plan: Plan) -> str:
@@ -77,13 +98,16 @@ def run_warnings(plan: Plan, record: RunRecord, nodes: list[Row], status: Status
         about(
             _outliers(nodes), "the residual is far above the others'; check its sensor and links."
         )
-    if len(plan.holders) > 1 and len(groups := _groups_at_end(record)) > 1:
-        ids = plan.layout.topology.ids
-        apart = [ids[node] for group in groups[1:] for node in group]
+    about(
+        [nodes[k]["node"] for k in sorted(plan.holders - record.answering) if record.nodes[k].live],
+        "most of the measurements cannot reach it, so its estimate is not part of the answer.",
+    )
+    if status != "failed" and len(groups := _answering_groups(record)) > 1:
+        apart = [nodes[k]["node"] for group in groups[1:] for k in group]
         warnings.append(
-            f"The live nodes ended in {len(groups)} groups that cannot hear each other; nodes "
-            f"{listing(apart)} are outside the largest. The estimate is still the mean of all "
-            "live nodes, and nodes.csv has each node's own error."
+            f"The nodes that hold the answer ended in {len(groups)} groups that cannot hear each "
+            f"other; nodes {listing(apart)} are outside the largest. The estimate is the mean of "
+            "all, and nodes.csv has each node's own error."
         )
     if counts := {cause: count for cause, count in (record.datagrams or {}).items() if count}:
         if lost := counts.pop("messages_lost", 0):
@@ -93,9 +117,9 @@ def run_warnings(plan: Plan, record: RunRecord, nodes: list[Row], status: Status
     if unstarted := record.unstarted_faults:
         warnings.append(f"The run ended before {unstarted} of its faults began.")
     if msd_db is not None and status != "diverged":
-        if stop.target_db is not None and msd_db > stop.target_db:
-            warnings.append(f"The target of {stop.target_db:g} dB was not reached.")
-        elif stop.rule == "sparsity" and record.ending != "target" and msd_db > POOR_MSD_DB:
+        if plan.target and not plan.target.met_by(record.curve[-1]._asdict()):
+            warnings.append(f"The target of {plan.target} was not reached.")
+        elif stop.rule == "sparsity" and record.ending != "target" and msd_db > RECOVERED_DB:
             warnings.append(
                 "The error is still high. The sparsity rule can fire on a plateau; "
                 "try `stop.rule: auto`."
@@ -127,12 +151,13 @@ def _by_chance(rows: int) -> float:
     return max(2, 1 + 4 / math.sqrt(rows))
 
 
-def _groups_at_end(record: RunRecord) -> list[list[int]]:
+def _answering_groups(record: RunRecord) -> list[list[int]]:
     nodes = record.nodes
     working = {
         edge: 1.0
         for edge, link in record.links.items()
-        if all(nodes[end].live for end in edge) and link.traffic.delivered and not link.cut
+        if all(nodes[end].live for end in edge) and link.traffic.delivered and link.works
     }
     groups = components(sparse_from(working, len(nodes)))
-    return [group for group in groups if nodes[group[0]].live]
+    answering = ([k for k in group if k in record.answering and nodes[k].live] for group in groups)
+    return [group for group in answering if group]

@@ -98,7 +98,11 @@ class Stop(Section):
     max_rounds: Auto | Count = "auto"
     """auto is 100,000, or more where the auto rule is known to need longer."""
     target_db: Number | None = None
-    """The observer ends the run at this error. Needs a truth."""
+    """The error to be reached. Needs a truth."""
+    metric: Literal["msd", "centred"] = "msd"
+    """The target's error: against the whole signal, or against its variation about its mean."""
+    at_target: Literal["end", "continue"] = "end"
+    """The observer ends the run there, or lets it go on to see whether it stays. Comparisons do."""
     wait: Whole = 2000
     """Rounds for which a node puts off the auto rule while a neighbour is silent."""
     window: Count | None = None

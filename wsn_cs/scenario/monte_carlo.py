@@ -34,6 +34,9 @@ class Sweep(Section):
     cases: dict[str, dict[str, Any]] = Field(default_factory=dict)
     """Named sets of values by dotted key, for keys that must change together."""
     success_db: Number = -20.0
-    """A trial succeeds below this error. -20 dB is the paper's MSD of 1e-2."""
+    """A trial succeeds below this error in `stop.metric`. -20 dB is the paper's MSD of 1e-2.
+
+    Its error about the mean must also be below this or -10 dB, whichever is higher.
+    """
     largest_step: StepSearch | None = None
     """Search for the step, starting from the scenario's own."""

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wsn_cs.sensing.bases import Basis, Identity
+from wsn_cs.sensing.targets import offset_db
 from wsn_cs.types import Indices, Matrix, Vector
 
 
@@ -82,6 +83,10 @@ class Problem:
         """The truth in the user's units."""
         truth = self.original.truth
         return None if truth is None else self.original.to_user(truth)
+
+    @cached_property
+    def offset_db(self) -> float | None:
+        return offset_db(self.reference)
 
     def readings_from(self, own_rows: Indices, readings: Vector) -> Vector:
         """What the node with these rows works on, if it reads these in the scale of `original`."""

@@ -9,7 +9,9 @@ from wsn_cs.registry import DIFFUSION, ENGINES, algorithm_names
 from wsn_cs.scenario.fields import suggestion
 from wsn_cs.scenario.loading import load
 from wsn_cs.scenario.model import Scenario, to_data
+from wsn_cs.scenario.problem import FilesProblem
 
+_SEEDED = "-seeded"
 _BATCH = 5  # the paper's, unless the scenario has one
 DEFAULT_VARIANTS = (
     *("atc", "atc-local", "cta", "cta-local", "atc-batch", "atc-batch-local"),
@@ -20,13 +22,21 @@ _FORMS = [f"{a}{b}{c}" for a in DIFFUSION for b in ("", "-batch") for c in ("", 
 
 def variants_of(scenario: Scenario, names: Sequence[str] | None) -> dict[str, Scenario]:
     """Raises InputError for a name that is not known."""
-    chosen = dict.fromkeys(name.strip().lower() for name in names or DEFAULT_VARIANTS)
+    can_seed = not (isinstance(scenario.problem, FilesProblem) or scenario.problem.seeded_rows)
+    names = names or [*DEFAULT_VARIANTS, *[f"collect{_SEEDED}"] * can_seed]
+    chosen = dict.fromkeys(name.strip().lower() for name in names)
     return {name: _variant(scenario, name) for name in chosen}
 
 
 def _variant(scenario: Scenario, name: str) -> Scenario:
     """The paper's variants keep the parameters that the scenario gives."""
     own, changes = to_data(scenario)["algorithm"], dict[str, Any]()
+    if scenario.stop.target_db is not None:
+        changes["stop.at_target"] = "continue"
+    if name.endswith(_SEEDED) and name not in algorithm_names():
+        if isinstance(scenario.problem, FilesProblem):
+            raise InputError(f"'{name}' needs a matrix that is drawn from a seed; leave it out")
+        name, changes["problem.seeded_rows"] = name.removesuffix(_SEEDED), True
     if name in _FORMS:
         batch = (own.get("batch") or _BATCH) if "-batch" in name else None
         form = {"name": name[:3], "batch": batch, "share_data": "-local" not in name}

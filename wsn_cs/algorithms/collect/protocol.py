@@ -28,6 +28,7 @@ from wsn_cs.sensing.basis_pursuit import SOLVER_VECTORS
 _HEADER = struct.Struct("<BI")
 _POLL, _THANKS, _WAIT, _BATCH, _LAST_BATCH = range(5)
 _BATCH_BYTES = 400
+_MOST_CANDIDATES = 200  # for the sink, about
 Records = NDArray[np.void]
 
 
@@ -44,11 +45,8 @@ class Collect(Algorithm):
     in_step = False
 
     def commission(self, deployment: Deployment) -> Sequence[Role]:
-        options, n, m = (
-            read_options(Options, deployment.options),
-            deployment.n,
-            sum(deployment.row_counts),
-        )
+        options = read_options(Options, deployment.options)
+        n, m = deployment.n, sum(deployment.row_counts)
         sink, parents = _tree(deployment, options.sink)
         record = record_type(n, deployment.dtype, deployment.seeded_rows).itemsize
         per_batch = max(1, _BATCH_BYTES // record)
@@ -65,43 +63,53 @@ class Collect(Algorithm):
                 if node == sink
                 else per_batch * record * len(children[node]),
                 collected_bytes=stored * (m - rows) if node == sink else 0,
-                neighbours=children[node] + ([] if node == sink else [parents[node]]),
+                neighbours=children[node] + ([parents[node]] if node in parents else []),
                 has_estimate=node == sink,
-                settings=common | {"parent": parents.get(node), "children": children[node]},
+                settings=common
+                | {"parent": parents.get(node), "children": children[node], "sink": node == sink},
             )
             for node, rows in enumerate(deployment.row_counts)
         ]
 
     async def run(self, node: Node) -> None:
         children = _Children(node)
-        if node.settings["parent"] is None:
+        if node.settings["parent"] is not None:
+            await _run_relay(node, children)
+        elif node.settings.get("sink", True):
             await _run_sink(node, children)
         else:
-            await _run_relay(node, children)
+            node.warn("no two-way link joins it to the sink, so collect does not use its rows.")
+            await node.end_round()
 
 
 def _tree(deployment: Deployment, wanted: int | str | None) -> tuple[int, dict[int, int]]:
-    """The sink and each node's parent. A hop costs its expected transmissions."""
+    """The sink, and the parent of each node that two-way links join to it.
+
+    A hop costs its expected transmissions.
+    """
     links, names = deployment.links, [str(name) for name in deployment.ids]
     graph = nx.empty_graph(len(names))
     graph.add_weighted_edges_from(
         (a, b, 1 / max(p * links[b, a], 1e-6)) for (a, b), p in links.items() if (b, a) in links
     )
-    if not nx.is_connected(graph):
-        apart = sorted(set(graph) - max(nx.connected_components(graph), key=len))
-        raise InputError(
-            f"collect needs two-way links, and nodes {listing([names[k] for k in apart])} have "
-            "none to the rest; set `network.two_way` and `network.largest_component`"
-        )
-    if wanted is None:
-        candidates = list(graph)[:: max(1, len(graph) // 200)]
-        lengths = nx.single_source_dijkstra_path_length
-        sink = min(candidates, key=lambda node: round(sum(lengths(graph, node).values()), 6))
-    elif str(wanted) in names:
-        sink = names.index(str(wanted))
-    else:
+    if wanted is not None and str(wanted) not in names:
         reason = f"there is no node {wanted}; the nodes are {listing(names)}"
         raise SettingError(("algorithm", "options", "sink"), reason)
+    groups = [
+        g for g in nx.connected_components(graph) if wanted is None or names.index(str(wanted)) in g
+    ]
+    if 2 * len(joined := max(groups, key=len)) <= len(names):
+        apart = [name for k, name in enumerate(names) if k not in joined]
+        raise InputError(
+            f"collect needs two-way links, and nodes {listing(apart)} have none to the rest; "
+            "set `network.two_way` and `network.largest_component`"
+        )
+    if wanted is None:
+        candidates = sorted(joined)[:: max(1, len(joined) // _MOST_CANDIDATES)]
+        lengths = nx.single_source_dijkstra_path_length
+        sink = min(candidates, key=lambda node: round(sum(lengths(graph, node).values()), 6))
+    else:
+        sink = names.index(str(wanted))
     before, _ = nx.dijkstra_predecessor_and_distance(graph, sink)
     return sink, {node: min(nearer) for node, nearer in before.items() if nearer}
 
@@ -222,4 +230,4 @@ async def _run_sink(node: Node, children: _Children) -> None:
         while (records := children.take(node.settings["per_batch"])) is not None:
             sink.keep(records)
         await node.end_round()
-    await node.end_round(*sink.solve())
+    await sink.solve()

@@ -1,6 +1,5 @@
 """What `collect` does at its sink: keep the rows that arrive, and solve by basis pursuit."""
 
-from collections import deque
 from typing import Any
 
 import numpy as np
@@ -32,16 +31,19 @@ class Sink:
             self._rows[number] = self._node.seeded_row(number) if seeded else record["row"]
             self._readings[number] = record["reading"]
 
-    def solve(self) -> tuple[Vector, float | None]:
-        """The estimate, and its mean squared error on the rows that are here."""
+    async def solve(self) -> None:
+        """Show each iterate once it is paid for, with its mean squared error on the rows here."""
         node, rows, readings = self._node, self._rows, self._readings
         rows[node.row_numbers], readings[node.row_numbers] = node.rows, node.measurements
         here = np.abs(readings) < _LARGEST_READING
+        node.report_rows(here.sum())
         if not here.all():
             node.warn(f"only {here.sum():,} of {len(here):,} measurements reached this sink.")
             rows, readings = rows[here], readings[here]
-        if not readings.any():
-            return np.zeros(node.n), None
-        (last,) = deque(basis_pursuit(rows, readings), maxlen=1)
-        node.spend(last.products * rows.size * (2 + OPERATIONS_TO_DRAW * node.settings["seeded"]))
-        return last.estimate, last.misfit**2 / len(readings)
+        await node.end_round()
+        per_product = rows.size * (2 + OPERATIONS_TO_DRAW * node.settings["seeded"])
+        paid = 0
+        for iterate in basis_pursuit(rows, readings) if readings.any() else ():
+            node.spend((iterate.products - paid) * per_product)
+            paid = iterate.products
+            await node.end_round(iterate.estimate, iterate.misfit**2 / len(readings))

@@ -10,6 +10,7 @@ from wsn_cs.network.links import Link
 from wsn_cs.network.topology import Edge
 from wsn_cs.planning.faults import PlacedFault
 from wsn_cs.planning.plan import Plan
+from wsn_cs.types import Vector
 
 E = TypeVar("E", bound="Effect")
 
@@ -24,6 +25,8 @@ class Targets:
     observer: Observer
     # The effects that are in force, oldest first. Each kind keeps its own entries up to date.
     active: list["Effect"] = field(default_factory=list)
+    # What faulty sensors report, by node.
+    wrong_readings: dict[int, Vector] = field(default_factory=dict)
 
     def in_force(self, kind: type[E], node: int | None = None) -> list[E]:
         return [one for one in self.active if isinstance(one, kind) and one.fault.node == node]

@@ -32,6 +32,10 @@ class Garbage(Effect):
     def _report_latest(self) -> None:
         rows, faults = self.actor.rows, self.targets.in_force(Garbage, self.fault.node)
         problem = self.targets.plan.layout.problem
-        readings = faults[-1]._readings if faults else problem.original.measurements[rows.numbers]
+        wrong, node = self.targets.wrong_readings, self.actor.number
+        wrong.pop(node, None)
+        if faults:
+            wrong[node] = faults[-1]._readings
+        readings = wrong.get(node, problem.original.measurements[rows.numbers])
         rows.set_measurements(problem.readings_from(rows.numbers, readings))
         self.targets.observer.allow_for(rows.measurements)

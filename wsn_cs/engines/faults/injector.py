@@ -93,6 +93,7 @@ class Injector:
         if effect.fault.node is not None:
             entry["node"] = self._ids[effect.fault.node]
         (effect.start if trigger.starts else effect.end)()
+        effect.targets.observer.network_changed()
         self.log.append(entry)
         if self._trace:
             self._trace.fault(entry)

@@ -10,9 +10,9 @@ from typing import cast
 
 from wsn_cs.algorithms.diffusion.protocol import Diffusion
 from wsn_cs.algorithms.lookup import find_algorithm
+from wsn_cs.engines.curve import next_recorded
 from wsn_cs.engines.lockstep.limits import require_ideal
 from wsn_cs.engines.lockstep.stepper import Stepper
-from wsn_cs.engines.observer import next_recorded
 from wsn_cs.engines.simpy_engine import SimpyEngine
 from wsn_cs.planning.messages import Format, largest_message
 
@@ -37,10 +37,13 @@ class LockstepEngine(SimpyEngine):
         self._stepper = stepper = Stepper(plan, samplers, self.observer.divergence_limit)
         stepper.set_attraction([control.xi for control in self._controls])
         nodes_decide = bool(stepper.common.tuning or stepper.common.sparsity_rule)
+        watching = plan.target and plan.scenario.stop.at_target == "continue"
         self._shown = 0
         stopping = False
         while not (self.ending or stopping or stepper.round == last):
             goal = min(next_recorded(stepper.round), last)
+            if watching:
+                goal = stepper.round + 1
             count = 1 if nodes_decide else min(goal - stepper.round, _MOST_ROUNDS_AT_ONCE)
             alarmed = stepper.advance(count)
             stopping = nodes_decide and self._let_nodes_decide()

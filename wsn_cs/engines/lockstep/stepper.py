@@ -104,11 +104,10 @@ def _model(
     ]
     term_starts, term_slots, term_weights = _flattened(terms)
     source_starts, source_nodes, source_weights = _flattened(sources)
-    target_db, target, truth = plan.scenario.stop.target_db, -1.0, problem.truth
-    if target_db is not None and truth is not None:
-        target = (nodes * norm_of(problem.to_original(truth))) ** 2 * 10 ** (
-            min(target_db, 300) / 10
-        )
+    target, truth = -1.0, problem.truth
+    if plan.target and truth is not None:
+        msd_db = plan.target.db - (problem.offset_db or 0) * (plan.target.metric == "centred")
+        target = (nodes * norm_of(problem.to_original(truth))) ** 2 * 10 ** (min(msd_db, 300) / 10)
     return Model(
         problem.matrix.astype(precision, copy=False),
         problem.measurements,

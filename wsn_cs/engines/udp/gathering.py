@@ -89,6 +89,7 @@ class _Replay(RemoteEngine):
                 self.clock.now = max(self.clock.now, entry.wall_ns - self._began)
             if actor.state == "down" and (entry.event != "start" or not entry.last_round):
                 actor.boot(returning=bool(actor.entries))
+                self.observer.network_changed()
             self.take_in(replace(entry, boots=actor.boots))
             if is_last and actor.state == "running" and not self.ending:
                 actor.crash()

@@ -46,6 +46,7 @@ class Entry:
     datagrams: dict[str, int]
     warnings: list[str]
     kind_names: dict[int, str]
+    rows_used: int | None = None
 
 
 _ENTRY = TypeAdapter(Entry)

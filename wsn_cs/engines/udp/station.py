@@ -8,8 +8,8 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, TypeVar
 
+from wsn_cs.engines.curve import is_recorded
 from wsn_cs.engines.host import Host
-from wsn_cs.engines.observer import next_recorded
 from wsn_cs.engines.radios.delivery import Delivery
 from wsn_cs.engines.udp.bundle import Bundle
 from wsn_cs.engines.udp.endpoint import Endpoint
@@ -150,6 +150,7 @@ class Station(Host):
                 {**endpoint.rejected, "messages_lost": sum(lost.values())},
                 self._warnings,
                 self.meter.kind_names,
+                self.rows_used,
             )
         )
 
@@ -160,7 +161,7 @@ class Station(Host):
         self.estimate, self.last_round = estimate, round_number
         if (
             self.reports_every_round
-            or next_recorded(round_number - 1) == round_number
+            or is_recorded(round_number)
             or self.diverging
             or self.now - self._reported_at > _LONGEST_SILENCE
         ):

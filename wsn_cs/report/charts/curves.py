@@ -12,11 +12,16 @@ from matplotlib.figure import Figure
 from wsn_cs.report.charts.style import GREY, RED, blank, legend_below, line_style, with_units
 from wsn_cs.report.wording import ROUNDS, TIME, Cost, shortened
 from wsn_cs.results.run import Row
+from wsn_cs.sensing.targets import Target
 from wsn_cs.types import Vector
 
 _MOST_NAMED_FAULTS, _BAND_POINTS = 8, 150
 _WIDE_SPAN = 12  # between the runs' totals, beyond which the axis is logarithmic
-_ERRORS = {"msd_db": "error (MSD, dB)", "running_residual_db": "residual (dB)"}
+_ERRORS = {
+    "msd_db": "error (MSD, dB)",
+    "centred_db": "error about the mean (dB)",
+    "running_residual_db": "residual (dB)",
+}
 _ENDINGS = {"crash": "reboot", "partition": "heal", "cut": "heal"}
 
 
@@ -25,7 +30,7 @@ class Series:
     label: str
     curve: Sequence[Row]
     faults: Sequence[Mapping[str, Any]] = ()
-    # The error changes only when a sink has solved.
+    # The error changes only when a sink shows an iterate.
     stepped: bool = False
 
 
@@ -34,12 +39,11 @@ def _column(curve: Sequence[Row], key: str) -> Vector:
 
 
 def error_chart(
-    series: Sequence[Series], cost: Cost, axis_label: str, target: float | None
+    series: Sequence[Series], cost: Cost, axis_label: str, target: Target | None
 ) -> Figure | None:
     """The residual stands in where there is no truth. None if there is nothing to draw."""
-    key = next(
-        (k for k in _ERRORS if any(p.get(k) is not None for s in series for p in s.curve)), ""
-    )
+    keys = [target.key] if target else _ERRORS
+    key = next((k for k in keys if any(p.get(k) is not None for s in series for p in s.curve)), "")
     totals = [total for s in series if (total := s.curve[-1].get(cost.column))]
     if not (key and totals):
         return None
@@ -52,19 +56,19 @@ def error_chart(
         shape = "steps-post" if one.stepped else "default"
         (line,) = axes.plot(x, y, drawstyle=shape, marker="o", ms=3.5, markevery=[-1], **style)
         entries.append((line, one.label))
-        if "msd_db_low" in one.curve[0]:
+        if f"{key}_low" in one.curve[0]:
             kept = np.unique(np.linspace(0, len(x) - 1, _BAND_POINTS).astype(int))
-            low, high = (_column(one.curve, f"msd_db_{edge}")[kept] for edge in ("low", "high"))
+            low, high = (_column(one.curve, f"{key}_{edge}")[kept] for edge in ("low", "high"))
             axes.fill_between(x[kept], low, high, color=style["color"], alpha=0.12, linewidth=0)
         if one.faults and len(series) > 1:
             at = _fault_places(one, cost)
             (marks,) = axes.plot(at, np.interp(at, x, y), "x", color="black", ms=4)
         elif one.faults:
             _name_faults(axes, one.faults, _fault_places(one, cost))
-    if target is not None and key == "msd_db":
-        axes.axhline(target, color=GREY, linewidth=0.9, linestyle=(0, (2, 2)))
+    if target:
+        axes.axhline(target.db, color=GREY, linewidth=0.9, linestyle=(0, (2, 2)))
         place = axes.get_yaxis_transform()
-        axes.text(1.01, target, "target", transform=place, va="center", size=8, color="#555555")
+        axes.text(1.01, target.db, "target", transform=place, va="center", size=8, color="#555555")
     if logarithmic:
         axes.set_xscale("log", nonpositive="mask")
         axes.set_xlim(min(totals) / 30, 1.6 * max(totals))

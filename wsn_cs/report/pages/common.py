@@ -14,6 +14,7 @@ from wsn_cs.report.tables import Column, Table
 from wsn_cs.report.wording import COSTS, counted
 from wsn_cs.results.run import Run
 from wsn_cs.results.saved import SavedSweep
+from wsn_cs.sensing.targets import Target
 
 
 def time_name(scenario: Mapping[str, Any]) -> str:
@@ -25,7 +26,7 @@ def series_of(label: str, run: Run) -> Series:
     return Series(label, run.curve, run.summary.get("faults", ()), stepped)
 
 
-def error_section(series: Sequence[Series], target: float | None, clock: str) -> Section:
+def error_section(series: Sequence[Series], target: Target | None, clock: str) -> Section:
     section = Section("Error against cost")
     labels = ("rounds", clock, "bytes sent, encoded", "energy")
     for cost, label in zip(COSTS, labels, strict=True):

@@ -3,12 +3,21 @@
 from collections.abc import Callable, Mapping, Sequence
 
 from wsn_cs.report.charts.bars import amounts_chart
-from wsn_cs.report.findings import Standing, comparison_warnings, layers, ranking, target_for
+from wsn_cs.report.findings import (
+    Standing,
+    comparison_warnings,
+    error_text,
+    layers,
+    ranking,
+    target_for,
+    yardstick,
+)
 from wsn_cs.report.pages import common
 from wsn_cs.report.pages.parts import Page, Section, Tone
-from wsn_cs.report.tables import Column, Table, ranking_table
+from wsn_cs.report.tables import Column, Table, comparison_tables
 from wsn_cs.report.wording import BYTES, ENERGY, TIME, counted, show_count
 from wsn_cs.results.run import ComparedRuns, Run
+from wsn_cs.sensing.targets import Target
 from wsn_cs.units import show_bytes
 
 _MOST_CURVES = 12
@@ -29,8 +38,9 @@ def comparison_page(comparison: ComparedRuns, wanted_db: float | None) -> Page:
         comparison.name or "Comparison",
         f"{counted(len(runs) + len(comparison.refused), 'variant')} · {common.sizes(best.run)}",
         *_verdict(standings, len(comparison.refused), target),
-        answer=ranking_table(standings, comparison.refused, target),
-        warnings=list(comparison_warnings(comparison)),
+        answers=comparison_tables(standings, comparison.refused, target),
+        footnote=yardstick(best.run),
+        warnings=list(comparison_warnings(comparison, target)),
         sections=[
             _costs(standings, target),
             errors,
@@ -42,7 +52,7 @@ def comparison_page(comparison: ComparedRuns, wanted_db: float | None) -> Page:
 
 
 def _verdict(
-    standings: Sequence[Standing], refused: int, target: float | None
+    standings: Sequence[Standing], refused: int, target: Target | None
 ) -> tuple[Tone, str, str]:
     reached = [(entry.label, entry.point) for entry in standings if entry.point]
     if target is None:
@@ -50,8 +60,8 @@ def _verdict(
         return "unknown", "There is no truth, so the runs cannot be ranked at equal error.", detail
     if not reached:
         best = standings[0]
-        detail = f"The nearest was {best.label}, at {best.run.summary['msd_db']:.1f} dB."
-        return "bad", f"No variant recovered the signal to {target:g} dB.", detail
+        detail = f"The nearest was {best.label}, at {error_text(best.run.summary)}."
+        return "bad", f"No variant recovered the signal to {target}.", detail
     label, point = reached[0]
     detail = f"{len(reached)} of {len(standings) + refused} variants reached it."
     for cost, word in ((TIME, "time"), (ENERGY, "energy")):
@@ -59,15 +69,19 @@ def _verdict(
             winner, at = min(reached, key=lambda entry, key=cost.column: entry[1][key])  # type: ignore[misc]
             detail += f" Least {word}: {winner}, {cost.show(at[cost.column])}."
     sent = show_bytes(point[BYTES.column])
-    return "good", f"{label} reached {target:g} dB with the fewest bytes: {sent}.", detail
+    headline = f"{label} reached {target} with the fewest bytes: {sent}."
+    if not standings[0].run.summary["recovered"]:
+        error = error_text(standings[0].run.summary)
+        return "bad", f"{headline} But it did not recover the signal: its error is {error}.", detail
+    return "good", headline, detail
 
 
-def _costs(standings: Sequence[Standing], target: float | None) -> Section:
+def _costs(standings: Sequence[Standing], target: Target | None) -> Section:
     section = Section("Cost at equal error" if target is not None else "Storage")
     for cost in (BYTES, ENERGY, TIME):
         amounts = {e.label: e.point[cost.column] if e.point else e.outcome for e in standings}
         if target is not None and None not in amounts.values():
-            figure = amounts_chart(amounts, cost.show, f"{cost.name} to {target:g} dB", ratios=True)
+            figure = amounts_chart(amounts, cost.show, f"{cost.name} to {target}", ratios=True)
             section.draw(f"cost-{cost.name}", f"{cost.name.capitalize()}, whole network", figure)
     storage = {entry.label: entry.run.summary["peak_storage_bytes"] for entry in standings}
     storage["(the whole matrix)"] = standings[0].run.summary["whole_matrix_bytes"]

@@ -46,8 +46,9 @@ class Page:
     headline: str
     detail: str
     tiles: Sequence[Tile] = ()
-    # The table that gives the answer, on the first screen.
-    answer: Table | None = None
+    # The tables that give the answer, on the first screen, and a line below them.
+    answers: Sequence[Table] = ()
+    footnote: str = ""
     warnings: Sequence[str] = ()
     sections: Sequence[Section] = ()
 

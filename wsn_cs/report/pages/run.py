@@ -1,7 +1,16 @@
 """The report of one run."""
 
 from wsn_cs.report.charts.bars import amounts_chart, storage_chart
-from wsn_cs.report.findings import Standing, layers, standing, target_for
+from wsn_cs.report.findings import (
+    Standing,
+    answer_text,
+    distrusted,
+    error_text,
+    layers,
+    standing,
+    target_for,
+    target_warnings,
+)
 from wsn_cs.report.pages import common
 from wsn_cs.report.pages.parts import Page, Section, Tile, Tone, optional
 from wsn_cs.report.tables import Column, Table
@@ -13,6 +22,7 @@ from wsn_cs.report.wording import (
     show_share,
 )
 from wsn_cs.results.run import Row, Run
+from wsn_cs.sensing.targets import Target, has_offset
 from wsn_cs.units import show_bytes, show_joules, show_seconds
 
 
@@ -31,7 +41,8 @@ def run_page(run: Run, wanted_db: float | None) -> Page:
         headline,
         f"{summary.get('reason', '')} {_what_was_paid_for(entry, target)}",
         _tiles(entry, clock),
-        warnings=summary.get("warnings", ()),
+        footnote=f"The answer is held by {held}." if (held := answer_text(run)) else "",
+        warnings=[*target_warnings(run, target), *run.warnings],
         sections=[
             errors,
             common.signal_and_map(run),
@@ -42,21 +53,27 @@ def run_page(run: Run, wanted_db: float | None) -> Page:
     )
 
 
-def _verdict(entry: Standing, target: float | None) -> tuple[Tone, str]:
+def _verdict(entry: Standing, target: Target | None) -> tuple[Tone, str]:
     summary = entry.run.summary
-    error = optional(show_decibels, summary["msd_db"])
-    if entry.point:
-        return "good", f"The signal was recovered, to an error of {error}."
+    error = "" if entry.run.msd_db is None else error_text(summary)
     if summary["status"] == "diverged":
         return "bad", "The signal was not recovered: the run diverged."
+    if entry.point and summary["recovered"]:
+        return "good", f"The signal was recovered, to an error of {error}."
     if summary.get("interrupted"):
         return "unknown", "The run was interrupted" + f", at an error of {error}" * bool(
             error
         ) + "."
-    if target is not None:
-        return "bad", f"The signal was not recovered to {target:g} dB: the error is {error}."
+    if summary["recovered"]:
+        return "bad", f"The signal was not recovered to {target}: the error is {error}."
+    if error:
+        flat = has_offset(summary) and summary["centred_db"] >= 0
+        remark = " A flat line would be nearer." * flat
+        return "bad", f"The signal was not recovered: the error is {error}.{remark}"
     if summary["status"] == "failed":
         return "bad", "The run could not finish."
+    if distrusted(entry.run):
+        return "bad", "There is no truth, but the measurements show that the estimate is unsound."
     residual = optional(show_decibels, summary.get("residual_db"), "not known")
     return (
         "unknown",
@@ -64,9 +81,10 @@ def _verdict(entry: Standing, target: float | None) -> tuple[Tone, str]:
     )
 
 
-def _what_was_paid_for(entry: Standing, target: float | None) -> str:
+def _what_was_paid_for(entry: Standing, target: Target | None) -> str:
     if entry.point:
-        return f"Reaching {target:g} dB cost the whole network:"
+        how = "for the first time" if entry.point is entry.run.curve[-1] else "and staying there"
+        return f"Reaching {target} {how} cost the whole network:"
     return "The whole run cost the network:"
 
 
@@ -146,11 +164,13 @@ def _resources(run: Run) -> Section:
         )
         figure = amounts_chart(states, show_joules, "energy of all nodes")
         section.draw("energy", f"Energy by state{assumed}", figure)
+    about_mean = Column("centred_db", "Error about the mean", show_decibels)
+    error = about_mean if has_offset(summary) else Column("msd_db", "Error", show_decibels)
     columns = [
         Column("node", "Node"),
         Column("state", "State"),
         Column("rows", "Rows", show_count),
-        Column("msd_db", "Error", show_decibels),
+        error,
         Column("bytes_encoded", "Sent", show_bytes),
         Column("messages_dropped", "Drops", show_count),
         Column("peak_storage_bytes", "Storage", show_bytes),

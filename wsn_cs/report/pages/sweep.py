@@ -4,13 +4,14 @@ from collections.abc import Mapping
 
 from wsn_cs.report.charts.bars import success_chart
 from wsn_cs.report.charts.curves import Series
-from wsn_cs.report.findings import choose_target, first_at
+from wsn_cs.report.findings import choose_target
 from wsn_cs.report.pages import common
 from wsn_cs.report.pages.parts import Page, Section, Tile, Tone
 from wsn_cs.report.tables import COST_COLUMNS, Column, Table
 from wsn_cs.report.wording import BYTES, COSTS, counted, show_count, show_decibels, show_share
 from wsn_cs.results.run import Row
 from wsn_cs.results.saved import SavedSweep
+from wsn_cs.sensing.targets import RECOVERED_CENTRED_DB, RECOVERED_DB, Target, has_offset
 from wsn_cs.units import show_bytes, show_joules, show_seconds
 
 _CURVES_PER_CHART, _MOST_CURVES, _MOST_RATES = 8, 16, 40
@@ -26,11 +27,17 @@ def sweep_page(sweeps: Mapping[str, SavedSweep], wanted_db: float | None) -> Pag
         for row in sweep.curves:
             curves.setdefault(_label(prefix, sweep, row), []).append(row)
     first = next(iter(sweeps.values()))
-    given = [wanted_db, first.scenario_data.get("stop", {}).get("target_db")]
-    target = choose_target(given, (point["msd_db"] for point in points.values()))
-    reached = {label: at for label, curve in curves.items() if (at := first_at(curve, target))}
-    success_db = first.scenario_data.get("sweep", {}).get("success_db", -20)
-    rates = Section("Success", f"A trial succeeds below {success_db:g} dB.")
+    scenario = first.scenario_data
+    target = choose_target(wanted_db, [scenario], list(points.values()))
+    reached = {k: at for k, curve in curves.items() if target and (at := target.reached_in(curve))}
+    success = Target(
+        scenario.get("sweep", {}).get("success_db", RECOVERED_DB),
+        scenario.get("stop", {}).get("metric", "msd"),
+    )
+    note = f"A trial succeeds below {success}"
+    if success.metric == "msd" and any(map(has_offset, points.values())):
+        note += f", if it is also below {max(success.db, RECOVERED_CENTRED_DB):g} dB about the mean"
+    rates = Section("Success", f"{note}.")
     figure = success_chart(dict(list(points.items())[:_MOST_RATES]))
     rates.draw("success", "Success rates, with Wilson's 95% intervals", figure)
     rates.tables += [_largest_steps(sweep) for sweep in sweeps.values() if sweep.largest_steps]
@@ -40,7 +47,7 @@ def sweep_page(sweeps: Mapping[str, SavedSweep], wanted_db: float | None) -> Pag
         first.scenario_data.get("name") or "Sweep" if len(sweeps) == 1 else "Sweeps",
         f"{counted(len(points), 'point')} · {counted(trials, 'trial')} in all",
         *_verdict(points, reached, target),
-        answer=_answer(points, reached, target),
+        answers=[_answer(points, reached, target)],
         warnings=[text for name, sweep in sweeps.items() for text in _unfinished(name, sweep)],
         sections=[rates, _curves(curves, target), _repeating(sweeps)],
     )
@@ -57,7 +64,7 @@ def _label(prefix: list[str], sweep: SavedSweep, row: Row) -> str:
 
 
 def _verdict(
-    points: Mapping[str, Row], reached: Mapping[str, Row], target: float | None
+    points: Mapping[str, Row], reached: Mapping[str, Row], target: Target | None
 ) -> tuple[Tone, str, str, list[Tile]]:
     judged = [point for point in points.values() if point["success_rate"] is not None]
     if not judged and all(p["failed"] + p["diverged"] == p["trials"] for p in points.values()):
@@ -68,7 +75,7 @@ def _verdict(
     headline = f"The signal was recovered in {wins:,.0f} of {counted(trials, 'trial')}."
     sure = {label: at for label, at in reached.items() if not points[label]["diverged"]}
     if not sure:
-        detail = f"No point's mean error reached {target:g} dB without a trial diverging."
+        detail = f"No point's mean error reached {target} without a trial diverging."
         return "unknown" if wins else "bad", headline, "" if target is None else detail, []
     label = min(sure, key=lambda label: sure[label][BYTES.column])
     labels = ("rounds", "simulated time", "bytes sent", "energy")
@@ -80,17 +87,16 @@ def _verdict(
     return (
         "good",
         headline,
-        f"A mean error of {target:g} dB took the fewest bytes at {label}:",
+        f"A mean error of {target} took the fewest bytes at {label}:",
         tiles,
     )
 
 
-def _answer(points: Mapping[str, Row], reached: Mapping[str, Row], target: float | None) -> Table:
+def _answer(points: Mapping[str, Row], reached: Mapping[str, Row], target: Target | None) -> Table:
     rows = []
     for label, point in points.items():
         notes = [f"{point[word]:.0f} {word}" for word in ("diverged", "failed") if point[word]]
-        searched_only = point["msd_db"] is not None and point["msd_db"] <= (target or 0)
-        if target is not None and label not in reached and not searched_only:
+        if target and label not in reached and not target.met_by(point):
             notes.append("never reached the target")
         costs = {cost.column: reached.get(label, {}).get(cost.column) for cost in COSTS}
         rows.append(point | costs | {"point": label, "outcome": "; ".join(notes) or None})
@@ -98,11 +104,11 @@ def _answer(points: Mapping[str, Row], reached: Mapping[str, Row], target: float
         Column("point", "Point"),
         Column("trials", "Trials", show_count),
         Column("success_rate", "Success", show_share),
-        Column("msd_db", "Mean error", show_decibels),
+        Column(target.key if target else "msd_db", "Mean error", show_decibels),
         *COST_COLUMNS,
         Column("outcome", "Outcome"),
     ]
-    caption = "" if target is None else f"Mean cost until the mean error is {target:g} dB"
+    caption = "" if target is None else f"Mean cost until the mean error is {target}"
     return Table("points", caption, columns, rows)
 
 
@@ -130,7 +136,7 @@ def _largest_steps(sweep: SavedSweep) -> Table:
     )
 
 
-def _curves(curves: Mapping[str, list[Row]], target: float | None) -> Section:
+def _curves(curves: Mapping[str, list[Row]], target: Target | None) -> Section:
     series = [Series(label, curve) for label, curve in curves.items()]
     section = Section(
         "Mean error against cost",

@@ -10,6 +10,7 @@ from wsn_cs.running import prepare
 from wsn_cs.scenario.loading import load
 from wsn_cs.scenario.model import Scenario
 from wsn_cs.scenario.monte_carlo import Sweep
+from wsn_cs.sensing.targets import Target
 from wsn_cs.studies.sweeps.cluster import Cluster, local_workers
 from wsn_cs.studies.sweeps.grid import Point, Trial, points_of
 from wsn_cs.studies.sweeps.inputs import Inputs
@@ -129,7 +130,7 @@ class _Runner:
                     {"trial": trial.number, **labels, **outcome, "trial_seed": trial.seed}
                 )
             if records := [record for trial in trials if (record := self._store.read(trial))]:
-                tables["points"].append(labels | point_row(records, self._sweep.success_db))
+                tables["points"].append(labels | point_row(records, self._success(point)))
                 if not searches or step == searches[point].passing:
                     tables["curves"] += [labels | row for row in mean_curve(records)]
         if searches:
@@ -145,6 +146,9 @@ class _Runner:
             ]
         return tables
 
+    def _success(self, point: Point) -> Target:
+        return Target(self._sweep.success_db, point.scenario.stop.metric)
+
     def _finished(self, point: Point, step: float | None) -> list[Trial]:
         trials = (Trial(point, number, step) for number in range(self._sweep.trials))
         return [trial for trial in trials if trial in self._outcomes]
@@ -153,4 +157,4 @@ class _Runner:
         outcome, search = self._outcomes[trial], self._sweep.largest_step
         if search and search.passes == "stable":
             return outcome["status"] in ("converged", "max_rounds")
-        return succeeded(outcome, self._sweep.success_db)
+        return succeeded(outcome, self._success(trial.point))

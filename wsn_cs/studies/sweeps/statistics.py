@@ -8,15 +8,20 @@ import numpy as np
 from scipy.stats import binomtest
 
 from wsn_cs.results.run import Row
+from wsn_cs.sensing.targets import RECOVERED_CENTRED_DB, Target
 from wsn_cs.studies.sweeps.worker import COSTS
 from wsn_cs.units import decibels
 
 Record = dict[str, Any]
+_ERRORS = ("msd_db", "centred_db")
 
 
-def succeeded(outcome: Row, success_db: float) -> bool:
-    error = outcome["msd_db"]
-    return outcome["status"] != "diverged" and error is not None and error < success_db
+def succeeded(outcome: Row, success: Target) -> bool:
+    """An offset alone earns no success: the error about the mean must be low too."""
+    error, about_mean = outcome.get(success.key), outcome.get("centred_db")
+    shape_is_right = about_mean is None or about_mean <= max(success.db, RECOVERED_CENTRED_DB)
+    below = error is not None and error < success.db
+    return outcome["status"] != "diverged" and below and shape_is_right
 
 
 def _countable(records: Sequence[Record]) -> list[Record]:
@@ -29,14 +34,14 @@ def _mean_db(values: Sequence[float]) -> float | None:
     return decibels(float(np.mean(10 ** (np.array(values) / 10))))
 
 
-def point_row(records: Sequence[Record], success_db: float) -> Row:
+def point_row(records: Sequence[Record], success: Target) -> Row:
     """The success rate has Wilson's 95% interval."""
     outcomes = [record["outcome"] for record in records]
     kept = [record["outcome"] for record in _countable(records)]
-    errors = [outcome["msd_db"] for outcome in kept if outcome["msd_db"] is not None]
+    errors = {key: [o[key] for o in kept if o.get(key) is not None] for key in _ERRORS}
     rates: Row = dict.fromkeys(("successes", "success_rate", "success_low", "success_high"))
     if any(outcome["msd_db"] is not None for outcome in outcomes):
-        wins = sum(succeeded(outcome, success_db) for outcome in outcomes)
+        wins = sum(succeeded(outcome, success) for outcome in outcomes)
         interval = binomtest(wins, len(outcomes)).proportion_ci(0.95, "wilson")
         rates = dict(zip(rates, (wins, wins / len(outcomes), *map(float, interval)), strict=True))
     means = {}
@@ -48,7 +53,7 @@ def point_row(records: Sequence[Record], success_db: float) -> Row:
         "diverged": sum(outcome["status"] == "diverged" for outcome in outcomes),
         "failed": sum(outcome["status"] == "failed" for outcome in outcomes),
         **rates,
-        "msd_db": _mean_db(errors) if errors else None,
+        **{key: _mean_db(values) if values else None for key, values in errors.items()},
         **means,
     }
 
@@ -65,18 +70,26 @@ def mean_curve(records: Sequence[Record]) -> list[Row]:
     places = [np.searchsorted(curve["round"], rounds, "right").clip(1) - 1 for curve in curves]
 
     def aligned(key: str) -> Any:
-        return np.array([np.array(c[key], float)[at] for c, at in zip(curves, places, strict=True)])
+        columns = (curve.get(key, [None] * len(curve["round"])) for curve in curves)
+        return np.array([np.array(c, float)[at] for c, at in zip(columns, places, strict=True)])
 
-    errors, times, sent = aligned("msd_db"), aligned("sim_time_s"), aligned("bytes_encoded")
+    def spread(key: str) -> list[Row]:
+        errors = aligned(key)
+        if np.isnan(errors).any():
+            return [dict.fromkeys((key, f"{key}_low", f"{key}_high"))] * len(rounds)
+        edges = zip(errors.T, *np.percentile(errors, [10, 90], axis=0).tolist(), strict=True)
+        return [
+            {key: _mean_db(e), f"{key}_low": low, f"{key}_high": high} for e, low, high in edges
+        ]
+
+    whole, about_mean = map(spread, _ERRORS)
+    times, sent = aligned("sim_time_s"), aligned("bytes_encoded")
     joules = aligned("energy_j").mean(axis=0).tolist()
-    known = not np.isnan(errors).any()
-    low, high = np.percentile(errors, [10, 90], axis=0).tolist()
     return [
         {
             "round": number,
-            "msd_db": _mean_db(errors[:, index]) if known else None,
-            "msd_db_low": low[index] if known else None,
-            "msd_db_high": high[index] if known else None,
+            **whole[index],
+            **about_mean[index],
             "sim_time_s": float(times[:, index].mean()),
             "bytes_encoded": float(sent[:, index].mean()),
             "energy_j": None if math.isnan(joules[index]) else joules[index],

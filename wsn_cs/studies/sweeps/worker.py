@@ -20,7 +20,7 @@ COSTS = (
     "messages_sent",
     "energy_j",
 )
-CURVE_COLUMNS = ("round", "msd_db", "sim_time_s", "bytes_encoded", "energy_j")
+CURVE_COLUMNS = ("round", "msd_db", "centred_db", "sim_time_s", "bytes_encoded", "energy_j")
 OUTCOME = (
     "status",
     "rounds",
@@ -30,6 +30,9 @@ OUTCOME = (
     "peak_storage_bytes",
     "step",
     "reason",
+    "centred_db",
+    "rms_error",
+    "recovered",
 )
 
 
