@@ -7,6 +7,7 @@ from wsn_cs.algorithms.diffusion.advice import divergence_mend
 from wsn_cs.errors import listing
 from wsn_cs.network.reach import rows_reaching
 from wsn_cs.network.topology import components, sparse_from
+from wsn_cs.node.messages import GOODBYE
 from wsn_cs.planning.plan import Plan
 from wsn_cs.record import RunRecord
 from wsn_cs.registry import DIFFUSION
@@ -54,7 +55,12 @@ def verdict(plan: Plan, record: RunRecord, residual_db: float | None) -> tuple[S
 
 
 def _data_apart(plan: Plan, record: RunRecord) -> str | None:
-    """The reason, if no answering node ever got over half of the rows, or any but its own."""
+    """The reason, if no answering node ever got over half of the rows, or any but its own.
+
+    An algorithm that never tries to send anything is not judged by this.
+    """
+    if not any(s.messages for n in record.nodes for k, s in n.meter.sent.items() if k != GOODBYE):
+        return None
     rows, m = plan.commissioning.deployment.row_counts, plan.layout.problem.m
     used = (edge for edge, link in record.links.items() if link.traffic.delivered)
     reaching, best = rows_reaching(used, rows), 0
