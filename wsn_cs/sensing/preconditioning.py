@@ -1,8 +1,8 @@
 """Changes of variables and of each node's own rows that make a problem easier to iterate on.
 
 The nodes solve W (Θ - u vᵀ) S z = W (y - shift), and x = offset + S z. S scales the columns, u vᵀ
-is most of what all rows have in common, and W mixes only rows of one node. Each step can be undone
-and is taken only if it is needed. docs/preconditioning.md lists what commissioning uses for them.
+is most of what all rows have in common, and W mixes only rows of one node. Each step keeps the exact
+solutions, and is taken only if it is needed. docs/preconditioning.md lists what they assume.
 """
 
 from dataclasses import replace
@@ -24,6 +24,7 @@ _OFFSET = 10.0  # the norm of the readings over that of the rest, once the offse
 _FULL_SIZE_ROWS, _LEAST_SIZE = 24, 0.3
 _ROUNDING = 1e-10  # anything this much smaller than the largest of its kind counts as zero
 _LEVELLED_TO = 0.1  # the quantile of a node's singular values to which it lowers the larger ones
+_MOST_MIXED = 256  # rows in one group
 _POWER_STEPS = 12
 _MIXER_DECIMALS = 9  # LAPACK's last bits depend on the machine
 
@@ -90,8 +91,9 @@ class _Work:
             self.steps.append("mean")
 
     def mix_rows(self, rows: list[Indices]) -> None:
-        """Each node makes its own rows nearly orthogonal, and of one size."""
-        held = [own for own in rows if len(own)]
+        """Each node makes its own rows nearly orthogonal, in groups if it has many."""
+        most = min(_MOST_MIXED, self._problem.n // 2 + 1)
+        held = [own[start : start + most] for own in rows for start in range(0, len(own), most)]
         if not self.steps and not any(_is_correlated(self._matrix[own]) for own in held):
             return
         self._matrix, self._readings = self._matrix.copy(), self._readings.copy()

@@ -20,7 +20,7 @@ class Preconditioning:
     steps: tuple[str, ...]
     scales: Vector
     offset: Vector
-    # What a node multiplies its readings by: its own matrix, by its first row's number, and a gain.
+    # Readings are multiplied by their group's matrix, keyed by its first row, and by the gain.
     mixers: dict[int, Matrix]
     gain: float
 
@@ -90,11 +90,13 @@ class Problem:
 
     def readings_from(self, own_rows: Indices, readings: Vector) -> Vector:
         """What the node with these rows works on, if it reads these in the scale of `original`."""
-        if not (done := self.preconditioning) or not len(own_rows):
+        if not (done := self.preconditioning):
             return readings
         change = readings - done.original.measurements[own_rows]
-        if done.mixers:
-            change = np.einsum("ik,k->i", done.mixers[int(own_rows[0])], change)
+        for start, row in enumerate(own_rows.tolist()):
+            if (mixer := done.mixers.get(row)) is not None:
+                group = slice(start, start + len(mixer))
+                change[group] = np.einsum("ik,k->i", mixer, change[group])
         return np.asarray(self.measurements[own_rows] + done.gain * change)
 
 
