@@ -132,6 +132,12 @@ def test_atc_solves_a_problem_of_each_family(family):
     assert case.error_db(case.signal_from(case.run("atc").estimate)) < -40
 
 
+@pytest.mark.parametrize("seed", [500, 503, 519])
+def test_atc_keeps_up_with_a_linear_program_on_a_compressible_signal(seed):
+    case = draw("compressible", seed)
+    assert case.error_db(case.run("atc").estimate) < case.error_db(case.reference()) + 3
+
+
 def test_errors_are_in_the_users_terms(tmp_path):
     matrix, y, x, scenario = awkward(tmp_path, stop={"max_rounds": 30})
     scenario["problem"]["equalize_rows"] = False

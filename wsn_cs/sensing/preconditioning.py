@@ -1,8 +1,8 @@
 """Changes of variables and of each node's own rows that make a problem easier to iterate on.
 
 The nodes solve W (Θ - u vᵀ) S z = W (y - shift), and x = offset + S z. S scales the columns, u vᵀ
-is most of what all rows have in common, and W mixes only rows of one node. Each step keeps the exact
-solutions, and is taken only if it is needed. docs/preconditioning.md lists what they assume.
+is most of what all rows have in common, and W mixes only rows of one node. Each step keeps the
+exact solutions, and is taken only if it is needed. See docs/preconditioning.md.
 """
 
 from dataclasses import replace

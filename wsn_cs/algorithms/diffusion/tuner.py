@@ -38,6 +38,8 @@ _PENALTY_FALL, _MANY_BIASED, _VERY_SPARSE, _CROWDED = 0.02, 0.04, 0.06, 0.1
 # than ξ admits. So the gain is lowered while the support exceeds this share of M, or of N.
 _AMPLE_MEASUREMENTS, _DENSE = 0.5, 0.2
 _SPARE_ENTRIES, _FEWEST_BIASED = 2, 4
+# If this share of the support is within so many thresholds, more entries lie just below one.
+_NEAR_SHARE, _NEAR = 0.19, 4
 
 
 @dataclass(frozen=True)
@@ -163,8 +165,11 @@ class Tuner:
             return _LOWER_AGAIN if self._stage == _LOWER and stuck else self._stage
         # The attraction shrinks entries below 1/δ. A compressible signal has many of them.
         biased = float(np.sum(np.maximum(1 - self._tuning.delta * support, 0) ** 2))
-        if stuck or biased > min(
-            self._entries(_MANY_BIASED), max(_FEWEST_BIASED, len(support) / 2)
+        tapers = np.sum(support < _NEAR * self._significant()) > _NEAR_SHARE * len(support)
+        if (
+            stuck
+            or tapers
+            or biased > min(self._entries(_MANY_BIASED), max(_FEWEST_BIASED, len(support) / 2))
         ):
             return _LOWER
         return _RAISE if len(support) < self._entries(_VERY_SPARSE) else _HOLD
