@@ -80,6 +80,20 @@ def test_a_complex_signal(name):
     np.testing.assert_allclose(estimate, expected, atol=1e-3)
 
 
+def test_complex_readings_of_a_real_matrix_suggest_a_complex_signal():
+    matrix = np.random.default_rng(0).standard_normal((30, 60))
+
+    def suggested(value, **sections):
+        result = wsn_cs.reconstruct(
+            matrix, matrix[:, 7] * value, [(0, 1)], algorithm={"name": "collect"}, **sections
+        )
+        return any("problem.complex: true" in warning for warning in result.warnings)
+
+    assert suggested(1 + 1j)
+    assert not suggested(1 + 0j)
+    assert not suggested(1 + 1j, problem={"complex": True})
+
+
 def test_a_complex_truth_is_saved_and_reported(tmp_path):
     case = draw("complex_signal", 0)
     result = case.run("collect", truth=case.signal)

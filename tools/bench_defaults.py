@@ -59,7 +59,7 @@ def drawn_problem(seed: int, largest_n: int = 4000, lean: bool = False) -> dict[
     scenario = wsn_cs.load(
         {"seed": seed, "problem": problem, "network": {"kind": shape, "nodes": nodes}}
     )
-    clean = lay_out(scenario).problem
+    clean = lay_out(scenario).problem.original
     graph = nx.empty_graph(nodes)
     graph.add_edges_from(build_topology(scenario.network, seed)[0].links)
     a, b = log_uniform(1e-3, 1e4), log_uniform(1e-3, 1e4)
@@ -85,7 +85,7 @@ def drawn_problem(seed: int, largest_n: int = 4000, lean: bool = False) -> dict[
         "rounds": result.rounds,
         "dB": round(result.msd_db, 1),
         "BPDN dB": round(reference, 1),
-        "warned": "yes" if any("too few" in warning for warning in result.warnings) else "",
+        "warned": "yes" if any("Do not trust" in warning for warning in result.warnings) else "",
         "verdict": "unsolved" if reference > SOLVED_DB else "met" if met else "**missed**",
     }
 
@@ -110,9 +110,11 @@ def drawn(mapper: Mapper, seeds: range, _: Path | None, lean: bool = False) -> b
 
 
 def gap_db(scenario: dict[str, Any]) -> tuple[float, float]:
-    problem = lay_out(wsn_cs.load(scenario)).problem
-    ours = wsn_cs.run(scenario, engine="lockstep").msd_db
-    return ours, ours - basis_pursuit_db(problem.matrix, problem.measurements, problem.truth)
+    """The error about the mean, and how far that is above basis pursuit's."""
+    problem = lay_out(wsn_cs.load(scenario)).problem.original
+    ours = wsn_cs.run(scenario, engine="lockstep").summary
+    reference = basis_pursuit_db(problem.matrix, problem.measurements, problem.truth)
+    return ours["centred_db"], ours["msd_db"] - reference
 
 
 def signals(mapper: Mapper, seeds: range, data: Path | None) -> bool:
@@ -129,7 +131,7 @@ def signals(mapper: Mapper, seeds: range, data: Path | None) -> bool:
         common["network"] = {"kind": "random", "nodes": 10}
         errors, gaps = zip(*mapper(gap_db, [common | {"seed": s} for s in seeds[:5]]), strict=True)
         figures = (statistics.median(errors), statistics.median(gaps), max(gaps))
-        names = ("median dB", "median gap", "worst gap")
+        names = ("median dB about the mean", "median gap", "worst gap")
         rows.append(
             {"signal": name} | {k: round(v, 1) for k, v in zip(names, figures, strict=True)}
         )

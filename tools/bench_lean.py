@@ -1,7 +1,8 @@
 """lean and collect against the paper's ATC: what the same error costs. Needs the `bench` extra.
 
-costs   A table for each set-up, of medians over the seeds. Targets: on the small problem lean sends
-        300 times fewer bytes than ATC (aim: 1,000), and 100 times fewer at 10% loss.
+costs   For each set-up, the median cost of reaching the target and staying there, and of the whole
+        run. Targets: on the small problem lean sends 300 times fewer bytes than the published ATC
+        (aim: 1,000), and 100 times fewer at 10% loss.
 ends    lean left to stop by itself. It must end no worse than ATC, and recover from faults.
 """
 
@@ -9,11 +10,11 @@ import argparse
 import math
 import statistics
 import sys
-from collections.abc import Iterable
+from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from bench_defaults import Mapper, basis_pursuit_db, print_table
 
@@ -28,12 +29,12 @@ SMALL = {
 }
 # An nRF52840's currents and speed, with memory enough for any of the algorithms.
 MOTE = {"node": {"mote": {"base": "nrf52840", "ram": "4GiB"}}}
-BITS_PER_SECOND = 250e3
+PUBLISHED, TUNED = "ATC as published", "ATC, self-tuned"
 LEAST_SAVING = {"small": 300, "lossy": 100}
 
 
 def set_ups(data: Path | None) -> dict[str, tuple[Keys, Keys]]:
-    """Each has its scenario, and the parameters of plain ATC. Other variants tune themselves."""
+    """Each has its scenario, and the given parameters of ATC, if it has any."""
     fixed = {"step": 2, "xi": 5e-6}
     target = {"stop": {"target_db": -40, "max_rounds": 10_000}}
     signal = {"kind": "signal", "n": 1024}
@@ -57,56 +58,83 @@ def set_ups(data: Path | None) -> dict[str, tuple[Keys, Keys]]:
     return found | {"paper": (paper, {"step": 4, "xi": 5e-8})}
 
 
-def variants(shared: Keys) -> dict[str, Keys]:
-    rule = {"stop.rule": "none"} if shared else {}
-    return {
-        "ATC": {"algorithm": shared} | rule,
-        "ATC, S = I, float16": {"algorithm.share_data": False, "wire.dtype": "float16"},
+def variants(fixed: Keys) -> dict[str, Keys]:
+    published = {PUBLISHED: {"algorithm": fixed, "stop.rule": "none"}} if fixed else {}
+    return published | {
+        TUNED: {},
+        f"{TUNED}, S = I, float16": {"algorithm.share_data": False, "wire.dtype": "float16"},
         "lean": {"algorithm.name": "lean"},
         "collect": {"algorithm.name": "collect"},
         "collect, seeded rows": {"algorithm.name": "collect", "problem.seeded_rows": True},
     }
 
 
-def cost(scenario: Keys, changes: Keys, seed: int) -> tuple[float, ...]:
-    """Bytes, seconds, joules and storage to the target; all infinite if it is missed."""
+class Costs(NamedTuple):
+    to_target: tuple[float, ...]  # bytes, seconds and joules; infinite if the target is missed
+    to_own_stop: tuple[float, ...]
+    centred_db: float
+    storage: float
+
+
+def cost(scenario: Keys, changes: Keys, seed: int) -> Costs:
     loaded = wsn_cs.load(scenario | MOTE | {"seed": seed})
     if (target := loaded.stop.target_db) is None:
-        problem = lay_out(loaded).problem
+        problem = lay_out(loaded).problem.original
         target = basis_pursuit_db(problem.matrix, problem.measurements, problem.truth) + 3
-    summary = wsn_cs.run(wsn_cs.load(loaded, changes | {"stop.target_db": target})).summary
-    if summary["msd_db"] > target:
-        return (math.inf,) * 4
-    keys = ("sim_time_s", "energy_j", "peak_storage_bytes")
-    return summary["bytes"]["encoded"], *(summary[key] for key in keys)
+    stop = {"stop.target_db": target, "stop.at_target": "continue"}
+    summary = wsn_cs.run(wsn_cs.load(loaded, changes | stop)).summary
+    reached, keys = summary["to_target"], ("bytes_encoded", "sim_time_s", "energy_j")
+    return Costs(
+        tuple(reached[key] if reached else math.inf for key in keys),
+        (summary["bytes"]["encoded"], summary["sim_time_s"], summary["energy_j"]),
+        summary["centred_db"],
+        summary["peak_storage_bytes"],
+    )
+
+
+def shown(runs: Sequence[tuple[float, ...]]) -> Keys:
+    medians = map(statistics.median, zip(*runs, strict=True))
+    shows = {"bytes": show_bytes, "time": show_seconds, "energy": show_joules}
+    return {
+        name: show(value) if math.isfinite(value) else ""
+        for (name, show), value in zip(shows.items(), medians, strict=True)
+    }
 
 
 def costs(mapper: Mapper, seeds: range, name: str, set_up: tuple[Keys, Keys]) -> bool:
-    scenario, shared = set_up
-    print(f"\n{name}\n")
-    tasks = variants(shared)
+    scenario, fixed = set_up
     # Started all at once, so that a single seed keeps the workers busy too.
-    started = {label: mapper(partial(cost, scenario, keys), seeds) for label, keys in tasks.items()}
-    medians: dict[str, float] = {}
+    started = {k: mapper(partial(cost, scenario, v), seeds) for k, v in variants(fixed).items()}
+    runs = {label: list(results) for label, results in started.items()}
+    sent = {k: statistics.median(run.to_target[0] for run in own) for k, own in runs.items()}
 
-    def rows() -> Iterable[Keys]:
-        for label, results in started.items():
-            columns = list(zip(*results, strict=True))
-            sent, seconds, joules, storage = map(statistics.median, columns)
-            medians[label], reached = sent, sum(map(math.isfinite, columns[0]))
-            figures = {
-                "bytes": show_bytes(sent),
-                "times fewer": f"{medians['ATC'] / sent:,.1f}",
-                "air time": show_seconds(8 * sent / BITS_PER_SECOND),
-                "time": show_seconds(seconds),
-                "energy": show_joules(joules),
-                "largest node": show_bytes(storage),
-            }
-            shown = figures if math.isfinite(sent) else dict.fromkeys(figures, "")
-            yield {"algorithm": label, "reached": f"{reached} of {len(seeds)}", **shown}
+    def saving(base: str, label: str) -> str:
+        ratio = sent[base] / sent[label]
+        return f"{ratio:,.{0 if ratio >= 100 else 1}f}" if 0 < ratio < math.inf else ""
 
-    print_table(rows())
-    return medians["ATC"] / medians["lean"] >= LEAST_SAVING.get(name, 0)
+    def to_target(label: str) -> Keys:
+        reached = sum(math.isfinite(run.to_target[0]) for run in runs[label])
+        return {
+            "algorithm": label,
+            "reached": f"{reached} of {len(seeds)}",
+            **shown([run.to_target for run in runs[label]]),
+            **({"against published": saving(PUBLISHED, label)} if fixed else {}),
+            "against self-tuned": saving(TUNED, label),
+        }
+
+    def to_own_stop(label: str) -> Keys:
+        return {
+            "algorithm": label,
+            "dB about the mean": f"{statistics.median(r.centred_db for r in runs[label]):.1f}",
+            **shown([run.to_own_stop for run in runs[label]]),
+            "largest node": show_bytes(statistics.median(run.storage for run in runs[label])),
+        }
+
+    print(f"\n{name}, to the target\n")
+    print_table(map(to_target, runs))
+    print(f"\n{name}, to its own stop\n")
+    print_table(to_own_stop(label) for label in runs if label != PUBLISHED)
+    return name not in LEAST_SAVING or sent[PUBLISHED] / sent["lean"] >= LEAST_SAVING[name]
 
 
 def ending(changes: Keys, seed: int) -> tuple[float, int, int]:

@@ -218,15 +218,25 @@ def outcomes(scenarios: Iterator[Keys]) -> Keys:
 
 
 def save_folders(folder: Path) -> None:
-    """A comparison, a sweep and two deployments, without their reports and keys."""
+    """A comparison, a sweep and deployments, without their reports and keys."""
     tiny = TINY | {"name": "tiny"}
     wsn_cs.compare(tiny, ["atc", "lean", "collect"]).save(folder / "comparison")
     sweep = {"trials": 2, "vary": {"problem.m": [12, 15]}}
     wsn_cs.sweep(tiny | {"sweep": sweep}, folder / "sweep", workers=1)
     for name in ("atc", "lean"):
         save_deployment(tiny | {"algorithm": {"name": name}}, folder / f"deployment-{name}")
+    save_wavelet_deployments(folder)
     for path in [*folder.rglob("report.html"), *folder.rglob("key")]:
         path.unlink()
+
+
+def save_wavelet_deployments(folder: Path) -> None:
+    """With so few rows, and such a length, that the rows depend on the release."""
+    problem = {"kind": "signal", "sample": "ecg", "n": 20, "m": 11, "basis": "haar"}
+    scenario = TINY | {"algorithm": {"name": "lean"}}
+    for name, seeded in (("wavelet", False), ("seeded", True)):
+        own = {"problem": problem | {"seeded_rows": seeded}}
+        save_deployment(scenario | own, folder / f"deployment-{name}")
 
 
 def save_deployment(scenario: Keys, site: Path) -> None:

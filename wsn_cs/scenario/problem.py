@@ -78,7 +78,10 @@ class SignalProblem(_Generated):
     missing: Literal["error", "skip", "interpolate"] = "error"
     """What to do with empty fields."""
     basis: str = "dct"
-    """identity, dct, wavelet (db4), or an orthogonal wavelet by its PyWavelets name."""
+    """identity, dct, wavelet (db4), or an orthogonal wavelet by its PyWavelets name.
+
+    `db4:3` limits a wavelet to three levels.
+    """
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:

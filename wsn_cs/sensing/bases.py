@@ -1,5 +1,6 @@
 """Orthonormal bases in which a real signal is sparse."""
 
+import re
 from typing import Protocol
 
 import numpy as np
@@ -45,11 +46,12 @@ class Wavelet:
     A level of odd length keeps its last value as a coefficient, so the basis stays orthonormal.
     """
 
-    def __init__(self, name: str, n: int) -> None:
+    def __init__(self, name: str, n: int, most_levels: int | None = None) -> None:
         import pywt
 
         self._name = name
-        levels = max(pywt.dwt_max_level(n, name), min(n - 1, 1))
+        deepest = max(pywt.dwt_max_level(n, name), min(n - 1, 1))
+        levels = min(deepest, most_levels or deepest)
         self._halves = [n >> level for level in range(1, levels + 1)]
 
     def analyze(self, signal: Vector) -> Vector:
@@ -71,15 +73,25 @@ class Wavelet:
         return values
 
 
+_PLAIN: dict[str, type[Basis]] = {"identity": Identity, "dct": Cosine}
+
+
 def make_basis(name: str, n: int) -> Basis:
     """Raises InputError for an unknown name, or a wavelet that is not orthonormal."""
     name = name.strip().lower()
-    if name in ("identity", "dct"):
-        return Identity() if name == "identity" else Cosine()
+    if name in _PLAIN:
+        return _PLAIN[name]()
     import pywt
 
+    limited = re.fullmatch(r"(.+):\s*([1-9]\d?)", name)
+    name, levels = (limited[1].strip(), int(limited[2])) if limited else (name, None)
     wavelets = [w for family in ("haar", "db", "sym", "coif") for w in pywt.wavelist(family)]
     if name != "wavelet" and name not in wavelets:
         hint = suggestion(name, ["identity", "dct", "wavelet", "haar", "db4", "sym8", "coif2"])
         raise InputError(f"'{name}' is not an orthonormal basis that is known here. {hint}")
-    return Wavelet("db4" if name == "wavelet" else name, n)
+    return Wavelet("db4" if name == "wavelet" else name, n, levels)
+
+
+def evenly_halved(name: str, n: int) -> str:
+    """The name of this basis with only those levels at which the length halves evenly."""
+    return name if name.strip().lower() in _PLAIN else f"{name}:{(n & -n).bit_length() - 1}"

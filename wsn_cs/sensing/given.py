@@ -16,6 +16,10 @@ _UNEVEN_NORMS = 2.0
 # A row this much smaller than its complex partner is rounding error, as sin(πk) is.
 _ROUNDING = 1e-10
 _REAL = 1e-6  # a truth whose imaginary parts are this much smaller is real
+_NOT_REAL = (
+    "Some measurements have a part that no real signal can give, and it was left out. "
+    "If the signal is complex, set `problem.complex: true`."
+)
 
 
 @dataclass(frozen=True)
@@ -135,6 +139,9 @@ def _scaled(problem: Problem, spec: FilesProblem, tuned: bool) -> Problem:
     warnings = []
     if not kept.all():
         warnings.append(f"{(~kept).sum()} of {len(kept)} real rows are all zeros and are not used.")
+        lost = _peak(measurements[~kept]) > _REAL * _peak(measurements)
+        if lost and problem.complex_data and not problem.complex_signal:
+            warnings.append(_NOT_REAL)
         matrix, measurements, norms = matrix[kept], measurements[kept], norms[kept]
     equalize = spec.equalize_rows
     if equalize == "auto":

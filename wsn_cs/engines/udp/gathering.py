@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from wsn_cs.engines.udp.journal import JOURNALS, Entry, read_journal
+from wsn_cs.engines.udp.old_bundles import upgraded_scenario
 from wsn_cs.engines.udp.provisioning import MANIFEST, fingerprint
 from wsn_cs.engines.udp.remote import RemoteEngine
 from wsn_cs.errors import InputError, listing
@@ -22,7 +23,9 @@ def gather(folders: Sequence[Path]) -> tuple[Plan, RunRecord]:
     if root is None:
         raise InputError(f"{folders[0]} has no {MANIFEST}; name the folder that `provision` wrote")
     manifest = read_document(root / MANIFEST).data
-    plan = make_plan(load(root / "scenario.yaml"), vet_step=False)
+    scenario = load(root / "scenario.yaml")
+    scenario = upgraded_scenario(scenario) if manifest.get("format") == 1 else scenario
+    plan = make_plan(scenario, vet_step=False)
     if fingerprint(plan) != manifest.get("fingerprint"):
         raise InputError(
             f"{root / 'scenario.yaml'} or its input files have changed since they were "

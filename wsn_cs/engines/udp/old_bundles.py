@@ -1,4 +1,7 @@
-"""The node.json of a bundle in format 1, rewritten in the present format."""
+"""Deployments in format 1, rewritten in the present format.
+
+Their rows were never preconditioned, and their wavelets stopped at the first level of odd length.
+"""
 
 import json
 from dataclasses import asdict
@@ -8,6 +11,9 @@ from wsn_cs.algorithms.diffusion.roles import exchanges_of
 from wsn_cs.algorithms.diffusion.settings import read_settings
 from wsn_cs.node.messages import ESTIMATE
 from wsn_cs.node.setup import UNDECLARED
+from wsn_cs.scenario.model import Scenario
+from wsn_cs.scenario.problem import SignalProblem
+from wsn_cs.sensing.bases import evenly_halved
 
 _MOVED = ("id", "number", "seed", "timing", "patience", "unicast", "dtype", "mailbox_bytes")
 
@@ -19,9 +25,20 @@ def upgraded(text: str) -> str:
         if config["format"] != 1:
             return text
         setup = {key: config[key] for key in _MOVED} | _part(config["brief"])
+        if recipe := config.get("recipe"):
+            recipe["basis"] = evenly_halved(recipe["basis"], setup["n"])
         return json.dumps(config | {"format": 2, "setup": setup})
-    except (ValueError, LookupError, TypeError, RecursionError):
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
         return text
+
+
+def upgraded_scenario(scenario: Scenario) -> Scenario:
+    """The scenario that gives the rows of a deployment in format 1."""
+    spec = scenario.problem
+    changes: dict[str, object] = {"precondition": False}
+    if isinstance(spec, SignalProblem) and spec.n:
+        changes["basis"] = evenly_halved(spec.basis, spec.n)
+    return scenario.model_copy(update={"problem": spec.model_copy(update=changes)})
 
 
 def _part(old: dict[str, Any]) -> dict[str, Any]:

@@ -75,7 +75,7 @@ def provision(
     with staging(folder, last=MANIFEST, mode=0o700) as staged:
         for bundle, name in zip(make_bundles(plan, places), names, strict=True):
             write_bundle(bundle, staged / name)
-        manifest = {"format": 1, "deployment": bundle.config.deployment}
+        manifest = {"format": 2, "deployment": bundle.config.deployment}
         manifest |= {"fingerprint": fingerprint(plan), "warnings": warnings}
         (staged / MANIFEST).write_text(json.dumps(manifest, indent=2) + "\n")
         (staged / "scenario.yaml").write_text(dump_yaml(to_data(plan.scenario)), "utf-8")
