@@ -21,7 +21,7 @@ def test_a_crashed_node_leaves_the_mean_and_costs_few_timeouts():
 def test_a_node_left_alone_keeps_the_networks_pace_and_is_named():
     healthy, result = run_tiny(1000), run_tiny(1000, faults=[{"at_round": 300, "crash": 3}])
     assert result.summary["sim_time_s"] < 1.1 * healthy.summary["sim_time_s"]
-    assert any("nodes 4 are outside the largest" in warning for warning in result.warnings)
+    assert any(w.startswith("Node 4: most of the measurements cannot") for w in result.warnings)
 
 
 @every_variant
