@@ -18,4 +18,6 @@ radio: {kind: ieee802154, mac: tdma}
 wire: {dtype: float16}
 node:
   mote: nrf52840
-  battery: 2.4kJ   # about a coin cell
+  precision: float32   # which this chip computes in hardware
+  battery: 220mAh      # a coin cell
+  period: 6h           # how often the job is repeated, for the lifetime

@@ -1,4 +1,4 @@
-# All 1,024 samples of the ECG, over lossy 802.15.4, within an nRF52840's memory.
+# All 1,024 samples of the ECG, over lossy 802.15.4 with TSCH, within an nRF52840's memory.
 name: nrf52840
 problem: {kind: signal, sample: ecg, n: 1024, m: 400, basis: db4}   # the rows lie in flash
 network:
@@ -6,6 +6,6 @@ network:
   file: office.csv
   range: 9m
   medium: {kind: udgm, ratio_rx: 0.9}
-radio: {kind: ieee802154, mac: tdma}
-node: {mote: nrf52840, battery: 2.4kJ}
+radio: {kind: ieee802154, mac: tsch}
+node: {mote: nrf52840, precision: float32, battery: 2500mAh, period: 10min}
 algorithm: {name: lean}

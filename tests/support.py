@@ -4,6 +4,7 @@ import csv
 import html
 import itertools
 import re
+import struct
 import sys
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,6 +17,8 @@ from wsn_cs import cli
 
 ROOT = Path(__file__).resolve().parents[1]
 VECTORS = ROOT / "tests" / "vectors"
+CASES = ROOT / "tests" / "cases"
+PAIR = {"kind": "line", "nodes": 2}
 EDGES = [[0, 1], [1, 2], [2, 3], [1, 3], [3, 4]]
 N = 40
 
@@ -26,6 +29,9 @@ VARIANTS = [
 every_variant = pytest.mark.parametrize(
     "variant", VARIANTS, ids=lambda v: f"{v['name']}-share={v['share_data']}-batch={v['batch']}"
 )
+
+
+every_mac = pytest.mark.parametrize("mac", ["tdma", "tsch", "csma"])
 
 
 def tiny(rounds=20, **sections):
@@ -74,3 +80,46 @@ def command(capsys, *arguments):
     ):
         cli.main()
     return Outcome(end.value.code or 0, *capsys.readouterr())
+
+
+def radio(mac="tdma", **more):
+    return {"kind": "ieee802154", "mac": mac, **more}
+
+
+@dataclass
+class Frame:
+    seconds: float
+    data: bytes
+
+    @property
+    def is_ack(self):
+        return self.data[0] & 7 == 2
+
+    @property
+    def unicast(self):
+        return bool(self.data[0] & 0x20)
+
+    @property
+    def sender(self):
+        return int.from_bytes(self.data[7:9], "little")
+
+
+def frames_in(pcap):
+    content, place, found = pcap.read_bytes(), 24, []
+    while place < len(content):
+        seconds, micros, size, _ = struct.unpack_from("<IIII", content, place)
+        found.append(Frame(seconds + micros / 1e6, content[place + 16 : place + 16 + size]))
+        place += 16 + size
+    return found
+
+
+def own(run, in_step=False, **role):
+    """Register a coroutine as an algorithm, and give the section that names it."""
+
+    def commission(self, deployment):
+        sizes = {"message_bytes": 10_000, "working_bytes": 0}
+        return [wsn_cs.Role(**sizes | role) for _ in deployment.ids]
+
+    members = {"in_step": in_step, "commission": commission, "run": staticmethod(run)}
+    wsn_cs.register_algorithm("own-test", type("Own", (wsn_cs.Algorithm,), members))
+    return {"name": "own-test", "step": "auto", "xi": "auto"}

@@ -176,3 +176,13 @@ def test_the_terminal_gives_both_costs_and_the_signals_own_size(tmp_path, capsys
     assert out.index("cost to reach -30 dB and stay there") < out.index("cost to its own stop")
     assert "the signal itself is 320 B" in out
     assert max(map(len, out.split("For scale")[0].splitlines())) <= 80
+
+
+def test_fewer_rounds_do_not_outrank_fewer_bytes(tmp_path):
+    comparison = wsn_cs.compare(wsn_cs.load(SCENARIO, {"problem.n": 60}), ["collect", "lean"])
+    collect, lean = (result.summary["to_target"] for result in comparison.results.values())
+    assert collect["round"] < lean["round"]
+    assert collect["bytes_encoded"] > lean["bytes_encoded"]
+    comparison.save(tmp_path / "c")
+    wsn_cs.write_report(tmp_path / "c", export=tmp_path / "tables")
+    assert [r["variant"] for r in table(tmp_path / "tables/ranking.csv")] == ["lean", "collect"]

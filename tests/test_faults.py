@@ -184,3 +184,9 @@ def test_an_automatic_step_survives_heavy_loss_from_the_first_round():
     }
     results = [wsn_cs.run(scenario | {"seed": seed}) for seed in range(8)]
     assert max(result.summary["residual_db"] for result in results) < 15
+
+
+def test_an_answer_that_ends_in_two_halves_says_so():
+    network, faults = {"kind": "line", "nodes": 4}, [{"at_round": 10, "cut": [1, 2]}]
+    result = run_tiny(network=network, problem={"m": 24}, faults=faults)
+    assert any("2 groups that cannot hear each other" in warning for warning in result.warnings)

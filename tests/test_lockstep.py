@@ -120,8 +120,7 @@ def test_code_is_cached_when_the_install_cannot_be_written_to(tmp_path):
     (install / "kernels").mkdir(parents=True)
     (install / "kernels" / "__pycache__").write_text("")  # a file: not even root can write into it
     (install / "kernels" / "__init__.py").write_text(
-        "from wsn_cs.algorithms.diffusion.kernels import compiled\n"
-        "@compiled(None)\ndef double(x):\n    return 2 * x\n"
+        "from wsn_cs.kernels import compiled\n@compiled(None)\ndef double(x):\n    return 2 * x\n"
     )
     code = "from kernels import double; double(1); print(sum(double.stats.cache_hits.values()))"
     variables = os.environ | {"XDG_CACHE_HOME": str(tmp_path / "cache"), "NUMBA_CACHE_DIR": ""}

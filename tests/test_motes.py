@@ -3,11 +3,9 @@
 import re
 
 import pytest
-from support import N, row, run_tiny, tiny
+from support import PAIR, N, row, run_tiny, tiny
 
 import wsn_cs
-
-PAIR = {"kind": "line", "nodes": 2}
 
 
 def test_energy_by_state():
@@ -74,6 +72,7 @@ def test_the_advice_on_fitting_is_true():
     telosb = {"node": {"mote": "telosb"}}
     assert wsn_cs.check(scenario(as_is, **telosb))["n"] == as_is
     leaner = {"wire": {"dtype": "float16"}, "algorithm": {"share_data": False}}
+    telosb["node"]["precision"] = "float32"
     assert wsn_cs.check(scenario(at_best, **telosb, **leaner))["n"] == at_best
-    with pytest.raises(wsn_cs.InputError, match=r"TelosB has 10.24 kB of RAM.*float16"):
-        wsn_cs.check(scenario(as_is + 1, **telosb))
+    with pytest.raises(wsn_cs.InputError, match=r"TelosB has 10.24 kB of RAM.*float32"):
+        wsn_cs.check(scenario(as_is + 1, node={"mote": "telosb"}))

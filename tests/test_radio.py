@@ -1,27 +1,19 @@
-"""802.15.4: frames, the two MACs, repair, and the link models."""
+"""802.15.4: frames, the MACs, repair, and the link models."""
 
 import itertools
 
 import networkx as nx
 import numpy as np
 import pytest
-from support import every_variant, row, run_tiny, tiny
+from support import PAIR, every_mac, every_variant, radio, row, run_tiny, tiny
 
 import wsn_cs
 from wsn_cs.network import frames
-from wsn_cs.network.channel import Channel
 from wsn_cs.network.links import Link, LinkModel
 from wsn_cs.network.propagation import reception
 from wsn_cs.planning.plan import make_plan
 from wsn_cs.readers.site import LogisticLoss, UnitDisk
 from wsn_cs.scenario.hardware import Burst
-
-PAIR = {"kind": "line", "nodes": 2}
-both_macs = pytest.mark.parametrize("mac", ["tdma", "csma"])
-
-
-def radio(mac="tdma", **more):
-    return {"kind": "ieee802154", "mac": mac, **more}
 
 
 @pytest.mark.parametrize(("payload", "micros"), [(1, 576), (116, 4256), (117, 4256 + 576)])
@@ -32,22 +24,6 @@ def test_air_time(payload, micros):
 def test_acknowledgement_and_spacing():
     assert frames.ACK_TIME == 352_000
     assert (frames.spacing(7), frames.spacing(8)) == (192_000, 640_000)
-
-
-def test_one_long_frame_collides_with_two_short_ones():
-    channel = Channel([[3], [3], [3], []])  # three hidden senders around one receiver
-    long = channel.transmit(0, 0, 4256)
-    first, second = channel.transmit(1, 100, 576), channel.transmit(2, 3000, 576)
-    after = channel.transmit(1, 4256, 576)
-    assert long.spoiled == first.spoiled == second.spoiled == {3}
-    assert not after.spoiled
-
-
-def test_a_sending_radio_hears_nothing():
-    channel = Channel([[1], [2], []])
-    incoming, outgoing = channel.transmit(0, 0, 1000), channel.transmit(1, 900, 1000)
-    assert 1 in incoming.spoiled
-    assert 2 not in outgoing.spoiled
 
 
 @every_variant
@@ -104,7 +80,7 @@ def test_retries_are_bounded_and_match_their_expectation():
     assert tries / first == pytest.approx(1 + unanswered + unanswered**2, rel=0.03)
 
 
-@pytest.mark.parametrize("settings", [{"kind": "ideal"}, radio("tdma"), radio("csma")])
+@pytest.mark.parametrize("settings", [{"kind": "ideal"}, *map(radio, ("tdma", "tsch", "csma"))])
 @pytest.mark.parametrize("delivery", ["broadcast", "unicast"])
 def test_a_perfect_link_with_a_dead_way_back(settings, delivery):
     network = {"kind": "edges", "edges": [["A", "B", 1.0], ["B", "A", 0.0]], "directed": True}
@@ -128,12 +104,12 @@ def test_repair_brings_pairs_whole_and_estimates_come_in_part():
     assert losses() == pytest.approx((0, broken), abs=0.08)
 
 
-@both_macs
+@every_mac
 def test_recovery_over_lossy_frames(mac):
     assert run_tiny(1200, radio=radio(mac, frame_loss=0.1)).msd_db < -30
 
 
-@both_macs
+@every_mac
 def test_nodes_at_one_position(mac, tmp_path):
     (tmp_path / "stack.csv").write_text("id,x,y\n1,2,2\n2,2,2\n3,2,2\n")
     medium = {"kind": "logistic"}

@@ -7,13 +7,12 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import ROOT, command, row, text_of, tiny
+from support import CASES, command, row, text_of, tiny
 
 import wsn_cs
 from wsn_cs.network.reach import rows_reaching
 from wsn_cs.sensing.targets import judge
 
-CASES = ROOT / "tests" / "cases"
 every_algorithm = pytest.mark.parametrize("name", ["atc", "cta", "lean", "collect"])
 
 

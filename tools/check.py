@@ -8,12 +8,12 @@ import sys
 from environment import PYTHON, call, python, set_up
 
 
-def provide_browser() -> None:
-    """The reports are tested in Chromium. Root on Debian gets it; others are told if it lacks."""
-    if any(map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))):
+def provide(package: str, *other_names: str) -> None:
+    """A program that some tests need. Root on Debian gets it; others are told if it lacks."""
+    if any(map(shutil.which, (package, *other_names))):
         return
     if shutil.which("apt-get") and os.geteuid() == 0:
-        install = ["apt-get", "install", "-qq", "-y", "--no-install-recommends", "chromium"]
+        install = ["apt-get", "install", "-qq", "-y", "--no-install-recommends", package]
         quiet = {
             "stdout": subprocess.DEVNULL,
             "env": os.environ | {"DEBIAN_FRONTEND": "noninteractive"},
@@ -21,12 +21,13 @@ def provide_browser() -> None:
         subprocess.call(["apt-get", "update", "-qq"], **quiet)
         if subprocess.call(install, **quiet) == 0:
             return
-    print("No Chromium is on PATH, so the browser tests will be skipped.", flush=True)
+    print(f"No {package} is on PATH, so the tests that need it will be skipped.", flush=True)
 
 
 if __name__ == "__main__":
     set_up("dev")
-    provide_browser()
+    provide("chromium", "chromium-browser", "google-chrome")
+    provide("tshark")
     python("-m", "ruff", "check", ".")
     python("-m", "ruff", "format", "--check", ".")
     python("-m", "mypy", "--strict", "wsn_cs")

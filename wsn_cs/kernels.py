@@ -4,15 +4,24 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
-from numba import float64, types, void
+from numba import float32, float64, types, void
 
 from wsn_cs.types import Vector
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-IN = types.Array(float64, 1, "C", readonly=True)
-OUT = float64[::1]
-ROWS = types.Array(float64, 2, "C", readonly=True)
+
+class Reals:
+    """Numba's types for one precision: a number, a vector to read, one to write, and rows."""
+
+    def __init__(self, number: Any) -> None:
+        self.number = number
+        self.vector = types.Array(number, 1, "C", readonly=True)
+        self.out = number[::1]
+        self.rows = types.Array(number, 2, "C", readonly=True)
+
+
+_PRECISIONS = {"float64": Reals(float64), "float32": Reals(float32)}
 
 
 def compiled(signature: Any, **more: Any) -> Callable[[F], F]:
@@ -31,16 +40,23 @@ def compiled(signature: Any, **more: Any) -> Callable[[F], F]:
     return decorate
 
 
-def unchecked(kernel: F) -> F:
+def in_each_precision(signature: Callable[[Reals], Any]) -> Callable[[F], F]:
+    """Such a kernel must give its constants the arrays' type, or it would compute in float64."""
+    return compiled([signature(reals) for reals in _PRECISIONS.values()])
+
+
+def unchecked(kernel: F, precision: str = "float64") -> F:
     """The kernel without Numba's check of argument types, which is a third of a call's time.
 
-    Only for arrays that the protocol itself made: they must be contiguous float64.
+    Only for arrays that the protocol itself made: they must be contiguous, and in this precision.
     """
-    signatures = getattr(kernel, "signatures", None)
-    return cast(F, kernel.get_overload(signatures[0])) if signatures else kernel  # type: ignore[attr-defined]
+    if not (signatures := getattr(kernel, "signatures", None)):
+        return kernel
+    signature = signatures[list(_PRECISIONS).index(precision)]
+    return cast(F, kernel.get_overload(signature))  # type: ignore[attr-defined]
 
 
-@compiled(float64(IN))
+@compiled(float64(_PRECISIONS["float64"].vector))
 def squared_norm(w: Vector) -> float:
     """|w|²."""
     total = 0.0
@@ -49,8 +65,7 @@ def squared_norm(w: Vector) -> float:
     return total
 
 
-@unchecked
-@compiled(void(OUT, IN, float64))
+@in_each_precision(lambda r: void(r.out, r.vector, r.number))
 def add_scaled(out: Vector, other: Vector, gain: float) -> None:
     """out += gain × other."""
     for i in range(len(out)):

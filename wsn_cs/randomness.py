@@ -19,6 +19,7 @@ class Purpose(IntEnum):
     SENSOR = 8
     TUNING = 9
     TRIAL = 10
+    SPREAD = 11
 
 
 def stream(seed: int, purpose: Purpose, *which: int) -> np.random.Generator:

@@ -34,6 +34,7 @@ ENGINES = {
 }
 MACS = {
     "tdma": "wsn_cs.network.tdma:Tdma",
+    "tsch": "wsn_cs.network.tsch:Tsch",
     "csma": "wsn_cs.network.csma:Csma",
 }
 

@@ -1,14 +1,18 @@
 """One run, from a scenario to its results."""
 
+import math
+import os
 import signal
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from io import TextIOWrapper
 from pathlib import Path
-from typing import TextIO
+from typing import BinaryIO
 
 from wsn_cs.engines.engine import find_engine
 from wsn_cs.errors import InputError
+from wsn_cs.network.pcap import MOST_NODES, PcapWriter
 from wsn_cs.planning.plan import Plan, make_plan
 from wsn_cs.results.assembly import assemble
 from wsn_cs.results.run import Run
@@ -25,31 +29,43 @@ def prepare(scenario: Scenario, arrays: Arrays | None = None, vet_step: bool = T
     return plan
 
 
-def execute(plan: Plan, trace: PathLike | None = None, progress: Progress | None = None) -> Run:
+def execute(
+    plan: Plan,
+    trace: PathLike | None = None,
+    progress: Progress | None = None,
+    pcap: PathLike | None = None,
+) -> Run:
     """Ctrl-C ends the run, whose summary then says that it was interrupted."""
-    name = plan.scenario.engine
+    name, ids = plan.scenario.engine, plan.layout.topology.ids
     if trace is not None and not find_engine(name).traces_messages:
         raise InputError(f"the {name} engine cannot trace messages; use `engine: simpy`")
-    with _new_trace_file(trace) as file:
-        engine = find_engine(name)(plan, progress, file)
+    if pcap is not None and plan.schedule is None:
+        raise InputError("the ideal radio has no frames for a pcap; set `radio.kind: ieee802154`")
+    if pcap is not None and len(ids) > MOST_NODES:
+        raise InputError(f"a pcap has addresses for {MOST_NODES:,} nodes; use a smaller network")
+    for path, what in ((trace, "trace"), (pcap, "pcap")):
+        if path is not None and os.path.lexists(path):  # before either is made
+            raise InputError(f"cannot write the {what} to {path}: File exists; name a new file")
+    with ExitStack() as files:
+        text, sniffer = None, None
+        if trace is not None:
+            text = files.enter_context(TextIOWrapper(_new_file(trace, "trace"), "utf-8"))
+        if pcap is not None:
+            sniffer = PcapWriter(files.enter_context(_new_file(pcap, "pcap")), ids)
+            files.callback(sniffer.complete_before, math.inf)
+        engine = find_engine(name)(plan, progress, text, sniffer)
         with _on_ctrl_c(engine.interrupt):
             return assemble(plan, engine.run())
 
 
-@contextmanager
-def _new_trace_file(path: PathLike | None) -> Iterator[TextIO | None]:
-    if path is None:
-        yield None
-        return
+def _new_file(path: PathLike, what: str) -> BinaryIO:
     try:
         if not Path(path).parent.exists():
             Path(path).parent.mkdir(parents=True)
-        file = open(path, "x", encoding="utf-8")  # noqa: SIM115
+        return open(path, "xb")
     except OSError as error:
-        reason = f"cannot write the trace to {path}: {error.strerror}; name a new file"
+        reason = f"cannot write the {what} to {path}: {error.strerror}; name a new file"
         raise InputError(reason) from None
-    with file:
-        yield file
 
 
 @contextmanager

@@ -16,6 +16,7 @@ BITS_PER_SECOND = {
 }
 AMPERES = {"nA": 1e-9, "uA": 1e-6, "µA": 1e-6, "μA": 1e-6, "mA": 1e-3, "A": 1.0}
 JOULES = {"mJ": 1e-3, "J": 1.0, "kJ": 1e3, "mWh": 3.6, "Wh": 3600.0}
+COULOMBS = {"uAh": 3.6e-3, "µAh": 3.6e-3, "μAh": 3.6e-3, "mAh": 3.6, "Ah": 3600.0}
 VOLTS = {"mV": 1e-3, "V": 1.0}
 METRES = {"cm": 1e-2, "m": 1.0, "km": 1e3}
 FRACTION = {"%": 1e-2}
@@ -51,6 +52,12 @@ def show_seconds(seconds: float) -> str:
     if seconds == 0:
         return "0 s"
     return _show(seconds, {"h": 3600, "min": 60, "s": 1, "ms": 1e-3, "µs": 1e-6})
+
+
+def show_lifetime(seconds: float) -> str:
+    day = SECONDS["d"]
+    long = {"years": 365.25 * day, "days": day}
+    return _show(seconds, long) if seconds >= 2 * day else show_seconds(seconds)
 
 
 def show_joules(joules: float) -> str:

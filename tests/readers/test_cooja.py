@@ -65,3 +65,18 @@ BAD = [
 def test_bad_files_are_explained(write, text, message):
     with pytest.raises(InputError, match=message):
         read_site(write(text))
+
+
+@pytest.mark.parametrize(
+    ("plugin", "moves"),
+    [
+        ("Mobility<plugin_config><positions>p.dat</positions></plugin_config>", True),
+        ("org.contikios.cooja.plugins.Mobility", True),
+        ("a.ScriptRunner<plugin_config><script>p.setCoordinates(1)</script></plugin_config>", True),
+        ("a.Notes<plugin_config><notes>no mobility here</notes></plugin_config>", False),
+    ],
+)
+def test_ignored_mobility_is_named(write, plugin, moves):
+    text = csc("UDGM").replace("</simconf>", f"\n<plugin>\n{plugin}</plugin></simconf>")
+    warnings = read_site(write(text, "s.csc")).warnings
+    assert ["line 7 moves motes" in warning for warning in warnings] == [True] * moves

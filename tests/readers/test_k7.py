@@ -16,7 +16,7 @@ def k7(*rows, header="{}"):
 
 
 def replay(site, pair):
-    trace = site.traces[pair]
+    trace = site.measured[pair].trace
     return list(zip(trace.times.tolist(), trace.pdr.tolist(), strict=True))
 
 
@@ -40,7 +40,7 @@ def test_where_zeros_are_listed_a_value_holds(write):
     rows = [(0, 1, 2, 11, 1), (0, 1, 3, 11, 0.5), (0, 2, 1, 12, 0), (60, 1, 2, 11, 1)]
     site = read_site(write(k7(*rows)))
     assert (site.links, site.warnings) == ({(1, 2): 1.0, (1, 3): 0.5}, [])
-    assert site.traces.keys() == site.links.keys()
+    assert site.measured.keys() == site.links.keys()
 
 
 def test_a_log_of_changes_is_averaged_over_time(write):
@@ -69,3 +69,12 @@ def test_bad_rows_are_named(write):
 def test_dates_that_could_be_read_two_ways_are_refused(write):
     with pytest.raises(InputError, match=r"line 3.*not a date"):
         read_site(write(k7((0, 1, 2, 11, 1)).replace("2024-03-01T", "01/03/2024 ")))
+
+
+def test_channels_and_signal_strengths_are_kept(write):
+    text = k7((0, 1, 2, 11, 1), (0, 1, 2, 12, 0), (60, 1, 2, 11, 1), (60, 1, 2, 12, 0.5))
+    text = text.replace(",,1,", ",-70,1,").replace(",,0.5,", ",-85,0.5,").replace(",,0,", ",0,0,")
+    link = read_site(write(text)).measured[1, 2]
+    assert link.channel_means == {11: 1.0, 12: 0.25}
+    assert (link.channels[12].times.tolist(), link.channels[12].pdr.tolist()) == ([0, 60], [0, 0.5])
+    assert link.strength == -75

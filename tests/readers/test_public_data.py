@@ -60,12 +60,15 @@ def test_intel_empty_fields_shift_nothing(shared_data):
 
 def test_grenoble_trace(shared_data):
     site = read_site(shared_data / "k7/grenoble.k7.gz")
-    assert (len(site.nodes), len(site.links), len(site.traces)) == (50, 477, 477)
+    assert (len(site.nodes), len(site.links), len(site.measured)) == (50, 477, 477)
     # Each sender made 19 bursts on each of 16 channels, and the file has 108,659 rows.
     assert f"the {477 * 19 * 16 - 108_659:,} times" in site.warnings[0]
     listed = read_column(shared_data / "k7/grenoble.k7.gz", "pdr", {"src": 1, "dst": 21})[0]
     assert site.links[1, 21] == pytest.approx(listed.sum() / (19 * 16))
-    assert all(t.times[0] == 0 and (np.diff(t.times) > 0).all() for t in site.traces.values())
+    assert all(
+        t.times[0] == 0 and (np.diff(t.times) > 0).all()
+        for t in (link.trace for link in site.measured.values())
+    )
 
 
 def test_tschsim_trace(shared_data):
@@ -73,8 +76,8 @@ def test_tschsim_trace(shared_data):
     assert site.nodes == list(range(7))
     for leaf, pdr in enumerate([1.0, 0.8, 0.6, 0.4, 0.2], start=1):
         for pair in (0, leaf), (leaf, 0):
-            assert site.traces[pair].times.tolist() == [0, 60]
-            assert site.traces[pair].pdr.tolist() == [0, pdr]
+            assert site.measured[pair].trace.times.tolist() == [0, 60]
+            assert site.measured[pair].trace.pdr.tolist() == [0, pdr]
             assert site.links[pair] == pdr / 2
     assert len(site.links) == 10
 

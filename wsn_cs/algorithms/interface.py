@@ -41,6 +41,8 @@ class Deployment:
     """`stop.wait`: rounds for which a silent neighbour is worth waiting."""
     mean_square: float = 0.0
     """|y|² / M."""
+    value_bytes: int = 8
+    """What a node needs to store one value: 4 if `node.precision` is float32."""
     rows: Sequence[Matrix] = ()
     """Each node's rows. Empty when only the sizes of roles are wanted, to find what would fit."""
     scenario: Scenario = None  # type: ignore[assignment]
@@ -92,7 +94,7 @@ class Algorithm(ABC):
         return [
             Role(
                 message_bytes=value * n,
-                working_bytes=16 * n,
+                working_bytes=2 * deployment.value_bytes * n,
                 operations=20 * n * max(rows, 1),
                 settings=deployment.options,
             )

@@ -28,18 +28,18 @@ def run(
     engine: str | None = None,
     trace: PathLike | None = None,
     progress: Progress | None = None,
+    pcap: PathLike | None = None,
 ) -> Result:
     """Run a scenario, or anything that `load` takes.
 
-    `trace` names a new JSON Lines file for every message. `progress` is called with each row of
-    the curve. Raises InputError before it starts, and Interrupted on Ctrl-C. A run that diverges
-    is no exception: see `Result.status`.
+    `trace` names a new JSON Lines file for every message, and `pcap` one for every 802.15.4 frame.
+    `progress` is called with each row of the curve. Raises InputError before it starts, and
+    Interrupted on Ctrl-C. A run that diverges is no exception: see `Result.status`.
     """
     from wsn_cs.running import prepare
 
-    return run_plan(
-        prepare(load(scenario, {"engine": engine} if engine else None)), trace, progress
-    )
+    plan = prepare(load(scenario, {"engine": engine} if engine else None))
+    return run_plan(plan, trace, progress, pcap)
 
 
 def check(scenario: Source) -> dict[str, Any]:
@@ -160,10 +160,15 @@ def reconstruct(
         raise Interrupted(replace(interrupted.result, _inputs=inputs)) from None
 
 
-def run_plan(plan: Plan, trace: PathLike | None = None, progress: Progress | None = None) -> Result:
+def run_plan(
+    plan: Plan,
+    trace: PathLike | None = None,
+    progress: Progress | None = None,
+    pcap: PathLike | None = None,
+) -> Result:
     from wsn_cs.running import execute
 
-    result = result_of(plan.scenario, execute(plan, trace, progress))
+    result = result_of(plan.scenario, execute(plan, trace, progress, pcap))
     if result.summary["interrupted"]:
         raise Interrupted(result)
     return result

@@ -37,6 +37,10 @@ def run(
     trace: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Record every message as JSON Lines.")
     ] = None,
+    pcap: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Record every 802.15.4 frame, for Wireshark."),
+    ] = None,
 ) -> None:
     """Run a scenario, report what it cost, and write the result files."""
     loaded = load_scenario(scenario, settings, engine)
@@ -49,7 +53,7 @@ def run(
     print_warnings(notices, plan.warnings)
     try:
         with showing_progress(notices, plan.max_rounds) as progress:
-            result = api.run_plan(plan, trace, progress)
+            result = api.run_plan(plan, trace, progress, pcap)
     except Interrupted as interrupted:
         result = interrupted.result
     shown = len(plan.warnings)

@@ -17,8 +17,8 @@ from wsn_cs.record import State
 from wsn_cs.types import Vector
 from wsn_cs.units import ticks
 
-# Between two looks at a battery. A long message is charged only when it ends.
-_SHORTEST_LOOK, _LONGEST_LOOK = ticks(1e-3), ticks(60.0)
+# Seconds between two looks at a battery. It is empty when it could not last until the next.
+_SHORTEST_LOOK, _LONGEST_LOOK = 1e-6, 1e6
 
 
 class Supervisor(Protocol):
@@ -41,7 +41,8 @@ class Supervisor(Protocol):
 class Actor(Host):
     def __init__(self, number: int, engine: Supervisor, clock: Clock) -> None:
         setup, rows = engine.plan.setup_of(number), engine.plan.layout.rows_of(number)
-        super().__init__(setup, rows, engine.meters[number], clock)
+        links = {k: engine.air.links[k, number] for k in setup.wiring.sources}
+        super().__init__(setup, rows, engine.meters[number], clock, links)
         self._trace = engine.trace
         self._engine = engine
         self._radio = engine.radio
@@ -49,17 +50,18 @@ class Actor(Host):
         self._transmissions: dict[Peers, list[tuple[Link, ...]]] = {}
 
     def watch_battery(self, _: None = None) -> None:
-        """Look again when the battery could, at the soonest, be half as full."""
+        """Look again when the battery could, at the soonest, be empty."""
         battery, energy = self.meter.battery, self.meter.energy
-        if battery is None or energy is None or self.state in ("stopped", "exhausted"):
+        if battery is None or energy is None:
             return
+        watts = energy.sleep_watts if self.state == "stopped" else energy.peak_watts
         left = battery - sum(energy.joules(self.now).values())
-        if left <= 0:
+        if left <= watts * _SHORTEST_LOOK:
             self.crash("exhausted")
             self._engine.node_left(self)
-        elif watts := energy.peak_watts:
-            soonest = min(max(left / watts / 2 * ticks(1.0), _SHORTEST_LOOK), _LONGEST_LOOK)
-            self._clock.later(round(soonest), self.watch_battery, None)
+        elif watts:
+            soonest = min(left / watts - _SHORTEST_LOOK / 2, _LONGEST_LOOK)
+            self._clock.later(ticks(soonest), self.watch_battery, None)
 
     def transmit(self, message: Message, targets: Peers) -> bool:
         driver, unicast = self._driver, message.unicast or self.setup.unicast
@@ -67,7 +69,7 @@ class Actor(Host):
             if self._trace:
                 self._trace.sent(links, message)
             if self._radio.send(message, links, unicast, driver.sent):
-                driver.sending += 1
+                driver.begin_sending()
         return driver.sending > 0
 
     def warn(self, text: str) -> None:
@@ -84,7 +86,7 @@ class Actor(Host):
     def _plan_transmissions(self, targets: Peers) -> list[tuple[Link, ...]]:
         links = tuple(self._engine.air.links[self.number, target] for target in targets)
         self._transmissions[targets] = (
-            [(link,) for link in links] if self.setup.unicast else [links]
+            [(link,) for link in links] if self.setup.unicast else [links] * bool(links)
         )
         return self._transmissions[targets]
 
@@ -99,8 +101,6 @@ class Actor(Host):
         air.radio_on[self.number] = running
         if state == "stopped":
             air.off_causes[self.number] = "receiver_stopped"
-        if self.meter.energy:
-            self.meter.energy.switch(self.now, powered=self.live, awake=running)
 
 
 def anyone_in_touch(actors: Iterable[Actor]) -> bool:

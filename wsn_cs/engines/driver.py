@@ -8,6 +8,8 @@ from wsn_cs.network.clock import Clock
 from wsn_cs.node.mailbox import Mailbox
 from wsn_cs.node.rejoining import Contact
 from wsn_cs.node.setup import Timing
+from wsn_cs.node.timesheet import Timesheet
+from wsn_cs.node.waits import Waits
 
 Routine = Coroutine[Any, None, Any]
 
@@ -19,6 +21,8 @@ class Driver:
         self,
         mailbox: Mailbox,
         contact: Contact,
+        waits: Waits,
+        timesheet: Timesheet,
         clock: Clock,
         timing: Timing,
         blame: Callable[[Exception], Exception],
@@ -27,6 +31,9 @@ class Driver:
         self._mailbox = mailbox
         mailbox.on_ready = self.wake
         self._contact = contact
+        # None if the timeout is fixed.
+        self._waits = waits if timing.learning else None
+        self._timesheet = timesheet
         self._coroutine: Routine | None = None
         self._clock = clock
         self._timing = timing
@@ -38,6 +45,7 @@ class Driver:
         self._since = 0
         self._deadline = 0
         self._alarm: int | None = None
+        self._next_look = 0
         # What it has spent waiting while it had neighbours, which sets its pace without them.
         self._waited = 0
         self.rounds_in_touch = 0
@@ -67,9 +75,21 @@ class Driver:
         elif self._wait_is_over():
             self._resume(None)
 
+    @property
+    def alive(self) -> bool:
+        return self._coroutine is not None
+
+    def begin_sending(self) -> None:
+        """The radio has taken a message, and will call `sent`."""
+        self.sending += 1
+        self._timesheet.set_sending(self._clock.now, True)
+
     def sent(self) -> None:
-        """A message has left the radio."""
         self.sending -= 1
+        if self.alive and not self.sending:
+            self._timesheet.set_sending(self._clock.now, False)
+            if self._waits:
+                self._waits.radio_is_free()
         self._clock.later(0, self.wake, None)
 
     def _resume(self, _: None) -> None:
@@ -96,7 +116,8 @@ class Driver:
                 self._deadline = now + (mailbox.queue_timeout or longest)
                 if self._alarm is None or self._deadline < self._alarm:
                     self._set_alarm()
-                if (mailbox.missing and not mailbox.overtaken) or not self._wait_is_over():
+                sure_to_wait = mailbox.missing and not (mailbox.overtaken or self._waits)
+                if sure_to_wait or not self._wait_is_over():
                     return
 
     def _pace(self) -> int:
@@ -110,8 +131,9 @@ class Driver:
         if not self._expired:
             if mailbox.missing:
                 if not mailbox.overtaken:
-                    return False
-                if grace := self._timing.grace:
+                    if self.sending or not (self._waits and self._overdue(self._waits)):
+                        return False
+                elif grace := self._timing.grace:
                     self._deadline = min(self._deadline, now + grace)
                     self._set_alarm()
                     return False
@@ -123,6 +145,20 @@ class Driver:
         if not self._paced:
             self._waited += now - self._since
         return True
+
+    def _overdue(self, waits: Waits) -> bool:
+        """Whether all that is awaited is. If not, the driver looks again when it may be."""
+        mailbox, now = self._mailbox, self._clock.now
+        if not mailbox.queue_timeout:
+            due = waits.exchange_due(mailbox.unheard)
+        elif mailbox.asked:
+            due = max(map(waits.answer_due, mailbox.asked))
+        else:
+            return False
+        if due > now and not now < self._next_look <= due:
+            self._next_look = due
+            self._clock.later(due - now, self.wake, None)
+        return due <= now
 
     def _set_alarm(self) -> None:
         """Most waits end early, so one alarm is kept and moved on, rather than one per wait."""

@@ -18,6 +18,7 @@ from wsn_cs.engines.trace import Trace
 from wsn_cs.kernels import squared_norm, unchecked
 from wsn_cs.network.clock import Clock
 from wsn_cs.network.links import Link
+from wsn_cs.network.mac import Sniffer
 from wsn_cs.planning.plan import Plan
 from wsn_cs.record import Ending, LinkRecord, RunRecord
 from wsn_cs.registry import ENGINES
@@ -37,7 +38,11 @@ class Engine(ABC):
     traces_messages: ClassVar[bool] = True
 
     def __init__(
-        self, plan: Plan, progress: Progress | None = None, trace: TextIO | None = None
+        self,
+        plan: Plan,
+        progress: Progress | None = None,
+        trace: TextIO | None = None,
+        sniffer: Sniffer | None = None,
     ) -> None:
         topology = plan.layout.topology
         self.plan = plan
@@ -45,7 +50,7 @@ class Engine(ABC):
         self.node_warnings: dict[str, set[int]] = {}
         self.clock = clock = self._make_clock()
         self.meters = meters = [make_meter(plan, node) for node in range(topology.size)]
-        self.air = air = make_air(plan, clock, meters)
+        self.air = air = make_air(plan, clock, meters, sniffer)
         self.trace = Trace(trace, air, topology.ids, meters) if trace else None
         delivery = Delivery(clock)
         self.radio = make_radio(plan, air, meters, delivery)
@@ -75,7 +80,7 @@ class Engine(ABC):
             gc.set_threshold(*thresholds)
             for actor in self.actors:
                 actor.freeze()
-        return self._record(self.radio.in_flight())
+        return self._record(self.radio.close())
 
     def interrupt(self) -> None:
         """End between two events, so that the counters agree. Safe in a signal handler."""

@@ -1,7 +1,7 @@
 """What every engine keeps around a node: its state, its meter, and its algorithm."""
 
-from collections.abc import Callable, Coroutine
-from dataclasses import fields
+from collections.abc import Callable, Coroutine, Mapping
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from wsn_cs.algorithms.lookup import find_algorithm
 from wsn_cs.engines.driver import Driver
 from wsn_cs.errors import InputError
 from wsn_cs.network.clock import Clock
+from wsn_cs.network.links import Link
 from wsn_cs.node.mailbox import Mailbox
 from wsn_cs.node.messages import Message
 from wsn_cs.node.meter import Meter
@@ -17,6 +18,7 @@ from wsn_cs.node.node import Node, wind_up
 from wsn_cs.node.rejoining import Contact
 from wsn_cs.node.rows import Rows
 from wsn_cs.node.setup import NodeSetup, Peers
+from wsn_cs.node.waits import TimedMailbox, Waits
 from wsn_cs.randomness import Purpose, stream
 from wsn_cs.record import NodeRecord, State
 from wsn_cs.types import Vector
@@ -28,9 +30,13 @@ RESIDUAL_MEMORY = 1 / 16  # the weight of one round in a node's recent residual
 class Host(NodeRecord):
     """It is its node's Port. Subclasses add the way to the network, and to the observer."""
 
-    def __init__(self, setup: NodeSetup, rows: Rows, meter: Meter, clock: Clock) -> None:
+    def __init__(
+        self, setup: NodeSetup, rows: Rows, meter: Meter, clock: Clock, links: Mapping[int, Link]
+    ) -> None:
+        """`links` are those that come in, by sender."""
         super().__init__(setup.number, rows, meter, np.zeros(setup.n))
         self.setup = setup
+        self.links = links
         self.extra_delay = 0  # a straggler's, per round
         self.rounds_cut_off = 0  # in a row
         self._clock = clock
@@ -54,7 +60,7 @@ class Host(NodeRecord):
         """A node that returns has its rows and its round counter, but no estimate."""
         if returning:
             self._make_node(min(self.last_round, self.setup.max_rounds - 1), rebooted=True)
-            self.estimate, self.meter.operations = np.zeros(self.setup.n), 0
+            self.estimate = np.zeros(self.setup.n)
         self.start(find_algorithm(self.setup.algorithm)().run)
 
     def start(
@@ -75,6 +81,23 @@ class Host(NodeRecord):
 
     def transmit(self, message: Message, targets: Peers) -> bool:
         raise NotImplementedError
+
+    def transmit_after(self, delay: int, message: Message, targets: Peers) -> bool:
+        if not (delay and targets):
+            return self.transmit(message, targets)
+        driver = self._driver
+
+        def transmit(held: Message) -> None:
+            if driver.alive:
+                self.transmit(held, targets)
+            driver.sent()
+
+        driver.begin_sending()
+        self._clock.later(delay, transmit, replace(message, values=message.values.copy()))
+        return True
+
+    def compute(self) -> int:
+        return self.meter.compute(self._clock)
 
     def warn(self, text: str) -> None:
         raise NotImplementedError
@@ -127,10 +150,15 @@ class Host(NodeRecord):
     def _enter(self, state: State) -> None:
         self.state, self.ended_at = state, None if state == "running" else self.now
         self.mailbox.shut(_CLOSED.get(state))
+        self.meter.switch(self.now, powered=self.live, running=state == "running")
 
     def _make_node(self, round_number: int, rebooted: bool) -> None:
         setup, meter = self.setup, self.meter
         self._contact = contact = Contact(setup.wiring, setup.patience, rebooted)
-        self.mailbox = mailbox = Mailbox(setup.wiring, contact, meter, round_number)
-        self._driver = Driver(mailbox, contact, self._clock, setup.timing, self._blame)
-        self.node = Node(setup, self.rows, self._rng, mailbox, contact, meter, self)
+        waits = Waits(setup, self.links, contact, self._clock)
+        parts = (setup.wiring, contact, meter, round_number)
+        self.mailbox = TimedMailbox(*parts, waits) if setup.timing.learning else Mailbox(*parts)
+        self._driver = Driver(
+            self.mailbox, contact, waits, meter.timesheet, self._clock, setup.timing, self._blame
+        )
+        self.node = Node(setup, self.rows, self._rng, self.mailbox, contact, waits, meter, self)

@@ -23,7 +23,7 @@ _DIVERGED_NORM = 1e3
 _RESOLUTION = 1e-15  # of a difference of squares
 # Rounds kept open for nodes that lag, before their present estimates are taken instead.
 _MOST_OPEN = 32
-_squared_norm = unchecked(squared_norm)
+_squared_norm, _add_scaled = unchecked(squared_norm), unchecked(add_scaled)
 
 
 @dataclass
@@ -159,7 +159,7 @@ class Observer:
     def _add(self, reading: _Reading, actor: Actor, now: int) -> None:
         reading.live += (live := actor.live)
         if live and actor.number in (self._answering or self.answering):
-            add_scaled(reading.total, actor.estimate, 1.0)
+            _add_scaled(reading.total, actor.estimate, 1.0)
             reading.squares += _squared_norm(actor.estimate)
             reading.estimates += 1
             if actor.recent_residual is not None:
@@ -194,7 +194,7 @@ class Observer:
             reading.payload,
             reading.air,
             reading.messages,
-            reading.joules if self._air.energy else None,
+            reading.joules if self._air.ledgers else None,
             decibels(sum(residuals) / len(residuals) / self._mean_square) if known else None,
             decibels(max(reading.squares / count / size - 1, _RESOLUTION)) if several else None,
             reading.live,

@@ -1,18 +1,22 @@
 """From a scenario's `network` section to a connected topology."""
 
 import math
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import TypeVar
 
 from wsn_cs.errors import InputError, SettingError, blaming, listing
 from wsn_cs.network import shapes
 from wsn_cs.network.limits import require_room
-from wsn_cs.network.propagation import Medium, connecting_range, links_in
-from wsn_cs.network.topology import Topology, components
+from wsn_cs.network.propagation import Medium, connecting_range, links_in, strength_for
+from wsn_cs.network.topology import Edge, Topology, components
 from wsn_cs.randomness import Purpose, stream
 from wsn_cs.readers.deployments import read_site
-from wsn_cs.readers.site import LogisticLoss, Site, UnitDisk
+from wsn_cs.readers.site import LinkTrace, LogisticLoss, MeasuredLink, Site, UnitDisk
 from wsn_cs.scenario import network as specs
+
+T = TypeVar("T")
 
 
 def build_topology(spec: specs.NetworkSpec, seed: int) -> tuple[Topology, specs.NetworkSpec]:
@@ -48,12 +52,12 @@ def _site(spec: specs.NetworkSpec, seed: int) -> Site:
     with blaming("network", "file"):
         positions = Path(spec.positions) if spec.positions else None
         site = read_site(Path(spec.file), positions, table=spec.table)
-    if spec.replay and not site.traces:
+    if spec.replay and not site.measured:
         raise SettingError(("network", "replay"), f"{spec.file} is not a K7 trace; remove this key")
     if site.links is not None and (spec.range or spec.medium):
         key = "range" if spec.range else "medium"
         raise SettingError(("network", key), f"{spec.file} lists its own links; remove this key")
-    return site if spec.replay else replace(site, traces={})
+    return site
 
 
 def _numbered(site: Site, spec: specs.NetworkSpec) -> Topology:
@@ -62,24 +66,36 @@ def _numbered(site: Site, spec: specs.NetworkSpec) -> Topology:
     ids = sorted(site.nodes, key=int) if integers else site.nodes
     numbers = {name: number for number, name in enumerate(ids)}
     positions = {numbers[name]: site.positions[name] for name in ids if name in site.positions}
+    measured = {(numbers[a], numbers[b]): link for (a, b), link in site.measured.items()}
     if site.links is not None:
         links = {(numbers[a], numbers[b]): pdr for (a, b), pdr in site.links.items()}
-        audible, ratio_tx = set(links), 1.0
+        strengths = {edge: strength_for(pdr) for edge, pdr in links.items() if pdr < 1}
+        strengths |= {edge: link.strength for edge, link in measured.items() if link.strength}
+        hidden, ratio_tx = set[Edge](), 1.0
     else:
         assert isinstance(spec, specs.FileNetwork | specs.GeometricNetwork)
         medium = _medium(site, spec)
-        links, audible = links_in(medium, list(positions.values()))
+        links, strengths, hidden = links_in(medium, list(positions.values()))
         ratio_tx = medium.ratio_tx
-    traces = {(numbers[a], numbers[b]): trace for (a, b), trace in site.traces.items()}
+    replay = isinstance(spec, specs.FileNetwork) and spec.replay
     return Topology(
         ids,
         dict(sorted(links.items())),
         positions,
-        traces,
-        frozenset(audible - links.keys()),
-        ratio_tx,
+        traces={edge: link.trace for edge, link in measured.items() if replay},
+        channels={edge: _channels(link, replay) for edge, link in measured.items()},
+        interference=frozenset(strengths.keys() - links.keys()),
+        strengths=strengths,
+        hidden=frozenset(hidden),
+        ratio_tx=ratio_tx,
         warnings=site.warnings,
     )
+
+
+def _channels(link: MeasuredLink, replay: bool) -> dict[int, LinkTrace]:
+    if replay:
+        return link.channels
+    return {c: LinkTrace.constant(mean) for c, mean in link.channel_means.items()}
 
 
 def _medium(site: Site, spec: specs.FileNetwork | specs.GeometricNetwork) -> Medium:
@@ -152,12 +168,24 @@ def _only(topology: Topology, kept: list[int]) -> Topology:
     new = {old: number for number, old in enumerate(kept)}
     left_out = [name for old, name in enumerate(topology.ids) if old not in new]
     warning = f"Left out, as not in the largest component: nodes {listing(left_out, 50)}."
+
+    def renumbered(values: Mapping[Edge, T]) -> dict[Edge, T]:
+        return {
+            (new[a], new[b]): value for (a, b), value in values.items() if a in new and b in new
+        }
+
+    def among_kept(edges: Iterable[Edge]) -> frozenset[Edge]:
+        return frozenset(renumbered(dict.fromkeys(edges)))
+
     return Topology(
         [topology.ids[old] for old in kept],
-        {(new[a], new[b]): pdr for (a, b), pdr in topology.links.items() if a in new},
+        renumbered(topology.links),
         {new[old]: at for old, at in topology.positions.items() if old in new},
-        {(new[a], new[b]): t for (a, b), t in topology.traces.items() if a in new and b in new},
-        frozenset((new[a], new[b]) for a, b in topology.interference if a in new and b in new),
+        renumbered(topology.traces),
+        renumbered(topology.channels),
+        among_kept(topology.interference),
+        renumbered(topology.strengths),
+        among_kept(topology.hidden),
         topology.ratio_tx,
         left_out,
         [*topology.warnings, warning],

@@ -1,55 +1,47 @@
-"""Energy by state, from the time that a node spends in each."""
+"""Energy by state, from the time that a node has spent in each."""
 
 from wsn_cs.network.motes import Mote
+from wsn_cs.network.radio_time import RadioLedger, Stopwatch
 from wsn_cs.units import TICKS_PER_SECOND
 
 STATES = ("send", "receive", "listen", "compute", "sleep")
 
 
 class EnergyMeter:
-    """Times are in ticks. The radio adds to `send`, `receive` and `not_idle` as frames pass."""
+    """The processor's current adds to the radio's, unless that already includes it."""
 
-    def __init__(self, mote: Mote, listen_share: float) -> None:
-        self.send = 0
-        self.receive = 0
-        self.compute = 0
-        # The part of the time set aside for listening that went to sending or receiving.
-        self.not_idle = 0
-        self._mote = mote
-        self._listen_share = listen_share
-        self._powered = _Stopwatch()
-        self._awake = _Stopwatch()
+    def __init__(self, mote: Mote, radio: RadioLedger) -> None:
+        self.mote = mote
+        self.radio = radio
+        self.processor = Stopwatch(self._radio_off) if mote.processor_included else Stopwatch()
+        self._powered = Stopwatch()
 
     @property
     def peak_watts(self) -> float:
-        mote = self._mote
-        radio = mote.send + max(mote.receive, mote.listen, mote.sleep)
-        return mote.voltage * (radio + mote.compute)
+        mote = self.mote
+        radio = max(mote.send, mote.receive, mote.listen)
+        beside = 0.0 if mote.processor_included else mote.compute
+        return mote.voltage * max(radio + beside, mote.sleep + mote.compute)
+
+    @property
+    def sleep_watts(self) -> float:
+        return self.mote.voltage * self.mote.sleep
 
     def switch(self, now: int, powered: bool, awake: bool) -> None:
         """A node that is down draws nothing, and one that has stopped sleeps."""
         self._powered.set(now, powered)
-        self._awake.set(now, awake)
+        self.processor.set(now, False)
+        self.radio.switch(now, awake)
 
     def joules(self, now: int) -> dict[str, float]:
-        """The processor's current adds to the radio's; sleep is whenever the radio is off."""
-        listen = max(0.0, self._awake.read(now) * self._listen_share - self.not_idle)
-        sleep = max(0.0, self._powered.read(now) - self.send - self.receive - listen)
-        times = (self.send, self.receive, listen, self.compute, sleep)
+        """Sleep is whenever the radio is off."""
+        radio, mote = self.radio.times(now), self.mote
+        times = (*radio, self.processor.read(now), self._powered.read(now) - sum(radio))
+        # Whole ticks, so that a time that is zero but for rounding is zero.
         return {
-            state: self._mote.voltage * getattr(self._mote, state) * time / TICKS_PER_SECOND
+            state: mote.voltage * getattr(mote, state) * round(time) / TICKS_PER_SECOND
             for state, time in zip(STATES, times, strict=True)
         }
 
-
-class _Stopwatch:
-    def __init__(self) -> None:
-        self._total = 0
-        self._since: int | None = None
-
-    def set(self, now: int, running: bool) -> None:
-        self._total = self.read(now)
-        self._since = now if running else None
-
-    def read(self, now: int) -> int:
-        return self._total + (0 if self._since is None else now - self._since)
+    def _radio_off(self, now: int) -> float:
+        return now - sum(self.radio.times(now))

@@ -1,7 +1,7 @@
 """A directed link: its delay, its loss models, and the faults acting on it."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from wsn_cs.types import Indices, Mask, Vector
 from wsn_cs.units import TICKS_PER_SECOND
 
 _FATAL = ("cut", "loss", "corrupt")  # the faults that, when certain, stop a link
+_OPEN_END = 2**62
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,8 @@ class LinkModel:
     burst: Burst | None = None
     # If given, it multiplies `packet_delivery` over time.
     trace: LinkTrace | None = None
+    # Under a MAC that hops, these stand in for `trace` on their channels.
+    channels: Mapping[int, LinkTrace] = field(default_factory=dict)
 
     @property
     def lossless(self) -> bool:
@@ -67,6 +70,8 @@ class Link:
         # The delay after which every message arrives, or -1 if chance has a say.
         self.sure_delay = -1
         self._reconsider()
+        # From when its receiver could tell that the latest message was coming, and until when.
+        self.arriving_from = self.arriving_until = 0
         self.on_drop: Callable[[Link, str, Any], None] | None = None
         self.on_delivery: Callable[[Link, Any], None] | None = None
         self._make_rng = make_rng
@@ -85,6 +90,18 @@ class Link:
         """Something can get through."""
         fatal = (one.chance == 1 and one.verb in _FATAL for one in self.impairments)
         return self.model.message_loss < 1 and not any(fatal)
+
+    def begins_to_arrive(self, time: int) -> None:
+        """The first frame of a message is there at that time. Its radio will say when it ends."""
+        if self.arriving_until != _OPEN_END:
+            self.arriving_from, self.arriving_until = time, _OPEN_END
+
+    def ends_arriving(self, time: int) -> None:
+        """Its last bit is sent at that time."""
+        self.arriving_until = time + self.model.latency + self.model.jitter
+
+    def is_arriving(self, now: int) -> bool:
+        return self.arriving_from <= now <= self.arriving_until
 
     def impair(self, impairment: Impairment) -> None:
         self.impairments.append(impairment)
@@ -118,14 +135,15 @@ class Link:
             (loss and self.rng.random() < loss) or (self.impairments and self.suffers("loss"))
         )
 
-    def packet_fate(self, now: int) -> str | None:
+    def packet_fate(self, now: int, channel: int | None = None) -> str | None:
         """Why the packet sent now does not arrive, or None if it does."""
         if self.impairments and self.suffers("cut"):
             return "cut"
         model = self.model
         delivery = model.packet_delivery
         if model.trace:
-            delivery *= float(_traced(model.trace, np.array([now]))[0])
+            trace = model.trace if channel is None else model.channels.get(channel, model.trace)
+            delivery *= trace.pdr[trace.times.searchsorted(now / TICKS_PER_SECOND, "right") - 1]
         if model.burst:
             delivery *= self._step_burst(model.burst)
         return "loss" if delivery < 1 and self.rng.random() >= delivery else None

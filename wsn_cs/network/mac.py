@@ -2,45 +2,59 @@
 
 from abc import ABC, abstractmethod
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 from pkgutil import resolve_name
-from typing import ClassVar, cast
+from typing import ClassVar, Literal, Protocol, cast
 
 import numpy as np
 
 from wsn_cs.network import frames
 from wsn_cs.network.clock import Clock
-from wsn_cs.network.energy import EnergyMeter
 from wsn_cs.network.links import Link
+from wsn_cs.network.radio_time import AlwaysOnRadio, RadioLedger
 from wsn_cs.network.topology import Edge, Topology
 from wsn_cs.network.traffic import FrameTraffic, Sent
 from wsn_cs.registry import MACS
-from wsn_cs.types import Mask
+from wsn_cs.scenario.hardware import FrameRadio
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, slots=True, weakref_slot=True)
 class Train:
     """Frames that one node sends in a row. The MAC fills in what became of them."""
 
     sender: int
     links: Sequence[Link]
-    sizes: list[int]
+    payloads: Sequence[bytes]
     unicast: bool
-    # "first" for a message's first pass, "repair" for a later one, "control" for a request.
-    role: str
+    # A message's first pass, a later one, or a request for a later one.
+    role: Literal["first", "repair", "control"]
     # The kind of message that the air bytes are counted under.
     kind: int
     done: Callable[["Train"], None]
+    # Called when a unicast's last frame first arrives, which may be well before it is done.
+    reached: Callable[["Train"], None] = lambda _: None
+    # The frame that is to go next, and how often it has been tried.
+    next_frame: int = 0
+    tries: int = 0
     # For each link: the frames that arrived, and why the last lost one did not.
-    arrived: list[Mask] = field(init=False)
+    arrived: list[set[int]] = field(init=False)
     causes: list[str] = field(init=False)
-    acknowledged: Mask = field(init=False)
+    acknowledged: set[int] = field(default_factory=set)
 
     def __post_init__(self) -> None:
-        self.arrived = [np.zeros(len(self.sizes), bool) for _ in self.links]
+        self.arrived = [set() for _ in self.links]
         self.causes = ["loss"] * len(self.links)
-        self.acknowledged = np.zeros(len(self.sizes), bool)
+
+
+class Sniffer(Protocol):
+    """It is shown every frame on the air, though not always in the order of time."""
+
+    def frame(self, time: int, train: Train, number: int) -> None: ...
+
+    def acknowledgement(self, time: int, train: Train, number: int, size: int) -> None: ...
+
+    def complete_before(self, time: int) -> None: ...
 
 
 @dataclass(frozen=True)
@@ -48,32 +62,31 @@ class Air:
     """What a MAC works with, each list by node."""
 
     clock: Clock
+    topology: Topology
     links: dict[Edge, Link]
-    # The nodes that each node's frames disturb, neighbours included.
-    audible: list[list[int]]
-    retries: int
-    ratio_tx: float
     rngs: list[np.random.Generator]
     radio_on: list[bool]
     # Why a node whose radio is off gets nothing: receiver_down or receiver_stopped.
     off_causes: list[str]
-    energy: list[EnergyMeter]
+    # Empty if energy is not modelled.
+    ledgers: list[RadioLedger]
     sent: list[defaultdict[int, Sent]]
     frames: list[FrameTraffic]
+    sniffer: Sniffer | None = None
 
     def leaves(self, node: int) -> bool:
         """Draw whether a frame gets out of its sender."""
-        return self.ratio_tx == 1 or self.rngs[node].random() < self.ratio_tx
+        ratio = self.topology.ratio_tx
+        return ratio == 1 or self.rngs[node].random() < ratio
 
-    def fate(self, link: Link, now: int) -> str | None:
+    def fate(self, link: Link, now: int, channel: int | None = None) -> str | None:
         """Why a frame that left the sender and met no other is not received, if it is not."""
         if not self.radio_on[link.receiver]:
             return "receiver_off"
-        cause = link.packet_fate(now)
-        return "corrupt" if cause is None and link.suffers("corrupt") else cause
+        cause = link.packet_fate(now, channel)
+        return "corrupt" if link.impairments and not cause and link.suffers("corrupt") else cause
 
-    def count_frames(self, train: Train, count: int, payload: int, retry: bool) -> int:
-        """Charge the sender for frames that it put on the air. Returns their air time."""
+    def count_frames(self, train: Train, count: int, payload: int, retry: bool) -> None:
         size = payload + count * frames.OVERHEAD
         layers = self.frames[train.sender]
         layers.frames += count
@@ -84,13 +97,12 @@ class Air:
         else:
             layers.header_bytes += count * frames.OVERHEAD
         self.sent[train.sender][train.kind].air += size
-        self.energy[train.sender].send += size * frames.BYTE_TIME
-        return size * frames.BYTE_TIME
 
-    def count_acks(self, node: int, kind: int, count: int) -> None:
-        self.frames[node].control_bytes += count * frames.ACK_BYTES
-        self.sent[node][kind].air += count * frames.ACK_BYTES
-        self.energy[node].send += count * frames.ACK_TIME
+    def count_acks(self, train: Train, count: int, size: int) -> None:
+        node = train.links[0].receiver
+        self.frames[node].acknowledgements += count
+        self.frames[node].control_bytes += count * size
+        self.sent[node][train.kind].air += count * size
 
 
 @dataclass(frozen=True)
@@ -99,25 +111,39 @@ class Schedule:
 
     # How often a node can expect to send a frame.
     frame_period: int
-    # How long a node listens for each neighbour in that period, or None if it always listens.
-    listening: int | None = None
-    # Each node's slot, if the MAC has slots.
-    slots: list[int] | None = None
-
-    def listen_share(self, neighbours: int) -> float:
-        return 1.0 if self.listening is None else neighbours * self.listening / self.frame_period
+    # The same if no other node were sending.
+    free_period: int
+    # If the MAC has slots: their length, and each node's slot in the period.
+    slot_length: int = 0
+    slots: Sequence[int] = ()
+    # If it hops: the sequence of channels, and each node's offset in it.
+    channels: Sequence[int] = ()
+    offsets: Sequence[int] = ()
+    # If frames can collide: over how many times its length a node should spread a message.
+    spread: float = 0.0
 
 
 class Mac(ABC):
     # Nodes that send at the same time can destroy each other's frames.
-    collisions: ClassVar[bool]
+    collisions: ClassVar[bool] = False
+    # It changes channel from frame to frame.
+    hops: ClassVar[bool] = False
+    # The processor is awake whenever the radio is.
+    wakes_processor: ClassVar[bool] = False
+    ack_bytes: ClassVar[int] = frames.ACK_BYTES
 
     @staticmethod
     @abstractmethod
-    def schedule(topology: Topology) -> Schedule: ...
+    def schedule(topology: Topology, used: Collection[Edge]) -> Schedule:
+        """`used` are the links on which the algorithm sends."""
+
+    @classmethod
+    def ledger(cls, schedule: Schedule, sources: Sequence[int]) -> RadioLedger:
+        """For a node that listens to these neighbours."""
+        return AlwaysOnRadio()
 
     @abstractmethod
-    def __init__(self, air: Air, schedule: Schedule) -> None: ...
+    def __init__(self, air: Air, schedule: Schedule, spec: FrameRadio) -> None: ...
 
     @abstractmethod
     def send(self, train: Train) -> None:
@@ -125,7 +151,7 @@ class Mac(ABC):
 
     @abstractmethod
     def abort(self, node: int) -> None:
-        """Drop the node's trains, without calling them done."""
+        """Count what the node has sent so far, and drop its trains without calling them done."""
 
 
 def find_mac(name: str) -> type[Mac]:

@@ -2,14 +2,15 @@
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csgraph
 from scipy.spatial import KDTree
-from scipy.special import expit
+from scipy.special import expit, logit
 
 from wsn_cs.network.limits import require_room
-from wsn_cs.network.topology import Edge
+from wsn_cs.network.topology import PERFECT_LINK_DBM, Edge
 from wsn_cs.readers.site import LogisticLoss, Position, UnitDisk
 
 Medium = UnitDisk | LogisticLoss
@@ -19,6 +20,32 @@ _NOISE = np.linspace(-8, 8, 321)
 _NOISE_WEIGHTS = np.exp(-(_NOISE**2) / 2) / np.exp(-(_NOISE**2) / 2).sum()
 # Decimal coordinates exactly one range apart are in range, whatever rounding does.
 _SLACK = 1 + 1e-12
+_NEAREST = 1e-30  # of the range
+# Contiki-NG takes the channel for busy only above this strength.
+_SENSED_DBM = -95.0
+_USUAL = LogisticLoss()
+
+
+class Reach(NamedTuple):
+    """Directed pairs of nodes."""
+
+    links: dict[Edge, float]
+    # All pairs that disturb each other, with the signal's strength in dBm.
+    strengths: dict[Edge, float]
+    # Those of them that do not sense each other.
+    hidden: set[Edge]
+
+
+def strength_at(medium: Medium, distance: float) -> float:
+    """In dBm. A unit disk is given the logistic medium's usual path loss."""
+    model = medium if isinstance(medium, LogisticLoss) else _USUAL
+    path_loss = 10 * model.exponent * math.log10(max(distance / medium.range, _NEAREST))
+    return model.sensitivity - path_loss
+
+
+def strength_for(pdr: float) -> float:
+    """The strength at which the usual logistic medium, with no noise, delivers this share."""
+    return min(_USUAL.inflection + float(logit(pdr)), PERFECT_LINK_DBM)
 
 
 def reception(medium: Medium, distance: float) -> float:
@@ -31,20 +58,21 @@ def reception(medium: Medium, distance: float) -> float:
         return 1 - min(distance / medium.range, 1.0) ** 2 * (1 - medium.ratio_rx)
     if distance >= medium.range:
         return 0.0
-    path_loss = 10 * medium.exponent * math.log10(max(distance / medium.range, 1e-30))
-    margins = medium.sensitivity - path_loss - medium.inflection + medium.sigma * _NOISE
+    margins = strength_at(medium, distance) - medium.inflection + medium.sigma * _NOISE
     return min(float(expit(margins) @ _NOISE_WEIGHTS), 1.0)
 
 
-def links_in(medium: Medium, points: list[Position]) -> tuple[dict[Edge, float], set[Edge]]:
-    """The directed links, and all pairs that disturb each other."""
-    reach = max(medium.range, medium.interference_range if isinstance(medium, UnitDisk) else 0)
-    links, audible = {}, set()
-    for (a, b), distance in _pairs_within(points, reach * _SLACK):
-        audible |= {(a, b), (b, a)}
+def links_in(medium: Medium, points: list[Position]) -> Reach:
+    disk = isinstance(medium, UnitDisk)
+    furthest = max(medium.range, medium.interference_range if isinstance(medium, UnitDisk) else 0)
+    reach = Reach({}, {}, set())
+    for (a, b), distance in _pairs_within(points, furthest * _SLACK):
+        strength = reach.strengths[a, b] = reach.strengths[b, a] = strength_at(medium, distance)
+        if distance > medium.range * _SLACK if disk else strength <= _SENSED_DBM:
+            reach.hidden.update(((a, b), (b, a)))
         if (pdr := reception(medium, distance)) > 0:
-            links[a, b] = links[b, a] = pdr
-    return links, audible
+            reach.links[a, b] = reach.links[b, a] = pdr
+    return reach
 
 
 def connecting_range(points: list[Position]) -> float:

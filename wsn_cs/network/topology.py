@@ -16,6 +16,7 @@ Edge = tuple[int, int]
 T = TypeVar("T")
 
 _EXACT_DIAMETER_NODES = 2500
+PERFECT_LINK_DBM = -85.0
 
 
 @dataclass(frozen=True)
@@ -24,9 +25,15 @@ class Topology:
     # (sender, receiver) -> chance that a packet which left the sender arrives; sorted.
     links: dict[Edge, float]
     positions: dict[int, Position] = field(default_factory=dict)
+    # Delivery over time, if a trace is replayed; and for each channel, if channels were measured.
     traces: dict[Edge, LinkTrace] = field(default_factory=dict)
+    channels: dict[Edge, dict[int, LinkTrace]] = field(default_factory=dict)
     # Pairs that carry no messages, but where the sender still disturbs the receiver.
     interference: frozenset[Edge] = frozenset()
+    # The signal's strength at the receiver in dBm, where it is known.
+    strengths: dict[Edge, float] = field(default_factory=dict)
+    # Pairs where the receiver takes the channel for clear while the sender sends.
+    hidden: frozenset[Edge] = frozenset()
     # Chance that a packet leaves its sender at all, drawn once for all receivers.
     ratio_tx: float = 1.0
     left_out: list[NodeId] = field(default_factory=list)
@@ -40,6 +47,18 @@ class Topology:
     def pairs(self) -> int:
         """Unordered pairs with a link in either direction."""
         return len({(min(edge), max(edge)) for edge in self.links})
+
+    @cached_property
+    def audible(self) -> list[list[int]]:
+        """The nodes that each node's frames disturb, neighbours included."""
+        audible: list[list[int]] = [[] for _ in self.ids]
+        for sender, receiver in sorted([*self.links, *self.interference]):
+            audible[sender].append(receiver)
+        return audible
+
+    def strength(self, edge: Edge) -> float:
+        """In dBm. A pair that has no figure of its own has that of a perfect link."""
+        return self.strengths.get(edge, PERFECT_LINK_DBM)
 
     @cached_property
     def adjacency(self) -> csr_array:

@@ -39,6 +39,7 @@ class FrameTraffic:
     """What a node's frames added to the encoded bytes."""
 
     frames: int = 0
+    acknowledgements: int = 0
     header_bytes: int = 0  # PHY and MAC headers of first tries
     retry_bytes: int = 0  # whole frames sent again
     control_bytes: int = 0  # acknowledgements and repair requests

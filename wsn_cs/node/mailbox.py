@@ -1,6 +1,6 @@
 """A node's mailbox: what has arrived, and what is still awaited."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from wsn_cs.network.links import Link
@@ -32,6 +32,8 @@ class Mailbox:
         self.overtaken = False
         # Ticks that the node waits for the queue, while it does.
         self.queue_timeout: int | None = None
+        # The neighbours whose answers it waits for there. It goes on once all are overdue.
+        self.asked: Sequence[int] = ()
         self.exchanges_per_round = len(wiring.routes)
         # Why all that comes is dropped, while the node is not running.
         self.closed: str | None = "receiver_down"
@@ -108,9 +110,14 @@ class Mailbox:
         self._position += 1
         return inbox
 
-    def open_queue(self, timeout: int) -> None:
+    @property
+    def unheard(self) -> set[int]:
+        """Those that are missing, and have sent nothing later either."""
+        return self.missing.difference(self._furthest, self._contact.finished)
+
+    def open_queue(self, timeout: int, asked: Sequence[int]) -> None:
         self.missing = set() if self._queue else {_ANYONE}
-        self.queue_timeout, self.overtaken = timeout, False
+        self.queue_timeout, self.asked, self.overtaken = timeout, asked, False
 
     def empty_queue(self) -> list[Received]:
         queue, self._queue = self._queue, []
@@ -201,7 +208,7 @@ class Mailbox:
 
     def _check_overtaken(self) -> None:
         """A neighbour's later message shows that the awaited one is lost, or at least late."""
-        self.overtaken = not self.missing.difference(self._furthest, self._contact.finished)
+        self.overtaken = not self.unheard
 
     def _jump(self, round_number: int) -> None:
         self.round, self.jumped = round_number, True

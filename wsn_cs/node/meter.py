@@ -1,11 +1,12 @@
 """All that one node is charged: bytes sent, storage, arithmetic and energy. It survives reboots."""
 
-import math
 from collections import defaultdict
 
+from wsn_cs.network.clock import Clock
 from wsn_cs.network.energy import EnergyMeter
 from wsn_cs.network.traffic import FrameTraffic, Sent
 from wsn_cs.node.messages import KIND_NAMES
+from wsn_cs.node.timesheet import Timesheet
 from wsn_cs.units import ticks
 
 _NO_LIMIT = 2**61
@@ -32,6 +33,8 @@ class Meter:
         # None if energy is not modelled.
         self.energy = energy
         self.battery = battery
+        self.timesheet = Timesheet()
+        self._computing_until = 0
         self._mailbox_bytes = _NO_LIMIT if mailbox_bytes is None else mailbox_bytes
 
     def kind_name(self, kind: int) -> str:
@@ -50,16 +53,32 @@ class Meter:
             self.mailbox_peak = max(self.mailbox_peak, size)
         return fits
 
-    def compute(self) -> int:
-        """Charge the arithmetic done so far. Returns the ticks that it takes."""
-        assert self.energy
-        assert self.flops
-        duration, self.operations = ticks(self.operations / self.flops), 0
-        self.energy.compute += duration
-        return duration
-
     def joules(self, now: int) -> dict[str, float]:
-        """By state. A battery gives no more than it holds, though its last message is cut short."""
-        used = self.energy.joules(now) if self.energy else {}
-        total, battery = sum(used.values()), self.battery or math.inf
-        return used if total <= battery else {k: v * battery / total for k, v in used.items()}
+        """By state; empty if energy is not modelled."""
+        return self.energy.joules(now) if self.energy else {}
+
+    def switch(self, now: int, powered: bool, running: bool) -> None:
+        """Arithmetic that was under way ends here, and only what has been done is charged."""
+        self._computing_until, self.operations = now, 0
+        self.timesheet.set_running(now, running)
+        if self.energy:
+            self.energy.switch(now, powered, running)
+
+    def compute(self, clock: Clock) -> int:
+        """Start on the arithmetic counted so far. Returns the ticks until it is done."""
+        now = clock.now
+        if self.operations and self.flops:
+            duration, self.operations = ticks(self.operations / self.flops), 0
+            self._computing_until = max(self._computing_until, now) + duration
+            self._set_computing(now, True)
+            clock.later(self._computing_until - now, self._end_computing, clock)
+        return max(0, self._computing_until - now)
+
+    def _end_computing(self, clock: Clock) -> None:
+        if (now := clock.now) >= self._computing_until:
+            self._set_computing(now, False)
+
+    def _set_computing(self, now: int, computing: bool) -> None:
+        self.timesheet.set_computing(now, computing)
+        if self.energy:
+            self.energy.processor.set(now, computing)

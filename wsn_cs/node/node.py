@@ -25,8 +25,9 @@ from wsn_cs.node.messages import (
 )
 from wsn_cs.node.meter import Meter
 from wsn_cs.node.rejoining import Contact
-from wsn_cs.node.rows import Rows
+from wsn_cs.node.rows import OPERATIONS_TO_DRAW, Rows
 from wsn_cs.node.setup import UNDECLARED, Exchange, NodeSetup, Peers, Route
+from wsn_cs.node.waits import Waits
 from wsn_cs.types import Indices, Matrix, Vector
 from wsn_cs.units import TICKS_PER_SECOND, ticks
 
@@ -55,6 +56,11 @@ class Port(Protocol):
     def transmit(self, message: Message, targets: Peers) -> bool:
         """Returns whether the radio will be busy for a while."""
 
+    def transmit_after(self, delay: int, message: Message, targets: Peers) -> bool: ...
+
+    def compute(self) -> int:
+        """Returns the ticks that the arithmetic counted so far will take."""
+
     def begin_round(self, round_number: int) -> int | None:
         """Returns the ticks that the node must pause for, if any."""
 
@@ -78,6 +84,7 @@ class Node:
         rng: np.random.Generator,
         mailbox: Mailbox,
         contact: Contact,
+        waits: Waits,
         meter: Meter,
         port: Port,
     ) -> None:
@@ -86,6 +93,8 @@ class Node:
         self.settings: Mapping[str, Any] = setup.settings
         self.neighbours: tuple[int, ...] = setup.wiring.sources
         self.rng = rng
+        # In which it holds its rows, and gets its neighbours' vectors.
+        self.dtype: np.dtype[Any] = rows.matrix.dtype
         # From 1. It jumps when the node catches up with its neighbours.
         self.round: int = mailbox.round
         # It has just met neighbours after being away, and should take over their estimates.
@@ -96,12 +105,14 @@ class Node:
         self._rows = rows
         self._mailbox = mailbox
         self._contact = contact
+        self._waits = waits
         self._meter = meter
         self._port = port
+        self._transmit = self._transmit_as_planned if setup.timing.learning else port.transmit
         self._out_of_rounds = False
         self._estimate = np.zeros(setup.n)
         self._shape = (setup.n,)
-        self._waits = 0
+        self._waits_in_round = 0
         # The neighbours that had said goodbye when the round began, and are sent no more.
         self._gone: frozenset[int] = frozenset()
         self._value_bytes = np.dtype(setup.dtype).itemsize
@@ -115,7 +126,9 @@ class Node:
 
     @property
     def rows(self) -> Matrix:
-        """Θ_k, read-only."""
+        """Θ_k, read-only. Seeded rows are not stored, so each use is charged for drawing them."""
+        if self._rows.draw:
+            self.spend(OPERATIONS_TO_DRAW * self._rows.matrix.size)
         return self._rows.matrix
 
     @property
@@ -165,14 +178,19 @@ class Node:
 
     @property
     def timeout(self) -> float:
-        """`links.timeout`, in seconds."""
+        """The longest that it waits for a neighbour, in seconds."""
         return self._setup.timing.timeout / TICKS_PER_SECOND
 
+    def answer_due(self, neighbour: int) -> float:
+        """Seconds until an answer to what it last sent this neighbour is overdue; 0 once it is."""
+        return max(0, self._waits.answer_due(neighbour) - self._port.now) / TICKS_PER_SECOND
+
     def seeded_row(self, number: int) -> Vector:
-        """Any row of the matrix, if `problem.seeded_rows` is set."""
+        """Any row of the matrix, if `problem.seeded_rows` is set. Drawing it is charged."""
         if self._rows.draw is None:
             raise InputError("it asks for a seeded row; set `problem.seeded_rows: true`")
-        return np.frombuffer(self._rows.draw(number).tobytes())
+        self.spend(OPERATIONS_TO_DRAW * self.n)
+        return self._rows.rounded(self._rows.draw(number))
 
     def spend(self, operations: int) -> None:
         """Count floating-point operations, which cost a mote time and energy."""
@@ -220,17 +238,17 @@ class Node:
                 raise InputError(f"it gives an estimate of shape {self._estimate.shape}, not (n,)")
         if residual is not None and not math.isfinite(residual):
             residual = None
-        self._waits = 0
+        self._waits_in_round = 0
         self._contact.round_ends()
         if self._meter.operations:
-            await _pause(self._meter.compute())
+            await _pause(self._port.compute())
         if self._port.end_round(self.round, self._estimate, residual):
             await _pause(0)
 
     async def sleep(self, seconds: float) -> None:
         """Let time pass. Messages that come meanwhile are kept."""
         self._count_wait()
-        await _pause(max(0, ticks(seconds)))
+        await _pause(self._port.compute() + max(0, ticks(seconds)))
 
     async def exchange(
         self, payload: Payload | Mapping[int, Payload], kind: str | None = None, note: bytes = b""
@@ -245,8 +263,8 @@ class Node:
         if place < self._place:
             raise self._out_of_order(kind)
         self._place, exchange = place + 1, route.exchange
-        if meter.operations:
-            await _pause(meter.compute())
+        if meter.flops and (computing := self._port.compute()):
+            await _pause(computing)
         inbox = {}
         if not mailbox.jumped:
             if exchange.replies:
@@ -255,7 +273,7 @@ class Node:
                 message, targets = self._message(route.kind, payload, exchange, note), route.targets
                 if self._gone:
                     targets = tuple(k for k in targets if k not in self._gone)
-                busy = self._port.transmit(message, targets) if targets else False
+                busy = self._transmit(message, targets)
             mailbox.open(route.kind, place, route.sources)
             if mailbox.missing or busy or contact.cut_off:
                 await _pause()
@@ -269,26 +287,39 @@ class Node:
         """Unicast to a neighbour, outside of exchanges. `control` counts it apart from the data."""
         if to not in self._setup.wiring.targets:
             raise InputError(f"it cannot `send` to {to}, which does not listen to it")
-        self._port.transmit(self._message(CONTROL if control else DATA, payload, _TO_ONE), (to,))
+        self._post(self._message(CONTROL if control else DATA, payload, _TO_ONE), (to,))
 
     def broadcast(self, payload: Payload, *, control: bool = False) -> None:
         """The same for all that listen to this node, in one transmission."""
         if targets := self._setup.wiring.targets:
-            message = self._message(CONTROL if control else DATA, payload, UNDECLARED)
-            self._port.transmit(message, targets)
+            self._post(self._message(CONTROL if control else DATA, payload, UNDECLARED), targets)
 
     async def receive(self, seconds: float | None = None) -> list[Received]:
-        """What `send` and `broadcast` have brought. If nothing, wait `seconds` or the timeout.
+        """What `send` and `broadcast` have brought. If nothing, wait for up to `seconds`.
 
-        It also waits until the node's own radio is free.
+        By default it waits until the answers to what it has sent are overdue, or else for the
+        timeout. It also waits until the node's own radio is free.
         """
         self._count_wait()
         if self._meter.operations:
-            await _pause(self._meter.compute())
-        timeout = self._setup.timing.timeout if seconds is None else max(1, ticks(seconds))
-        self._mailbox.open_queue(timeout)
+            await _pause(self._port.compute())
+        if seconds is None:
+            self._mailbox.open_queue(self._setup.timing.timeout, self._waits.awaited_answers())
+        else:
+            self._mailbox.open_queue(max(1, ticks(seconds)), ())
         await _pause()
         return self._mailbox.empty_queue()
+
+    def _transmit_as_planned(self, message: Message, targets: Peers) -> bool:
+        delay = self._waits.plan_sending(message, self._size(message), self._setup.unicast)
+        return self._port.transmit_after(delay, message, targets)
+
+    def _size(self, message: Message) -> int:
+        return self._value_bytes * len(message.values) + len(message.data) + len(message.note)
+
+    def _post(self, message: Message, targets: Peers) -> None:
+        self._waits.ask(targets)
+        self._port.transmit_after(self._port.compute(), message, targets)
 
     def _route_by_place(self, name: str | None) -> tuple[int, Route]:
         """For an exchange that names no declared one."""
@@ -319,7 +350,10 @@ class Node:
         messages = {
             k: self._message(route.kind, r, route.exchange, note) for k, r in replies.items()
         }
-        return any([self._port.transmit(message, (k,)) for k, message in messages.items()])  # noqa: C419
+        longest = max(messages.values(), key=self._size, default=Message(route.kind, 0, NO_VALUES))
+        delay = self._waits.plan_sending(longest, self._size(longest), one_by_one=True)
+        busy = [self._port.transmit_after(delay, message, (k,)) for k, message in messages.items()]
+        return any(busy)
 
     def _message(self, kind: int, payload: Any, exchange: Exchange, note: bytes = b"") -> Message:
         if type(payload) is ndarray and payload.strides == (8,) and payload.dtype is _FLOAT:
@@ -342,14 +376,16 @@ class Node:
 
     def _count_wait(self) -> None:
         """Such an algorithm may never end, so its user is told at once."""
-        self._waits += 1
-        if self._waits == _MANY_WAITS:
+        self._waits_in_round += 1
+        if self._waits_in_round == _MANY_WAITS:
             self.warn(_NO_ROUND_ENDED)
             warnings.warn(f"'{self._setup.algorithm}': {_NO_ROUND_ENDED}", stacklevel=3)
 
 
 async def wind_up(node: Node) -> bool:
     """For when its algorithm has returned. True if that converged, and False if rounds ran out."""
+    if computing := node._port.compute():
+        await _pause(computing)
     if node._out_of_rounds:
         return False
     wiring = node._setup.wiring

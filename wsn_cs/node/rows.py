@@ -9,16 +9,15 @@ import numpy as np
 from wsn_cs.types import Indices, Matrix, Vector
 
 OPERATIONS_TO_DRAW = 10  # for each entry of a seeded row
-VALUE_BYTES = 8  # nodes compute in float64, whatever goes on the wire
 
 
-def row_bytes(n: int, seeded: bool) -> int:
+def row_bytes(n: int, seeded: bool, value_bytes: int) -> int:
     """What a row and its measurement take to store."""
-    return VALUE_BYTES * (1 if seeded else n + 1)
+    return value_bytes * (1 if seeded else n + 1)
 
 
 class Rows:
-    """Θ_k and y_k, read-only."""
+    """Θ_k and y_k, read-only, in the node's precision."""
 
     def __init__(
         self,
@@ -26,8 +25,10 @@ class Rows:
         measurements: Vector,
         numbers: Indices,
         draw: Callable[[int], Vector] | None = None,
+        precision: str = "float64",
     ) -> None:
-        self.matrix = _detached(np.ascontiguousarray(matrix, float))
+        with np.errstate(over="ignore"):
+            self.matrix = _detached(np.ascontiguousarray(matrix, precision))
         self.set_measurements(measurements)
         # Each row's number in the whole matrix.
         self.numbers = numbers
@@ -36,7 +37,12 @@ class Rows:
 
     def set_measurements(self, measurements: Vector) -> None:
         """A faulty sensor changes them under the node."""
-        self.measurements: Vector = np.frombuffer(np.asarray(measurements, float).tobytes())
+        self.measurements: Vector = self.rounded(measurements)
+
+    def rounded(self, values: Vector) -> Vector:
+        """A read-only copy in the node's precision."""
+        with np.errstate(over="ignore"):
+            return np.frombuffer(np.asarray(values, self.matrix.dtype).tobytes(), self.matrix.dtype)
 
     def __len__(self) -> int:
         return len(self.measurements)
@@ -49,4 +55,4 @@ def _detached(block: Matrix) -> Matrix:
     """
     memory = (ctypes.c_char * block.nbytes).from_address(block.ctypes.data)
     weakref.finalize(memory, id, block).atexit = False  # holds `block` as long as `memory` lives
-    return np.frombuffer(memoryview(memory).toreadonly()).reshape(block.shape)
+    return np.frombuffer(memoryview(memory).toreadonly(), block.dtype).reshape(block.shape)

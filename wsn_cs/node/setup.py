@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 from wsn_cs.node.messages import CONTROL, DATA, ESTIMATE, GOODBYE, UPDATE, Message
 from wsn_cs.types import NodeId
@@ -79,18 +79,38 @@ class Wiring:
 
 
 @dataclass(frozen=True)
+class Learning:
+    """What a node that works out its own waits starts from. Times are in ticks."""
+
+    # What it may take to get one frame to a neighbour, with others sending too.
+    hop: int
+    # What a full frame takes on a free channel, and what is allowed beyond a message's frames.
+    frame_time: int
+    allowance: int
+    # The most that any node computes in a round.
+    longest_work: int
+    # The most transmissions that any node expects to need, to send each neighbour its own copy.
+    fan_out: float
+    # The links lose messages even without a fault.
+    expects_loss: bool
+    # Over how many times its own length a message of an exchange is spread at random.
+    spread: float = 0.0
+
+
+@dataclass(frozen=True)
 class Timing:
     """How long a node waits, in ticks."""
 
     # The slowest exchange in which nothing is lost.
     exchange: int
+    # The longest wait.
     timeout: int
     # How long a message may still come after a later one from the same neighbour.
     grace: int
     # The length of an exchange for a node that has never heard anyone.
     idle_pace: int
-    # How long a sender waits for requests to repair a broadcast.
-    repair_window: int
+    # None if the timeout is fixed.
+    learning: Learning | None = None
 
 
 @dataclass(frozen=True)
@@ -110,3 +130,6 @@ class NodeSetup:
     message_bytes: int
     mailbox_bytes: int | None
     settings: dict[str, Any]
+    precision: Literal["float64", "float32"] = "float64"
+    # How long it computes in a round, against the node that computes longest.
+    work_share: float = 1.0

@@ -14,13 +14,14 @@ from numpy.typing import NDArray
 from zlib_ng.zlib_ng import crc32
 
 from wsn_cs.kernels import squared_norm, unchecked
-from wsn_cs.node.messages import CONTROL, MOST_EXCHANGES, NO_VALUES, PAIR, Message
+from wsn_cs.node.messages import CONTROL, MOST_EXCHANGES, PAIR, Message
 from wsn_cs.types import Mask, Vector
 
 VERSION = 1
 _DTYPES: dict[str, np.dtype[Any]] = {
     f"float{8 * size}": np.dtype(f"<f{size}") for size in (8, 4, 2)
 }
+_FLOAT64 = _DTYPES["float64"]
 _BYTES = np.dtype(np.uint8)
 _BY_CODE = (*_DTYPES.values(), _BYTES)
 _BYTES_CODE = 3 << 2
@@ -63,10 +64,11 @@ class Reassembly(NamedTuple):
 
 
 class Codec:
-    """Encodes values in one dtype, and decodes any."""
+    """Encodes values in one dtype, and decodes any to the precision in which nodes compute."""
 
-    def __init__(self, dtype: str) -> None:
+    def __init__(self, dtype: str, precision: str = "float64") -> None:
         self._dtype = _DTYPES[dtype]
+        self._precision = _DTYPES[precision]
         self._code = _BY_CODE.index(self._dtype) << 2
         self._pack = Packer().pack
         self._start = lru_cache(maxsize=64)(partial(_start, self._pack))
@@ -99,7 +101,12 @@ class Codec:
             version, head, round_number, values, note, _ = unpackb(packet)
         except (ValueError, TypeError) as error:
             raise WireError("not a message") from error
-        return _checked_message(version, head, round_number, values, note)
+        return self._checked(version, head, round_number, values, note)
+
+    def decode_intact(self, packet: bytes) -> Message:
+        """Decode what `encode` has just made, so that only its values can be wrong."""
+        _, head, round_number, values, note, _ = unpackb(packet)
+        return self._message(head, round_number, values, note)
 
     def split(self, message: Message, limit: int) -> list[bytes]:
         """Chunks of at most `limit` bytes, each a msgpack array that says where its values belong.
@@ -134,13 +141,40 @@ class Codec:
             values = b"".join(pieces)
         except (ValueError, TypeError, LookupError) as error:
             raise WireError("not the chunks of a message") from error
-        message = _checked_message(version, head, round_number, values, note)
+        message = self._checked(version, head, round_number, values, note)
         size = _BY_CODE[head >> 2 & 3].itemsize
         return Reassembly(message, [len(piece) // size for piece in pieces])
 
     def _narrowed(self, values: Vector) -> NDArray[Any]:
         with np.errstate(over="ignore"):  # the receiver refuses what overflowed
             return values.astype(self._dtype)
+
+    def _checked(
+        self, version: int, head: int, round_number: int, raw: bytes, note: bytes
+    ) -> Message:
+        if version != VERSION:
+            raise WireError(f"wire version {version!r} is not {VERSION}")
+        types = tuple(map(type, (head, round_number, raw, note)))
+        if types != (int, int, bytes, bytes) or head >> 4 not in _KINDS:
+            raise WireError("malformed fields")
+        if len(raw) % _BY_CODE[head >> 2 & 3].itemsize:
+            raise WireError("malformed fields")
+        return self._message(head, round_number, raw, note)
+
+    def _message(self, head: int, round_number: int, raw: bytes, note: bytes) -> Message:
+        if (code := head & _BYTES_CODE) == _BYTES_CODE:
+            return Message(
+                head >> 4, round_number, frombuffer(b"", self._precision), head & 3, note, raw
+            )
+        if code or self._precision is not _FLOAT64:
+            with np.errstate(over="ignore"):
+                values = frombuffer(raw, _BY_CODE[code >> 2]).astype(self._precision)
+            values.flags.writeable, surely_finite = False, False
+        else:
+            surely_finite = math.isfinite(_squared_norm(values := frombuffer(raw)))
+        if not (surely_finite or np.isfinite(values).all()):
+            raise NotFiniteError("values are not finite")
+        return Message(head >> 4, round_number, values, head & 3, note)
 
 
 def _start(
@@ -150,35 +184,3 @@ def _start(
     prefix = struct.pack(*next(form for form in _BIN_FORMS if size < form[0])[1:], size)
     start = _ARRAY_OF_SIX + pack((VERSION, head, round_number))[1:] + prefix
     return start, crc32(start)
-
-
-def decode_intact(packet: bytes) -> Message:
-    """Decode what `encode` has just made, so that only its values can be wrong."""
-    _, head, round_number, values, note, _ = unpackb(packet)
-    return _message(head, round_number, values, note)
-
-
-def _checked_message(
-    version: int, head: int, round_number: int, raw: bytes, note: bytes
-) -> Message:
-    if version != VERSION:
-        raise WireError(f"wire version {version!r} is not {VERSION}")
-    types = tuple(map(type, (head, round_number, raw, note)))
-    if types != (int, int, bytes, bytes) or head >> 4 not in _KINDS:
-        raise WireError("malformed fields")
-    if len(raw) % _BY_CODE[head >> 2 & 3].itemsize:
-        raise WireError("malformed fields")
-    return _message(head, round_number, raw, note)
-
-
-def _message(head: int, round_number: int, raw: bytes, note: bytes) -> Message:
-    if not (code := head & _BYTES_CODE):
-        values = frombuffer(raw)
-    elif code == _BYTES_CODE:
-        return Message(head >> 4, round_number, NO_VALUES, head & 3, note, raw)
-    else:
-        values = frombuffer(raw, _BY_CODE[code >> 2]).astype(float)
-        values.flags.writeable = False
-    if not math.isfinite(_squared_norm(values)) and not np.isfinite(values).all():
-        raise NotFiniteError("values are not finite")
-    return Message(head >> 4, round_number, values, head & 3, note)

@@ -66,6 +66,7 @@ def deployment_of(layout: Layout) -> Deployment:
         may_stop=scenario.stop.rule != "none",
         wait=scenario.stop.wait,
         mean_square=float(np.mean(problem.measurements**2)),
+        value_bytes=np.dtype(scenario.node.precision).itemsize,
         rows=layout.blocks,
         scenario=scenario,
     )

@@ -40,11 +40,17 @@ def how_to_fit(given: Commissioning, needs: Sequence[Needs], budgets: Sequence[B
     return f"It fits with `problem.n` up to {as_is:,}{changed_too}"
 
 
+def _in_float32(trial: Deployment) -> Deployment:
+    dtype = "float32" if trial.dtype == "float64" else trial.dtype
+    return replace(trial, value_bytes=4, dtype=dtype)
+
+
 def _changes(given: Commissioning) -> dict[str, Callable[[Deployment], Deployment]]:
     scenario = given.deployment.scenario
     changes: dict[str, Callable[[Deployment], Deployment]] = {}
     if not isinstance(scenario.problem, FilesProblem):
         changes["`problem.seeded_rows: true`"] = lambda trial: replace(trial, seeded_rows=True)
+    changes["`node.precision: float32`"] = _in_float32
     if any(exchange.values for exchange in given.roles[0].exchanges):
         algorithm = scenario.algorithm.model_copy(update={"share_data": False})
         local = scenario.model_copy(update={"algorithm": algorithm})

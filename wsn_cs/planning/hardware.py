@@ -4,13 +4,15 @@ from dataclasses import dataclass
 
 from wsn_cs.errors import SettingError, blaming
 from wsn_cs.network.links import LinkModel
+from wsn_cs.network.mac import find_mac
 from wsn_cs.network.motes import PROFILES, Mote, mote_from
 from wsn_cs.network.topology import Edge, Topology
 from wsn_cs.planning.storage import Budget
+from wsn_cs.readers.site import LinkTrace
 from wsn_cs.registry import ENGINES
 from wsn_cs.scenario.hardware import FrameRadio, Links, NodeHardware
 from wsn_cs.scenario.model import Scenario
-from wsn_cs.units import ticks
+from wsn_cs.units import COULOMBS, parse_quantity, ticks
 
 MOTE_BITRATE = 250e3
 
@@ -41,16 +43,22 @@ def node_hardware(scenario: Scenario, topology: Topology) -> list[Hardware]:
         raise SettingError((what,), f"{reason}; use `engine: simpy`")
     hardware = []
     for spec in specs:
-        mote = mote_from(spec.mote) if spec.mote else None
+        mote = mote_from(spec.mote, common.precision) if spec.mote else None
         currents = mote or (PROFILES["telosb"] if modelled else None)
         budget = Budget(spec.storage, spec.mailbox, mote)
-        hardware.append(Hardware(budget, currents if emulated else None, spec.battery))
+        battery = spec.battery
+        if isinstance(battery, str):
+            battery = parse_quantity(battery, COULOMBS) * (mote or PROFILES["telosb"]).voltage
+        hardware.append(Hardware(budget, currents if emulated else None, battery))
     return hardware
 
 
 def link_models(scenario: Scenario, links: Links, topology: Topology) -> dict[Edge, LinkModel]:
     radio = scenario.radio
     if isinstance(radio, FrameRadio):
+        if radio.capture and not find_mac(radio.mac).collisions:
+            reason = f"frames do not collide under {radio.mac}; remove this, or use `mac: csma`"
+            raise SettingError(("radio", "capture"), reason)
         rates = {links.bitrate, *(override.bitrate for override in links.overrides)}
         if rates - {None, MOTE_BITRATE}:
             raise SettingError(
@@ -62,9 +70,12 @@ def link_models(scenario: Scenario, links: Links, topology: Topology) -> dict[Ed
             for edge in topology.between(override.link, override.one_way):
                 special[edge] = special.get(edge, links).model_copy(update=_given(override))
     spared = 1 - radio.frame_loss if isinstance(radio, FrameRadio) else 1.0
+    hops = isinstance(radio, FrameRadio) and find_mac(radio.mac).hops
     models = {}
     for edge, pdr in topology.links.items():
         spec, trace = special.get(edge, links), topology.traces.get(edge)
+        if channels := topology.channels.get(edge, {}) if hops else {}:
+            trace = trace or LinkTrace.constant(pdr)
         delivery = spared if trace else spared * pdr
         models[edge] = LinkModel(
             ticks(spec.latency),
@@ -74,6 +85,7 @@ def link_models(scenario: Scenario, links: Links, topology: Topology) -> dict[Ed
             delivery,
             spec.burst,
             trace,
+            channels,
         )
     return models
 

@@ -10,6 +10,7 @@ from wsn_cs.node.rows import Rows
 from wsn_cs.planning.hardware import MOTE_BITRATE, Hardware, link_models, node_hardware
 from wsn_cs.planning.partition import block_of, partition_rows
 from wsn_cs.registry import DIFFUSION
+from wsn_cs.scenario.hardware import Wire
 from wsn_cs.scenario.model import Scenario
 from wsn_cs.scenario.problem import FilesProblem, SignalProblem
 from wsn_cs.sensing.generated import signal_problem, synthetic_problem
@@ -39,9 +40,10 @@ class Layout:
 
     def rows_of(self, node: int) -> Rows:
         """A row depends only on the seed and its number, so the matrix serves as a shared cache."""
-        numbers, draw = self.rows[node], self.problem.matrix.__getitem__
+        numbers = self.rows[node]
+        draw = self.problem.matrix.__getitem__ if self.seeded_rows else None
         readings = self.problem.measurements[numbers]
-        return Rows(self.blocks[node], readings, numbers, draw if self.seeded_rows else None)
+        return Rows(self.blocks[node], readings, numbers, draw, self.scenario.node.precision)
 
 
 def lay_out(scenario: Scenario, arrays: Arrays | None = None) -> Layout:
@@ -64,8 +66,11 @@ def lay_out(scenario: Scenario, arrays: Arrays | None = None) -> Layout:
     tuned, diffusion = scenario.algorithm.step == "auto", scenario.algorithm.name in DIFFUSION
     problem = precondition(problem, spec, rows, tuned, diffusion)
     spec = spec.model_copy(update={"precondition": problem.preconditioning is not None})
+    resolved: dict[str, object] = {"network": network, "links": links, "problem": spec}
+    if scenario.wire.dtype == "float64":
+        resolved["wire"] = Wire(dtype=scenario.node.precision)
     return Layout(
-        scenario.model_copy(update={"network": network, "links": links, "problem": spec}),
+        scenario.model_copy(update=resolved),
         problem,
         topology,
         hardware,

@@ -53,7 +53,9 @@ def _measure(message: Message, form: Format) -> MessageSize:
     return MessageSize(codec.payload(message), sum(map(len, packets)), len(packets))
 
 
-def round_cost(wirings: Sequence[Wiring], form: Format, unicast: bool) -> dict[str, Sent]:
+def round_cost(
+    wirings: Sequence[Wiring], form: Format, unicast: bool, ack_bytes: int
+) -> dict[str, Sent]:
     """The whole network's traffic in one round, by exchange. Empty if it depends on the data."""
     costs = {}
     for place, route in enumerate(wirings[0].routes):
@@ -62,7 +64,7 @@ def round_cost(wirings: Sequence[Wiring], form: Format, unicast: bool) -> dict[s
         size = largest_message(form, route.kind, route.exchange)
         count = sum(wiring.routes[place].transmissions(unicast) for wiring in wirings)
         acknowledged = unicast or route.exchange.replies
-        per_frame = frames.OVERHEAD + acknowledged * frames.ACK_BYTES if form.framed else 0
+        per_frame = frames.OVERHEAD + acknowledged * ack_bytes if form.framed else 0
         layers = (size.payload, size.encoded, size.encoded + size.chunks * per_frame)
         costs[route.exchange.kind] = Sent(count, *(count * layer for layer in layers))
     return costs

@@ -8,11 +8,13 @@ from wsn_cs.network.traffic import Sent, add_up
 from wsn_cs.planning.fitting import how_to_fit
 from wsn_cs.planning.plan import Plan
 from wsn_cs.planning.storage import Budget
+from wsn_cs.units import TICKS_PER_SECOND
 
 
 def overview(plan: Plan) -> dict[str, Any]:
     scenario, topology, problem = plan.scenario, plan.layout.topology, plan.layout.problem
-    costs, slots = plan.round_cost(), plan.schedule and plan.schedule.slots
+    costs, schedule = plan.round_cost(), plan.schedule
+    slots = schedule.frame_period // schedule.slot_length if schedule and schedule.slots else None
     total = add_up(Sent, costs.values())
     layers = {"payload": total.payload, "encoded": total.encoded, "air": total.air}
     largest = max(range(topology.size), key=lambda node: plan.needs[node].total)
@@ -28,10 +30,11 @@ def overview(plan: Plan) -> dict[str, Any]:
         "n": problem.n,
         "m": problem.m,
         "step": plan.largest_step,
-        "timeout_s": scenario.links.timeout,
-        "tdma_slots": max(slots) + 1 if slots else None,
+        "timeout_s": plan.timing.timeout / TICKS_PER_SECOND,
+        "timeout_is_learnt": scenario.links.timeout == "auto",
+        "tdma_slots": slots,
         "storage_bytes": {"node": topology.ids[largest], "total": needs.total, **asdict(needs)},
-        "whole_matrix_bytes": problem.matrix.nbytes,
+        "whole_matrix_bytes": plan.whole_matrix_bytes,
         "messages_per_round": total.messages if costs else None,
         "bytes_per_round": layers if costs else None,
         "largest_message_bytes": max(size.encoded for size in plan.commissioning.sizes),

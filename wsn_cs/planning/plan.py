@@ -15,7 +15,7 @@ from wsn_cs.planning.fitting import how_to_fit
 from wsn_cs.planning.layout import Layout, lay_out
 from wsn_cs.planning.messages import Format, round_cost
 from wsn_cs.planning.storage import Needs, storage_needs
-from wsn_cs.planning.timing import plan_timing
+from wsn_cs.planning.timing import plan_timing, work_seconds
 from wsn_cs.readers.limits import require_memory
 from wsn_cs.scenario.model import Scenario
 from wsn_cs.sensing.given import Arrays
@@ -27,7 +27,7 @@ _VECTORS_PER_NODE = 6  # that the emulator itself holds: estimates, and messages
 
 @dataclass(frozen=True)
 class Plan:
-    # With every `auto` resolved: running it repeats the run.
+    # With every `auto` resolved, but for a timeout that nodes learn: running it repeats the run.
     scenario: Scenario
     layout: Layout
     commissioning: Commissioning
@@ -62,7 +62,13 @@ class Plan:
 
     def round_cost(self) -> dict[str, Sent]:
         form = Format.of(self.commissioning.deployment)
-        return round_cost(self.wirings, form, self.scenario.links.delivery == "unicast")
+        radio, unicast = self.scenario.radio, self.scenario.links.delivery == "unicast"
+        ack_bytes = 0 if radio.kind == "ideal" else find_mac(radio.mac).ack_bytes
+        return round_cost(self.wirings, form, unicast, ack_bytes)
+
+    @property
+    def whole_matrix_bytes(self) -> int:
+        return self.layout.problem.matrix.size * self.commissioning.deployment.value_bytes
 
     def mailbox_bytes(self, node: int) -> int | None:
         room = self.layout.hardware[node].budget.mailbox_capacity(self.needs[node])
@@ -85,7 +91,15 @@ class Plan:
             message_bytes=int(role.message_bytes),
             mailbox_bytes=self.mailbox_bytes(node),
             settings=json.loads(json.dumps(dict(role.settings))),  # a copy, as from a bundle
+            precision=scenario.node.precision,
+            work_share=self._work_shares[node],
         )
+
+    @cached_property
+    def _work_shares(self) -> list[float]:
+        seconds = work_seconds(self.layout, self.commissioning)
+        longest = max(seconds)
+        return [own / longest if longest else 1.0 for own in seconds]
 
 
 def make_plan(scenario: Scenario, arrays: Arrays | None = None, vet_step: bool = True) -> Plan:
@@ -103,13 +117,14 @@ def _plan(layout: Layout, vet_step: bool) -> Plan:
     given = commission(layout, vet_step)
     needs = storage_needs(given.deployment, given.roles, given.wirings, range(topology.size))
     tight = _check_storage(layout, given, needs)
-    radio = scenario.radio
-    schedule = None if radio.kind == "ideal" else find_mac(radio.mac).schedule(topology)
+    radio, schedule = scenario.radio, None
+    if radio.kind != "ideal":
+        used = [(node, k) for node, wiring in enumerate(given.wirings) for k in wiring.targets]
+        schedule = find_mac(radio.mac).schedule(topology, used)
     batteries = any(node.battery for node in layout.hardware)
-    poor_links = any(share < 1 for share in given.deployment.links.values())
-    lossy = bool(faults or tight or schedule or batteries or poor_links)
-    timing = plan_timing(layout, given, schedule, lossy)
-    links = scenario.links.model_copy(update={"timeout": timing.timeout / TICKS_PER_SECOND})
+    timing = plan_timing(layout, given, schedule, bool(faults or tight or batteries))
+    timeout = "auto" if timing.learning else timing.timeout / TICKS_PER_SECOND
+    links = scenario.links.model_copy(update={"timeout": timeout})
     resolved = {"links": links, "faults": [fault.spec for fault in faults]}
     warnings = [*layout.problem.warnings, *topology.warnings, *given.warnings, *tight]
     if target:

@@ -7,7 +7,7 @@ from functools import cache, partial
 
 from wsn_cs.algorithms.interface import Deployment, Role
 from wsn_cs.network.motes import Mote
-from wsn_cs.node.rows import VALUE_BYTES, row_bytes
+from wsn_cs.node.rows import row_bytes
 from wsn_cs.node.setup import UNDECLARED, Wiring
 from wsn_cs.planning.messages import Format, largest_message
 from wsn_cs.units import show_bytes
@@ -88,13 +88,13 @@ def storage_needs(
         outgoing = incoming = 0
         for route in (route for route in wiring.routes if route.exchange.kind in exchanges):
             size_for = partial(size, route.kind, route.exchange.kind)
-            peers = len(route.targets if wiring.declared else route.sources)
+            peers = len(route.targets)
             held = peers if route.exchange.replies else min(peers, 1)
             outgoing = max(outgoing, held * size_for(role.message_bytes))
             incoming = max(incoming, sum(size_for(roles[k].message_bytes) for k in route.sources))
-        seeded_row = VALUE_BYTES * n * (seeded and role.has_estimate)
+        seeded_row = deployment.value_bytes * n * (seeded and role.has_estimate)
         return Needs(
-            rows=rows * row_bytes(n, seeded) + int(role.collected_bytes),
+            rows=rows * row_bytes(n, seeded, deployment.value_bytes) + int(role.collected_bytes),
             estimates=int(role.working_bytes),
             buffers=outgoing + int(seeded_row if role.buffer_bytes is None else role.buffer_bytes),
             mailbox=incoming,

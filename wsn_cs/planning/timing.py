@@ -1,10 +1,11 @@
-"""How long a node should wait for its neighbours."""
+"""What commissioning tells a node about waiting. node/waits.py has what it learns as it runs."""
 
 import math
+from dataclasses import replace
 
-from wsn_cs.network import frames
+from wsn_cs.network import frames, repair
 from wsn_cs.network.mac import Schedule
-from wsn_cs.node.setup import Timing
+from wsn_cs.node.setup import Learning, Timing
 from wsn_cs.planning.commissioning import Commissioning
 from wsn_cs.planning.layout import Layout
 from wsn_cs.registry import ENGINES
@@ -15,6 +16,7 @@ _EXCHANGES_PER_TIMEOUT = 4
 _SHORTEST_TIMEOUT = ticks(1e-3)
 _FRAMES_WITH_RETRIES = 1.5  # for each frame of a message
 _IDLE_PACE = 0.75  # of the timeout, where messages can be lost
+_VARYING_TRIES = 2  # times the expected tries of a unicast, that are allowed for
 # On a real clock the emulator's own work takes time too: so much for each node, counting some more
 # for its own upkeep, and as much again for every so many entries of the signal.
 _REAL_TIME_PER_NODE, _UPKEEP_NODES, _ENTRIES_PER_UNIT = ticks(0.4e-3), 10, 2000
@@ -22,48 +24,81 @@ _REAL_TIME_IF_NOTHING_IS_LOST = ticks(30.0)
 
 
 def plan_timing(
-    layout: Layout, given: Commissioning, schedule: Schedule | None, lossy: bool
+    layout: Layout, given: Commissioning, schedule: Schedule | None, mishaps: bool
 ) -> Timing:
+    """`mishaps`: a fault, a battery or a tight mailbox may lose messages, even if no link does."""
     scenario, models = layout.scenario, layout.links.values()
-    unicast = scenario.links.delivery == "unicast"
-    # For each route of each node: how often it sends, and what.
-    loads = [
-        (route.transmissions(unicast), size)
-        for wiring in given.wirings
-        for route, size in zip(wiring.routes, given.sizes, strict=True)
-    ]
-    if schedule and isinstance(scenario.radio, FrameRadio):
-        most_frames = max(count * size.chunks for count, size in loads)
-        sending, window = _frame_times(scenario.radio, schedule, given, most_frames)
-    else:
-        rate = min((model.bitrate for model in models if model.bitrate), default=math.inf)
-        sending, window = ticks(8 * max(count * size.encoded for count, size in loads) / rate), 0
+    deployment = given.deployment
+    collisions = deployment.collisions and sum(bool(w.targets) for w in given.wirings) > 1
+    expects_loss = collisions or any(share < 1 for share in deployment.links.values())
+    lossy = mishaps or expects_loss
     flight = max((model.latency + model.jitter for model in models), default=0)
-    slowest = min((node.flops for node in layout.hardware if node.flops), default=math.inf)
-    exchange = flight + sending + ticks(max(role.operations for role in given.roles) / slowest)
+    computing = ticks(max(work_seconds(layout, given)))
+    sending = _longest_sending(layout, given, schedule)
+    exchange = flight + sending + computing
     timeout = max(_EXCHANGES_PER_TIMEOUT * exchange, _SHORTEST_TIMEOUT)
-    grace = max((model.jitter for model in models), default=0)
+    grace, slack = max((model.jitter for model in models), default=0), 0
     if cost := ENGINES[scenario.engine].real_time_cost:
         work = (layout.topology.size + _UPKEEP_NODES) * (1 + layout.problem.n // _ENTRIES_PER_UNIT)
         slack = _REAL_TIME_PER_NODE * work * cost
         timeout += slack if lossy else _REAL_TIME_IF_NOTHING_IS_LOST
-        grace += slack
     if scenario.links.timeout != "auto":
         timeout = max(1, ticks(scenario.links.timeout))
     idle_pace = int(timeout * _IDLE_PACE) if lossy else min(exchange, timeout)
-    return Timing(exchange, timeout, grace, max(1, idle_pace), window)
+    timing = Timing(exchange, timeout, grace + slack, max(1, idle_pace))
+    # If messages take no time to send, an exchange has one length, and there is nothing to learn.
+    emulated = ENGINES[scenario.engine].models_hardware
+    if scenario.links.timeout != "auto" or not (lossy and sending and emulated):
+        return timing
+    if schedule:
+        period, frame_time, spread = schedule.frame_period, schedule.free_period, schedule.spread
+        allowance = flight + schedule.slot_length
+    else:
+        period = frame_time = ticks(8 * frames.MAX_PAYLOAD / _slowest_rate(layout))
+        spread, allowance = 0.0, flight
+    hop, allowance = (max(time, _SHORTEST_TIMEOUT) + slack for time in (flight + period, allowance))
+    fan_out = _fan_out(layout, given)
+    learning = Learning(hop, frame_time, allowance, computing, fan_out, expects_loss, spread)
+    return replace(timing, idle_pace=hop + computing, learning=learning)
 
 
-def _frame_times(
-    radio: FrameRadio, schedule: Schedule, given: Commissioning, most_frames: int
-) -> tuple[int, int]:
-    """The longest that sending takes in an exchange, and the wait for repair requests."""
-    degree = max(len(wiring.sources) for wiring in given.wirings)
-    request = len(frames.request_sizes(max(size.chunks for size in given.sizes)))
-    window = schedule.frame_period * (request * degree + radio.retries + 1)
-    repaired = any(
-        size.chunks > 1 and not (radio.partial and route.exchange.partial)
-        for route, size in zip(given.wirings[0].routes, given.sizes, strict=True)
+def _slowest_rate(layout: Layout) -> float:
+    return min((m.bitrate for m in layout.links.values() if m.bitrate), default=math.inf)
+
+
+def _fan_out(layout: Layout, given: Commissioning) -> float:
+    """A unicast frame is tried until both it and its acknowledgement have arrived."""
+    radio, links = layout.scenario.radio, given.deployment.links
+    most_tries, margin = (1 + radio.retries, _VARYING_TRIES) if radio.kind != "ideal" else (1, 1)
+
+    def tries(sender: int, receiver: int) -> float:
+        failure = 1 - links[sender, receiver] * links.get((receiver, sender), 0.0)
+        return sum(failure**earlier for earlier in range(most_tries))
+
+    by_node = (sum(tries(k, to) for to in wiring.targets) for k, wiring in enumerate(given.wirings))
+    return margin * max(by_node)
+
+
+def work_seconds(layout: Layout, given: Commissioning) -> list[float]:
+    """The most that each node computes in a round."""
+    speeds = (node.flops or math.inf for node in layout.hardware)
+    return [role.operations / flops for role, flops in zip(given.roles, speeds, strict=True)]
+
+
+def _longest_sending(layout: Layout, given: Commissioning, schedule: Schedule | None) -> int:
+    """In one exchange, with retries and the waits for repair requests."""
+    radio, unicast = layout.scenario.radio, layout.scenario.links.delivery == "unicast"
+    loads = {
+        (route.transmissions(unicast), route.exchange.partial, size)
+        for wiring in given.wirings
+        for route, size in zip(wiring.routes, given.sizes, strict=True)
+    }
+    if not (schedule and isinstance(radio, FrameRadio)):
+        most_bytes = max(count * size.encoded for count, _, size in loads)
+        return ticks(8 * most_bytes / _slowest_rate(layout))
+    periods = (
+        count * size.chunks * _FRAMES_WITH_RETRIES
+        + (0 if partial and radio.partial else radio.repair * repair.window(size.chunks))
+        for count, partial, size in loads
     )
-    sending = int(schedule.frame_period * most_frames * _FRAMES_WITH_RETRIES)
-    return sending + repaired * radio.repair * window, window
+    return int(schedule.frame_period * max(periods))

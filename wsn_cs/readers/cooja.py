@@ -27,7 +27,17 @@ def read_cooja(root: Element, builder: SiteBuilder) -> SiteBuilder:
         builder.warn("there is no radio medium, so only the positions are used.")
     else:
         _add_medium(builder, medium)
+    if mover := next(filter(_moves_motes, root.all("plugin")), None):
+        builder.warn(
+            f"the plugin on line {mover.line} moves motes. Mobility is not modelled, so they stay "
+            "at their first positions."
+        )
     return builder
+
+
+def _moves_motes(plugin: Element) -> bool:
+    scripted = any("setCoordinates" in script.text for script in plugin.descendants("script"))
+    return scripted or "mobility" in plugin.text.rpartition(".")[2].lower()
 
 
 def _mote_id(mote: Element) -> str:

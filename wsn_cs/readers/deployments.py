@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING
 
 from wsn_cs.errors import InputError, listing
 from wsn_cs.readers.cooja import read_cooja
+from wsn_cs.readers.files import error_at
 from wsn_cs.readers.graphs import read_graphml, read_networkx
 from wsn_cs.readers.k7 import is_k7, read_k7
 from wsn_cs.readers.limits import MAX_SITE_BYTES
 from wsn_cs.readers.site import Site
-from wsn_cs.readers.site_builder import NamePair, SiteBuilder
+from wsn_cs.readers.site_builder import SiteBuilder
 from wsn_cs.readers.site_columns import TableKind
 from wsn_cs.readers.site_tables import read_site_table
 from wsn_cs.readers.text import read_text
@@ -62,29 +63,25 @@ def _with_positions(linked: SiteBuilder, placed: SiteBuilder) -> SiteBuilder:
         raise InputError(f"{linked.source} lists no links; remove `network.positions`")
     if not placed.positions:
         raise InputError(f"{placed.source} gives no positions; change `network.positions`")
-    kept: dict[NamePair, float] = {}
     unknown = [name for name in linked.nodes if name not in placed.positions]
-    left_out: dict[int | None, str] = {}
-    for pair, pdr in linked.links.items():
-        if unplaced := [name for name in pair if name not in placed.positions]:
-            left_out.setdefault(linked.lines[pair], f"node {unplaced[0]} has no position")
-        else:
-            kept[pair] = pdr
+    kept = {pair: pdr for pair, pdr in linked.links.items() if placed.positions.keys() >= {*pair}}
     if linked.links and not kept:
         raise InputError(
             f"{linked.source} names nodes {listing(unknown, 4)}, but {placed.source} places "
             f"{listing(list(placed.positions), 4)}; use the same ids in both"
         )
     if unknown:
-        linked.warn(f"left out, as {placed.source} does not place them: {listing(unknown, 50)}.")
-    # Only the first few rejected rows are named, so these are counted apart from invalid rows.
-    unplaced_rows = SiteBuilder(linked.source, rejected=list(left_out.items()))
+        lines = [linked.lines[pair] for pair in linked.links if pair not in kept]
+        first = min(filter(None, lines), default=None)
+        who = f"nodes {listing(unknown, 50)} have" if unknown[1:] else f"node {unknown[0]} has"
+        reason = f"{who} no position in {placed.source}. Left out, with {len(lines):,} links."
+        linked.warnings.append(str(error_at(linked.source, first, reason)))
     return replace(
         linked,
-        warnings=[*placed.all_warnings(), *linked.all_warnings(), *unplaced_rows.all_warnings()],
+        warnings=[*placed.all_warnings(), *linked.all_warnings()],
         rejected=[],
         nodes=dict.fromkeys(placed.positions),
         positions=placed.positions,
         links=kept,
-        traces={pair: trace for pair, trace in linked.traces.items() if pair in kept},
+        measured={pair: link for pair, link in linked.measured.items() if pair in kept},
     )

@@ -24,6 +24,7 @@ _NEEDED_COLUMNS = ("datetime", "src", "dst", "pdr")
 _JSON_LINE = re.compile(r'\s*"?\{')
 _YEAR_FIRST = re.compile(r"(\d{4})[-/](\d\d)[-/](\d\d)[T _](\d\d)[:.](\d\d)[:.](\d\d)(.*)")
 _FRAMES_IN_BURST = 100
+_WEAKEST_DBM = -120
 
 
 def is_k7(text: Text) -> bool:
@@ -66,6 +67,7 @@ def _measurements(builder: SiteBuilder, table: Table) -> list[Measurement]:
     time, src, dst, pdr = (table.find(name) for name in _NEEDED_COLUMNS)
     names = [without_unit(name) for name in table.names]
     channel = next((n for n, name in enumerate(names) if name in ("channel", "channels")), None)
+    rssi = next((n for n, name in enumerate(names) if name.endswith("rssi")), None)
     percent = is_percent_column(table, pdr)
     measurements = []
     for row in complete_rows(builder, table):
@@ -80,8 +82,20 @@ def _measurements(builder: SiteBuilder, table: Table) -> list[Measurement]:
         builder.nodes[sender] = builder.nodes[receiver] = None
         if sender != receiver:
             builder.lines.setdefault((sender, receiver), row.line)
-            measurements += [Measurement(seconds, sender, receiver, c, delivery) for c in channels]
+            strength = None if rssi is None else _strength(row.cells[rssi])
+            measurements += [
+                Measurement(seconds, sender, receiver, c, delivery, strength) for c in channels
+            ]
     return measurements
+
+
+def _strength(cell: str) -> float | None:
+    """None for an empty cell, or for a marker that no radio could have measured."""
+    try:
+        value = float(cell.replace(",", ".").replace("−", "-"))
+    except ValueError:
+        return None
+    return value if _WEAKEST_DBM < value < 0 else None
 
 
 @lru_cache(maxsize=64)

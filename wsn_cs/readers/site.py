@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from wsn_cs.types import NodeId, Vector
 
 Position = tuple[float, float, float]
@@ -38,6 +40,23 @@ class LinkTrace:
     times: Vector
     pdr: Vector
 
+    @classmethod
+    def constant(cls, pdr: float) -> "LinkTrace":
+        return cls(np.zeros(1), np.array([pdr]))
+
+
+@dataclass(frozen=True)
+class MeasuredLink:
+    """What a K7 trace says of one link."""
+
+    # The mean over all channels.
+    trace: LinkTrace
+    # Each channel that was measured, and its mean over time.
+    channels: dict[int, LinkTrace]
+    channel_means: dict[int, float]
+    # The mean signal strength in dBm, if the file gives any.
+    strength: float | None = None
+
 
 @dataclass(frozen=True)
 class Site:
@@ -47,6 +66,6 @@ class Site:
     positions: dict[NodeId, Position] = field(default_factory=dict)
     # (sender, receiver) -> delivery probability above 0; None if the file lists no links.
     links: dict[Pair, float] | None = None
-    traces: dict[Pair, LinkTrace] = field(default_factory=dict)
+    measured: dict[Pair, MeasuredLink] = field(default_factory=dict)
     medium: UnitDisk | LogisticLoss | None = None
     warnings: list[str] = field(default_factory=list)

@@ -8,7 +8,7 @@ from wsn_cs.errors import InputError
 from wsn_cs.readers.cells import is_integer
 from wsn_cs.readers.files import error_at
 from wsn_cs.readers.limits import MAX_NAMED_ROWS
-from wsn_cs.readers.site import LinkTrace, LogisticLoss, Position, Site, UnitDisk
+from wsn_cs.readers.site import LogisticLoss, MeasuredLink, Position, Site, UnitDisk
 
 NamePair = tuple[str, str]
 
@@ -31,7 +31,7 @@ class SiteBuilder:
     nodes: dict[str, None] = field(default_factory=dict)  # in the file's order
     positions: dict[str, Position] = field(default_factory=dict)
     links: dict[NamePair, float] | None = None
-    traces: dict[NamePair, LinkTrace] = field(default_factory=dict)
+    measured: dict[NamePair, MeasuredLink] = field(default_factory=dict)
     medium: UnitDisk | LogisticLoss | None = None
     # The line on which each node's position, and each link, was given.
     lines: dict[str | NamePair, int | None] = field(default_factory=dict)
@@ -81,12 +81,12 @@ class SiteBuilder:
         numbered = all(map(is_integer, self.nodes))
         ids = {name: int(name) if numbered else name for name in self.nodes}
         links = {(ids[a], ids[b]): pdr for (a, b), pdr in (self.links or {}).items() if pdr > 0}
-        traces = {(ids[a], ids[b]): trace for (a, b), trace in self.traces.items()}
+        measured = {(ids[a], ids[b]): link for (a, b), link in self.measured.items()}
         return Site(
             list(ids.values()),
             {ids[name]: position for name, position in self.positions.items()},
             None if self.links is None else links,
-            {pair: trace for pair, trace in traces.items() if pair in links},
+            {pair: link for pair, link in measured.items() if pair in links},
             self.medium,
             self.all_warnings(),
         )

@@ -6,7 +6,7 @@ file lists zeros, and is a zero if it lists none.
 """
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from itertools import groupby, pairwise
 from operator import attrgetter
 from statistics import fmean, median
@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wsn_cs.readers.limits import require_memory
-from wsn_cs.readers.site import LinkTrace
+from wsn_cs.readers.site import LinkTrace, MeasuredLink
 from wsn_cs.readers.site_builder import NamePair, SiteBuilder
 
 # One link on one channel: its delivery probability by time, in ascending order.
@@ -33,6 +33,7 @@ class Measurement(NamedTuple):
     receiver: str
     channel: int | None  # None is every channel
     pdr: float
+    strength: float | None  # dBm
 
 
 def add_traces(
@@ -40,6 +41,10 @@ def add_traces(
 ) -> None:
     """Fill in the builder's links and traces. `burst` is the longest that one burst lasts."""
     channels = sorted({row.channel for row in rows if row.channel is not None}) or [0]
+    strengths: dict[NamePair, list[float]] = defaultdict(list)
+    for row in rows:
+        if row.strength is not None and row.pdr:
+            strengths[row.sender, row.receiver].append(row.strength)
     rows = sorted(_on_each_channel(rows, channels), key=attrgetter("seconds"))
     start, last = rows[0].seconds, rows[-1].seconds
     listed = _by_link(rows)
@@ -52,16 +57,25 @@ def add_traces(
     end = stop if stop is not None and stop > last else last + usual
     omits_zeros = periodic and not has_zeros
     links = _with_zeros(rows, burst, str(builder.source)) if omits_zeros else listed
+
+    def summed_up(parts: Collection[Series], count: int) -> tuple[LinkTrace, float]:
+        trace = _link_trace(parts, count, start, from_start=periodic)
+        if omits_zeros:
+            return trace, sum(fmean(one.values()) for one in parts) / count
+        spans = np.diff(trace.times, append=end - start)
+        return trace, min(1.0, round(float(trace.pdr @ spans / spans.sum()), 12))
+
     builder.links = {}
     for pair, by_channel in links.items():
-        count = len(by_channel) if periodic and has_zeros else len(channels)
-        trace = _link_trace(by_channel, count, start, from_start=periodic)
-        builder.traces[pair] = trace
-        if omits_zeros:
-            builder.links[pair] = sum(fmean(one.values()) for one in by_channel.values()) / count
-        else:
-            spans = np.diff(trace.times, append=end - start)
-            builder.links[pair] = min(1.0, round(float(trace.pdr @ spans / spans.sum()), 12))
+        known = [c for c in channels if c in by_channel or not (periodic and has_zeros)]
+        trace, builder.links[pair] = summed_up(by_channel.values(), len(known))
+        each = {c: summed_up([by_channel[c]] if c in by_channel else [], 1) for c in known}
+        builder.measured[pair] = MeasuredLink(
+            trace,
+            {channel: own for channel, (own, _) in each.items()},
+            {channel: mean for channel, (_, mean) in each.items()},
+            fmean(strengths[pair]) if pair in strengths else None,
+        )
     if added := _points(links) - _points(listed) if omits_zeros else 0:
         builder.warn(
             f"no row has a pdr of 0, so the {added:,} times that a sender was measured with no row "
@@ -82,7 +96,7 @@ def _on_each_channel(rows: list[Measurement], channels: list[int]) -> Iterator[M
 
 def _by_link(rows: list[Measurement]) -> dict[NamePair, ByChannel]:
     links: dict[NamePair, ByChannel] = defaultdict(lambda: defaultdict(dict))
-    for seconds, sender, receiver, channel, pdr in rows:
+    for seconds, sender, receiver, channel, pdr, _ in rows:
         links[sender, receiver][channel][seconds] = pdr
     return links
 
@@ -120,11 +134,11 @@ def _bursts(rows: list[Measurement], longest: float) -> list[tuple[float, dict[s
     return bursts
 
 
-def _link_trace(by_channel: ByChannel, count: int, start: float, from_start: bool) -> LinkTrace:
+def _link_trace(parts: Collection[Series], count: int, start: float, from_start: bool) -> LinkTrace:
     """The mean over `count` channels. With `from_start`, a first value also holds before it."""
-    times = np.array(sorted({start}.union(*by_channel.values())))
+    times = np.array(sorted({start}.union(*parts)))
     total = np.zeros(len(times))
-    for series in by_channel.values():
+    for series in parts:
         values = list(series.values())
         held = np.array([values[0] if from_start else 0.0, *values])
         total += held[np.searchsorted(list(series), times, side="right")]

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wsn_cs.report.wording import shortened, show_decibels
+from wsn_cs.report.wording import ACTIVITY_NAMES, shortened, show_decibels, show_share
 from wsn_cs.results.run import ComparedRuns, Row, Run
 from wsn_cs.sensing.targets import RECOVERED_CENTRED_DB, RECOVERED_DB, Target, has_offset, offset_db
-from wsn_cs.units import show_bytes
+from wsn_cs.units import show_bytes, show_lifetime, show_seconds
 
 _USUAL_TARGETS = (-40.0, -30.0, RECOVERED_DB)
 _SIZES = ("n", "m", "nodes", "links")
@@ -122,6 +122,28 @@ def answer_text(run: Run) -> str | None:
     return f"{who}; the worst is node {run.summary['worst_node']}, at {error}"
 
 
+def time_split(run: Run) -> str | None:
+    """The mean node's. None for nodes on real sockets, and for results saved without it."""
+    times = run.summary.get("time_by_activity_s")
+    if not (times and (total := sum(times.values()))):
+        return None
+    shown = {name: seconds for name, seconds in times.items() if seconds or name != "off"}
+    parts = (f"{ACTIVITY_NAMES[name]} {show_share(s / total)}" for name, s in shown.items())
+    return ", ".join(parts)
+
+
+def lifetime_text(run: Run) -> str | None:
+    summary = run.summary
+    if summary.get("lifetime_s") is None:
+        return None
+    first, median = (show_lifetime(summary[key]) for key in ("lifetime_s", "median_lifetime_s"))
+    period = show_seconds(run.scenario_data["node"]["period"])
+    return (
+        f"{first} for the first battery, at node {shortened(summary['lifetime_node'], 20)}, and "
+        f"{median} for the median one, with a run every {period}"
+    )
+
+
 def yardstick(run: Run) -> str:
     n, m = run.summary["n"], run.summary["m"]
     return (
@@ -137,7 +159,7 @@ def layers(run: Run) -> dict[str, int]:
         "encoding": sent["encoded"] - sent["payload"],
         "frame headers": frames.get("header_bytes", 0),
         "retries": frames.get("retry_bytes", 0),
-        "acknowledgements": frames.get("control_bytes", 0),
+        "acknowledgements and requests": frames.get("control_bytes", 0),
     }
     on_sockets = {"authentication": "authentication_bytes", "further copies": "copy_bytes"}
     return usual | {name: frames[key] for name, key in on_sockets.items() if frames.get(key)}

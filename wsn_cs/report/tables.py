@@ -8,7 +8,7 @@ from wsn_cs.report.findings import Standing, holders, worst_error
 from wsn_cs.report.wording import BYTES, COSTS, show_count, show_decibels
 from wsn_cs.results.run import Row
 from wsn_cs.sensing.targets import Target, has_offset
-from wsn_cs.units import show_bytes
+from wsn_cs.units import show_bytes, show_lifetime
 
 NOT_SET_UP = "could not be set up"
 _ENDINGS = {
@@ -94,6 +94,7 @@ def own_stop_table(standings: Sequence[Standing], refused: Mapping[str, str]) ->
         rows.append(
             {"variant": entry.label, "holders": holders(entry.run), "worst": worst_error(entry.run)}
             | {cost.column: spent.get(cost.column) for cost in COSTS}
+            | {"lifetime_s": summary.get("lifetime_s") if spent else None}
             | {"error": summary["centred_db" if offset else "msd_db"]}
             | {"rms_error": summary["rms_error"] if offset else None}
             | {"residual_db": summary.get("residual_db") if entry.run.msd_db is None else None}
@@ -111,6 +112,7 @@ def own_stop_table(standings: Sequence[Standing], refused: Mapping[str, str]) ->
         rounds,
         time,
         energy,
+        Column("lifetime_s", "First battery", show_lifetime),
         Column("rms_error", "RMS error", "{:.3g}".format),
         Column("error", "Final error", show_decibels),
         Column("residual_db", "Residual", show_decibels),

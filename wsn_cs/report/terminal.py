@@ -16,8 +16,10 @@ from wsn_cs.report.findings import (
     comparison_warnings,
     distrusted,
     error_text,
+    lifetime_text,
     ranking,
     target_for,
+    time_split,
     yardstick,
 )
 from wsn_cs.report.tables import comparison_tables
@@ -70,6 +72,7 @@ def print_result(console: Console, result: Run) -> None:
         "Simulated time"
         if result.scenario_data["engine"] not in REAL_CLOCKS
         else "Time": show_seconds(summary["sim_time_s"]),
+        **({"Nodes spent it": split} if (split := time_split(result)) else {}),
         "Live nodes": f"{summary['live_nodes']:,} of {summary['nodes']:,}",
         "Delivered": f"{messages['delivered']:,} messages, counted per receiver",
         "Dropped": f"{messages['dropped']:,}" + (f" ({drops})" if drops else ""),
@@ -81,6 +84,13 @@ def print_result(console: Console, result: Run) -> None:
         split = ", ".join(f"{state} {show_joules(joules)}" for state, joules in states if joules)
         assumed = "" if result.scenario_data["node"].get("mote") else ", at a TelosB's currents"
         facts["Energy"] = f"{show_joules(summary['energy_j'])}{assumed} ({split})"
+    if lifetime := lifetime_text(result):
+        facts["Lifetime"] = lifetime
+    if (frames := summary["frames"]).get("mac_bytes"):
+        facts["Frames"] = (
+            f"{frames['sent']:,}, and {frames['acknowledgements']:,} acknowledgements; "
+            f"{frames['mac_bytes']:,} B without their PHY headers"
+        )
     if tags := summary["frames"]["authentication_bytes"]:
         facts["Authentication"] = f"{show_bytes(tags)}, in {summary['frames']['sent']:,} datagrams"
     console.print(_facts(facts))
@@ -101,8 +111,9 @@ def print_overview(console: Console, overview: Mapping[str, Any]) -> None:
         f"diameter {overview['diameter']}",
         **({"Step": f"{overview['step']:g}"} if overview["step"] else {}),
         "Largest message": show_bytes(overview["largest_message_bytes"]),
-        "Timeout": show_seconds(overview["timeout_s"]),
-        **({"TDMA slots": str(overview["tdma_slots"])} if overview["tdma_slots"] else {}),
+        "Timeout": "worked out as the nodes run; at most " * overview["timeout_is_learnt"]
+        + show_seconds(overview["timeout_s"]),
+        **({"Slots in a period": str(overview["tdma_slots"])} if overview["tdma_slots"] else {}),
         "Storage": f"{show_bytes(storage['total'])} at node {storage['node']} ({parts})",
     }
     for fit in overview["motes"].values():

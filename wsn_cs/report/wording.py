@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from wsn_cs.node.timesheet import ACTIVITIES
 from wsn_cs.registry import DIFFUSION
 from wsn_cs.units import show_bytes, show_joules, show_seconds
 
@@ -57,3 +58,6 @@ def algorithm_label(scenario: Mapping[str, Any]) -> str:
         return str(name)
     batch = [f"Q = {algorithm['batch']}"] if algorithm.get("batch") else []
     return ", ".join([name.upper(), *batch, *["S = I"] * (not algorithm.get("share_data", True))])
+
+
+ACTIVITY_NAMES = {name: name for name in ACTIVITIES} | {"off": "down or finished"}

@@ -2,16 +2,20 @@
 
 from dataclasses import asdict
 from importlib.metadata import version
+from statistics import fmean
 from typing import Any
 
 import numpy as np
 
 from wsn_cs.kernels import squared_norm
 from wsn_cs.network.energy import STATES
+from wsn_cs.network.frames import PHY_HEADER
 from wsn_cs.network.traffic import DROP_CAUSES, FrameTraffic, Sent, add_up
+from wsn_cs.node.timesheet import ACTIVITIES
 from wsn_cs.planning.plan import Plan
 from wsn_cs.record import RunRecord
 from wsn_cs.results.diagnosis import diagnose
+from wsn_cs.results.lifetime import lifetimes, period_warnings
 from wsn_cs.results.run import FORMAT, Row, Run
 from wsn_cs.results.tables import link_rows, node_rows
 from wsn_cs.results.verdict import run_warnings, verdict
@@ -31,6 +35,7 @@ def assemble(plan: Plan, record: RunRecord) -> Run:
     residual_db = _residual_db(problem.original, problem.to_original(estimate))
     status, reason = verdict(plan, record, residual_db)
     warnings = [*plan.warnings, *run_warnings(plan, record, nodes, status)]
+    warnings += period_warnings(plan, record)
     signal, reference = problem.to_user(estimate), problem.reference
     errors = judge(signal, reference, final.msd_db)
     if (
@@ -62,14 +67,16 @@ def assemble(plan: Plan, record: RunRecord) -> Run:
         "residual_db": residual_db,
         "disagreement_db": final.disagreement_db,
         "sim_time_s": final.sim_time_s,
-        **_traffic(record, links),
+        "time_by_activity_s": _mean_times(nodes),
+        **_traffic(plan, record, links),
         "closed_form_per_round": {k: asdict(cost) for k, cost in plan.round_cost().items()} or None,
         "peak_storage_bytes": max(node["peak_storage_bytes"] for node in nodes),
-        "whole_matrix_bytes": problem.matrix.nbytes,
+        "whole_matrix_bytes": plan.whole_matrix_bytes,
         "energy_j": final.energy_j,
         "energy_by_state_j": (
             {s: sum(node[f"energy_{s}_j"] for node in nodes) for s in STATES} if metered else None
         ),
+        **lifetimes(nodes),
         "n": problem.n,
         "m": problem.m,
         "nodes": topology.size,
@@ -101,6 +108,12 @@ def _answer(nodes: list[Row]) -> dict[str, Any]:
     }
 
 
+def _mean_times(nodes: list[Row]) -> dict[str, float] | None:
+    if nodes[0]["time_off_s"] is None:
+        return None
+    return {name: fmean(node[f"time_{name}_s"] for node in nodes) for name in ACTIVITIES}
+
+
 def _last_readings(plan: Plan, record: RunRecord) -> Vector:
     readings = plan.layout.problem.original.measurements.copy()
     for node, wrong in record.wrong_readings.items():
@@ -114,7 +127,7 @@ def _residual_db(problem: Problem, estimate: Vector) -> float | None:
     return decibels(squared_norm(errors) / size) if size else None
 
 
-def _traffic(record: RunRecord, links: list[Row]) -> dict[str, Any]:
+def _traffic(plan: Plan, record: RunRecord, links: list[Row]) -> dict[str, Any]:
     by_kind: dict[str, list[Sent]] = {}
     final, meters = record.curve[-1], [node.meter for node in record.nodes]
     for kind in sorted({kind for meter in meters for kind in meter.sent}):
@@ -122,6 +135,9 @@ def _traffic(record: RunRecord, links: list[Row]) -> dict[str, Any]:
         by_kind.setdefault(name, []).extend(m.sent[kind] for m in meters if kind in m.sent)
     sums = {name: add_up(Sent, parts) for name, parts in by_kind.items()}
     layers = asdict(add_up(FrameTraffic, (meter.frames for meter in meters)))
+    count = layers.pop("frames")
+    phy_bytes = PHY_HEADER * (count + layers["acknowledgements"])
+    layers["mac_bytes"] = final.bytes_air - phy_bytes if plan.schedule else None
 
     def total(column: str) -> int:
         return sum(link[column] for link in links)
@@ -139,6 +155,6 @@ def _traffic(record: RunRecord, links: list[Row]) -> dict[str, Any]:
         },
         "by_kind": {name: asdict(sent) for name, sent in sums.items() if sent.messages},
         "drops": {cause: total(f"dropped_{cause}") for cause in DROP_CAUSES},
-        "frames": {"sent": layers.pop("frames"), **layers},
+        "frames": {"sent": count, **layers},
         "datagrams": record.datagrams,
     }

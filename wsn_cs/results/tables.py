@@ -9,6 +9,7 @@ from wsn_cs.network.energy import STATES
 from wsn_cs.network.traffic import DROP_CAUSES, FRAME_DROP_CAUSES, Sent, add_up
 from wsn_cs.planning.plan import Plan
 from wsn_cs.record import NodeRecord, RunRecord
+from wsn_cs.results.lifetime import node_lifetime
 from wsn_cs.results.run import Row
 from wsn_cs.sensing.accuracy import msd_db
 from wsn_cs.sensing.targets import centred
@@ -67,6 +68,8 @@ def node_rows(plan: Plan, record: RunRecord) -> list[Row]:
             "messages_dropped": drops[k].total(),
             **{f"dropped_{cause}": drops[k][cause] for cause in DROP_CAUSES},
             **_resources(plan, node, record.ended_at),
+            "lifetime_s": node_lifetime(plan, record, node),
+            **_activities(record, node),
             "holds_answer": int(k in record.answering),
         }
         for k, node in enumerate(record.nodes)
@@ -122,6 +125,13 @@ def _sending(node: NodeRecord) -> Row:
         "bytes_air": total.air,
         "frames_sent": node.meter.frames.frames,
     }
+
+
+def _activities(record: RunRecord, node: NodeRecord) -> Row:
+    """Not known of nodes on real sockets."""
+    ticks = node.meter.timesheet.ticks(record.ended_at)
+    known = record.datagrams is None
+    return {f"time_{name}_s": n / TICKS_PER_SECOND if known else None for name, n in ticks.items()}
 
 
 def _resources(plan: Plan, node: NodeRecord, now: int) -> Row:

@@ -68,6 +68,16 @@ def _quantity(known: dict[str, float], whole: bool = False) -> BeforeValidator:
     return BeforeValidator(convert, json_schema_input_type=float | str)
 
 
+def _battery(value: Any) -> Any:
+    """Joules; or a charge, which stays text, as its energy depends on each node's voltage."""
+    if not isinstance(value, str):
+        return _not_a_flag(value)
+    number = units.parse_quantity(value, units.JOULES | units.COULOMBS)
+    if not 0 < number < 1e100:
+        raise ValueError("should be more than 0, and finite")
+    return value.strip() if value.strip().endswith("Ah") else number
+
+
 def _node_id(value: Any) -> Any:
     if isinstance(value, bool) or not isinstance(value, int | str):
         raise ValueError("should be a node's id: a whole number or a text in quotes")
@@ -86,7 +96,7 @@ Duration = Annotated[float, Field(ge=0, le=1e9), _quantity(units.SECONDS)]
 Size = Annotated[int, Field(ge=0), _quantity(units.BYTES, whole=True)]
 BitRate = Annotated[float, Field(ge=1), _quantity(units.BITS_PER_SECOND)]
 Current = Annotated[float, Field(ge=0), _quantity(units.AMPERES)]
-Energy = Annotated[float, Field(gt=0), _quantity(units.JOULES)]
+Capacity = Annotated[Annotated[float, Field(gt=0)] | str, BeforeValidator(_battery)]
 Voltage = Annotated[float, Field(gt=0), _quantity(units.VOLTS)]
 Distance = Annotated[float, Field(gt=0), _quantity(units.METRES)]
 NodeName = Annotated[int | str, BeforeValidator(_node_id)]

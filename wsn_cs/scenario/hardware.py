@@ -8,10 +8,10 @@ from wsn_cs.registry import MACS
 from wsn_cs.scenario.fields import (
     Auto,
     BitRate,
+    Capacity,
     Count,
     Current,
     Duration,
-    Energy,
     NodeName,
     Positive,
     Probability,
@@ -67,7 +67,7 @@ class Links(Section):
     delivery: Literal["broadcast", "unicast"] = "broadcast"
     """One transmission for all neighbours, or one for each."""
     timeout: Auto | Duration = "auto"
-    """Longest wait for a neighbour's message. auto is four times the slowest exchange."""
+    """Longest wait for a neighbour's message. With auto, nodes work it out as they run."""
     patience: Count = 8
     """A neighbour unheard for this many exchanges is not waited for until it is heard again."""
     overrides: list[LinkOverride] = Field(default_factory=list)
@@ -84,12 +84,14 @@ class FrameRadio(Section):
 
     kind: Literal["ieee802154"]
     mac: MacName = "tdma"
+    capture: bool = False
+    """Under CSMA, the first of overlapping frames may survive if it is strong enough."""
     frame_loss: Probability = 0.0
     """Per frame and receiver, acknowledgements included."""
     retries: Annotated[Whole, Field(le=7)] = 3
     """Further tries of a unicast frame that was not acknowledged."""
     repair: Annotated[Whole, Field(le=50)] = 3
-    """Passes that resend the missing chunks of a message that must be whole."""
+    """Most passes that resend the missing chunks of a message that must be whole."""
     partial: bool = True
     """Use the chunks of an estimate or gradient that arrived. If false, all must be whole."""
 
@@ -110,7 +112,7 @@ class CustomMote(Section):
     compute: Current | None = None
     sleep: Current | None = None
     flops: Annotated[Positive, Field(ge=1)] | None = None
-    """Floating-point operations a second."""
+    """Floating-point operations a second, at `node.precision`."""
 
 
 class NodeHardware(Section):
@@ -122,13 +124,17 @@ class NodeHardware(Section):
     """Budget for queued messages alone."""
     mote: MoteName | CustomMote | None = None
     """Sets RAM, flash, currents and compute speed."""
-    battery: Energy | None = None
-    """The node dies when it has used this."""
+    battery: Capacity | None = None
+    """Such as 2.4kJ, or 2500mAh at the mote's voltage. The node dies when it has used this."""
 
 
 class Nodes(NodeHardware):
     """What every node is made of, and the exceptions."""
 
+    precision: Literal["float64", "float32"] = "float64"
+    """In which nodes compute and store. They send no wider values than this."""
+    period: Annotated[Duration, Field(gt=0)] | None = None
+    """How often the run is repeated, for the batteries' lifetime."""
     overrides: dict[NodeName, NodeHardware] = Field(default_factory=dict)
     """Other values by node id."""
 

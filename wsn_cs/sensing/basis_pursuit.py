@@ -30,12 +30,18 @@ _IDLE_STAGES, _IDLE_STAGES_AFTER_SPARSE = 4, 2  # full ones without progress, be
 _PROGRESS = 0.9  # of the best score
 _CLEAR_PROGRESS = 0.25  # the same for a full stage, whose score is unsteady
 _GOOD_SCORE = 0.3  # of |y|
+_PER_UNKNOWN, _PER_ROW = 12, 3
 
 
 class Iterate(NamedTuple):
     estimate: Vector
     misfit: float  # |y - A estimate|
     products: int  # with A or its transpose, so far
+
+
+def operations_per_product(m: int, n: int) -> int:
+    """Additions and multiplications, with the work on vectors that goes with a product."""
+    return 2 * m * n + _PER_UNKNOWN * n + _PER_ROW * m
 
 
 def basis_pursuit(
@@ -46,7 +52,8 @@ def basis_pursuit(
     fit = _Fit(matrix, readings)
     yield fit.iterate()
     penalty = first_penalty = float(np.abs(fit.pull).max())
-    last_penalty, before = _LAST_PENALTY * first_penalty, fit.x
+    rounding = float(np.finfo(matrix.dtype).eps)  # no slope is known more closely than this
+    last_penalty, before = max(_LAST_PENALTY, rounding / _TOLERANCE) * first_penalty, fit.x
     best, best_score, idle = None, math.inf, 0
     while penalty > last_penalty and fit.products < most_products:
         penalty *= _FALL
@@ -64,7 +71,7 @@ def basis_pursuit(
         if idle >= (_IDLE_STAGES_AFTER_SPARSE if best else _IDLE_STAGES):
             break
         if full and m >= n and best is None:  # a dense signal, which least squares determines
-            yield from fit.descend(0.0, _EXACT_SLOPE * first_penalty, most_products)
+            yield from fit.descend(0.0, max(_EXACT_SLOPE, rounding) * first_penalty, most_products)
             break
     yield (best or fit.iterate())._replace(products=fit.products)
 
@@ -75,7 +82,7 @@ class _Fit:
     def __init__(self, matrix: Matrix, readings: Vector) -> None:
         self._matrix = matrix
         self.products = 0
-        self._move(np.zeros(matrix.shape[1]), readings)
+        self._move(np.zeros(matrix.shape[1], matrix.dtype), readings)
 
     def iterate(self) -> Iterate:
         return Iterate(self.x, norm_of(self.residual), self.products)

@@ -20,7 +20,7 @@ from wsn_cs.algorithms.options import read_options
 from wsn_cs.errors import InputError, SettingError, listing
 from wsn_cs.node.messages import Received
 from wsn_cs.node.node import Node
-from wsn_cs.node.rows import VALUE_BYTES, row_bytes
+from wsn_cs.node.rows import row_bytes
 from wsn_cs.scenario.fields import NodeName, Section, Whole
 from wsn_cs.sensing.basis_pursuit import SOLVER_VECTORS
 
@@ -29,6 +29,8 @@ _HEADER = struct.Struct("<BI")
 _POLL, _THANKS, _WAIT, _BATCH, _LAST_BATCH = range(5)
 _BATCH_BYTES = 400
 _MOST_CANDIDATES = 200  # for the sink, about
+_NOBODY = -1
+_DIGITS = 9  # of a second, that a node's clock has
 Records = NDArray[np.void]
 
 
@@ -38,7 +40,7 @@ class Options(Section):
     sink: NodeName | None = None
     """Default: the node with the fewest expected transmissions from all others."""
     retries: Whole = 30
-    """Unanswered polls in a row after which a parent gives a child up."""
+    """A parent gives a child up after so many timeouts, and polls, with no answer."""
 
 
 class Collect(Algorithm):
@@ -55,11 +57,13 @@ class Collect(Algorithm):
             children[parent].append(child)
         common = {"m": m, "dtype": deployment.dtype, "seeded": deployment.seeded_rows}
         common |= {"per_batch": per_batch, "retries": options.retries, "wait": deployment.wait}
-        stored = row_bytes(n, deployment.seeded_rows)
+        # Children that cannot hear each other would spoil each other's frames.
+        common["in_turn"] = deployment.collisions and deployment.scenario.links.timeout == "auto"
+        stored = row_bytes(n, deployment.seeded_rows, deployment.value_bytes)
         return [
             Role(
                 message_bytes=_HEADER.size + per_batch * record,
-                working_bytes=VALUE_BYTES * SOLVER_VECTORS * (n + m)
+                working_bytes=deployment.value_bytes * SOLVER_VECTORS * (n + m)
                 if node == sink
                 else per_batch * record * len(children[node]),
                 collected_bytes=stored * (m - rows) if node == sink else 0,
@@ -117,8 +121,12 @@ def _tree(deployment: Deployment, wanted: int | str | None) -> tuple[int, dict[i
 @dataclass
 class _Poll:
     batch: int
-    due: float = 0.0
+    # When this batch was first asked for, and until when a child that had none is left alone.
+    since: float | None = None
+    rest_until: float = 0.0
+    # Polls in a row that got no answer, and the time of the first.
     unanswered: int = 0
+    silent_since: float = 0.0
     # Its last batch has not gone on yet, so it is not asked for another.
     paused: bool = False
 
@@ -133,6 +141,8 @@ class _Children:
         # A batch takes a round, so after a reboot this is beyond any number that was used before.
         first = node.round + 2 if node.round else 0
         self._open = {child: _Poll(first) for child in node.settings["children"]}
+        # The child that was polled last, if children take turns.
+        self._latest = _NOBODY
 
     @property
     def done(self) -> bool:
@@ -142,21 +152,42 @@ class _Children:
         """Ask those whose turn has come. Returns the seconds until the next turn."""
         node = self._node
         for child, state in list(self._open.items()):
-            if state.paused or state.due > node.time:
+            if state.paused or self._time_to_poll(child, state):
                 continue
-            if state.unanswered > node.settings["retries"]:
+            if self._gives_up(state):
                 del self._open[child]
                 continue
             node.send(child, _HEADER.pack(_POLL, state.batch), control=True)
-            state.due, state.unanswered = node.time + node.timeout, state.unanswered + 1
-        waits = [state.due - node.time for state in self._open.values() if not state.paused]
+            state.since = node.time if state.since is None else state.since
+            state.silent_since = state.silent_since if state.unanswered else node.time
+            state.unanswered += 1
+            if node.settings.get("in_turn"):
+                self._latest, self._open[child] = child, self._open.pop(child)
+        waits = [self._time_to_poll(k, s) for k, s in self._open.items() if not s.paused]
         return min(waits, default=0.0 if self.done and node.settings["parent"] is None else None)
+
+    def _gives_up(self, state: _Poll) -> bool:
+        node, retries = self._node, self._node.settings["retries"]
+        silence = round(node.time - state.silent_since - retries * node.timeout, _DIGITS)
+        return bool(state.unanswered > retries and silence >= 0)
+
+    def _time_to_poll(self, child: int, state: _Poll) -> float:
+        node, latest = self._node, self._latest
+        answering = latest in self._open and self._open[latest].unanswered
+        others_turn = node.answer_due(latest) if answering else 0.0
+        if state.since is None:
+            return others_turn
+        rest = round(state.rest_until - node.time, _DIGITS)
+        return max(others_turn, node.answer_due(child), rest)
 
     def take_in(self, message: Received) -> None:
         if (state := self._open.get(message.sender)) is None:
             return
         kind, batch = _HEADER.unpack_from(message.data)
         state.unanswered = 0
+        if kind == _WAIT and state.since is not None:
+            now, timeout = self._node.time, self._node.timeout
+            state.rest_until = now + min(now - state.since, timeout / 2)
         if kind == _WAIT or batch != state.batch:
             return
         self.queue.append((message.sender, np.frombuffer(message.data[_HEADER.size :], self._type)))
@@ -173,7 +204,7 @@ class _Children:
         if len(records) > most:
             self.queue.appendleft((child, records[most:]))
         elif state := self._open.get(child):
-            state.paused, state.due = False, 0.0
+            state.paused, state.since, state.rest_until = False, None, 0.0
         return records[:most]
 
 
@@ -184,7 +215,8 @@ def _own_records(node: Node) -> Iterator[Records]:
         record: Any = np.zeros(1, kind)
         with np.errstate(over="ignore"):
             record["number"], record["reading"] = number, node.measurements[index]
-            record["row"] = node.rows[index, : record["row"].size]
+            if record["row"].size:
+                record["row"] = node.rows[index]
         if np.isfinite(record["reading"]).all() and np.isfinite(record["row"]).all():
             yield record
 

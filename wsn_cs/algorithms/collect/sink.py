@@ -7,10 +7,10 @@ from numpy.typing import NDArray
 
 from wsn_cs.node.node import Node
 from wsn_cs.node.rows import OPERATIONS_TO_DRAW
-from wsn_cs.sensing.basis_pursuit import basis_pursuit
+from wsn_cs.sensing.basis_pursuit import basis_pursuit, operations_per_product
 from wsn_cs.types import Matrix, Vector
 
-_LARGEST_READING = 1e100
+_LARGEST_READING = {"float64": 1e100, "float32": 1e12}  # so that sums of squares are finite
 
 
 def record_type(n: int, dtype: str, seeded: bool) -> np.dtype[np.void]:
@@ -22,8 +22,8 @@ def record_type(n: int, dtype: str, seeded: bool) -> np.dtype[np.void]:
 class Sink:
     def __init__(self, node: Node) -> None:
         self._node = node
-        self._rows: Matrix = np.zeros((node.settings["m"], node.n))
-        self._readings: Vector = np.full(node.settings["m"], np.nan)
+        self._rows: Matrix = np.zeros((node.settings["m"], node.n), node.dtype)
+        self._readings: Vector = np.full(node.settings["m"], np.nan, node.dtype)
 
     def keep(self, records: NDArray[Any]) -> None:
         for record in records:
@@ -35,13 +35,14 @@ class Sink:
         """Show each iterate once it is paid for, with its mean squared error on the rows here."""
         node, rows, readings = self._node, self._rows, self._readings
         rows[node.row_numbers], readings[node.row_numbers] = node.rows, node.measurements
-        here = np.abs(readings) < _LARGEST_READING
+        here = np.abs(readings) < _LARGEST_READING[node.dtype.name]
         node.report_rows(here.sum())
         if not here.all():
             node.warn(f"only {here.sum():,} of {len(here):,} measurements reached this sink.")
             rows, readings = rows[here], readings[here]
         await node.end_round()
-        per_product = rows.size * (2 + OPERATIONS_TO_DRAW * node.settings["seeded"])
+        drawing = OPERATIONS_TO_DRAW * rows.size * node.settings["seeded"]
+        per_product = operations_per_product(*rows.shape) + drawing
         paid = 0
         for iterate in basis_pursuit(rows, readings) if readings.any() else ():
             node.spend((iterate.products - paid) * per_product)

@@ -1,5 +1,6 @@
 """The adaptation step: ψ = w + μ Σ_l α_lk g_l(w) + μξ z(w)."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -16,14 +17,15 @@ from wsn_cs.algorithms.diffusion.sampling import Sampler
 from wsn_cs.algorithms.diffusion.settings import (
     ADD,
     ATTRACT,
+    GRADIENT,
     ROW_NUMBER_BYTES,
     CommonSettings,
     OwnSettings,
 )
-from wsn_cs.kernels import add_scaled
-from wsn_cs.node.messages import NO_VALUES, Received
+from wsn_cs.kernels import add_scaled, unchecked
+from wsn_cs.node.messages import Received
 from wsn_cs.node.node import Node
-from wsn_cs.types import Indices, Vector
+from wsn_cs.types import Indices, Matrix, Vector
 
 _NOTHING = b""
 
@@ -39,7 +41,8 @@ class Adaptation:
     ) -> None:
         # The mean squared error of the node's own rows in the last step, if it had any.
         self.residual: float | None = None
-        self.sampler = Sampler(common.sampling, common.batch or 1, len(node.rows), node.rng)
+        self._row_numbers = node.row_numbers.tolist()
+        self.sampler = Sampler(common.sampling, common.batch or 1, len(self._row_numbers), node.rng)
         self._node = node
         self._common = common
         self._own = own
@@ -47,11 +50,14 @@ class Adaptation:
         # Senders and weights, three at a time, as calling a kernel costs more than its work.
         flat = [item for entry in own.data_weights for item in entry] + [-1, 0.0] * 2
         self._data_weights: list[Any] = [flat[k : k + 6] for k in range(0, len(flat) - 4, 6)]
-        self._rows = node.rows
-        self._row_numbers = node.row_numbers.tolist()
+        # Seeded rows are drawn for each use.
+        self._rows = None if common.seeded_rows else node.rows
         self._pair_size = node.n + 1 if common.share_data and not common.seeded_rows else 0
-        self._gradient_work = node.n * common.gradient_operations
+        self._no_values = empty(0, node.dtype)
+        self._gradient_work = GRADIENT * node.n
         self._own_work = self._gradient_work + ATTRACT * node.n
+        self._adapt_on_own_row = unchecked(adapt_on_own_row, node.dtype.name)
+        self._add_pair_gradients = unchecked(add_pair_gradients, node.dtype.name)
 
     async def with_pairs(self, w: Vector) -> Vector:
         """Algorithm 1: a row and its measurement travel to the estimates."""
@@ -60,10 +66,12 @@ class Adaptation:
             return w
         step, xi = self._control.step_and_xi()
         index = node.round % len(self._row_numbers)
-        psi, pair = empty(node.n), empty(self._pair_size)
-        gain, readings = step * own.own_data_weight, node.measurements
-        square = adapt_on_own_row(
-            psi, pair, w, self._rows, readings, index, gain, step * xi, common.delta
+        psi, pair = empty(node.n, node.dtype), empty(self._pair_size, node.dtype)
+        rows, readings, place = self._rows, node.measurements, index
+        if rows is None:
+            rows, readings, place = self._drawn_rows([index]), readings[index : index + 1], 0
+        square = self._adapt_on_own_row(
+            psi, pair, w, rows, readings, place, step * own.own_data_weight, step * xi, common.delta
         )
         self.residual = None if square < 0 else square
         node.spend(self._own_work)
@@ -71,21 +79,22 @@ class Adaptation:
             return psi
         if common.seeded_rows:
             number = self._row_numbers[index].to_bytes(ROW_NUMBER_BYTES, "little")
-            reading = (_NOTHING, b"") if square < 0 else (readings[index : index + 1], number)
-            pairs = self._drawn(await node.exchange(reading[0], "pair", reading[1]))
+            reading = (_NOTHING, b"") if square < 0 else (readings, number)
+            pairs = self._with_rows(await node.exchange(reading[0], "pair", reading[1]))
         else:
             pairs = await node.exchange(_NOTHING if square < 0 else pair, "pair")
+        nothing = self._no_values
         for a, p, b, q, c, r in self._data_weights:
-            first = pairs[a].values if a in pairs else NO_VALUES
-            second = pairs[b].values if b in pairs else NO_VALUES
-            third = pairs[c].values if c in pairs else NO_VALUES
-            add_pair_gradients(psi, w, step, first, p, second, q, third, r)
+            first = pairs[a].values if a in pairs else nothing
+            second = pairs[b].values if b in pairs else nothing
+            third = pairs[c].values if c in pairs else nothing
+            self._add_pair_gradients(psi, w, step, first, p, second, q, third, r)
         node.spend(self._gradient_work * len(pairs))
         return psi
 
     async def with_batches(self, w: Vector) -> Vector:
         """Algorithm 2: the estimates travel to the data as probes, and gradients come back."""
-        node, own, psi = self._node, self._own, empty(len(w))
+        node, own, psi = self._node, self._own, np.empty_like(w)
         if not self._row_numbers:
             return w
         step, xi = self._control.step_and_xi()
@@ -101,7 +110,7 @@ class Adaptation:
         def gradient_at(point: Vector) -> Vector | bytes:
             if not usable:
                 return _NOTHING
-            gradient = np.zeros(len(w))
+            gradient = np.zeros_like(w)
             self._add_batch(gradient, point, batch, 1.0, readings)
             return gradient
 
@@ -114,7 +123,7 @@ class Adaptation:
                 node.spend(ADD * len(w))
         return psi
 
-    def _drawn(self, pairs: dict[int, Received]) -> dict[int, Received]:
+    def _with_rows(self, pairs: dict[int, Received]) -> dict[int, Received]:
         """Seeded pairs, each with its row put before its measurement."""
         for sender, pair in pairs.items():
             if pair.note:
@@ -126,4 +135,9 @@ class Adaptation:
         self, out: Vector, w: Vector, batch: Indices, gain: float, readings: Vector
     ) -> float:
         self._node.spend(self._gradient_work * len(batch))
-        return add_batch_gradient(out, w, self._rows, readings, batch, gain)
+        if (rows := self._rows) is None:
+            rows, readings, batch = self._drawn_rows(batch), readings[batch], np.arange(len(batch))
+        return add_batch_gradient(out, w, rows, readings, batch, gain)
+
+    def _drawn_rows(self, indices: Iterable[int]) -> Matrix:
+        return np.array([self._node.seeded_row(self._row_numbers[index]) for index in indices])

@@ -8,8 +8,8 @@ from numpy import empty
 
 from wsn_cs.algorithms.diffusion.control import Control
 from wsn_cs.algorithms.diffusion.kernels import blend
-from wsn_cs.algorithms.diffusion.settings import COMBINE, CommonSettings, OwnSettings
-from wsn_cs.kernels import add_scaled
+from wsn_cs.algorithms.diffusion.settings import CommonSettings, OwnSettings
+from wsn_cs.kernels import add_scaled, unchecked
 from wsn_cs.node.messages import Received
 from wsn_cs.node.node import Node
 from wsn_cs.types import Vector
@@ -20,19 +20,20 @@ class Combination:
         self, node: Node, common: CommonSettings, own: OwnSettings, control: Control
     ) -> None:
         self._node = node
-        self._work = COMBINE * node.n
         self._ease = common.ease
         self._weights = own.combination_weights
         self._control = control
+        self._blend = unchecked(blend, node.dtype.name)
+        self._add_scaled = unchecked(add_scaled, node.dtype.name)
 
     def combine(self, own: Vector, heard: Mapping[int, Received]) -> Vector:
         """The weight of whatever did not arrive, entry by entry, stays with the node's own."""
         node = self._node
-        node.spend(self._work * len(heard))
         if self._ease and node.rejoining:
             heard = {k: message for k, message in heard.items() if k not in node.rejoining}
         self._control.used = heard
         if self._ease and node.rejoined:
+            node.spend(node.n * (len(heard) + 1))
             return _neighbours_mean(own, heard)
         own_weight = 1.0
         terms: list[Any] = []  # vectors and their weights, in turn
@@ -44,17 +45,18 @@ class Combination:
                 own_weight -= weight
         if not terms:
             return own
-        combined, count = empty(node.n), len(terms)
+        combined, count = empty(node.n, node.dtype), len(terms)
+        node.spend(node.n * (count + 1))  # a product and a sum for each term, and its own product
         terms += own, 0.0, own, 0.0
-        blend(combined, own, own_weight, *terms[:6])
+        self._blend(combined, own, own_weight, *terms[:6])
         for k in range(6, count, 2):
-            add_scaled(combined, terms[k], terms[k + 1])
+            self._add_scaled(combined, terms[k], terms[k + 1])
         return combined
 
 
 def _neighbours_mean(own: Vector, heard: Mapping[int, Received]) -> Vector:
     """The node's own estimate only fills the entries that no neighbour supplied."""
-    total, count = np.zeros(len(own)), np.zeros(len(own))
+    total, count = np.zeros_like(own), np.zeros_like(own)
     for message in heard.values():
         if len(message.values):
             total += message.values

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 from wsn_cs.algorithms.diffusion.easing import Easing
 from wsn_cs.algorithms.diffusion.kernels import sparsity
-from wsn_cs.algorithms.diffusion.settings import CommonSettings, OwnSettings
+from wsn_cs.algorithms.diffusion.settings import REVIEW, CommonSettings, OwnSettings
 from wsn_cs.algorithms.diffusion.stop_rules import SparsityRule
 from wsn_cs.algorithms.diffusion.tuner import Tuner
 from wsn_cs.node.messages import Received
@@ -18,7 +18,7 @@ class Control:
     def __init__(self, node: Node, common: CommonSettings, own: OwnSettings) -> None:
         # A fully given run that is unstable from the start should be seen to diverge.
         mean_square = common.tuning.mean_square if common.tuning else math.inf
-        self.easing = Easing(own.step, own.lone_step, len(node.rows), mean_square)
+        self.easing = Easing(own.step, own.lone_step, len(node.measurements), mean_square)
         self.tuner = Tuner(common.tuning) if common.tuning else None
         self.rule = SparsityRule(*common.sparsity_rule) if common.sparsity_rule else None
         self.xi = self.tuner.xi if self.tuner else common.xi
@@ -81,6 +81,7 @@ class Control:
         tuner.update(number, residual, notes)
         if w is not None and number % tuner.review_every == 0:
             tuner.review(number, w)
+            self._node.spend(REVIEW * len(w))
             self.stopping |= tuner.done and self._common.auto_stop
         self.xi, self.note = tuner.xi, tuner.note()
 

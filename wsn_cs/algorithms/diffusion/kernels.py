@@ -2,15 +2,15 @@
 
 import math
 
-from numba import float64, int64, intp, types, void
+from numba import int64, intp, types, void
 
-from wsn_cs.kernels import IN, OUT, ROWS, compiled, unchecked
+from wsn_cs.kernels import in_each_precision
 from wsn_cs.types import Indices, Matrix, Vector
 
 _INDICES = types.Array(intp, 1, "C", readonly=True)
 
 
-@compiled(int64(IN, float64))
+@in_each_precision(lambda r: int64(r.vector, r.number))
 def sparsity(w: Vector, tau: float) -> int:
     """s(w): how many entries exceed τ in size."""
     count = 0
@@ -19,20 +19,21 @@ def sparsity(w: Vector, tau: float) -> int:
     return count
 
 
-@compiled(void(OUT, IN, float64, float64))
+@in_each_precision(lambda r: void(r.out, r.vector, r.number, r.number))
 def attract(out: Vector, w: Vector, gain: float, delta: float) -> None:
     """out = w + gain z(w), where z(w) = δ²w - δ sign(w) for |w| ≤ 1/δ, and 0 beyond."""
-    reach, slope, pull = 1 / delta, gain * delta * delta, gain * delta
+    zero, one = w.dtype.type(0), w.dtype.type(1)
+    reach, slope, pull = one / delta, gain * delta * delta, gain * delta
     for i in range(len(w)):
         value = w[i]
-        sign = (1.0 if value > 0 else 0.0) - (1.0 if value < 0 else 0.0)
-        out[i] = value + (slope * value - pull * sign if abs(value) <= reach else 0.0)
+        sign = (one if value > zero else zero) - (one if value < zero else zero)
+        out[i] = value + (slope * value - pull * sign if abs(value) <= reach else zero)
 
 
-@compiled(float64(OUT, IN, IN, float64, float64))
+@in_each_precision(lambda r: r.number(r.out, r.vector, r.vector, r.number, r.number))
 def add_gradient(out: Vector, w: Vector, row: Vector, measurement: float, gain: float) -> float:
     """out += gain (d - uᵀw) u. Returns the error d - uᵀw. `row` may be longer than w."""
-    prediction = 0.0
+    prediction = w.dtype.type(0)
     for i in range(len(w)):
         prediction += row[i] * w[i]
     error = measurement - prediction
@@ -42,8 +43,9 @@ def add_gradient(out: Vector, w: Vector, row: Vector, measurement: float, gain: 
     return error
 
 
-@unchecked
-@compiled(float64(OUT, OUT, IN, ROWS, IN, intp, float64, float64, float64))
+@in_each_precision(
+    lambda r: r.number(r.out, r.out, r.vector, r.rows, r.vector, intp, *[r.number] * 3)
+)
 def adapt_on_own_row(
     psi: Vector,
     pair: Vector,
@@ -62,16 +64,16 @@ def adapt_on_own_row(
     attract(psi, w, attraction_gain, delta)
     row, measurement = rows[index], measurements[index]
     if not math.isfinite(measurement):
-        return -1.0
+        return w.dtype.type(-1)
     if len(pair):
         for i in range(len(w)):
             pair[i] = row[i]
         pair[-1] = measurement
-    return add_gradient(psi, w, row, measurement, data_gain) ** 2
+    error = add_gradient(psi, w, row, measurement, data_gain)
+    return error * error
 
 
-@unchecked
-@compiled(void(OUT, IN, float64, *(IN, float64) * 3))
+@in_each_precision(lambda r: void(r.out, *(r.vector, r.number) * 4))
 def add_pair_gradients(
     out: Vector,
     w: Vector,
@@ -89,19 +91,19 @@ def add_pair_gradients(
             add_gradient(out, w, pair, pair[-1], step * weight)
 
 
-@compiled(float64(OUT, IN, ROWS, IN, _INDICES, float64))
+@in_each_precision(lambda r: r.number(r.out, r.vector, r.rows, r.vector, _INDICES, r.number))
 def add_batch_gradient(
     out: Vector, w: Vector, rows: Matrix, measurements: Vector, batch: Indices, gain: float
 ) -> float:
     """out += gain × the batch's mean gradient. Returns the mean squared error."""
-    squares = 0.0
+    squares, size = w.dtype.type(0), w.dtype.type(len(batch))
     for j in batch:
-        squares += add_gradient(out, w, rows[j], measurements[j], gain / len(batch)) ** 2
-    return squares / len(batch)
+        error = add_gradient(out, w, rows[j], measurements[j], gain / size)
+        squares += error * error
+    return squares / size
 
 
-@unchecked
-@compiled(void(OUT, *(IN, float64) * 4))
+@in_each_precision(lambda r: void(r.out, *(r.vector, r.number) * 4))
 def blend(
     out: Vector, a: Vector, p: float, b: Vector, q: float, c: Vector, r: float, d: Vector, s: float
 ) -> None:

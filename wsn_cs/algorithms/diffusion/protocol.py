@@ -41,7 +41,7 @@ class Diffusion(Algorithm):
         """The lockstep engine calls `set_up` itself, and gives the `w` to go on from."""
         if w is None:
             self.set_up(node)
-            w = np.zeros(node.n)
+            w = np.zeros(node.n, node.dtype)
         while not self.control.stopping and await node.next_round():
             w = self.control.accept(w, await self.update(node, w), self.adaptation.residual)
             await node.end_round(w, self.adaptation.residual, copy=False)

@@ -10,7 +10,7 @@ from wsn_cs.algorithms.diffusion.network import WeightedNetwork
 from wsn_cs.algorithms.diffusion.parameters import is_tuned
 from wsn_cs.algorithms.diffusion.settings import CommonSettings, OwnSettings
 from wsn_cs.algorithms.interface import Deployment, Role
-from wsn_cs.node.rows import VALUE_BYTES
+from wsn_cs.node.rows import OPERATIONS_TO_DRAW
 from wsn_cs.node.setup import Exchange
 from wsn_cs.scenario.algorithm import FallingXi
 from wsn_cs.sensing.problem import squared_row_norms
@@ -22,7 +22,8 @@ def diffusion_roles(deployment: Deployment) -> list[Role]:
     """For a scenario whose `auto` values have been resolved."""
     common = _common_settings(deployment)
     exchanges = exchanges_of(deployment.scenario.algorithm.name, common)
-    sized = {has_rows: _sized_role(common, exchanges, has_rows) for has_rows in (False, True)}
+    vector = deployment.value_bytes * deployment.n
+    sized = {rows: _sized_role(common, exchanges, vector, rows) for rows in (False, True)}
     if not deployment.rows:
         return [sized[count > 0] for count in deployment.row_counts]
     network, shared = WeightedNetwork(deployment), asdict(common)
@@ -98,9 +99,10 @@ def _common_settings(deployment: Deployment) -> CommonSettings:
     )
 
 
-def _sized_role(common: CommonSettings, exchanges: list[Exchange], has_rows: bool) -> Role:
+def _sized_role(
+    common: CommonSettings, exchanges: list[Exchange], vector: int, has_rows: bool
+) -> Role:
     """It keeps w and ψ, and the last w for the guard. It makes a gradient, and a seeded row."""
-    vector = VALUE_BYTES * common.n
     scratch = has_rows * (common.seeded_rows + any(exchange.replies for exchange in exchanges))
     window = common.sparsity_rule[0] if common.sparsity_rule else 0
     rule_state = _SPARSITY_BYTES * window + (tuner.STATE_BYTES if common.tuning else 0)
@@ -114,8 +116,9 @@ def _sized_role(common: CommonSettings, exchanges: list[Exchange], has_rows: boo
 
 def _operations(common: CommonSettings, degree: int) -> int:
     rows = (common.batch or 1) * (1 + degree * common.share_data)
-    neighbours = degree * (settings.COMBINE + settings.ADD)
-    return common.n * (settings.ATTRACT + neighbours + rows * common.gradient_operations)
+    gradients = rows * (settings.GRADIENT + OPERATIONS_TO_DRAW * common.seeded_rows)
+    neighbours = degree * settings.ADD * (2 if common.batch and common.share_data else 1)
+    return common.n * (settings.ATTRACT + gradients + neighbours + 1)
 
 
 def _by_receiver(weights: csr_array) -> list[dict[int, float]]:

@@ -5,11 +5,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from wsn_cs.algorithms.diffusion.tuner import Tuning
-from wsn_cs.node.rows import OPERATIONS_TO_DRAW
 
 ROW_NUMBER_BYTES = 4  # of the note on a seeded pair
-# Floating-point operations for each entry of a vector.
-ATTRACT, GRADIENT, ADD, COMBINE = 3, 4, 2, 3
+# Additions and multiplications for each entry of a vector.
+ATTRACT, GRADIENT, ADD, REVIEW = 3, 4, 2, 4
 _GUARD_DELAY = 0.02  # rounds for each entry of the signal
 
 
@@ -37,11 +36,6 @@ class CommonSettings:
     def guard_after(self) -> float:
         """The guard acts only after this round."""
         return _GUARD_DELAY * self.n
-
-    @property
-    def gradient_operations(self) -> int:
-        """For each entry of a row."""
-        return GRADIENT + OPERATIONS_TO_DRAW * self.seeded_rows
 
 
 @dataclass(frozen=True)

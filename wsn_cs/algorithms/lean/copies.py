@@ -67,7 +67,8 @@ class Heard:
 
     def shares(self) -> Vector:
         """How much of each link's weight to use. Unequal use at its ends makes duals oscillate."""
-        return self.usable * np.minimum(1, self._use_there / np.maximum(self._use_here, _LEAST_USE))
+        ratios = self._use_there / np.maximum(self._use_here, _LEAST_USE)
+        return np.where(self.usable, np.minimum(1, ratios), 0.0)
 
     def forget(self) -> None:
         self.usable[:] = False

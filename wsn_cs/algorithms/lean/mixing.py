@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import lru_cache
+from statistics import fmean
 
 import numpy as np
 from scipy.sparse import csgraph, csr_array, diags_array
@@ -27,6 +28,8 @@ class Mixing:
     # The second smallest eigenvalue of the core's expected Laplacian.
     gap: float
     dual_gain: float
+    # The mean share of messages that the core's links are expected to deliver.
+    delivery: float
 
 
 @lru_cache(maxsize=1)
@@ -50,7 +53,8 @@ def mixing_for(size: int, links: tuple[tuple[Edge, float], ...]) -> Mixing:
     gap = _gap(_laplacian((expected + expected.T) / 2)) if used else 1.0
     # Around a directed cycle a dual oscillates, unless it is weak.
     share = 1 if two_way else min(math.sqrt(gap), _WEAK_DUAL_ROOT) / _WEAK_DUAL_DIVISOR
-    return Mixing(weights, frozenset(core), gap, share * _DUAL_GAIN)
+    mean_delivery = fmean(delivery[edge] for edge in used) if used else 1.0
+    return Mixing(weights, frozenset(core), gap, share * _DUAL_GAIN, mean_delivery)
 
 
 def _best_links(size: int, quality: dict[Edge, float]) -> list[Edge]:

@@ -22,12 +22,15 @@ from wsn_cs.types import Vector
 
 # Each is scaled by the root of the network's spectral gap.
 _STIFFNESS, _RATE, _LEAK = 1.4, 0.05, 0.07
+# Each lost message disturbs the duals, and on a large network that least leak is too slow to heal.
+_LEAK_PER_LOSS = 0.04
+_COLLISIONS = 0.2  # the share of messages that is taken to collide, where any can
 _FASTEST_MIXING = 0.45  # beyond it the rows, and not the links, set the pace
 _WHOLE_EVERY = 64  # rounds; it mends the copies of neighbours that cannot ask
 _ROUNDS_TO_JOIN = 10  # after which nodes that are all joining go on with what they have
 _LARGEST_READING = 1e6  # times the signal's norm
-_STATE_BYTES = 64
-_STAGGER = 0.05  # of the timeout; nodes in step would otherwise all send at once
+_STATE_BYTES, _LINK_BYTES, _COPY_BYTES = 64, 24, 4
+_STAGGER = 0.05  # of a fixed timeout; nodes in step would otherwise all send at once
 
 
 class Options(Section):
@@ -45,7 +48,8 @@ class Lean(Algorithm):
         mixing = mixing_for(size, tuple(deployment.links.items()))
         root, squared_norm = min(math.sqrt(mixing.gap), _FASTEST_MIXING), deployment.column_energy
         message_bytes = coding.HEADER_BYTES + coding.entry_bytes(m, n)
-        per_row = solver.OPERATIONS_PER_ROW + OPERATIONS_TO_DRAW * deployment.seeded_rows
+        value, drawing = deployment.value_bytes, OPERATIONS_TO_DRAW * n * deployment.seeded_rows
+        loss = 1 - mixing.delivery * (1 - _COLLISIONS * deployment.collisions)
         common = {
             "m": m,
             "unit": math.sqrt(deployment.measurement_energy / squared_norm) or 1.0,
@@ -54,21 +58,23 @@ class Lean(Algorithm):
                 _STIFFNESS * squared_norm / size / root,
                 root / _STIFFNESS,
                 mixing.dual_gain,
-                _LEAK * root,
+                max(_LEAK * root, _LEAK_PER_LOSS * loss),
             ],
             "rate": _RATE * root * pace,
             "may_stop": deployment.may_stop,
             "wait": deployment.wait,
             "message_bytes": message_bytes,
-            "per_row": per_row,
-            "stagger": deployment.collisions,
+            "stagger": deployment.collisions and deployment.scenario.links.timeout != "auto",
         }
         return [
             Role(
                 message_bytes=message_bytes,
-                # x and the dual in float64; the consensus point and all copies in float32.
-                working_bytes=n * (24 + 4 * len(taken)) + 8 * rows + 24 * len(taken) + _STATE_BYTES,
-                operations=n * (rows * per_row + solver.OPERATIONS_PER_COPY * (len(taken) + 4)),
+                # x, the dual and the multipliers; the consensus point and all copies in float32.
+                working_bytes=value * (2 * n + rows)
+                + _COPY_BYTES * n * (2 + len(taken))
+                + _LINK_BYTES * len(taken)
+                + _STATE_BYTES,
+                operations=solver.usual_operations(n, rows, len(taken)) + rows * drawing + n,
                 neighbours=list(taken),
                 has_estimate=bool(taken) or node in mixing.core,
                 settings=common | {"weights": list(taken.values()), "core": node in mixing.core},
@@ -104,7 +110,7 @@ class _NodeState:
         self._unit: float = settings["unit"]
         self._share = gains.share
         self._weights = np.array(settings["weights"], float)
-        self._solver = solver.Solver(node.n, len(node.rows), gains)
+        self._solver = solver.Solver(node.n, len(node.measurements), gains, node.dtype, node.spend)
         self._schedule = Schedule(settings["m"], node.n, settings["rate"])
         self._schedule.mark_progress(node.round)
         self._own = Published(node.n)
@@ -149,10 +155,7 @@ class _NodeState:
             return
         rows, readings = node.rows, node.measurements / self._unit
         readings[~(np.abs(readings) < _LARGEST_READING)] = np.nan
-        per_row = settings["per_row"]
-        if schedule.at_rest(node.round):
-            per_row -= solver.OPERATIONS_PER_ROW - solver.OPERATIONS_TO_CHECK
-        else:
+        if not schedule.at_rest(node.round):
             weights, copies = self._weights * self._heard.shares(), self._heard.values
             if schedule.overshot:
                 self._solver.damp()
@@ -165,8 +168,6 @@ class _NodeState:
                 schedule.tau,
                 schedule.data_weight,
             )
-            node.spend(node.n * solver.OPERATIONS_PER_COPY * (len(weights) + 4))
-        node.spend(node.n * len(rows) * per_row)
         squares = self._solver.squared_errors(rows, readings)
         self.residual = squares / len(rows) * self._unit**2 if len(rows) else None
         schedule.advance(node.round, squares * settings["level_scale"], self._significant)
@@ -179,6 +180,7 @@ class _NodeState:
         most = 0 if joining or (not whole and schedule.at_rest(node.round)) else node.n
         while True:
             places, multiples = self._own.changes(self._solver.x, lattice, whole, most)
+            node.spend(0 if whole else node.n)  # for its differences from what it last published
             news = (schedule.level, schedule.progress, schedule.holding(node.round))
             update = Update(
                 places, multiples, lattice, whole, joining, *news, self._heard.requests()

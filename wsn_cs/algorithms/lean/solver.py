@@ -9,18 +9,20 @@ The leak shrinks the dual in every round, so the effect of a lost message or a c
 """
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
-from numba import float32, float64, int64, types, void
-from numpy.typing import NDArray
+from numba import float32, int64, types, void
+from numpy.typing import DTypeLike, NDArray
 
-from wsn_cs.kernels import IN, OUT, ROWS, compiled
+from wsn_cs.kernels import Reals, compiled, in_each_precision
 from wsn_cs.types import Matrix, Vector
 
 Copies = NDArray[np.float32]
+Penalty = tuple[Any, Any, Any, Any]
 # With signatures the kernels compile on import, and not while neighbours wait on a real clock.
-_COPY, _COPIES, _PENALTY = float32[::1], float32[:, ::1], types.UniTuple(float64, 2)
+_COPY, _COPIES = float32[::1], float32[:, ::1]
 
 # Entries beyond this many thresholds keep only the least share of the penalty.
 _REACH, _LEAST_PENALTY = 6.0, 0.1
@@ -28,8 +30,14 @@ _SIGNIFICANT = 0.3  # thresholds
 _MOST_TRIES, _MOST_OVERSHOOT = 4, 0.25  # of the step along one row
 _DAMPING = 0.5
 _LEAK_POWER = 0.25  # of the data weight, by which the leak falls
-# Floating-point operations per entry.
-OPERATIONS_PER_ROW, OPERATIONS_PER_COPY, OPERATIONS_TO_CHECK = 16, 3, 2
+# Additions and multiplications for each entry: in every step, and for each neighbour's copy; for
+# each row of a sweep, and each try of a move along it; and for each row whose error is taken.
+_PER_STEP, _PER_COPY, _PER_ROW, _PER_TRY, _PER_ERROR = 12, 3, 11, 8, 2
+
+
+def usual_operations(n: int, rows: int, copies: int) -> int:
+    """In a round in which each row takes one try, as nearly all do."""
+    return n * (_PER_STEP + _PER_COPY * copies + rows * (_PER_ROW + _PER_TRY + _PER_ERROR))
 
 
 class Gains(NamedTuple):
@@ -42,10 +50,13 @@ class Gains(NamedTuple):
 
 
 class Solver:
-    def __init__(self, n: int, rows: int, gains: Gains) -> None:
-        self.x: Vector = np.zeros(n)
-        self._dual: Vector = np.zeros(n)
-        self._multipliers: Vector = np.zeros(rows)
+    def __init__(
+        self, n: int, rows: int, gains: Gains, dtype: DTypeLike, spend: Callable[[int], None]
+    ) -> None:
+        self.x: Vector = np.zeros(n, dtype)
+        self._dual: Vector = np.zeros(n, dtype)
+        self._multipliers: Vector = np.zeros(rows, dtype)
+        self._spend = spend
         self._consensus: Copies = np.zeros(n, np.float32)
         self._gains = gains
 
@@ -71,20 +82,28 @@ class Solver:
         """One round, with the rows' errors weighted. Returns how many entries are significant."""
         x, dual, gains = self.x, self._dual, self._gains
         leak = gains.leak / data_weight**_LEAK_POWER
-        count = _pull(x, dual, self._consensus, own, others, weights, gains.dual, leak, tau)
+        real, consensus, weights = x.dtype.type, self._consensus, weights.astype(x.dtype)
+        count = _pull(x, dual, consensus, own, others, weights, *map(real, (gains.dual, leak, tau)))
         self._multipliers *= 1 - leak
-        penalty = (gains.share * tau, 1 / (_REACH * tau))
-        stiffness = gains.stiffness / data_weight
-        _sweep(dual, self._consensus, penalty, rows, readings, self._multipliers, stiffness)
-        _shrink(x, dual, self._consensus, penalty)
+        penalty = (real(gains.share * tau), real(1 / (_REACH * tau)), real(_LEAST_PENALTY), real(1))
+        stiffness = real(gains.stiffness / data_weight)
+        work = _sweep(dual, consensus, penalty, rows, readings, self._multipliers, stiffness)
+        _shrink(x, dual, consensus, penalty)
+        self._spend(len(x) * (_PER_STEP + _PER_COPY * len(weights) + work))
         return count
 
     def squared_errors(self, rows: Matrix, readings: Vector) -> float:
         """Summed over the node's rows, at the consensus point. NaN if a reading is not finite."""
+        self._spend(_PER_ERROR * rows.size)
         return _squared_errors(self._consensus, rows, readings)
 
 
-@compiled(int64(OUT, OUT, float32[::1], _COPY, _COPIES, IN, float64, float64, float64))
+def _penalty(reals: Reals) -> Any:
+    """The threshold, the inverse of its reach, the least share of it, and 1."""
+    return types.UniTuple(reals.number, 4)
+
+
+@in_each_precision(lambda r: int64(r.out, r.out, _COPY, _COPY, _COPIES, r.vector, *[r.number] * 3))
 def _pull(
     x: Vector,
     dual: Vector,
@@ -97,74 +116,82 @@ def _pull(
     tau: float,
 ) -> int:
     """Leaves x - e/2 in `x`, and that plus the new dual in `dual`."""
-    significant = 0
+    real, significant = x.dtype.type, 0
+    kept, least = real(1) - leak, real(_SIGNIFICANT) * tau
     for i in range(len(x)):
-        difference = 0.0
+        difference = real(0)
         for k in range(len(weights)):
             difference += weights[k] * (own[i] - others[k, i])
         consensus[i] = own[i] - difference
-        x[i] -= 0.5 * difference
-        dual[i] = x[i] + (1 - leak) * dual[i] - gain * difference
-        significant += abs(consensus[i]) > _SIGNIFICANT * tau
+        x[i] -= real(0.5) * difference
+        dual[i] = x[i] + kept * dual[i] - gain * difference
+        significant += abs(consensus[i]) > least
     return significant
 
 
 @compiled(None, inline="always")
-def _shrunk(value: float, consensus: float, penalty: tuple[float, float]) -> float:
-    threshold = penalty[0] * max(_LEAST_PENALTY, 1 - abs(consensus) * penalty[1])
+def _shrunk(value: float, consensus: float, penalty: Penalty) -> float:
+    threshold = penalty[0] * max(penalty[2], penalty[3] - abs(consensus) * penalty[1])
     return value - min(max(value, -threshold), threshold)
 
 
-@compiled(void(OUT, _COPY, _PENALTY, ROWS, IN, OUT, float64))
+@in_each_precision(lambda r: int64(r.out, _COPY, _penalty(r), r.rows, r.vector, r.out, r.number))
 def _sweep(
     point: Vector,
     consensus: Copies,
-    penalty: tuple[float, float],
+    penalty: Penalty,
     rows: Matrix,
     readings: Vector,
     multipliers: Vector,
     stiffness: float,
-) -> None:
-    """Move `point` along each row, until the row's multiplier about equals its error."""
+) -> int:
+    """Move `point` along each row, until the row's multiplier about equals its error.
+
+    Returns the operations that this took for each entry.
+    """
+    real, work = point.dtype.type, 0
     for j in range(len(readings)):
         row, wanted = rows[j], readings[j] - multipliers[j]
         if not math.isfinite(wanted):
             continue
-        fitted = curvature = 0.0
+        fitted = curvature = real(0)
         for i in range(len(point)):
             value = _shrunk(point[i], consensus[i], penalty)
             fitted += row[i] * value
-            curvature += row[i] * row[i] * (value != 0)
+            curvature += row[i] * row[i] * real(value != real(0))
         miss = wanted - fitted
-        change = miss / (1 + curvature / stiffness)
+        change = miss / (real(1) + curvature / stiffness)
         for _ in range(_MOST_TRIES):  # Newton's step overshoots if it makes many zeros non-zero
-            fitted, move = 0.0, change / stiffness
+            fitted, move, work = real(0), change / stiffness, work + _PER_TRY
             for i in range(len(point)):
                 fitted += row[i] * _shrunk(point[i] + move * row[i], consensus[i], penalty)
             left = wanted - fitted - change
-            if left * miss >= -_MOST_OVERSHOOT * miss * miss:
+            if left * miss >= real(-_MOST_OVERSHOOT) * miss * miss:
                 break
             change *= miss / (miss - left)
         multipliers[j] += change
         move = change / stiffness
         for i in range(len(point)):
             point[i] += move * row[i]
+        work += _PER_ROW
+    return work
 
 
-@compiled(void(OUT, OUT, _COPY, _PENALTY))
-def _shrink(x: Vector, dual: Vector, consensus: Copies, penalty: tuple[float, float]) -> None:
+@in_each_precision(lambda r: void(r.out, r.out, _COPY, _penalty(r)))
+def _shrink(x: Vector, dual: Vector, consensus: Copies, penalty: Penalty) -> None:
     for i in range(len(x)):
         point = dual[i]
         dual[i] = point - x[i]
         x[i] = _shrunk(point, consensus[i], penalty)
 
 
-@compiled(float64(_COPY, ROWS, IN))
+@in_each_precision(lambda r: r.number(_COPY, r.rows, r.vector))
 def _squared_errors(point: Copies, rows: Matrix, readings: Vector) -> float:
-    total = 0.0
+    zero = total = readings.dtype.type(0)
     for j in range(len(readings)):
-        row, fitted = rows[j], 0.0
+        row, fitted = rows[j], zero
         for i in range(len(point)):
             fitted += row[i] * point[i]
-        total += (readings[j] - fitted) ** 2
+        error = readings[j] - fitted
+        total += error * error
     return total

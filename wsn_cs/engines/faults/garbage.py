@@ -38,4 +38,4 @@ class Garbage(Effect):
             wrong[node] = faults[-1]._readings
         readings = wrong.get(node, problem.original.measurements[rows.numbers])
         rows.set_measurements(problem.readings_from(rows.numbers, readings))
-        self.targets.observer.allow_for(rows.measurements)
+        self.targets.observer.allow_for(rows.measurements.astype(float))

@@ -32,6 +32,7 @@ class LockstepEngine(SimpyEngine):
         for actor, own in zip(self.actors, self._algorithms, strict=True):
             own.set_up(actor.node)
             actor.state = "running"
+            actor.meter.switch(0, powered=True, running=True)
         self._controls = [own.control for own in self._algorithms]
         samplers = [own.adaptation.sampler for own in self._algorithms]
         self._stepper = stepper = Stepper(plan, samplers, self.observer.divergence_limit)

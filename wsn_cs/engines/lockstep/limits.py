@@ -29,6 +29,7 @@ def require_ideal(plan: Plan) -> None:
         (links.bitrate, ("links", "bitrate"), "a bit rate"),
         (links.overrides, ("links", "overrides"), "links that differ"),
         (timeout != "auto" and timeout < links.latency, ("links", "timeout"), "timeouts"),
+        (scenario.node.precision != "float64", ("node", "precision"), "nodes in float32"),
         (scenario.wire.dtype != "float64", ("wire", "dtype"), "rounding on the wire"),
         (not both_ways or topology.traces or topology.ratio_tx < 1, ("network",), "poor links"),
         (not all(map(len, layout.rows)), ("network",), "nodes without rows"),

@@ -11,7 +11,8 @@ from wsn_cs.engines.radios.ideal import IdealRadio
 from wsn_cs.network.clock import Clock
 from wsn_cs.network.energy import EnergyMeter
 from wsn_cs.network.links import Link
-from wsn_cs.network.mac import Air, find_mac
+from wsn_cs.network.mac import Air, Sniffer, find_mac
+from wsn_cs.network.radio_time import AlwaysOnRadio
 from wsn_cs.node.messages import Message
 from wsn_cs.node.meter import Meter
 from wsn_cs.node.wire import Codec
@@ -28,44 +29,44 @@ class Radio(Protocol):
     def abort(self, node: int) -> None:
         """The node has gone down."""
 
-    def in_flight(self) -> Counter[Link]:
-        """Messages that are neither delivered nor dropped yet."""
+    def close(self) -> Counter[Link]:
+        """The run is over. Returns the messages that are neither delivered nor dropped."""
 
 
 def make_meter(plan: Plan, node: int) -> Meter:
-    hardware, neighbours = plan.layout.hardware[node], len(plan.wirings[node].sources)
-    listening = plan.schedule.listen_share(neighbours) if plan.schedule else 1.0
-    energy = EnergyMeter(hardware.currents, listening) if hardware.currents else None
+    hardware, radio, energy = plan.layout.hardware[node], plan.scenario.radio, None
+    if (mote := hardware.currents) and plan.schedule and radio.kind != "ideal":
+        mac = find_mac(radio.mac)
+        ledger = mac.ledger(plan.schedule, plan.wirings[node].sources)
+        energy = EnergyMeter(mote.with_processor() if mac.wakes_processor else mote, ledger)
+    elif mote:
+        energy = EnergyMeter(mote, AlwaysOnRadio())
     return Meter(plan.mailbox_bytes(node), energy, hardware.flops, hardware.battery)
 
 
-def make_air(plan: Plan, clock: Clock, meters: list[Meter]) -> Air:
-    scenario, topology = plan.scenario, plan.layout.topology
-    nodes = range(topology.size)
-    audible: list[list[int]] = [[] for _ in nodes]
-    for sender, receiver in sorted([*topology.links, *topology.interference]):
-        audible[sender].append(receiver)
+def make_air(plan: Plan, clock: Clock, meters: list[Meter], sniffer: Sniffer | None) -> Air:
+    seed, topology = plan.scenario.seed, plan.layout.topology
     return Air(
         clock,
+        topology,
         links={
-            edge: Link(*edge, model, partial(stream, scenario.seed, Purpose.LINK, *edge))
+            edge: Link(*edge, model, partial(stream, seed, Purpose.LINK, *edge))
             for edge, model in plan.layout.links.items()
         },
-        audible=audible,
-        retries=0 if scenario.radio.kind == "ideal" else scenario.radio.retries,
-        ratio_tx=topology.ratio_tx,
-        rngs=[stream(scenario.seed, Purpose.RADIO, node) for node in nodes],
+        rngs=[stream(seed, Purpose.RADIO, node) for node in range(topology.size)],
         radio_on=[False] * topology.size,
         off_causes=["receiver_down"] * topology.size,
-        energy=[meter.energy for meter in meters if meter.energy],
+        ledgers=[meter.energy.radio for meter in meters if meter.energy],
         sent=[meter.sent for meter in meters],
         frames=[meter.frames for meter in meters],
+        sniffer=sniffer,
     )
 
 
 def make_radio(plan: Plan, air: Air, meters: list[Meter], delivery: Delivery) -> Radio:
-    spec, codec = plan.scenario.radio, Codec(plan.scenario.wire.dtype)
+    scenario = plan.scenario
+    spec, codec = scenario.radio, Codec(scenario.wire.dtype, scenario.node.precision)
     if spec.kind == "ideal" or plan.schedule is None:
         return IdealRadio(air, meters, codec, delivery)
-    mac = find_mac(spec.mac)(air, plan.schedule)
-    return FrameRadio(air, meters, codec, delivery, mac, spec, plan.timing.repair_window)
+    mac = find_mac(spec.mac)(air, plan.schedule, spec)
+    return FrameRadio(plan, air, meters, codec, delivery, mac)

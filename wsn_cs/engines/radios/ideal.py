@@ -2,13 +2,15 @@
 
 from collections import Counter
 from collections.abc import Callable, Sequence
+from typing import cast
 
 from wsn_cs.engines.radios.delivery import Delivery
 from wsn_cs.network.links import Link
 from wsn_cs.network.mac import Air
+from wsn_cs.network.radio_time import AlwaysOnRadio
 from wsn_cs.node.messages import Message
 from wsn_cs.node.meter import Meter
-from wsn_cs.node.wire import Codec, WireError, decode_intact
+from wsn_cs.node.wire import Codec, WireError
 from wsn_cs.units import ticks
 
 
@@ -19,7 +21,8 @@ class IdealRadio:
         self._codec = codec
         self._delivery = delivery
         self._rated = any(link.model.bitrate for link in air.links.values())
-        self._all_leave = air.ratio_tx == 1
+        self._all_leave = air.topology.ratio_tx == 1
+        self._ledgers = cast(list[AlwaysOnRadio], air.ledgers)
         self._free_at = [0] * len(air.sent)
 
     def send(
@@ -29,7 +32,6 @@ class IdealRadio:
         first, packet = links[0], self._codec.encode(message)
         size, payload = len(packet), self._codec.payload(message)
         self._meters[first.sender].count_message(message.kind, payload, size, size)
-        busy_for = self._occupy(links, size, done) if self._rated else 0
         delay = first.sure_delay if self._all_leave else -1
         for link in links:
             traffic = link.traffic
@@ -38,8 +40,9 @@ class IdealRadio:
             if link.sure_delay != delay:
                 delay = -1
         reached = links if delay >= 0 else self._survivors(links, message, packet)
+        busy_for = self._occupy(links, reached, size, done) if self._rated else 0
         try:
-            decoded = decode_intact(packet)  # once, as all receivers get the same bytes
+            decoded = self._codec.decode_intact(packet)  # once, as all receivers get the same bytes
         except WireError as error:
             for link in reached:
                 link.drop(error.cause, message)
@@ -55,25 +58,35 @@ class IdealRadio:
     def abort(self, node: int) -> None:
         """What was handed to this radio still goes out."""
 
-    def in_flight(self) -> Counter[Link]:
+    def close(self) -> Counter[Link]:
         return self._delivery.in_flight()
 
-    def _occupy(self, links: Sequence[Link], size: int, done: Callable[[], None]) -> int:
+    def _occupy(
+        self, links: Sequence[Link], reached: Sequence[Link], size: int, done: Callable[[], None]
+    ) -> int:
         """A broadcast goes at its slowest link's rate, after the sender's earlier messages."""
-        air, sender = self._air, links[0].sender
+        clock, sender = self._air.clock, links[0].sender
         rate = min((link.model.bitrate for link in links if link.model.bitrate), default=None)
-        duration, now = ticks(8 * size / rate) if rate else 0, air.clock.now
-        self._free_at[sender] = max(self._free_at[sender], now) + duration
-        if air.energy:
-            air.energy[sender].send += duration
-            air.energy[sender].not_idle += duration
-            for link in links:
-                if air.radio_on[link.receiver]:
-                    air.energy[link.receiver].receive += duration
-                    air.energy[link.receiver].not_idle += duration
-        if busy_for := self._free_at[sender] - now:
-            air.clock.later(busy_for, lambda _: done(), None)
+        duration, now = ticks(8 * size / rate) if rate else 0, clock.now
+        start = max(self._free_at[sender], now)
+        self._free_at[sender] = start + duration
+        if start == now:
+            self._begin((sender, reached, duration))
+        else:
+            clock.later(start - now, self._begin, (sender, reached, duration))
+        if busy_for := start + duration - now:
+            clock.later(busy_for, lambda _: done(), None)
         return busy_for
+
+    def _begin(self, transmission: tuple[int, Sequence[Link], int]) -> None:
+        (sender, reached, duration), now = transmission, self._air.clock.now
+        for link in reached:
+            link.begins_to_arrive(now)
+            link.ends_arriving(now + duration)
+        if self._ledgers:
+            self._ledgers[sender].send(now, duration)
+            for link in reached:
+                self._ledgers[link.receiver].receive(now, duration)
 
     def _survivors(self, links: Sequence[Link], message: Message, packet: bytes) -> list[Link]:
         left, reached = self._air.leaves(links[0].sender), []

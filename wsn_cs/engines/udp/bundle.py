@@ -74,7 +74,8 @@ class Bundle:
                 ensemble=recipe.ensemble,
                 basis=basis,
             )
-        return Rows(self.matrix, self.measurements, np.array(config.row_numbers, np.intp), draw)
+        numbers = np.array(config.row_numbers, np.intp)
+        return Rows(self.matrix, self.measurements, numbers, draw, config.setup.precision)
 
 
 def private(path: str | Path, flags: int) -> int:

@@ -42,13 +42,13 @@ class UdpEngine(RemoteEngine):
         super().end_if_over()
 
     def _orders_for(self, actor: RemoteActor) -> dict[str, Any]:
-        links = {k: self.air.links[k, actor.number] for k in actor.setup.wiring.sources}
+        links = actor.links
         return {
             "up": actor.state != "down",
             "boots": actor.boots,
             "returning": actor.returning,
             "extra_delay": actor.extra_delay,
-            "measurements": actor.rows.measurements.tobytes(),
+            "measurements": actor.rows.measurements.astype(float).tobytes(),
             "impairments": {k: list(map(astuple, link.impairments)) for k, link in links.items()},
         }
 

@@ -59,7 +59,7 @@ def pack(message: object) -> bytes:
 
 def unpacker(stream: Any) -> Iterator[Any]:
     """It ends quietly at a message that was cut short."""
-    return iter(msgpack.Unpacker(stream, strict_map_key=False, max_buffer_size=0, read_size=2**16))
+    yield from msgpack.Unpacker(stream, strict_map_key=False, max_buffer_size=0, read_size=2**16)
 
 
 def as_entry(data: Any) -> Entry:

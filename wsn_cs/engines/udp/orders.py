@@ -32,5 +32,6 @@ def pack_model(model: LinkModel) -> dict[str, Any]:
 
 def unpack_model(data: dict[str, Any]) -> LinkModel:
     burst, trace = data["burst"], data["trace"]
-    made = {"burst": burst and Burst(**burst), "trace": trace and LinkTrace(*map(np.array, trace))}
-    return LinkModel(**data | made)
+    data["burst"] = burst and Burst(**burst)
+    data["trace"] = trace and LinkTrace(*map(np.array, trace))
+    return LinkModel(**data)

@@ -42,7 +42,7 @@ def make_bundles(plan: Plan, addresses: Sequence[Address]) -> Iterator[Bundle]:
         recipe = RowRecipe(spec.m, spec.ensemble, basis)
     limit = divergence_limit(layout.problem, layout.problem.measurements)
     for node, wiring in enumerate(plan.wirings):
-        rows = layout.rows_of(node)
+        rows = layout.rows[node]
         config = NodeConfig(
             format=2,
             deployment=deployment,
@@ -52,11 +52,11 @@ def make_bundles(plan: Plan, addresses: Sequence[Address]) -> Iterator[Bundle]:
             diameter=layout.topology.diameter,
             most_chunks=most_chunks,
             divergence_limit=limit,
-            row_numbers=rows.numbers.tolist(),
+            row_numbers=rows.tolist(),
             recipe=recipe,
             setup=plan.setup_of(node),
         )
-        yield Bundle(config, rows.matrix, rows.measurements, key)
+        yield Bundle(config, layout.blocks[node], layout.problem.measurements[rows], key)
 
 
 def provision(

@@ -20,7 +20,7 @@ from wsn_cs.network.links import Link, LinkModel
 from wsn_cs.network.traffic import LinkTraffic, Sent
 from wsn_cs.node.messages import Message
 from wsn_cs.node.meter import Meter
-from wsn_cs.node.setup import Peers
+from wsn_cs.node.setup import NodeSetup, Peers
 from wsn_cs.node.wire import Codec, WireError
 from wsn_cs.randomness import Purpose, stream
 from wsn_cs.record import State
@@ -60,17 +60,14 @@ class Station(Host):
     ) -> None:
         self.config, setup = bundle.config, bundle.config.setup
         self.clock = LoopClock()
-        super().__init__(setup, bundle.rows(), Meter(setup.mailbox_bytes), self.clock)
         sources, config = setup.wiring.sources, self.config
+        links = {k: _incoming_link(setup, k, (models or {}).get(k, _AS_IT_IS)) for k in sources}
+        super().__init__(setup, bundle.rows(), Meter(setup.mailbox_bytes), self.clock, links)
         self.boots = 0
         # Neighbours may begin a moment before this node, and their first messages are kept.
         self._early: deque[tuple[int, list[bytes]]] | None = deque(maxlen=_EARLY * len(sources))
         self.reports_every_round = False
         self.bitrates: Mapping[int, float] = {}
-        self.links = {
-            k: Link(k, self.number, (models or {}).get(k, _AS_IT_IS), self._link_stream(k))
-            for k in sources
-        }
         self.endpoint = Endpoint(
             self.number,
             bundle.key,
@@ -84,14 +81,14 @@ class Station(Host):
         self._reported_at = 0
         self._free_at = 0
         self._warnings: list[str] = []
-        self._codec = Codec(setup.dtype)
+        self._codec = Codec(setup.dtype, setup.precision)
         self._delivery = Delivery(self.clock)
         self._delivery.recipients = {self.number: self}
 
     def transmit(self, message: Message, targets: Peers) -> bool:
         chunks = self._codec.split(message, CHUNK_BYTES)
         size, unicast = sum(map(len, chunks)), self.setup.unicast or message.unicast
-        for receivers in [(k,) for k in targets] if unicast else [targets]:
+        for receivers in [(k,) for k in targets] if unicast else [targets] * bool(targets):
             self.meter.count_message(message.kind, self._codec.payload(message), size)
             for receiver in receivers:
                 self._outgoing[receiver].addressed += 1
@@ -99,7 +96,7 @@ class Station(Host):
             send = partial(self._hand_to_socket, chunks, self.meter.sent[message.kind], receivers)
             if rate := min((self.bitrates[k] for k in receivers if k in self.bitrates), default=0):
                 self._free_at = max(self._free_at, self.now) + ticks(8 * size / rate)
-                self._driver.sending += 1
+                self._driver.begin_sending()
                 self.clock.later(max(1, self._free_at - self.now), send, self._driver.sent)
             else:
                 send(None)
@@ -154,9 +151,6 @@ class Station(Host):
             )
         )
 
-    def _link_stream(self, sender: int) -> Any:
-        return partial(stream, self.setup.seed, Purpose.LINK, sender, self.number)
-
     def _show(self, round_number: int, estimate: Vector) -> bool:
         self.estimate, self.last_round = estimate, round_number
         if (
@@ -200,6 +194,11 @@ class Station(Host):
             link.drop(cause, message)
         else:
             self._delivery.dispatch([link], message, sum(map(len, chunks)))
+
+
+def _incoming_link(setup: NodeSetup, sender: int, model: LinkModel) -> Link:
+    ends = (sender, setup.number)
+    return Link(*ends, model, partial(stream, setup.seed, Purpose.LINK, *ends))
 
 
 def _with_drops(traffic: LinkTraffic, cause: str, count: int) -> LinkTraffic:

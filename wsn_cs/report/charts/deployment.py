@@ -13,7 +13,7 @@ from scipy.sparse import csgraph, csr_array
 from wsn_cs.report.charts.style import RED, blank
 from wsn_cs.report.wording import shortened, show_share
 from wsn_cs.results.run import Row
-from wsn_cs.types import Matrix
+from wsn_cs.types import Indices, Matrix
 from wsn_cs.units import show_bytes, show_joules
 
 _MOST_NAMED, _MOST_AS_VECTORS, _MOST_LINKS = 60, 1200, 30_000
@@ -83,7 +83,7 @@ def map_chart(nodes: Sequence[Row], links: Sequence[Row], marked: Row) -> Figure
     return figure
 
 
-def _pairs(links: Sequence[Row], numbers: dict[str, int]) -> tuple[Matrix, Matrix, Matrix]:
+def _pairs(links: Sequence[Row], numbers: dict[str, int]) -> tuple[Indices, Matrix, Matrix]:
     """Both directions together: their ends, their bytes, and the share that the link lost."""
     totals: dict[tuple[int, ...], list[float]] = {}
     causes = ("loss", "cut", "collision", "channel_busy", "corrupt", "incomplete")
@@ -100,7 +100,7 @@ def _pairs(links: Sequence[Row], numbers: dict[str, int]) -> tuple[Matrix, Matri
     return np.array(list(totals), int).reshape(-1, 2), sent, lost / np.maximum(offered, 1)
 
 
-def _layout(size: int, ends: Matrix) -> Matrix:
+def _layout(size: int, ends: Indices) -> Matrix:
     """Places whose distances follow the hops between nodes."""
     if size < 3:
         return np.array([(k, 0.0) for k in range(size)])

@@ -7,6 +7,7 @@ from wsn_cs.report.findings import (
     distrusted,
     error_text,
     layers,
+    lifetime_text,
     standing,
     target_for,
     target_warnings,
@@ -15,6 +16,7 @@ from wsn_cs.report.pages import common
 from wsn_cs.report.pages.parts import Page, Section, Tile, Tone, optional
 from wsn_cs.report.tables import Column, Table
 from wsn_cs.report.wording import (
+    ACTIVITY_NAMES,
     COSTS,
     algorithm_label,
     show_count,
@@ -23,7 +25,7 @@ from wsn_cs.report.wording import (
 )
 from wsn_cs.results.run import Row, Run
 from wsn_cs.sensing.targets import Target, has_offset
-from wsn_cs.units import show_bytes, show_joules, show_seconds
+from wsn_cs.units import show_bytes, show_joules, show_lifetime, show_seconds
 
 
 def run_page(run: Run, wanted_db: float | None) -> Page:
@@ -153,11 +155,16 @@ def _resources(run: Run) -> Section:
     summary = run.summary
     peak, whole = summary["peak_storage_bytes"], summary["whole_matrix_bytes"]
     section = Section(
-        "Storage and energy",
+        "Storage, time and energy",
         f"The largest node holds {show_bytes(peak)}, which is {show_share(peak / whole)} of the "
-        f"whole matrix ({show_bytes(whole)}).",
+        f"whole matrix ({show_bytes(whole)})."
+        + (f" The lifetime is {lifetime}." if (lifetime := lifetime_text(run)) else ""),
     )
     section.draw("storage", "Storage by node", storage_chart(run.nodes, whole))
+    if times := summary.get("time_by_activity_s"):
+        named = {ACTIVITY_NAMES[name]: seconds for name, seconds in times.items()}
+        figure = amounts_chart(named, show_seconds, "time of the mean node")
+        section.draw("time", "Where the time went", figure)
     if states := summary.get("energy_by_state_j"):
         assumed = (
             "" if run.scenario_data.get("node", {}).get("mote") else ", at a TelosB's currents"
@@ -176,6 +183,9 @@ def _resources(run: Run) -> Section:
         Column("peak_storage_bytes", "Storage", show_bytes),
         Column("storage_limit_bytes", "Budget", show_bytes),
         Column("energy_j", "Energy", show_joules),
+        Column("time_sending_s", "Sending", show_seconds),
+        Column("time_computing_s", "Computing", show_seconds),
+        Column("lifetime_s", "Lifetime", show_lifetime),
     ]
     section.folded_tables.append(Table("nodes", "Every node", columns, run.nodes))
     return section

@@ -1,0 +1,229 @@
+"""`timeout: auto`: when a neighbour's message is no longer worth waiting for.
+
+In an exchange, a node waits until every neighbour that is in step should have been heard. It adds
+up how much longer the slowest node computes, the window over which nodes spread their messages, and
+the time that a message as long as its own takes. If frames are coming in by then, it waits for the
+rest of them, so a message that is longer than usual needs no long timeout.
+
+All nodes thus keep the same pace, which matters more than catching each message: a node that waits
+longer than the others is late for them. So a message that comes too late lengthens the next wait by
+a part of its lateness, and later waits only a little. That extra fades with each wait in vain.
+
+Outside of exchanges, a node learns how soon each neighbour begins to answer. It allows a wide
+margin, which grows while no answer comes, as asking again too soon may have an answer sent twice.
+"""
+
+from collections import defaultdict, deque
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from statistics import median_low
+
+import numpy as np
+
+from wsn_cs.network import frames, repair
+from wsn_cs.network.clock import Clock
+from wsn_cs.network.links import Link
+from wsn_cs.node.mailbox import UNUSABLE, Inbox, Mailbox
+from wsn_cs.node.messages import CONTROL, DATA, MISSED, Message
+from wsn_cs.node.meter import Meter
+from wsn_cs.node.rejoining import Contact
+from wsn_cs.node.setup import Learning, NodeSetup, Peers, Wiring
+from wsn_cs.randomness import Purpose, stream
+
+# The shares of a message's lateness that are added to the next wait, and to all later ones.
+_ONCE, _LASTING = 0.5, 0.05
+_FADING = 0.03  # of the lasting extra, with each wait in vain
+_VARYING_WORK = 0.1  # the share that is added to what slower nodes compute
+_EXCHANGES_KEPT = 8  # whose messages may still come
+_RECENT = 9  # sizes, delays or spells of work that are remembered
+_HOPS_FOR_AN_ANSWER = 8  # beyond its usual delay
+_BACK_OFF = 1.5  # for each message in a row that got no answer
+_FIXED = Learning(hop=0, frame_time=0, allowance=0, longest_work=0, fan_out=1, expects_loss=False)
+
+
+def _frames_of(size: int) -> int:
+    return 1 + size // frames.MAX_PAYLOAD
+
+
+def _recent() -> deque[int]:
+    return deque(maxlen=_RECENT)
+
+
+@dataclass(slots=True)
+class _Question:
+    """The latest message that was sent to a neighbour outside of exchanges."""
+
+    sent: int
+    # When it had left the radio, or None until then.
+    left: int | None = None
+    answered: bool = False
+    patience: float = 1.0
+
+
+class Waits:
+    """One node's waits, from a boot on. `links` are those that come in, by sender."""
+
+    def __init__(
+        self, setup: NodeSetup, links: Mapping[int, Link], contact: Contact, clock: Clock
+    ) -> None:
+        self._setup = setup
+        self._longest = setup.timing.timeout
+        self._given = setup.timing.learning or _FIXED
+        self._links = links
+        self._contact = contact
+        self._clock = clock
+        # The open exchange's kind and round, and when the wait began. When earlier ones ended.
+        self._exchange, self._since = (0, 0), 0
+        self._ended: dict[tuple[int, int], int] = {}
+        self._last_ended: int | None = clock.now
+        # How long it worked before its latest exchanges of each kind.
+        self._work: dict[int, deque[int]] = defaultdict(_recent)
+        # The parts of that wait.
+        self._planned = self._sending = self._once = self._lasting = 0.0
+        # The frames in its latest messages of each kind, and the latest window for sending.
+        self._frame_counts: dict[int, deque[int]] = defaultdict(_recent)
+        self._window_start = self._window_end = 0
+        self._longest_heard = 0
+        self._questions: dict[int, _Question] = {}
+        self._answer_delays: dict[int, deque[int]] = defaultdict(_recent)
+
+    def plan_sending(self, message: Message, size: int, one_by_one: bool) -> int:
+        """Take note of its message in the coming exchange. Returns the ticks to hold it back.
+
+        Where frames can collide, it goes at a random time in a window. To keep all nodes at one
+        pace, the window goes by the usual number of frames and not by each message's bytes, and it
+        begins only when the last one is over.
+        """
+        given, counts, now = self._given, self._frame_counts[message.kind], self._clock.now
+        counts.append(_frames_of(size))
+        count, copies = median_low(counts), given.fan_out if one_by_one else 1
+        # A neighbour that has sent a long broadcast goes on only after its wait for requests.
+        longest_heard, self._longest_heard = self._longest_heard, 0
+        repairs = not (one_by_one or message.divisible) and repair.window(max(count, longest_heard))
+        self._sending = copies * count * given.frame_time + repairs * given.hop
+        if not given.spread:
+            return 0
+        usual_size = round((count - 0.5) * frames.MAX_PAYLOAD)
+        window = given.spread * copies * frames.contended_time(usual_size)
+        self._window_start = max(now, self._window_end)
+        self._window_end = self._window_start + round(window)
+        return self._window_start - now + round(window * self._rng.random())
+
+    def begin_exchange(self, kind: int, round_number: int) -> None:
+        now, given = self._clock.now, self._given
+        self._exchange, self._since = (kind, round_number), max(now, self._window_start)
+        window, others_work = max(0, self._window_end - self._since), self._others_work(kind)
+        self._planned = others_work + window + self._sending + given.allowance
+
+    def _others_work(self, kind: int) -> float:
+        """How much longer than this node another may have worked since the last exchange."""
+        if self._last_ended is None:  # it left that exchange by a jump
+            return 0
+        given, share, recent = self._given, self._setup.work_share, self._work[kind]
+        recent.append(work := self._clock.now - self._last_ended)
+        self._last_ended = None
+        slowest = min(max(recent) / share, given.longest_work) if share else given.longest_work
+        longer = max(slowest, *recent) - work
+        return longer + min(_VARYING_WORK * longer, given.hop)
+
+    def end_exchange(self, in_vain: bool) -> None:
+        self._last_ended = self._ended[self._exchange] = self._clock.now
+        self._once, self._lasting = 0.0, self._lasting * (1 - _FADING * in_vain)
+        if len(self._ended) > _EXCHANGES_KEPT:
+            del self._ended[next(iter(self._ended))]
+
+    def exchange_due(self, missing: Iterable[int]) -> int:
+        """The tick at which to go on without these neighbours, unless more is heard before."""
+        if not (self._given.expects_loss or self._contact.flags & MISSED):
+            return self._since + self._longest  # no wait has been in vain so far
+        due = self._since + round(self._planned + self._once + self._lasting)
+        return max((self._unless_arriving(neighbour, due) for neighbour in missing), default=due)
+
+    def hear(self, link: Link, message: Message, size: int) -> None:
+        now = self._clock.now
+        began = link.arriving_from if link.is_arriving(now) else now
+        if size != UNUSABLE:
+            self._longest_heard = max(self._longest_heard, _frames_of(size))
+        if message.kind in (DATA, CONTROL):
+            self._take_answer(link.sender, began)
+        elif (ended := self._ended.get((message.kind, message.round))) is not None:
+            # One that is very late, as after an outage, counts for no more than a whole wait.
+            lateness = min(max(began - ended, 0), self._planned + self._lasting)
+            self._once = max(self._once, _ONCE * lateness)
+            unfaded = self._lasting / (1 - _FADING)  # as that wait was not in vain, only too short
+            self._lasting = min(unfaded + _LASTING * lateness, self._longest)
+
+    def ask(self, neighbours: Peers) -> None:
+        for neighbour in neighbours:
+            last = self._questions.get(neighbour)
+            patience = last.patience * _BACK_OFF if last and not last.answered else 1.0
+            self._questions[neighbour] = _Question(self._clock.now, patience=patience)
+
+    def radio_is_free(self) -> None:
+        for question in self._questions.values():
+            if question.left is None:
+                question.left = self._clock.now
+
+    def answer_due(self, neighbour: int) -> int:
+        """The tick from which an answer to the latest message sent to it is overdue."""
+        if (question := self._questions.get(neighbour)) is None:
+            return 0
+        if self._given is _FIXED:
+            return question.sent + self._longest
+        left = self._clock.now if question.left is None else question.left
+        usual = median_low(self._answer_delays[neighbour] or [self._given.longest_work])
+        wait = question.patience * (usual + _HOPS_FOR_AN_ANSWER * self._given.hop)
+        due = self._unless_arriving(neighbour, left + round(min(wait, self._longest)))
+        return min(due, left + self._longest)
+
+    def awaited_answers(self) -> list[int]:
+        """The neighbours that have not answered, and are not overdue."""
+        if self._given is _FIXED:
+            return []
+        unanswered = (k for k, question in self._questions.items() if not question.answered)
+        return [k for k in unanswered if self.answer_due(k) > self._clock.now]
+
+    @cached_property
+    def _rng(self) -> np.random.Generator:
+        return stream(self._setup.seed, Purpose.SPREAD, self._setup.number)
+
+    def _take_answer(self, sender: int, began: int) -> None:
+        if (question := self._questions.get(sender)) and not question.answered:
+            question.answered = True
+            if question.patience == 1:  # else it is not known which message was answered
+                left = began if question.left is None else question.left
+                self._answer_delays[sender].append(max(0, began - left))
+
+    def _unless_arriving(self, neighbour: int, due: int) -> int:
+        now, link = self._clock.now, self._links.get(neighbour)
+        if due <= now and link and link.is_arriving(now):
+            look_again = now + max(self._given.hop, now - link.arriving_from)
+            return min(look_again, link.arriving_until + 1)
+        return due
+
+
+class TimedMailbox(Mailbox):
+    """A mailbox that tells a node's waits what comes, and when."""
+
+    def __init__(
+        self, wiring: Wiring, contact: Contact, meter: Meter, round_number: int, waits: Waits
+    ) -> None:
+        super().__init__(wiring, contact, meter, round_number)
+        self._waits = waits
+
+    def put(self, link: Link, message: Message, size: int) -> None:
+        if not self.closed:
+            self._waits.hear(link, message, size)
+        super().put(link, message, size)
+        if self.queue_timeout and size == UNUSABLE:
+            self.missing = set()  # so that it can be asked for again at once
+        self.on_ready()
+
+    def open(self, kind: int, place: int, sources: Peers) -> None:
+        self._waits.begin_exchange(kind, self.round)
+        super().open(kind, place, sources)
+
+    def close(self) -> Inbox:
+        self._waits.end_exchange(bool(self.missing))
+        return super().close()
