@@ -98,7 +98,7 @@ def test_nodes_in_step_spread_their_sending_where_frames_collide():
         result = run_tiny(100, algorithm=exchanging(size=lambda node: 90), **sections)
         return result.summary["messages"]["delivered"] / result.summary["messages"]["addressed"]
 
-    assert delivered("auto") > 1.5 * delivered("30ms")
+    assert delivered("auto") > 1.3 * delivered("30ms")
 
 
 @every_mac

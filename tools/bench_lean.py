@@ -3,6 +3,7 @@
 costs   For each set-up, the median cost of reaching the target and staying there, and of the whole
         run. Targets: on the small problem lean sends 300 times fewer bytes than the published ATC
         (aim: 1,000), and 100 times fewer at 10% loss.
+speeds  The energy of lean and collect on the small problem, as the motes compute faster.
 ends    lean left to stop by itself. It must end no worse than ATC, and recover from faults.
 """
 
@@ -28,8 +29,11 @@ SMALL = {
     "network": {"kind": "random", "nodes": 10, "degree": 3},
 }
 # An nRF52840's currents and speed, with memory enough for any of the algorithms.
-MOTE = {"node": {"mote": {"base": "nrf52840", "ram": "4GiB"}}}
+MOTE = {"node": {"mote": {"base": "nrf52840", "ram": "4GiB"}, "precision": "float32"}}
 PUBLISHED, TUNED = "ATC as published", "ATC, self-tuned"
+TSCH = {"kind": "ieee802154", "mac": "tsch"}
+FEWER_SEEDS = {"tsch": 5, "positions": 5, "lab": 5, "paper": 1, "speeds": 5}
+FLOPS = (1e6, 2e6, 5e6, 1e7, 2e7, 5e7)
 LEAST_SAVING = {"small": 300, "lossy": 100}
 
 
@@ -41,14 +45,17 @@ def set_ups(data: Path | None) -> dict[str, tuple[Keys, Keys]]:
     found = {
         "small": (SMALL | target, fixed),
         "lossy": (SMALL | target | {"links": {"loss": 0.1}}, fixed),
-        "ring": (SMALL | target | {"network": {"kind": "ring", "nodes": 10}}, fixed),
+        "tsch": (SMALL | target | {"radio": TSCH | {"frame_loss": 0.1}}, {}),
         "grid": (SMALL | target | {"network": {"kind": "grid", "nodes": 16}}, fixed),
         "ecg": (SMALL | {"problem": signal | {"sample": "ecg", "m": 400, "basis": "db4"}}, {}),
     }
     if data:
         lab = {"kind": "file", "file": data / "intel" / "mote_locs.txt", "range": 8}
         log = {"file": data / "intel" / "readings_mote1.txt", "column": 5, "m": 256}
-        found["intel"] = (SMALL | target | {"network": lab}, fixed)
+        links = {"file": data / "intel" / "connectivity.txt", "positions": lab["file"]}
+        links |= {"kind": "file", "min_pdr": 0.1, "two_way": True, "largest_component": True}
+        found["positions"] = (SMALL | target | {"network": lab}, fixed)
+        found["lab"] = (SMALL | target | {"network": links, "radio": TSCH}, {})
         found["temperature"] = (SMALL | {"problem": signal | log}, {})
     paper = {
         "problem": {"kind": "synthetic", "n": 20_000, "m": 4000, "k": 500, "noise": 3e-3},
@@ -103,8 +110,11 @@ def shown(runs: Sequence[tuple[float, ...]]) -> Keys:
 
 def costs(mapper: Mapper, seeds: range, name: str, set_up: tuple[Keys, Keys]) -> bool:
     scenario, fixed = set_up
+    chosen = variants(fixed)
+    if name == "lab":  # where ATC takes hours to emulate
+        chosen = {label: changes for label, changes in chosen.items() if TUNED not in label}
     # Started all at once, so that a single seed keeps the workers busy too.
-    started = {k: mapper(partial(cost, scenario, v), seeds) for k, v in variants(fixed).items()}
+    started = {k: mapper(partial(cost, scenario, v), seeds) for k, v in chosen.items()}
     runs = {label: list(results) for label, results in started.items()}
     sent = {k: statistics.median(run.to_target[0] for run in own) for k, own in runs.items()}
 
@@ -119,7 +129,7 @@ def costs(mapper: Mapper, seeds: range, name: str, set_up: tuple[Keys, Keys]) ->
             "reached": f"{reached} of {len(seeds)}",
             **shown([run.to_target for run in runs[label]]),
             **({"against published": saving(PUBLISHED, label)} if fixed else {}),
-            "against self-tuned": saving(TUNED, label),
+            **({"against self-tuned": saving(TUNED, label)} if TUNED in runs else {}),
         }
 
     def to_own_stop(label: str) -> Keys:
@@ -135,6 +145,24 @@ def costs(mapper: Mapper, seeds: range, name: str, set_up: tuple[Keys, Keys]) ->
     print(f"\n{name}, to its own stop\n")
     print_table(to_own_stop(label) for label in runs if label != PUBLISHED)
     return name not in LEAST_SAVING or sent[PUBLISHED] / sent["lean"] >= LEAST_SAVING[name]
+
+
+def speeds(mapper: Mapper, seeds: range) -> bool:
+    chosen = {label: changes for label, changes in variants({}).items() if TUNED not in label}
+    scenario, _ = set_ups(None)["small"]
+
+    def row(flops: float, radio: Keys) -> Keys:
+        cells = {"million operations a second": f"{flops / 1e6:g}"}
+        for label, changes in chosen.items():
+            more = changes | {"node.mote.flops": flops, "radio": radio}
+            runs = mapper(partial(cost, scenario, more), seeds)
+            cells[label] = show_joules(statistics.median(run.to_target[2] for run in runs))
+        return cells
+
+    for name, radio in (("ideal links", {"kind": "ideal"}), ("TSCH", TSCH)):
+        print(f"\nspeeds, on {name}\n")
+        print_table(row(flops, radio) for flops in FLOPS)
+    return True
 
 
 def ending(changes: Keys, seed: int) -> tuple[float, int, int]:
@@ -179,7 +207,9 @@ def main() -> int:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
-    parser.add_argument("--parts", nargs="+", help="ends, or set-ups; default: all but paper")
+    parser.add_argument(
+        "--parts", nargs="+", help="ends, speeds, or set-ups; default: all but paper"
+    )
     parser.add_argument("--first-seed", type=int, default=2001)
     parser.add_argument("--seeds", type=int, default=20)
     parser.add_argument("--data", type=Path, help="a folder with the Intel lab's files in intel/")
@@ -187,15 +217,12 @@ def main() -> int:
     options = parser.parse_args()
     known, met = set_ups(options.data), []
     with ProcessPoolExecutor(options.workers) as pool:
-        for name in options.parts or ["ends", *(name for name in known if name != "paper")]:
-            count = 1 if name == "paper" else options.seeds
+        others = {"ends": ends, "speeds": speeds}
+        for name in options.parts or [*others, *(name for name in known if name != "paper")]:
+            count = min(FEWER_SEEDS.get(name, options.seeds), options.seeds)
             seeds = range(options.first_seed, options.first_seed + count)
-            done = (
-                ends(pool.map, seeds)
-                if name == "ends"
-                else costs(pool.map, seeds, name, known[name])
-            )
-            met.append(done)
+            part = others.get(name) or partial(costs, name=name, set_up=known[name])
+            met.append(part(pool.map, seeds))
     return not all(met)
 
 

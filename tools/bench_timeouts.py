@@ -119,7 +119,6 @@ def main() -> int:
     parser.add_argument("--sites", nargs="+")
     parser.add_argument("--macs", nargs="+", choices=MACS, default=list(MACS))
     parser.add_argument("--algorithms", nargs="+", choices=ALGORITHMS, default=list(ALGORITHMS))
-    parser.add_argument("--precision", default=NODE["precision"])
     parser.add_argument("--first-seed", type=int, default=3001)
     parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--workers", type=int)
@@ -127,10 +126,7 @@ def main() -> int:
     known, worst = sites(options.data), 0.0
     seeds = range(options.first_seed, options.first_seed + options.seeds)
     cases = list(itertools.product(options.sites or known, options.macs, options.algorithms))
-    changes = [
-        known[site] | ALGORITHMS[name] | {"radio.mac": mac, "node.precision": options.precision}
-        for site, mac, name in cases
-    ]
+    changes = [known[site] | ALGORITHMS[name] | {"radio.mac": mac} for site, mac, name in cases]
     print("| site | MAC | algorithm | time | energy | faster timeout | time ratio | energy ratio |")
     print("|---" * 8 + "|")
     with ProcessPoolExecutor(options.workers) as pool:

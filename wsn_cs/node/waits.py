@@ -34,10 +34,12 @@ from wsn_cs.randomness import Purpose, stream
 # The shares of a message's lateness that are added to the next wait, and to all later ones.
 _ONCE, _LASTING = 0.5, 0.05
 _FADING = 0.03  # of the lasting extra, with each wait in vain
+_MEMORY = 0.1  # the weight of one wait in the running share of those that were in vain
+_THRIFT = 3  # the power with which that share takes away the spare time
 _VARYING_WORK = 0.1  # the share that is added to what slower nodes compute
 _EXCHANGES_KEPT = 8  # whose messages may still come
 _RECENT = 9  # sizes, delays or spells of work that are remembered
-_HOPS_FOR_AN_ANSWER = 8  # beyond its usual delay
+_HOPS_FOR_AN_ANSWER = 6  # beyond its usual delay
 _BACK_OFF = 1.5  # for each message in a row that got no answer
 _FIXED = Learning(hop=0, frame_time=0, allowance=0, longest_work=0, fan_out=1, expects_loss=False)
 
@@ -85,6 +87,7 @@ class Waits:
         self._frame_counts: dict[int, deque[int]] = defaultdict(_recent)
         self._window_start = self._window_end = 0
         self._longest_heard = 0
+        self._vain_share = 0.0
         self._questions: dict[int, _Question] = {}
         self._answer_delays: dict[int, deque[int]] = defaultdict(_recent)
 
@@ -114,7 +117,9 @@ class Waits:
         now, given = self._clock.now, self._given
         self._exchange, self._since = (kind, round_number), max(now, self._window_start)
         window, others_work = max(0, self._window_end - self._since), self._others_work(kind)
-        self._planned = others_work + window + self._sending + given.allowance
+        # Where waits are seldom in vain, it costs little to allow for a neighbour's missed turn.
+        spare = given.hop * (1 - self._vain_share) ** _THRIFT
+        self._planned = others_work + window + self._sending + given.allowance + spare
 
     def _others_work(self, kind: int) -> float:
         """How much longer than this node another may have worked since the last exchange."""
@@ -129,6 +134,7 @@ class Waits:
 
     def end_exchange(self, in_vain: bool) -> None:
         self._last_ended = self._ended[self._exchange] = self._clock.now
+        self._vain_share += _MEMORY * (in_vain - self._vain_share)
         self._once, self._lasting = 0.0, self._lasting * (1 - _FADING * in_vain)
         if len(self._ended) > _EXCHANGES_KEPT:
             del self._ended[next(iter(self._ended))]

@@ -151,7 +151,8 @@ class _Children:
     def poll(self) -> float | None:
         """Ask those whose turn has come. Returns the seconds until the next turn."""
         node = self._node
-        for child, state in list(self._open.items()):
+        # A child that answers goes first, so that its subtree can finish and sleep.
+        for child, state in sorted(self._open.items(), key=self._place_in_line):
             if state.paused or self._time_to_poll(child, state):
                 continue
             if self._gives_up(state):
@@ -162,9 +163,13 @@ class _Children:
             state.silent_since = state.silent_since if state.unanswered else node.time
             state.unanswered += 1
             if node.settings.get("in_turn"):
-                self._latest, self._open[child] = child, self._open.pop(child)
+                self._latest = child
         waits = [self._time_to_poll(k, s) for k, s in self._open.items() if not s.paused]
         return min(waits, default=0.0 if self.done and node.settings["parent"] is None else None)
+
+    def _place_in_line(self, entry: tuple[int, _Poll]) -> tuple[bool, int]:
+        state, in_turn = entry[1], self._node.settings.get("in_turn")
+        return (state.since is not None, state.unanswered) if in_turn else (False, 0)
 
     def _gives_up(self, state: _Poll) -> bool:
         node, retries = self._node, self._node.settings["retries"]

@@ -36,6 +36,8 @@ class Stepper:
         self.state = _state(common, own, self._model)
         self._coming = self._rows(1, 1)
         self.state.errors[:] = self._model.measurements[self._coming[0, self._model.term_slots]]
+        # Starts Numba's threads. A kernel that two processes cached at once may not, and crashes.
+        numba.get_num_threads()
         wanted = plan.scenario.lockstep.threads or numba.config.NUMBA_NUM_THREADS
         worthwhile = len(self._model.term_slots) * common.n >= _THREADED_ENTRIES
         self._threads = min(wanted, numba.config.NUMBA_NUM_THREADS) if worthwhile else 1
