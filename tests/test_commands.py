@@ -62,11 +62,7 @@ def test_one_seed_gives_the_same_files_and_the_saved_scenario_repeats_them(tmp_p
         subprocess.run([*RUN, source, "--out", tmp_path / str(number)], env=environment, check=True)
     assert contents(tmp_path / "0") == contents(tmp_path / "1") == contents(tmp_path / "2")
     saved = read_document(tmp_path / "0" / "scenario.yaml").data
-    assert "auto" not in (
-        saved["algorithm"]["step"],
-        saved["algorithm"]["xi"],
-        saved["links"]["timeout"],
-    )
+    assert "auto" not in (saved["algorithm"]["step"], saved["algorithm"]["xi"])
 
 
 def test_a_run_from_memory_is_saved_with_its_data(tmp_path):

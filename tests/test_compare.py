@@ -154,9 +154,10 @@ def test_a_sink_pays_for_each_iterate_as_it_shows_it():
     problem = lay_out(scenario).problem
     iterates = list(basis_pursuit(problem.matrix, problem.measurements))[:60]
     curve = wsn_cs.run(scenario).curve
+    per_product = 2 * problem.m * problem.n + 12 * problem.n + 3 * problem.m
     start = max(k for k, point in enumerate(curve) if point["msd_db"] == 0)
     for iterate, point in zip(iterates, curve[start:], strict=False):
-        seconds = (iterate.products - iterates[0].products) * 2 * problem.matrix.size / 1e6
+        seconds = (iterate.products - iterates[0].products) * per_product / 1e6
         assert point["sim_time_s"] - curve[start]["sim_time_s"] == pytest.approx(seconds)
         assert 10 ** (point["msd_db"] / 10) == pytest.approx(
             np.sum((iterate.estimate - problem.truth) ** 2)

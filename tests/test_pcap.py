@@ -39,8 +39,8 @@ def capture(tmp_path, capsys, mac):
 def test_it_holds_what_the_report_counts(mac, tmp_path, capsys):
     outcome, summary = capture(tmp_path, capsys, mac)
     frames, counted = frames_in(tmp_path / "air.pcap"), summary["frames"]
-    assert sum(frame.is_ack for frame in frames) == counted["acknowledgements"] > 0
-    assert len(frames) == counted["sent"] + counted["acknowledgements"]
+    assert sum(not frame.is_ack for frame in frames) == counted["sent"]
+    assert len(frames) == summary["pcap"]["frames"] > counted["sent"]
     assert sum(len(frame.data) + 6 for frame in frames) == summary["bytes"]["air"]
     assert f"{sum(len(frame.data) for frame in frames):,} B" in outcome.out
     assert max(len(frame.data) for frame in frames) <= 127
@@ -56,7 +56,7 @@ def test_tshark_finds_no_fault(mac, tmp_path, capsys):
     read = ["tshark", "-n", "-r", tmp_path / "air.pcap", "-T", "fields", *arguments]
     lines = subprocess.run(read, capture_output=True, text=True, check=True).stdout.splitlines()
     sizes, checks, protocols, *faults = zip(*(line.split("\t") for line in lines), strict=True)
-    assert sum(map(int, sizes)) == summary["frames"]["mac_bytes"]
+    assert sum(map(int, sizes)) == summary["pcap"]["bytes"]
     assert set(checks) <= {"1", "True"}
     assert set(protocols) == {"wpan", "wpan:data"}
     assert not any(map(any, faults))

@@ -155,9 +155,21 @@ def test_a_request_is_made_only_if_it_can_pay(count, missing, worth):
     assert repair.worth_asking(count, missing, 1 - missing / count, passes=3) == worth
 
 
+def test_short_messages_are_repeated_unasked_only_on_poor_links():
+    def outcome(loss):
+        sections = {"network": PAIR, "radio": radio(frame_loss=loss)}
+        summary = run_tiny(400, algorithm=exchanging(lambda _: 200), **sections).summary
+        assert summary["frames"]["control_bytes"] == 0
+        sent = summary["messages"]["sent"]
+        return summary["frames"]["sent"] / sent, summary["messages"]["delivered"] / sent
+
+    assert outcome(0.1) == (2, pytest.approx(0.9**2, abs=0.06))
+    assert outcome(0.4) == (2 * 3, pytest.approx((1 - 0.4**3) ** 2, abs=0.06))
+
+
 @pytest.mark.parametrize("loss", [0.05, 0.2, 0.5])
-@pytest.mark.parametrize("size", [200, 600, 4000])
-def test_repair_does_not_cost_more_than_it_saves(size, loss):
+@pytest.mark.parametrize("size", [1000, 4000])
+def test_requests_do_not_cost_more_than_they_save(size, loss):
     def delivered_per_byte(passes):
         settings = radio(frame_loss=loss, repair=passes)
         summary = run_tiny(80, radio=settings, algorithm=exchanging(lambda _: size)).summary

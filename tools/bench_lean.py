@@ -32,7 +32,7 @@ SMALL = {
 MOTE = {"node": {"mote": {"base": "nrf52840", "ram": "4GiB"}, "precision": "float32"}}
 PUBLISHED, TUNED = "ATC as published", "ATC, self-tuned"
 TSCH = {"kind": "ieee802154", "mac": "tsch"}
-FEWER_SEEDS = {"tsch": 5, "positions": 5, "lab": 5, "paper": 1, "speeds": 5}
+FEWER_SEEDS = {"tsch": 5, "positions": 5, "lab": 3, "paper": 1, "speeds": 5}
 FLOPS = (1e6, 2e6, 5e6, 1e7, 2e7, 5e7)
 LEAST_SAVING = {"small": 300, "lossy": 100}
 

@@ -67,7 +67,7 @@ class Csma(Mac):
 
     def send(self, train: Train) -> None:
         node = train.sender
-        (self._controls if train.role == "control" else self._queues)[node].append(train)
+        (self._controls if train.control else self._queues)[node].append(train)
         if self._processes[node] is None:
             process = self._processes[node] = self._serve(node)
             self._air.clock.later(0, self._advance, (node, process))
@@ -104,7 +104,7 @@ class Csma(Mac):
                     self._lose(train, index, "channel_busy")
                 return False
             yield frames.TURNAROUND
-            air.count_frames(train, 1, size, retry=attempt > 0)
+            air.count_frames(train, 1, size, retry=attempt > 0 or frame >= train.new_frames)
             signal = self._transmit(node, duration)
             if air.sniffer:
                 air.sniffer.frame(signal.start, train, frame)
@@ -144,7 +144,7 @@ class Csma(Mac):
             if cause := self._receive(link, signal) if left else "loss":
                 self._lose(train, index, cause)
             elif frame not in (arrived := train.arrived[index]):
-                if not arrived and train.role != "control":
+                if not arrived and not train.control:
                     link.begins_to_arrive(signal.end)
                 arrived.add(frame)
                 if train.unicast and frame == len(train.payloads) - 1:

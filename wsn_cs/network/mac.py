@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 from pkgutil import resolve_name
-from typing import ClassVar, Literal, Protocol, cast
+from typing import ClassVar, Protocol, cast
 
 import numpy as np
 
@@ -27,13 +27,15 @@ class Train:
     links: Sequence[Link]
     payloads: Sequence[bytes]
     unicast: bool
-    # A message's first pass, a later one, or a request for a later one.
-    role: Literal["first", "repair", "control"]
     # The kind of message that the air bytes are counted under.
     kind: int
     done: Callable[["Train"], None]
     # Called when a unicast's last frame first arrives, which may be well before it is done.
     reached: Callable[["Train"], None] = lambda _: None
+    # It is a request for repair.
+    control: bool = False
+    # So many of its first frames go out for the first time. The others are counted as retries.
+    new_frames: int = 0
     # The frame that is to go next, and how often it has been tried.
     next_frame: int = 0
     tries: int = 0
@@ -90,9 +92,9 @@ class Air:
         size = payload + count * frames.OVERHEAD
         layers = self.frames[train.sender]
         layers.frames += count
-        if train.role == "control":
+        if train.control:
             layers.control_bytes += size
-        elif retry or train.role == "repair":
+        elif retry:
             layers.retry_bytes += size
         else:
             layers.header_bytes += count * frames.OVERHEAD

@@ -1,7 +1,9 @@
-"""Asking for the missing frames of a broadcast: when it pays, and what a request holds."""
+"""Making a broadcast arrive whole: by repeating it unasked, or on request, whichever pays."""
 
 import math
 import struct
+from functools import lru_cache
+from statistics import fmean
 
 import numpy as np
 
@@ -12,9 +14,27 @@ from wsn_cs.types import Mask
 # not repaired: the wait and the request would take about as long as the message did.
 _TRIES = 2
 _FEWEST_FRAMES = 2 * _TRIES
+_MOST_REPEATED = 8  # frames; beyond that, requests are cheaper
+_GOOD_LINKS = 0.75  # the share of frames from which nothing is repeated unasked
+_WANTED = 0.8  # the chance that a repeated message arrives whole
 # A mark, the kind of the message, and its round modulo 2¹⁶. A bit for each frame follows.
 _HEADER = struct.Struct("<BBH")
 _MARK = 0x10
+
+
+@lru_cache(maxsize=4096)
+def copies(count: int, deliveries: tuple[float, ...], most: int) -> int:
+    """How often to send a message's frames unasked, over links that deliver these shares.
+
+    On poor links requests are lost too, and a short message is nearly all lacking somewhere.
+    """
+    if not 1 < count <= _MOST_REPEATED or fmean(deliveries) >= _GOOD_LINKS:
+        return 1
+
+    def chance(times: int) -> float:
+        return fmean((1 - (1 - share) ** times) ** count for share in deliveries)
+
+    return next((times for times in range(1, most) if chance(times) >= _WANTED), most)
 
 
 def window(count: int) -> int:

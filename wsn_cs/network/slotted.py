@@ -77,11 +77,11 @@ class SlottedMac(Mac):
         self._receiving_cost = cache(self._beyond_empty_slot)
 
     def send(self, train: Train) -> None:
-        node, control = train.sender, train.role == "control"
+        node, control = train.sender, train.control
         (self._controls if control else self._queues)[node].append(train)
         if (job := self._jobs[node]) is None:
             self._start_next(node)
-        elif control and job.train.role != "control":
+        elif control and not job.train.control:
             self._interrupt(job)
             self._finish_in_time(job)
 
@@ -106,7 +106,7 @@ class SlottedMac(Mac):
         run.count = len(job.frames)
         job.arrivals = [[fate is None for fate in fates] for fates in job.fates]
         for link, arrivals in zip(train.links, job.arrivals, strict=True):
-            if train.role != "control" and True in arrivals:
+            if not train.control and True in arrivals:
                 link.begins_to_arrive(job.time_of(arrivals.index(True)) + length)
         self._charge(job)
         self._finish_in_time(job)
@@ -185,7 +185,7 @@ class SlottedMac(Mac):
         had_reached = last in train.arrived[0]
         self._settle(job)
         if done := train.next_frame > last:
-            (self._controls if train.role == "control" else self._queues)[node].popleft()
+            (self._controls if train.control else self._queues)[node].popleft()
         if train.unicast and not had_reached and last in train.arrived[0]:
             train.reached(train)
         if done:
@@ -209,11 +209,14 @@ class SlottedMac(Mac):
                 train.causes[index] = lost[-1]
                 link.traffic.frame_drops.update(lost)
         sizes = [len(train.payloads[frame]) for frame in numbers]
-        again = list(compress(sizes, job.tries))
+        tries = job.tries or [0] * count
+        again = [
+            s for s, k, t in zip(sizes, numbers, tries, strict=False) if t or k >= train.new_frames
+        ]
         air.count_frames(train, count - len(again), sum(sizes) - sum(again), retry=False)
+        air.count_frames(train, len(again), sum(again), retry=True)
         train.next_frame = numbers[-1] + 1
         if train.unicast:
-            air.count_frames(train, len(again), sum(again), retry=True)
             air.count_acks(train, sum(job.arrivals[0][:count]), self.ack_bytes)
             train.acknowledged.update(compress(numbers, job.acknowledged))
             latest = (numbers[-1], job.tries[count - 1], job.acknowledged[count - 1])

@@ -6,8 +6,9 @@ the time that a message as long as its own takes. If frames are coming in by the
 rest of them, so a message that is longer than usual needs no long timeout.
 
 All nodes thus keep the same pace, which matters more than catching each message: a node that waits
-longer than the others is late for them. So a message that comes too late lengthens the next wait by
-a part of its lateness, and later waits only a little. That extra fades with each wait in vain.
+longer than the others is late for them. So a message that comes a little too late lengthens the next
+wait, and later ones only slightly. One that is far too late lengthens them all, so a slower pace
+spreads through the network. That extra fades with each wait in vain.
 
 Outside of exchanges, a node learns how soon each neighbour begins to answer. It allows a wide
 margin, which grows while no answer comes, as asking again too soon may have an answer sent twice.
@@ -31,9 +32,11 @@ from wsn_cs.node.rejoining import Contact
 from wsn_cs.node.setup import Learning, NodeSetup, Peers, Wiring
 from wsn_cs.randomness import Purpose, stream
 
-# The shares of a message's lateness that are added to the next wait, and to all later ones.
-_ONCE, _LASTING = 0.5, 0.05
-_FADING = 0.03  # of the lasting extra, with each wait in vain
+# The shares of a message's lateness that are added to the next wait, and to all later ones. What
+# exceeds one hop is no chance delay, but shows that nodes elsewhere have more to send.
+_ONCE, _LASTING, _LASTING_BEYOND_A_HOP = 0.5, 0.05, 0.5
+_MOST_LATENESS = 0.25  # of the longest wait; one message after an outage counts for no more
+_FADING = 0.004  # of the lasting extra, with each wait in vain
 _MEMORY = 0.1  # the weight of one wait in the running share of those that were in vain
 _THRIFT = 3  # the power with which that share takes away the spare time
 _VARYING_WORK = 0.1  # the share that is added to what slower nodes compute
@@ -154,11 +157,14 @@ class Waits:
         if message.kind in (DATA, CONTROL):
             self._take_answer(link.sender, began)
         elif (ended := self._ended.get((message.kind, message.round))) is not None:
-            # One that is very late, as after an outage, counts for no more than a whole wait.
-            lateness = min(max(began - ended, 0), self._planned + self._lasting)
-            self._once = max(self._once, _ONCE * lateness)
-            unfaded = self._lasting / (1 - _FADING)  # as that wait was not in vain, only too short
-            self._lasting = min(unfaded + _LASTING * lateness, self._longest)
+            self._allow_for(min(max(began - ended, 0), _MOST_LATENESS * self._longest))
+
+    def _allow_for(self, lateness: float) -> None:
+        usual = min(lateness, self._planned + self._lasting)
+        beyond = max(0, lateness - self._given.hop - (self._window_end - self._window_start))
+        self._once = max(self._once, _ONCE * usual)
+        self._lasting += _LASTING * usual + _LASTING_BEYOND_A_HOP * beyond
+        self._lasting = min(self._lasting, self._longest)
 
     def ask(self, neighbours: Peers) -> None:
         for neighbour in neighbours:

@@ -90,16 +90,21 @@ def link_models(scenario: Scenario, links: Links, topology: Topology) -> dict[Ed
     return models
 
 
-def expected_delivery(models: dict[Edge, LinkModel], topology: Topology) -> dict[Edge, float]:
-    """The share of what is sent that each link delivers."""
+def frame_delivery(models: dict[Edge, LinkModel], topology: Topology) -> dict[Edge, float]:
+    """The share of frames that each link delivers, or on the ideal radio of messages."""
     return {
-        edge: (1 - model.message_loss)
-        * model.packet_delivery
+        edge: model.packet_delivery
         * model.burst_delivery
         * topology.ratio_tx
         * (topology.links[edge] if model.trace else 1.0)
         for edge, model in models.items()
     }
+
+
+def expected_delivery(models: dict[Edge, LinkModel], topology: Topology) -> dict[Edge, float]:
+    """The same after `links.loss`."""
+    shares = frame_delivery(models, topology)
+    return {edge: (1 - models[edge].message_loss) * share for edge, share in shares.items()}
 
 
 def _given(override: object) -> dict[str, object]:

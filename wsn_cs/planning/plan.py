@@ -7,11 +7,13 @@ from functools import cached_property
 
 from wsn_cs.errors import SettingError, listing
 from wsn_cs.network.mac import Schedule, find_mac
+from wsn_cs.network.topology import Edge
 from wsn_cs.network.traffic import Sent
 from wsn_cs.node.setup import NodeSetup, Timing, Wiring
 from wsn_cs.planning.commissioning import Commissioning, commission
 from wsn_cs.planning.faults import PlacedFault, place_faults
 from wsn_cs.planning.fitting import how_to_fit
+from wsn_cs.planning.hardware import frame_delivery
 from wsn_cs.planning.layout import Layout, lay_out
 from wsn_cs.planning.messages import Format, round_cost
 from wsn_cs.planning.storage import Needs, storage_needs
@@ -69,6 +71,11 @@ class Plan:
     @property
     def whole_matrix_bytes(self) -> int:
         return self.layout.problem.matrix.size * self.commissioning.deployment.value_bytes
+
+    @property
+    def frame_deliveries(self) -> dict[Edge, float]:
+        """The share of frames that each link is expected to deliver."""
+        return frame_delivery(self.layout.links, self.layout.topology)
 
     def mailbox_bytes(self, node: int) -> int | None:
         room = self.layout.hardware[node].budget.mailbox_capacity(self.needs[node])

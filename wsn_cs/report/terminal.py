@@ -86,10 +86,10 @@ def print_result(console: Console, result: Run) -> None:
         facts["Energy"] = f"{show_joules(summary['energy_j'])}{assumed} ({split})"
     if lifetime := lifetime_text(result):
         facts["Lifetime"] = lifetime
-    if (frames := summary["frames"]).get("mac_bytes"):
+    if on_air := summary.get("pcap"):
         facts["Frames"] = (
-            f"{frames['sent']:,}, and {frames['acknowledgements']:,} acknowledgements; "
-            f"{frames['mac_bytes']:,} B without their PHY headers"
+            f"{on_air['frames']:,} with acknowledgements; {on_air['bytes']:,} B without their PHY "
+            "headers, as in a pcap"
         )
     if tags := summary["frames"]["authentication_bytes"]:
         facts["Authentication"] = f"{show_bytes(tags)}, in {summary['frames']['sent']:,} datagrams"

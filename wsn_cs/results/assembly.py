@@ -135,9 +135,8 @@ def _traffic(plan: Plan, record: RunRecord, links: list[Row]) -> dict[str, Any]:
         by_kind.setdefault(name, []).extend(m.sent[kind] for m in meters if kind in m.sent)
     sums = {name: add_up(Sent, parts) for name, parts in by_kind.items()}
     layers = asdict(add_up(FrameTraffic, (meter.frames for meter in meters)))
-    count = layers.pop("frames")
-    phy_bytes = PHY_HEADER * (count + layers["acknowledgements"])
-    layers["mac_bytes"] = final.bytes_air - phy_bytes if plan.schedule else None
+    count, acks = layers.pop("frames"), layers.pop("acknowledgements")
+    on_air = {"frames": count + acks, "bytes": final.bytes_air - PHY_HEADER * (count + acks)}
 
     def total(column: str) -> int:
         return sum(link[column] for link in links)
@@ -156,5 +155,6 @@ def _traffic(plan: Plan, record: RunRecord, links: list[Row]) -> dict[str, Any]:
         "by_kind": {name: asdict(sent) for name, sent in sums.items() if sent.messages},
         "drops": {cause: total(f"dropped_{cause}") for cause in DROP_CAUSES},
         "frames": {"sent": count, **layers},
+        "pcap": on_air if plan.schedule else None,
         "datagrams": record.datagrams,
     }

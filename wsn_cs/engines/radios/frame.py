@@ -34,6 +34,8 @@ class _Transfer:
     # The chunks that each receiver has, until its copy is handed over or dropped.
     waiting: dict[Link, set[int]]
     causes: dict[Link, str] = field(default_factory=dict)
+    # How often the first pass holds each chunk, and how many passes have followed.
+    copies: int = 1
     repairs: int = 0
     # The share of the first pass that each receiver got, and the chunks that have been asked for.
     first_shares: dict[Link, float] = field(default_factory=dict)
@@ -59,6 +61,7 @@ class FrameRadio:
         self._spec = plan.scenario.radio
         self._frame_period = plan.schedule.frame_period
         self._wirings = plan.wirings
+        self._deliveries = plan.frame_deliveries
         self._transfers: list[list[_Transfer]] = [[] for _ in air.sent]
 
     def send(
@@ -79,7 +82,10 @@ class FrameRadio:
         waiting: dict[Link, set[int]] = {link: set() for link in links}
         transfer = _Transfer(message, links, unicast, chunks, decoded, done, waiting)
         self._transfers[sender].append(transfer)
-        self._send_pass(transfer, range(len(chunks)))
+        if not (unicast or self._divisible(transfer)):
+            shares = tuple(self._deliveries[sender, link.receiver] for link in links)
+            transfer.copies = repair.copies(len(chunks), shares, 1 + self._spec.repair)
+        self._send_pass(transfer, [*range(len(chunks))] * transfer.copies)
         return True
 
     def abort(self, node: int) -> None:
@@ -104,10 +110,10 @@ class FrameRadio:
                 transfer.links,
                 [transfer.chunks[number] for number in numbers],
                 transfer.unicast,
-                "repair" if transfer.repairs else "first",
                 transfer.message.kind,
                 done=partial(self._after_pass, transfer, numbers),
                 reached=partial(self._take_arrivals, transfer, numbers),
+                new_frames=0 if transfer.repairs else len(transfer.chunks),
             )
         )
 
@@ -115,7 +121,7 @@ class FrameRadio:
         whole = []
         for link, arrived, cause in zip(train.links, train.arrived, train.causes, strict=True):
             if (have := transfer.waiting.get(link)) is not None:
-                have.update(map(numbers.__getitem__, arrived) if transfer.repairs else arrived)
+                have.update(map(numbers.__getitem__, arrived))
                 transfer.causes[link] = cause
                 if len(have) == len(transfer.chunks):
                     whole.append(link)
@@ -124,7 +130,11 @@ class FrameRadio:
     def _after_pass(self, transfer: _Transfer, numbers: Sequence[int], train: Train) -> None:
         self._take_arrivals(transfer, numbers, train)
         count, acknowledged = len(transfer.chunks), train.acknowledged
-        if transfer.repairs >= self._spec.repair or self._divisible(transfer):
+        if (
+            transfer.repairs >= self._spec.repair
+            or transfer.copies > 1
+            or self._divisible(transfer)
+        ):
             self._finish(transfer)
         elif not transfer.unicast:
             self._await_requests(transfer, repair.window(count))
@@ -154,7 +164,9 @@ class FrameRadio:
                 request = repair.request(message.kind, message.round, missing)
                 take = partial(self._take_request, transfer.wanted, missing)
                 self._mac.send(
-                    Train(back.sender, [back], request, True, "control", message.kind, take, take)
+                    Train(
+                        back.sender, [back], request, True, message.kind, take, take, control=True
+                    )
                 )
         air.clock.later(periods * self._frame_period + 1, self._repair, transfer)
 
