@@ -55,7 +55,8 @@ def set_ups(data: Path | None) -> dict[str, tuple[Keys, Keys]]:
         links = {"file": data / "intel" / "connectivity.txt", "positions": lab["file"]}
         links |= {"kind": "file", "min_pdr": 0.1, "two_way": True, "largest_component": True}
         found["positions"] = (SMALL | target | {"network": lab}, fixed)
-        found["lab"] = (SMALL | target | {"network": links, "radio": TSCH}, {})
+        limited = {"stop": {"target_db": -40, "max_rounds": 2000}}  # lean does not stop there
+        found["lab"] = (SMALL | limited | {"network": links, "radio": TSCH}, {})
         found["temperature"] = (SMALL | {"problem": signal | log}, {})
     paper = {
         "problem": {"kind": "synthetic", "n": 20_000, "m": 4000, "k": 500, "noise": 3e-3},
@@ -89,6 +90,8 @@ def cost(scenario: Keys, changes: Keys, seed: int) -> Costs:
         problem = lay_out(loaded).problem.original
         target = basis_pursuit_db(problem.matrix, problem.measurements, problem.truth) + 3
     stop = {"stop.target_db": target, "stop.at_target": "continue"}
+    if changes.get("algorithm.name") == "collect":  # whose rounds are only wake-ups
+        stop["stop.max_rounds"] = "auto"
     summary = wsn_cs.run(wsn_cs.load(loaded, changes | stop)).summary
     reached, keys = summary["to_target"], ("bytes_encoded", "sim_time_s", "energy_j")
     return Costs(
