@@ -24,10 +24,11 @@ def draw_scenario(seed: int) -> dict[str, Any]:
     if rng.random() < 0.4:
         radio = {
             "kind": "ieee802154",
-            "mac": pick(["tdma", "csma"]),
+            "mac": pick(["tdma", "tsch", "csma"]),
             "frame_loss": pick([0, 0.05, 0.4]),
             "partial": rng.random() < 0.8,
         }
+        radio["capture"] = radio["mac"] == "csma" and rng.random() < 0.5
         rounds //= 3
     shape = pick(["random", "ring", "line", "star", "grid", "complete", "grown", "geometric"])
     scenario: dict[str, Any] = {
@@ -56,7 +57,7 @@ def draw_scenario(seed: int) -> dict[str, Any]:
             "share_data": rng.random() < 0.6,
             "batch": pick([None, 2]),
         },
-        "node": {"mote": pick([None, None, "cc2650"])},
+        "node": {"mote": pick([None, None, "cc2650"]), "precision": pick(["float64", "float32"])},
         "stop": {"rule": pick(["none", "none", "auto", "sparsity"]), "max_rounds": rounds},
         "faults": [
             {"random": rng.randint(1, 8), "at_round": 1, "until_round": rounds},
@@ -87,9 +88,10 @@ def violations(result: wsn_cs.Result) -> list[str]:
             node["storage_mailbox_bytes"] <= (hardware.mailbox or np.inf) for node in nodes
         ),
         "no battery gives more than it holds": all(
-            node["energy_j"] <= node["battery_j"] * (1 + 1e-9)
-            for node in nodes
-            if node["battery_j"]
+            node["energy_j"] <= node["battery_j"] for node in nodes if node["battery_j"]
+        ),
+        "no state has a negative energy": all(
+            value >= 0 for node in nodes for key, value in node.items() if value and "energy" in key
         ),
         "every message is delivered, dropped or in flight": all(
             link["sent"] + link["duplicated"]

@@ -89,7 +89,7 @@ class Driver:
         if self.alive and not self.sending:
             self._timesheet.set_sending(self._clock.now, False)
             if self._waits:
-                self._waits.radio_is_free()
+                self._waits.answers.radio_is_free()
         self._clock.later(0, self.wake, None)
 
     def _resume(self, _: None) -> None:
@@ -152,7 +152,7 @@ class Driver:
         if not mailbox.queue_timeout:
             due = waits.exchange_due(mailbox.unheard)
         elif mailbox.asked:
-            due = max(map(waits.answer_due, mailbox.asked))
+            due = max(map(waits.answers.due, mailbox.asked))
         else:
             return False
         if due > now and not now < self._next_look <= due:

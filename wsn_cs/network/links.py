@@ -71,7 +71,7 @@ class Link:
         self.sure_delay = -1
         self._reconsider()
         # From when its receiver could tell that the latest message was coming, and until when.
-        self.arriving_from = self.arriving_until = 0
+        self._arriving_from = self._arriving_until = 0
         self.on_drop: Callable[[Link, str, Any], None] | None = None
         self.on_delivery: Callable[[Link, Any], None] | None = None
         self._make_rng = make_rng
@@ -93,15 +93,25 @@ class Link:
 
     def begins_to_arrive(self, time: int) -> None:
         """The first frame of a message is there at that time. Its radio will say when it ends."""
-        if self.arriving_until != _OPEN_END:
-            self.arriving_from, self.arriving_until = time, _OPEN_END
+        if self._arriving_until != _OPEN_END:
+            self._arriving_from, self._arriving_until = time, _OPEN_END
 
     def ends_arriving(self, time: int) -> None:
         """Its last bit is sent at that time."""
-        self.arriving_until = time + self.model.latency + self.model.jitter
+        self._arriving_until = time + self.model.latency + self.model.jitter
 
-    def is_arriving(self, now: int) -> bool:
-        return self.arriving_from <= now <= self.arriving_until
+    def began_to_arrive(self, now: int) -> int:
+        """For a message that is handed over now."""
+        return self._arriving_from if self._is_arriving(now) else now
+
+    def put_off(self, due: int, now: int, least: int) -> int:
+        """`due`; or if that has passed while a message is arriving, when to look again."""
+        if due > now or not self._is_arriving(now):
+            return due
+        return min(now + max(least, now - self._arriving_from), self._arriving_until + 1)
+
+    def _is_arriving(self, now: int) -> bool:
+        return self._arriving_from <= now <= self._arriving_until
 
     def impair(self, impairment: Impairment) -> None:
         self.impairments.append(impairment)

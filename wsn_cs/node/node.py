@@ -183,7 +183,7 @@ class Node:
 
     def answer_due(self, neighbour: int) -> float:
         """Seconds until an answer to what it last sent this neighbour is overdue; 0 once it is."""
-        return max(0, self._waits.answer_due(neighbour) - self._port.now) / TICKS_PER_SECOND
+        return max(0, self._waits.answers.due(neighbour) - self._port.now) / TICKS_PER_SECOND
 
     def seeded_row(self, number: int) -> Vector:
         """Any row of the matrix, if `problem.seeded_rows` is set. Drawing it is charged."""
@@ -304,7 +304,9 @@ class Node:
         if self._meter.operations:
             await _pause(self._port.compute())
         if seconds is None:
-            self._mailbox.open_queue(self._setup.timing.timeout, self._waits.awaited_answers())
+            timing = self._setup.timing
+            asked = self._waits.answers.awaited() if timing.learning else ()
+            self._mailbox.open_queue(timing.timeout, asked)
         else:
             self._mailbox.open_queue(max(1, ticks(seconds)), ())
         await _pause()
@@ -318,7 +320,7 @@ class Node:
         return self._value_bytes * len(message.values) + len(message.data) + len(message.note)
 
     def _post(self, message: Message, targets: Peers) -> None:
-        self._waits.ask(targets)
+        self._waits.answers.ask(targets)
         self._port.transmit_after(self._port.compute(), message, targets)
 
     def _route_by_place(self, name: str | None) -> tuple[int, Route]:

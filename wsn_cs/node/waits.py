@@ -1,22 +1,18 @@
-"""`timeout: auto`: when a neighbour's message is no longer worth waiting for.
+"""`timeout: auto`: when a neighbour's message in an exchange is no longer worth waiting for.
 
-In an exchange, a node waits until every neighbour that is in step should have been heard. It adds
+A node waits until every neighbour that is in step should have been heard. It adds
 up how much longer the slowest node computes, the window over which nodes spread their messages, and
 the time that a message as long as its own takes. If frames are coming in by then, it waits for the
 rest of them, so a message that is longer than usual needs no long timeout.
 
 All nodes thus keep the same pace, which matters more than catching each message: a node that waits
-longer than the others is late for them. So a message that comes a little too late lengthens the next
-wait, and later ones only slightly. One that is far too late lengthens them all, so a slower pace
-spreads through the network. That extra fades with each wait in vain.
-
-Outside of exchanges, a node learns how soon each neighbour begins to answer. It allows a wide
-margin, which grows while no answer comes, as asking again too soon may have an answer sent twice.
+longer than the others is late for them. So a message that comes a little too late lengthens the
+next wait, and later ones only slightly. One that is far too late lengthens them all, so a slower
+pace spreads through the network. That extra fades with each wait in vain.
 """
 
 from collections import defaultdict, deque
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
 from functools import cached_property
 from statistics import median_low
 
@@ -25,6 +21,7 @@ import numpy as np
 from wsn_cs.network import frames, repair
 from wsn_cs.network.clock import Clock
 from wsn_cs.network.links import Link
+from wsn_cs.node.answers import Answers
 from wsn_cs.node.mailbox import UNUSABLE, Inbox, Mailbox
 from wsn_cs.node.messages import CONTROL, DATA, MISSED, Message
 from wsn_cs.node.meter import Meter
@@ -41,9 +38,7 @@ _MEMORY = 0.1  # the weight of one wait in the running share of those that were 
 _THRIFT = 3  # the power with which that share takes away the spare time
 _VARYING_WORK = 0.1  # the share that is added to what slower nodes compute
 _EXCHANGES_KEPT = 8  # whose messages may still come
-_RECENT = 9  # sizes, delays or spells of work that are remembered
-_HOPS_FOR_AN_ANSWER = 6  # beyond its usual delay
-_BACK_OFF = 1.5  # for each message in a row that got no answer
+_RECENT = 9  # sizes or spells of work that are remembered
 _FIXED = Learning(hop=0, frame_time=0, allowance=0, longest_work=0, fan_out=1, expects_loss=False)
 
 
@@ -55,23 +50,13 @@ def _recent() -> deque[int]:
     return deque(maxlen=_RECENT)
 
 
-@dataclass(slots=True)
-class _Question:
-    """The latest message that was sent to a neighbour outside of exchanges."""
-
-    sent: int
-    # When it had left the radio, or None until then.
-    left: int | None = None
-    answered: bool = False
-    patience: float = 1.0
-
-
 class Waits:
     """One node's waits, from a boot on. `links` are those that come in, by sender."""
 
     def __init__(
         self, setup: NodeSetup, links: Mapping[int, Link], contact: Contact, clock: Clock
     ) -> None:
+        self.answers = Answers(setup.timing, links, clock)
         self._setup = setup
         self._longest = setup.timing.timeout
         self._given = setup.timing.learning or _FIXED
@@ -89,10 +74,9 @@ class Waits:
         # The frames in its latest messages of each kind, and the latest window for sending.
         self._frame_counts: dict[int, deque[int]] = defaultdict(_recent)
         self._window_start = self._window_end = 0
+        # The frames of the longest message since its own last, and the share of waits in vain.
         self._longest_heard = 0
         self._vain_share = 0.0
-        self._questions: dict[int, _Question] = {}
-        self._answer_delays: dict[int, deque[int]] = defaultdict(_recent)
 
     def plan_sending(self, message: Message, size: int, one_by_one: bool) -> int:
         """Take note of its message in the coming exchange. Returns the ticks to hold it back.
@@ -147,17 +131,15 @@ class Waits:
         if not (self._given.expects_loss or self._contact.flags & MISSED):
             return self._since + self._longest  # no wait has been in vain so far
         due = self._since + round(self._planned + self._once + self._lasting)
-        return max((self._unless_arriving(neighbour, due) for neighbour in missing), default=due)
+        now, hop = self._clock.now, self._given.hop
+        return max((self._links[k].put_off(due, now, hop) for k in missing), default=due)
 
     def hear(self, link: Link, message: Message, size: int) -> None:
-        now = self._clock.now
-        began = link.arriving_from if link.is_arriving(now) else now
         if size != UNUSABLE:
             self._longest_heard = max(self._longest_heard, _frames_of(size))
-        if message.kind in (DATA, CONTROL):
-            self._take_answer(link.sender, began)
-        elif (ended := self._ended.get((message.kind, message.round))) is not None:
-            self._allow_for(min(max(began - ended, 0), _MOST_LATENESS * self._longest))
+        if (ended := self._ended.get((message.kind, message.round))) is not None:
+            lateness = link.began_to_arrive(self._clock.now) - ended
+            self._allow_for(min(max(lateness, 0), _MOST_LATENESS * self._longest))
 
     def _allow_for(self, lateness: float) -> None:
         usual = min(lateness, self._planned + self._lasting)
@@ -166,53 +148,9 @@ class Waits:
         self._lasting += _LASTING * usual + _LASTING_BEYOND_A_HOP * beyond
         self._lasting = min(self._lasting, self._longest)
 
-    def ask(self, neighbours: Peers) -> None:
-        for neighbour in neighbours:
-            last = self._questions.get(neighbour)
-            patience = last.patience * _BACK_OFF if last and not last.answered else 1.0
-            self._questions[neighbour] = _Question(self._clock.now, patience=patience)
-
-    def radio_is_free(self) -> None:
-        for question in self._questions.values():
-            if question.left is None:
-                question.left = self._clock.now
-
-    def answer_due(self, neighbour: int) -> int:
-        """The tick from which an answer to the latest message sent to it is overdue."""
-        if (question := self._questions.get(neighbour)) is None:
-            return 0
-        if self._given is _FIXED:
-            return question.sent + self._longest
-        left = self._clock.now if question.left is None else question.left
-        usual = median_low(self._answer_delays[neighbour] or [self._given.longest_work])
-        wait = question.patience * (usual + _HOPS_FOR_AN_ANSWER * self._given.hop)
-        due = self._unless_arriving(neighbour, left + round(min(wait, self._longest)))
-        return min(due, left + self._longest)
-
-    def awaited_answers(self) -> list[int]:
-        """The neighbours that have not answered, and are not overdue."""
-        if self._given is _FIXED:
-            return []
-        unanswered = (k for k, question in self._questions.items() if not question.answered)
-        return [k for k in unanswered if self.answer_due(k) > self._clock.now]
-
     @cached_property
     def _rng(self) -> np.random.Generator:
         return stream(self._setup.seed, Purpose.SPREAD, self._setup.number)
-
-    def _take_answer(self, sender: int, began: int) -> None:
-        if (question := self._questions.get(sender)) and not question.answered:
-            question.answered = True
-            if question.patience == 1:  # else it is not known which message was answered
-                left = began if question.left is None else question.left
-                self._answer_delays[sender].append(max(0, began - left))
-
-    def _unless_arriving(self, neighbour: int, due: int) -> int:
-        now, link = self._clock.now, self._links.get(neighbour)
-        if due <= now and link and link.is_arriving(now):
-            look_again = now + max(self._given.hop, now - link.arriving_from)
-            return min(look_again, link.arriving_until + 1)
-        return due
 
 
 class TimedMailbox(Mailbox):
@@ -225,7 +163,9 @@ class TimedMailbox(Mailbox):
         self._waits = waits
 
     def put(self, link: Link, message: Message, size: int) -> None:
-        if not self.closed:
+        if not self.closed and message.kind in (DATA, CONTROL):
+            self._waits.answers.hear(link)
+        elif not self.closed:
             self._waits.hear(link, message, size)
         super().put(link, message, size)
         if self.queue_timeout and size == UNUSABLE:

@@ -1,0 +1,77 @@
+"""When the answer to a message that was sent outside of exchanges is overdue.
+
+With `timeout: auto`, a node learns how soon each neighbour begins to answer. It allows a wide
+margin, which grows while no answer comes, as asking again too soon may have an answer sent twice.
+An answer whose frames are coming in is never overdue before the longest wait.
+"""
+
+from collections import defaultdict, deque
+from collections.abc import Mapping
+from dataclasses import dataclass
+from statistics import median_low
+
+from wsn_cs.network.clock import Clock
+from wsn_cs.network.links import Link
+from wsn_cs.node.setup import Peers, Timing
+
+_DELAYS_KEPT = 9  # whose median is a neighbour's usual one
+_MARGIN_HOPS = 6
+_BACK_OFF = 1.5  # for each message in a row that got no answer
+
+
+@dataclass(slots=True)
+class _Question:
+    """The latest message that was sent to a neighbour."""
+
+    sent: int
+    # When it had left the radio, or None until then.
+    left: int | None = None
+    answered: bool = False
+    patience: float = 1.0
+
+
+class Answers:
+    """One node's, from a boot on. `links` are those that come in, by sender."""
+
+    def __init__(self, timing: Timing, links: Mapping[int, Link], clock: Clock) -> None:
+        self._timing = timing
+        self._links = links
+        self._clock = clock
+        self._questions: dict[int, _Question] = {}
+        self._delays: dict[int, deque[int]] = defaultdict(lambda: deque(maxlen=_DELAYS_KEPT))
+
+    def ask(self, neighbours: Peers) -> None:
+        for neighbour in neighbours:
+            last = self._questions.get(neighbour)
+            patience = last.patience * _BACK_OFF if last and not last.answered else 1.0
+            self._questions[neighbour] = _Question(self._clock.now, patience=patience)
+
+    def radio_is_free(self) -> None:
+        for question in self._questions.values():
+            if question.left is None:
+                question.left = self._clock.now
+
+    def hear(self, link: Link) -> None:
+        if (question := self._questions.get(link.sender)) and not question.answered:
+            question.answered, began = True, link.began_to_arrive(self._clock.now)
+            if question.patience == 1:  # else it is not known which message was answered
+                left = began if question.left is None else question.left
+                self._delays[link.sender].append(max(0, began - left))
+
+    def due(self, neighbour: int) -> int:
+        """The tick from which an answer to the latest message sent to it is overdue."""
+        given, longest, now = self._timing.learning, self._timing.timeout, self._clock.now
+        if (question := self._questions.get(neighbour)) is None:
+            return 0
+        if given is None:
+            return question.sent + longest
+        left = now if question.left is None else question.left
+        usual = median_low(self._delays[neighbour] or [given.longest_work])
+        due = left + round(min(question.patience * (usual + _MARGIN_HOPS * given.hop), longest))
+        link = self._links.get(neighbour)
+        return min(link.put_off(due, now, given.hop) if link else due, left + longest)
+
+    def awaited(self) -> list[int]:
+        """The neighbours that have not answered, and are not overdue."""
+        unanswered = (k for k, question in self._questions.items() if not question.answered)
+        return [k for k in unanswered if self.due(k) > self._clock.now]
