@@ -205,6 +205,16 @@ def test_a_crash_ends_the_charge_for_computing():
     assert 0.009 < row(result.nodes, node=0)["energy_compute_j"] <= 3 * 3.3e-3 * 1.0
 
 
+def test_work_that_a_crash_cuts_short_is_charged_as_far_as_it_got():
+    async def run(node):
+        await node.next_round()
+        node.spend(5 * FLOPS)
+        await node.end_round()
+
+    result = on_motes(algorithm=own(run), faults=[{"at": "2s", "crash": 1}])
+    assert [operations(result, node) / FLOPS for node in (0, 1)] == pytest.approx([5, 2])
+
+
 def test_a_hub_dies_when_its_battery_is_spent():
     def hub(changes):
         scenario = wsn_cs.load(CASES / "hub-battery/scenario.yaml", changes)

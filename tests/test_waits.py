@@ -41,7 +41,9 @@ def test_a_long_message_is_awaited_while_its_frames_come(mac):
     algorithm = exchanging(size=lambda node: 5000 if node.number and node.round % 5 == 0 else 20)
     links = {"loss": 1e-9}
     result = run_tiny(50, network=PAIR, radio=radio(mac), algorithm=algorithm, links=links)
-    assert row(result.links, sender=1, receiver=0)["dropped_stale"] == 0
+    assert all(
+        node["rounds_done"] == 50 and node["messages_delivered"] > 45 for node in result.nodes
+    )
 
 
 def test_a_fixed_timeout_is_not_extended():
@@ -80,6 +82,14 @@ def test_waits_grow_to_a_delay_that_nobody_declared():
         return result.summary["messages"]["delivered"] / result.summary["messages"]["addressed"]
 
     assert heard("auto") > 0.8 > 0.65 > heard(3 * TDMA_SLOT + 0.002)
+
+
+def test_a_slower_pace_spreads_through_the_network():
+    """Only the first node's messages are long, and the last is four hops from it."""
+    algorithm = exchanging(size=lambda node: 20 if node.number else 1500)
+    sections = {"network": {"kind": "line", "nodes": 5}, "links": {"loss": 0.1}}
+    result = run_tiny(300, radio=radio(), algorithm=algorithm, **sections)
+    assert min(node["rounds_done"] for node in result.nodes) > 0.6 * 300
 
 
 def test_nothing_changes_until_a_message_is_missed():

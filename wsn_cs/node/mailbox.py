@@ -133,7 +133,7 @@ class Mailbox:
         if message.kind == GOODBYE:
             return self._take_goodbye(sender, message.round)
         if abs(lead := message.round - self.round) > 1:
-            if self._contact.jumps(lead > 0, message.flags):
+            if self._jumps(lead > 0, message.flags):
                 self._jump(message.round)
             elif lead > 0:
                 return "early"
@@ -209,6 +209,9 @@ class Mailbox:
     def _check_overtaken(self) -> None:
         """A neighbour's later message shows that the awaited one is lost, or at least late."""
         self.overtaken = not self.unheard
+
+    def _jumps(self, forwards: bool, flags: int) -> bool:
+        return self._contact.jumps(forwards, flags)
 
     def _jump(self, round_number: int) -> None:
         self.round, self.jumped = round_number, True

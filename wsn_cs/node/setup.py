@@ -8,6 +8,7 @@ from wsn_cs.node.messages import CONTROL, DATA, ESTIMATE, GOODBYE, UPDATE, Messa
 from wsn_cs.types import NodeId
 
 Peers = tuple[int, ...]
+FRAMES_WITH_RETRIES = 1.5  # for each frame of a message, in the slowest exchange
 
 
 @dataclass(frozen=True)

@@ -23,21 +23,22 @@ from wsn_cs.network.clock import Clock
 from wsn_cs.network.links import Link
 from wsn_cs.node.answers import Answers
 from wsn_cs.node.mailbox import UNUSABLE, Inbox, Mailbox
-from wsn_cs.node.messages import CONTROL, DATA, MISSED, Message
+from wsn_cs.node.messages import CONTROL, DATA, MISSED, REJOINING, Message
 from wsn_cs.node.meter import Meter
 from wsn_cs.node.rejoining import Contact
-from wsn_cs.node.setup import Learning, NodeSetup, Peers, Wiring
+from wsn_cs.node.setup import FRAMES_WITH_RETRIES, Learning, NodeSetup, Peers, Wiring
 from wsn_cs.randomness import Purpose, stream
 
-# The shares of a message's lateness that are added to the next wait, and to all later ones. What
-# exceeds one hop is no chance delay, but shows that nodes elsewhere have more to send.
-_ONCE, _LASTING, _LASTING_BEYOND_A_HOP = 0.5, 0.05, 0.5
-_MOST_LATENESS = 0.25  # of the longest wait; one message after an outage counts for no more
-_FADING = 0.004  # of the lasting extra, with each wait in vain
+# The shares of a message's lateness that are added to the next wait, and to later ones if every
+# neighbour is as late; and the share of that extra which fades with each wait in vain.
+_ONCE, _LASTING, _FADING = 0.5, 0.2, 0.03
+# The same for lateness beyond one hop, which shows that nodes elsewhere have more to send.
+_FOR_OTHERS, _FADING_FOR_OTHERS = 0.25, 0.004
 _MEMORY = 0.1  # the weight of one wait in the running share of those that were in vain
 _THRIFT = 3  # the power with which that share takes away the spare time
 _VARYING_WORK = 0.1  # the share that is added to what slower nodes compute
-_EXCHANGES_KEPT = 8  # whose messages may still come
+_EXCHANGES_KEPT = 64  # whose messages may still come
+_MOST_OPENED_BEHIND = 8  # after which it must have caught up without a jump
 _RECENT = 9  # sizes or spells of work that are remembered
 _FIXED = Learning(hop=0, frame_time=0, allowance=0, longest_work=0, fan_out=1, expects_loss=False)
 
@@ -70,7 +71,7 @@ class Waits:
         # How long it worked before its latest exchanges of each kind.
         self._work: dict[int, deque[int]] = defaultdict(_recent)
         # The parts of that wait.
-        self._planned = self._sending = self._once = self._lasting = 0.0
+        self._planned = self._sending = self._once = self._lasting = self._for_others = 0.0
         # The frames in its latest messages of each kind, and the latest window for sending.
         self._frame_counts: dict[int, deque[int]] = defaultdict(_recent)
         self._window_start = self._window_end = 0
@@ -123,6 +124,7 @@ class Waits:
         self._last_ended = self._ended[self._exchange] = self._clock.now
         self._vain_share += _MEMORY * (in_vain - self._vain_share)
         self._once, self._lasting = 0.0, self._lasting * (1 - _FADING * in_vain)
+        self._for_others *= 1 - _FADING_FOR_OTHERS * in_vain
         if len(self._ended) > _EXCHANGES_KEPT:
             del self._ended[next(iter(self._ended))]
 
@@ -130,7 +132,7 @@ class Waits:
         """The tick at which to go on without these neighbours, unless more is heard before."""
         if not (self._given.expects_loss or self._contact.flags & MISSED):
             return self._since + self._longest  # no wait has been in vain so far
-        due = self._since + round(self._planned + self._once + self._lasting)
+        due = self._since + round(self._planned + self._once + self._lasting + self._for_others)
         now, hop = self._clock.now, self._given.hop
         return max((self._links[k].put_off(due, now, hop) for k in missing), default=due)
 
@@ -139,14 +141,17 @@ class Waits:
             self._longest_heard = max(self._longest_heard, _frames_of(size))
         if (ended := self._ended.get((message.kind, message.round))) is not None:
             lateness = link.began_to_arrive(self._clock.now) - ended
-            self._allow_for(min(max(lateness, 0), _MOST_LATENESS * self._longest))
+            self._allow_for(max(lateness, 0))
 
-    def _allow_for(self, lateness: float) -> None:
-        usual = min(lateness, self._planned + self._lasting)
-        beyond = max(0, lateness - self._given.hop - (self._window_end - self._window_start))
+    def _allow_for(self, lateness: int) -> None:
+        """One very late message, as after an outage, counts for no more than a whole wait."""
+        usual = min(lateness, self._planned + self._lasting + self._for_others)
         self._once = max(self._once, _ONCE * usual)
-        self._lasting += _LASTING * usual + _LASTING_BEYOND_A_HOP * beyond
-        self._lasting = min(self._lasting, self._longest)
+        self._lasting += _LASTING / len(self._links) * min(usual, self._planned)
+        # No more than the longest message explains, or waits would feed on each other.
+        room = self._setup.timing.exchange - FRAMES_WITH_RETRIES * self._sending
+        beyond = lateness - self._given.hop - (self._window_end - self._window_start)
+        self._for_others = max(0, min(self._for_others + _FOR_OTHERS * max(beyond, 0), room))
 
     @cached_property
     def _rng(self) -> np.random.Generator:
@@ -161,6 +166,8 @@ class TimedMailbox(Mailbox):
     ) -> None:
         super().__init__(wiring, contact, meter, round_number)
         self._waits = waits
+        # Exchanges that it has opened since it found itself behind, or None if it has not.
+        self._opened_behind: int | None = None
 
     def put(self, link: Link, message: Message, size: int) -> None:
         if not self.closed and message.kind in (DATA, CONTROL):
@@ -174,8 +181,19 @@ class TimedMailbox(Mailbox):
 
     def open(self, kind: int, place: int, sources: Peers) -> None:
         self._waits.begin_exchange(kind, self.round)
+        if (opened := self._opened_behind) is not None:
+            self._opened_behind = opened + 1 if opened < _MOST_OPENED_BEHIND else None
         super().open(kind, place, sources)
 
     def close(self) -> Inbox:
         self._waits.end_exchange(bool(self.missing))
         return super().close()
+
+    def _jumps(self, forwards: bool, flags: int) -> bool:
+        """A node in step first sends its next message, whose lateness tells the others to wait."""
+        in_step = forwards and not (flags | self._contact.flags) & REJOINING
+        if in_step and not self._opened_behind:
+            self._opened_behind = 0
+            return False
+        self._opened_behind = None
+        return super()._jumps(forwards, flags)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from wsn_cs.network import frames, repair
 from wsn_cs.network.mac import Schedule
-from wsn_cs.node.setup import Learning, Timing
+from wsn_cs.node.setup import FRAMES_WITH_RETRIES, Learning, Timing
 from wsn_cs.planning.commissioning import Commissioning
 from wsn_cs.planning.layout import Layout
 from wsn_cs.registry import ENGINES
@@ -14,7 +14,6 @@ from wsn_cs.units import ticks
 
 _EXCHANGES_PER_TIMEOUT = 4
 _SHORTEST_TIMEOUT = ticks(1e-3)
-_FRAMES_WITH_RETRIES = 1.5  # for each frame of a message
 _IDLE_PACE = 0.75  # of the timeout, where messages can be lost
 _VARYING_TRIES = 2  # times the expected tries of a unicast, that are allowed for
 # On a real clock the emulator's own work takes time too: so much for each node, counting some more
@@ -97,7 +96,7 @@ def _longest_sending(layout: Layout, given: Commissioning, schedule: Schedule | 
         most_bytes = max(count * size.encoded for count, _, size in loads)
         return ticks(8 * most_bytes / _slowest_rate(layout))
     periods = (
-        count * size.chunks * _FRAMES_WITH_RETRIES
+        count * size.chunks * FRAMES_WITH_RETRIES
         + (0 if partial and radio.partial else radio.repair * repair.window(size.chunks))
         for count, partial, size in loads
     )
