@@ -159,7 +159,7 @@ def layers(run: Run) -> dict[str, int]:
         "encoding": sent["encoded"] - sent["payload"],
         "frame headers": frames.get("header_bytes", 0),
         "retries": frames.get("retry_bytes", 0),
-        "acknowledgements and requests": frames.get("control_bytes", 0),
+        "acks and requests": frames.get("control_bytes", 0),
     }
     on_sockets = {"authentication": "authentication_bytes", "further copies": "copy_bytes"}
     return usual | {name: frames[key] for name, key in on_sockets.items() if frames.get(key)}
