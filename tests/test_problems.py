@@ -5,6 +5,7 @@ import sys
 import networkx as nx
 import numpy as np
 import pytest
+import pywt
 import scipy.io
 from support import EDGES, run_tiny, tiny
 
@@ -135,3 +136,9 @@ def test_a_large_problem_is_the_same_with_any_number_of_threads():
         for n in "12"
     }
     assert len(checksums) == 1
+
+
+def test_a_wavelets_depth_can_be_limited():
+    signal = np.random.default_rng(0).standard_normal(64)
+    expected = np.concatenate(pywt.wavedec(signal, "db4", "periodization", level=2))
+    np.testing.assert_allclose(make_basis("db4:2", 64).analyze(signal), expected, atol=1e-12)

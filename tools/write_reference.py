@@ -19,7 +19,8 @@ A scenario is a YAML, TOML or JSON file. Only `problem` and `network` are requir
 are errors, and paths are relative to the file. `--set key.path=value` replaces one value.
 
 Quantities take units: `5ms`, `250kbps`, `10KiB` (`kB` and `KB` are 1,000 bytes), `6.1mA`, `2kJ`,
-`2500mAh`, `9m`, `30%`. A bare number is in seconds, bits a second, bytes, amperes, joules or metres.
+`2500mAh`, `9m`, `30%`. A bare number is in seconds, bits a second, bytes, amperes, joules or
+metres.
 
 Node order is ascending for integer ids, and the order of first mention otherwise. Rows go to nodes
 in contiguous blocks, and the first `m mod P` nodes hold one more.

@@ -78,3 +78,4 @@ def test_channels_and_signal_strengths_are_kept(write):
     assert link.channel_means == {11: 1.0, 12: 0.25}
     assert (link.channels[12].times.tolist(), link.channels[12].pdr.tolist()) == ([0, 60], [0, 0.5])
     assert link.strength == -75
+    assert "no number on line 3" in read_site(write(text.replace("-70", "(70)", 1))).warnings[0]

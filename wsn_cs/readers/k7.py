@@ -6,6 +6,8 @@ from datetime import UTC, datetime
 from functools import lru_cache
 from typing import Any
 
+from wsn_cs.errors import listing
+from wsn_cs.readers.cells import NumberError
 from wsn_cs.readers.files import error_at, quoted
 from wsn_cs.readers.headers import without_unit
 from wsn_cs.readers.site_builder import SiteBuilder
@@ -70,6 +72,7 @@ def _measurements(builder: SiteBuilder, table: Table) -> list[Measurement]:
     rssi = next((n for n, name in enumerate(names) if name.endswith("rssi")), None)
     percent = is_percent_column(table, pdr)
     measurements = []
+    unread: list[int] = []
     for row in complete_rows(builder, table):
         try:
             sender, receiver = read_id(table, row, src), read_id(table, row, dst)
@@ -82,18 +85,24 @@ def _measurements(builder: SiteBuilder, table: Table) -> list[Measurement]:
         builder.nodes[sender] = builder.nodes[receiver] = None
         if sender != receiver:
             builder.lines.setdefault((sender, receiver), row.line)
-            strength = None if rssi is None else _strength(row.cells[rssi])
+            strength = None if rssi is None else _strength(table, row.cells[rssi], row.line, unread)
             measurements += [
                 Measurement(seconds, sender, receiver, c, delivery, strength) for c in channels
             ]
+    if unread:
+        builder.warn(
+            f"the signal strength is no number on line {listing(unread)}, and is left out there. "
+            "Only `radio.capture` uses it."
+        )
     return measurements
 
 
-def _strength(cell: str) -> float | None:
+def _strength(table: Table, cell: str, line: int, unread: list[int]) -> float | None:
     """None for an empty cell, or for a marker that no radio could have measured."""
     try:
-        value = float(cell.replace(",", ".").replace("−", "-"))
-    except ValueError:
+        value = table.notation.number(cell)
+    except NumberError:
+        unread.append(line)
         return None
     return value if _WEAKEST_DBM < value < 0 else None
 

@@ -58,7 +58,7 @@ def repeat_section(runs: Mapping[str, Run]) -> Section:
     section = Section(
         "Repeating it",
         "Save a scenario below as scenario.yaml, and give it to wsn-cs run. "
-        "Every default and every automatic choice is filled in.",
+        "Every default, and every choice that is made before the run, is filled in.",
     )
     add_provenance(section, "run", runs)
     flat = {label: dict(_flattened(run.summary)) for label, run in runs.items()}
