@@ -187,3 +187,11 @@ def test_requests_do_not_cost_more_than_they_save(size, loss):
         return summary["messages"]["delivered"] / summary["bytes"]["air"]
 
     assert delivered_per_byte(3) >= 0.9 * delivered_per_byte(0)
+
+
+def test_one_nodes_missed_slot_is_not_handed_on_to_all():
+    network = {"kind": "complete", "nodes": 20}
+    algorithm = exchanging(size=lambda node: 200, message_bytes=200)
+    settings = radio("tsch", frame_loss=0.3, repair=0)
+    result = run_tiny(100, network=network, radio=settings, algorithm=algorithm)
+    assert result.summary["sim_time_s"] / 100 < 1.15 * 2 * 21 * 0.01

@@ -101,7 +101,7 @@ class Link:
         self._arriving_until = time + self.model.latency + self.model.jitter
 
     def began_to_arrive(self, now: int) -> int:
-        """For a message that is handed over now."""
+        """For the message that is arriving, or else now."""
         return self._arriving_from if self._is_arriving(now) else now
 
     def put_off(self, due: int, now: int, least: int) -> int:

@@ -39,6 +39,7 @@ _THRIFT = 3  # the power with which that share takes away the spare time
 _VARYING_WORK = 0.1  # the share that is added to what slower nodes compute
 _EXCHANGES_KEPT = 64  # whose messages may still come
 _MOST_OPENED_BEHIND = 8  # after which it must have caught up without a jump
+_LAST_FRAMES = 2  # of a usual message, whose time ends a wait
 _RECENT = 9  # sizes or spells of work that are remembered
 _FIXED = Learning(hop=0, frame_time=0, allowance=0, longest_work=0, fan_out=1, expects_loss=False)
 
@@ -71,6 +72,7 @@ class Waits:
         # How long it worked before its latest exchanges of each kind.
         self._work: dict[int, deque[int]] = defaultdict(_recent)
         # The parts of that wait.
+        self._last_frames = 0
         self._planned = self._sending = self._once = self._lasting = self._for_others = 0.0
         # The frames in its latest messages of each kind, and the latest window for sending.
         self._frame_counts: dict[int, deque[int]] = defaultdict(_recent)
@@ -93,6 +95,8 @@ class Waits:
         longest_heard, self._longest_heard = self._longest_heard, 0
         repairs = not (one_by_one or message.divisible) and repair.window(max(count, longest_heard))
         self._sending = copies * count * given.frame_time + repairs * given.hop
+        # A message that begins only then is late. Waiting for it would hand that on to all.
+        self._last_frames = min(count - 1, _LAST_FRAMES) * given.frame_time
         if not given.spread:
             return 0
         usual_size = round((count - 0.5) * frames.MAX_PAYLOAD)
@@ -134,7 +138,10 @@ class Waits:
             return self._since + self._longest  # no wait has been in vain so far
         due = self._since + round(self._planned + self._once + self._lasting + self._for_others)
         now, hop = self._clock.now, self._given.hop
-        return max((self._links[k].put_off(due, now, hop) for k in missing), default=due)
+        links = (self._links[neighbour] for neighbour in missing)
+        latest = due - self._last_frames if self._last_frames else now
+        in_time = (link for link in links if link.began_to_arrive(now) <= latest)
+        return max((link.put_off(due, now, hop) for link in in_time), default=due)
 
     def hear(self, link: Link, message: Message, size: int) -> None:
         if size != UNUSABLE:
