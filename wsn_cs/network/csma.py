@@ -16,8 +16,8 @@ from wsn_cs.scenario.hardware import FrameRadio
 # A full frame on a free channel: the mean back-off, the frame, its acknowledgement, the spacing.
 _FRAME_CYCLE = frames.contended_time(frames.MAX_PAYLOAD) + frames.ACK_WAIT + frames.LONG_SPACING
 # Times a message's length, that it is spread over for each rival: one that its sender cannot
-# sense, and one that it can. The first hidden rival counts twice, and so does each sensed one
-# beyond the number that backing off can sort out.
+# sense, and one that it can. The first hidden rival counts twice. A sensed one beyond the
+# number that backing off can sort out counts three times.
 _ROOM_IF_HIDDEN, _ROOM_IF_SENSED = 2.0, 1.0
 _MOST_DEFERRED_TO = 8
 
@@ -40,7 +40,7 @@ def _spread(topology: Topology, used: Collection[Edge]) -> float:
         rivals = heard[receiver] - {sender}
         hidden = len(rivals - sensed[sender])
         near = len(rivals) - hidden
-        crowd = max(0, near - _MOST_DEFERRED_TO)
+        crowd = 2 * max(0, near - _MOST_DEFERRED_TO)
         rooms.append(_ROOM_IF_HIDDEN * (hidden + (hidden > 0)) + _ROOM_IF_SENSED * (near + crowd))
     return fmean(rooms or [0.0])
 

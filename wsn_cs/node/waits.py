@@ -40,6 +40,7 @@ _VARYING_WORK = 0.1  # the share that is added to what slower nodes compute
 _EXCHANGES_KEPT = 64  # whose messages may still come
 _MOST_OPENED_BEHIND = 8  # after which it must have caught up without a jump
 _LAST_FRAMES = 2  # of a usual message, whose time ends a wait
+_LAST_FRAME_FILL = 0.25  # the share of its last frame that a message is taken to fill
 _RECENT = 9  # sizes or spells of work that are remembered
 _FIXED = Learning(hop=0, frame_time=0, allowance=0, longest_work=0, fan_out=1, expects_loss=False)
 
@@ -99,7 +100,7 @@ class Waits:
         self._last_frames = min(count - 1, _LAST_FRAMES) * given.frame_time
         if not given.spread:
             return 0
-        usual_size = round((count - 0.5) * frames.MAX_PAYLOAD)
+        usual_size = round((count - 1 + _LAST_FRAME_FILL) * frames.MAX_PAYLOAD)
         window = given.spread * copies * frames.contended_time(usual_size)
         self._window_start = max(now, self._window_end)
         self._window_end = self._window_start + round(window)
