@@ -73,7 +73,7 @@ def test_comparison(tmp_path):
     ranked = {row[1]: row for row in tables["ranking"]}
     for column, name in enumerate(("atc", "lean"), start=1):
         summary = assert_holds_summary(tables, column, tmp_path / name)
-        assert ranked[name][2] == show_bytes(summary["bytes"]["encoded"])
+        assert ranked[name][2] == show_bytes(summary["to_target"]["bytes_encoded"])
 
 
 def test_sweep(tmp_path):
