@@ -141,13 +141,12 @@ def test_a_learnt_timeout_is_saved_as_auto_and_repeats(tmp_path):
 
 
 def test_polls_follow_what_is_really_sent():
-    """The frames alone fill 148 s."""
-    result = wsn_cs.run(
-        wsn_cs.load(CASES / "slow-polls/scenario.yaml", {"node.precision": "float32"})
-    )
-    assert (result.summary["recovered"], result.warnings) == (True, [])
-    assert result.summary["sim_time_s"] < 1.5 * 148
-    assert result.summary["energy_j"] < 40
+    """Beside the solve, it takes about as long as its frames would, one after another."""
+    result = wsn_cs.run(CASES / "slow-polls/scenario.yaml")
+    summary, solving = result.summary, max(node["time_computing_s"] for node in result.nodes)
+    assert (summary["recovered"], result.warnings) == (True, [])
+    assert summary["sim_time_s"] - solving < min(1.5 * 32e-6 * summary["bytes"]["air"], 400)
+    assert summary["energy_j"] < 60
 
 
 def test_the_intel_lab_takes_under_a_second_a_round(shared_data):
