@@ -1,6 +1,6 @@
 """Unslotted CSMA-CA, frame by frame, with collisions and hidden terminals."""
 
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Collection, Generator
 from statistics import fmean
 from typing import cast
@@ -28,16 +28,13 @@ Attempt = Generator[int, None, bool]
 
 def _spread(topology: Topology, used: Collection[Edge]) -> float:
     """The same for all nodes, from the mean number of rivals that a receiver hears."""
-    heard: list[set[int]] = [{node} for node in range(topology.size)]
-    sensed: list[set[int]] = [set() for _ in heard]
-    for sender, others in enumerate(topology.audible):
-        for node in others:
-            heard[node].add(sender)
-            if (sender, node) not in topology.hidden:
-                sensed[node].add(sender)
-    rooms = []
+    disturbers, rooms = topology.disturbers, []
+    sensed = [
+        {other for other in others if (other, node) not in topology.hidden}
+        for node, others in enumerate(disturbers)
+    ]
     for sender, receiver in used:
-        rivals = heard[receiver] - {sender}
+        rivals = (disturbers[receiver] | {receiver}) - {sender}
         hidden = len(rivals - sensed[sender])
         near = len(rivals) - hidden
         crowd = 2 * max(0, near - _MOST_DEFERRED_TO)
@@ -51,8 +48,7 @@ class Csma(Mac):
     @staticmethod
     def schedule(topology: Topology, used: Collection[Edge]) -> Schedule:
         """A node shares the channel with all that can disturb it."""
-        rivals = Counter(edge[1] for edge in [*topology.links, *topology.interference])
-        period = _FRAME_CYCLE * (1 + max(rivals.values(), default=0))
+        period = _FRAME_CYCLE * (1 + max(map(len, topology.disturbers)))
         return Schedule(period, _FRAME_CYCLE, spread=_spread(topology, used))
 
     def __init__(self, air: Air, schedule: Schedule, spec: FrameRadio) -> None:
@@ -111,7 +107,7 @@ class Csma(Mac):
             if air.sniffer:
                 air.sniffer.frame(signal.start, train, frame)
             yield duration
-            arrived = self._spread(train, frame, signal)
+            arrived = self._draw_fates(train, frame, signal)
             if not train.unicast:
                 return True
             if arrived and (yield from self._acknowledge(train, frame)):
@@ -138,7 +134,7 @@ class Csma(Mac):
         self._ledgers[node].send(now, duration)
         return self._channel.transmit(node, now, duration)
 
-    def _spread(self, train: Train, frame: int, signal: Signal) -> bool:
+    def _draw_fates(self, train: Train, frame: int, signal: Signal) -> bool:
         """Draw the frame's fate on each link. Returns whether it arrived on the last."""
         left, cause = self._air.leaves(train.sender), None
         for index, link in enumerate(train.links):

@@ -24,15 +24,19 @@ MAX_BACKOFF_EXPONENT = 5
 MAX_BACKOFFS = 4
 
 
+def _frames_for(payload: int) -> int:
+    return max(1, -(-payload // MAX_PAYLOAD))
+
+
 def air_time(payload: int) -> int:
     """How long this many bytes are on the air, in as few frames as hold them."""
-    return (payload + OVERHEAD * max(1, -(-payload // MAX_PAYLOAD))) * BYTE_TIME
+    return (payload + OVERHEAD * _frames_for(payload)) * BYTE_TIME
 
 
 def contended_time(payload: int) -> int:
     """The same with the mean back-off before each frame, on a free channel."""
     backoff = BACKOFF_PERIOD * ((1 << MIN_BACKOFF_EXPONENT) - 1) // 2 + CCA + TURNAROUND
-    return air_time(payload) + backoff * max(1, -(-payload // MAX_PAYLOAD))
+    return air_time(payload) + backoff * _frames_for(payload)
 
 
 def spacing(payload: int) -> int:

@@ -56,6 +56,14 @@ class Topology:
             audible[sender].append(receiver)
         return audible
 
+    @cached_property
+    def disturbers(self) -> list[set[int]]:
+        """The nodes whose frames disturb each node, neighbours included."""
+        disturbers: list[set[int]] = [set() for _ in self.ids]
+        for sender, receiver in [*self.links, *self.interference]:
+            disturbers[receiver].add(sender)
+        return disturbers
+
     def strength(self, edge: Edge) -> float:
         """In dBm. A pair that has no figure of its own has that of a perfect link."""
         return self.strengths.get(edge, PERFECT_LINK_DBM)

@@ -49,10 +49,7 @@ def allocate_cells(
     members: list[list[int]] = [[node] for node in nodes]
     for sender, receiver in used:
         members[sender].append(receiver)
-    near: list[set[int]] = [set(others) for others in topology.audible]
-    for sender, others in enumerate(topology.audible):
-        for other in others:
-            near[other].add(sender)
+    near = [topology.disturbers[node].union(topology.audible[node]) for node in nodes]
     busy: list[set[int]] = [set() for _ in nodes]
     disturbed: list[set[tuple[int, int]]] = [set() for _ in nodes]
     cells = [(0, 0)] * topology.size

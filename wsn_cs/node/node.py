@@ -352,8 +352,11 @@ class Node:
         messages = {
             k: self._message(route.kind, r, route.exchange, note) for k, r in replies.items()
         }
-        longest = max(messages.values(), key=self._size, default=Message(route.kind, 0, NO_VALUES))
-        delay = self._waits.plan_sending(longest, self._size(longest), one_by_one=True)
+        delay = 0
+        if self._setup.timing.learning:
+            empty = Message(route.kind, 0, NO_VALUES)
+            longest = max(messages.values(), key=self._size, default=empty)
+            delay = self._waits.plan_sending(longest, self._size(longest), one_by_one=True)
         busy = [self._port.transmit_after(delay, message, (k,)) for k, message in messages.items()]
         return any(busy)
 
@@ -366,15 +369,16 @@ class Node:
             raise InputError("it sends replies; declare an `Exchange` with `replies` in its role")
         else:
             values, data = NO_VALUES, bytes(payload)
+        flags, divisible = self._contact.flags, exchange.partial and not data
+        message = Message(kind, self.round, values, flags, note, data, exchange.replies, divisible)
         if len(values) != exchange.values or len(note) != exchange.note_bytes:
-            size = self._value_bytes * len(values) + len(data) + len(note)
+            size = self._size(message)
             if exchange.values is not None and size:
                 wanted = f"{exchange.values:,} values and a note of {exchange.note_bytes} B"
                 raise InputError(f"its {exchange.kind} should have {wanted}, or be empty")
             if size > (most := self._setup.message_bytes):
                 raise InputError(f"it sends {size:,} B, but its role's `message_bytes` is {most:,}")
-        flags, divisible = self._contact.flags, exchange.partial and not data
-        return Message(kind, self.round, values, flags, note, data, exchange.replies, divisible)
+        return message
 
     def _count_wait(self) -> None:
         """Such an algorithm may never end, so its user is told at once."""

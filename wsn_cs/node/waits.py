@@ -61,7 +61,6 @@ class Waits:
     ) -> None:
         self.answers = Answers(setup.timing, links, clock)
         self._setup = setup
-        self._longest = setup.timing.timeout
         self._given = setup.timing.learning or _FIXED
         self._links = links
         self._contact = contact
@@ -72,7 +71,7 @@ class Waits:
         self._last_ended: int | None = clock.now
         # How long it worked before its latest exchanges of each kind.
         self._work: dict[int, deque[int]] = defaultdict(_recent)
-        # The parts of that wait.
+        # The parts of the open wait, and the time of the frames that end it.
         self._last_frames = 0
         self._planned = self._sending = self._once = self._lasting = self._for_others = 0.0
         # The frames in its latest messages of each kind, and the latest window for sending.
@@ -136,7 +135,7 @@ class Waits:
     def exchange_due(self, missing: Iterable[int]) -> int:
         """The tick at which to go on without these neighbours, unless more is heard before."""
         if not (self._given.expects_loss or self._contact.flags & MISSED):
-            return self._since + self._longest  # no wait has been in vain so far
+            return self._since + self._setup.timing.timeout  # no wait has been in vain so far
         due = self._since + round(self._planned + self._once + self._lasting + self._for_others)
         now, hop = self._clock.now, self._given.hop
         links = (self._links[neighbour] for neighbour in missing)
