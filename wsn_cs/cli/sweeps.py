@@ -33,6 +33,7 @@ Scheduler = Annotated[
 
 class Size(StrEnum):
     quick = "quick"
+    brief = "brief"
     full = "full"
 
 
@@ -53,7 +54,10 @@ def sweep(
 def paper(
     out: Annotated[Path, typer.Option(metavar="DIR", help="Work that is there is resumed.")],
     size: Annotated[
-        Size, typer.Option(help="quick takes minutes, and full takes days.")
+        Size,
+        typer.Option(
+            help="quick has N = 1,000. brief has the paper's N, and full also its trials."
+        ),
     ] = Size.quick,
     only: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="One experiment; may be repeated.")

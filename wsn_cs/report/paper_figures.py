@@ -80,22 +80,25 @@ def _learning(tables: Tables) -> dict[str, Figure]:
 
 
 def _step_limit(tables: Tables) -> dict[str, Figure]:
-    networks = _by(tables["largest_step"], "network.p")
+    """A panel for each kind of network, unless the cases name their own."""
+    networks: dict[Any, list[Row]] = {}
+    for row in tables["largest_step"]:
+        networks.setdefault(row.get("network.p"), []).append(row)
     limits, panels = _panels(len(networks))
     errors, (axes,) = _panels(1)
     for panel, (p, rows) in zip(panels, networks.items(), strict=True):
         _lines(panel, _by(rows, "case"), "network.nodes", "largest_step", ("nodes", "largest step"))
-        panel.set_title(f"$T_{{{p}}}$")
+        panel.set_title(f"$T_{{{p}}}$" if p else "")
         panel.set_ylim(0, 1.1 * max(row["largest_step"] or 1 for row in tables["largest_step"]))
     p, rows = next(iter(networks.items()))
     found = {(row["case"], row["network.nodes"]): row["largest_step"] for row in rows}
     at_limit = [
         row
         for row in tables["points"]
-        if row["network.p"] == p
+        if row.get("network.p") == p
         and row["algorithm.step"] == found[row["case"], row["network.nodes"]]
     ]
-    labels = (f"nodes of $T_{{{p}}}$", "MSD at the largest step (dB)")
+    labels = (f"nodes of $T_{{{p}}}$" if p else "nodes", "MSD at the largest step (dB)")
     _lines(axes, _by(at_limit, "case"), "network.nodes", "msd_db", labels)
     return {"step-limit": limits, "network-size": errors}
 

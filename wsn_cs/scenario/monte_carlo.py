@@ -23,6 +23,10 @@ class StepSearch(Section):
     """A trial must succeed, or merely not diverge."""
     tolerance: Annotated[Positive, Field(ge=1e-3, le=1)] = 0.02
     """Relative."""
+    start: Literal["scenario", "bound"] = "scenario"
+    """From the scenario's step, or in small strides from the bound `mu_max` of the theory."""
+    step_rounds: Positive | None = None
+    """A trial gets this number divided by its step as its rounds, as speed follows the step."""
 
 
 class Sweep(Section):
@@ -39,4 +43,4 @@ class Sweep(Section):
     Its error about the mean must also be below this or -10 dB, whichever is higher.
     """
     largest_step: StepSearch | None = None
-    """Search for the step, starting from the scenario's own."""
+    """Search for the largest step."""

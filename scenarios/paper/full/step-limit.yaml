@@ -6,7 +6,7 @@ algorithm: {xi: 5e-8}
 stop: {rule: none, max_rounds: 200000}
 sweep:
   trials: 200
-  largest_step: {tolerance: 0.05}
+  largest_step: {start: bound, tolerance: 0.05}
   vary:
     network.p: [2, 4]
     network.nodes: [2, 5, 10, 15, 20, 25, 30, 35, 40]

@@ -31,6 +31,7 @@ class Trial:
     number: int
     # In a search, the step that replaces the scenario's.
     step: float | None = None
+    step_rounds: float | None = None
 
     @property
     def seed(self) -> int:
@@ -39,7 +40,12 @@ class Trial:
 
     @property
     def overrides(self) -> dict[str, Any]:
-        return {"seed": self.seed} | ({"algorithm.step": self.step} if self.step else {})
+        overrides: dict[str, Any] = {"seed": self.seed}
+        if self.step:
+            overrides["algorithm.step"] = self.step
+        if self.step and self.step_rounds:
+            overrides["stop.max_rounds"] = math.ceil(self.step_rounds / self.step)
+        return overrides
 
     @property
     def name(self) -> str:

@@ -3,6 +3,8 @@
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
+from wsn_cs.algorithms.diffusion.network import WeightedNetwork
+from wsn_cs.algorithms.diffusion.theory import bounds
 from wsn_cs.errors import InputError, SettingError
 from wsn_cs.registry import DIFFUSION, REAL_CLOCKS
 from wsn_cs.results.run import Row
@@ -45,11 +47,14 @@ def run_sweep(
     workers = 0 if scheduler else local_workers(workers, size, len(points) * sweep.trials)
     # Neither the name nor the number of trials is part of it: more may be asked for later.
     identity = [(point.labels, inputs.identity(point.scenario)) for point in points]
-    store = Store(folder, scenario, [identity, sweep.largest_step is not None])
-    tolerance = sweep.largest_step.tolerance if sweep.largest_step else None
-    searches = {
-        p: StepSearch(s, tolerance) for p, s in zip(points, steps, strict=True) if tolerance
-    }
+    search = sweep.largest_step
+    store = Store(folder, scenario, [identity, search is not None and (search.step_rounds or True)])
+    searches = {}
+    if search:
+        # Just under the tolerance, so that one stride can end the search.
+        stride = 1 + 0.99 * search.tolerance if search.start == "bound" else 2.0
+        for point, step in zip(points, steps, strict=True):
+            searches[point] = StepSearch(step, search.tolerance, stride)
     with Cluster(inputs, workers, scheduler) as cluster:
         runner = _Runner(sweep, store, cluster, progress)
         try:
@@ -77,6 +82,9 @@ def _vet(point: Point, sweep: Sweep) -> tuple[float, int]:
     if sweep.largest_step and point.scenario.algorithm.name not in DIFFUSION:
         raise SettingError(("sweep", "largest_step"), "only atc and cta have a step; remove this")
     step = plan.largest_step or 0.0
+    if sweep.largest_step and sweep.largest_step.start == "bound":
+        network = WeightedNetwork(plan.commissioning.deployment)
+        step = float(f"{bounds.mu_max(network.linear_model()):.3g}")
     return step, int(_COPIES_OF_MATRIX * problem.matrix.nbytes) + vectors
 
 
@@ -99,7 +107,7 @@ class _Runner:
         """Trial by trial, so that a sweep cut short has about as many at every point."""
         self._asked += settings
         numbers, missing = range(self._sweep.trials), []
-        for trial in (Trial(point, number, step) for number in numbers for point, step in settings):
+        for trial in (self._trial(point, n, step) for n in numbers for point, step in settings):
             if record := self._store.read(trial):
                 self._outcomes[trial] = record["outcome"]
             else:
@@ -146,11 +154,15 @@ class _Runner:
             ]
         return tables
 
+    def _trial(self, point: Point, number: int, step: float | None) -> Trial:
+        search = self._sweep.largest_step
+        return Trial(point, number, step, search.step_rounds if search else None)
+
     def _success(self, point: Point) -> Target:
         return Target(self._sweep.success_db, point.scenario.stop.metric)
 
     def _finished(self, point: Point, step: float | None) -> list[Trial]:
-        trials = (Trial(point, number, step) for number in range(self._sweep.trials))
+        trials = (self._trial(point, number, step) for number in range(self._sweep.trials))
         return [trial for trial in trials if trial in self._outcomes]
 
     def _passes(self, trial: Trial) -> bool:

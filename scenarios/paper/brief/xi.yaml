@@ -1,0 +1,16 @@
+# Section V-C at the paper's size, with few points: the final error against ξ.
+# The rounds are enough for the least ξ.
+engine: lockstep
+lockstep: {precision: float32}
+problem: {kind: synthetic, n: 20000, m: 4000, k: 500, noise: 3e-3}
+network: {kind: random, nodes: 20, degree: 3}
+algorithm: {xi: 5e-8}
+stop: {rule: none}
+sweep:
+  trials: 1
+  vary:
+    algorithm.xi: [3e-8, 5e-8, 1e-7, 2e-7]
+  cases:
+    l0-LMS: {network.nodes: 1, algorithm.step: 0.4, stop.max_rounds: 720000}
+    ATC: {algorithm.step: 4, stop.max_rounds: 72000}
+    ATC-MB: {algorithm.batch: 5, algorithm.step: 16, stop.max_rounds: 18000}
