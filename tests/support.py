@@ -14,6 +14,7 @@ import pytest
 
 import wsn_cs
 from wsn_cs import cli
+from wsn_cs.readers import arrays, logs
 
 ROOT = Path(__file__).resolve().parents[1]
 VECTORS = ROOT / "tests" / "vectors"
@@ -80,6 +81,15 @@ def command(capsys, *arguments):
     ):
         cli.main()
     return Outcome(end.value.code or 0, *capsys.readouterr())
+
+
+def read_array(path, role, variable=None, **sizes):
+    return arrays.read_array(f"{path}:{variable}" if variable else path, role, **sizes).values
+
+
+def read_column(*arguments, **keywords):
+    signal = logs.read_column(*arguments, **keywords)
+    return signal.values, signal.warnings
 
 
 def radio(mac="tdma", **more):

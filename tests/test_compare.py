@@ -8,7 +8,7 @@ from support import command, table, text_of, tiny
 import wsn_cs
 from wsn_cs import registry
 from wsn_cs.api import side_by_side
-from wsn_cs.api.comparison import run_variants
+from wsn_cs.api.comparison import Contest
 from wsn_cs.planning.layout import lay_out
 from wsn_cs.sensing.basis_pursuit import basis_pursuit
 
@@ -83,7 +83,7 @@ def test_ctrl_c_keeps_the_variants_that_were_run(tmp_path, monkeypatch):
 
     monkeypatch.setattr(side_by_side, "cores", lambda: 1)
     with pytest.raises(KeyboardInterrupt):
-        run_variants(wsn_cs.load(SCENARIO), ["atc", "cta", "lean"], None, run, tmp_path)
+        Contest(wsn_cs.load(SCENARIO), ["atc", "cta", "lean"], None, folder=tmp_path).run(run)
     assert "was interrupted" in text_of(tmp_path / "report.html")
     assert {path.name for path in tmp_path.iterdir() if path.is_dir()} == {"atc", "cta"}
 

@@ -148,7 +148,7 @@ def test_weak_columns_magnify_the_error():
 @pytest.mark.parametrize("basis", ["dct", "db4", "haar"])
 def test_a_better_basis_is_named(basis):
     matrix, x, _ = draw(k=12)
-    signal = make_basis(basis, 128).synthesize(x)
+    signal = make_basis(basis, (128,)).synthesize(x)
     assert f"`problem.basis: {basis}`" in said(posed(matrix, matrix @ signal))
 
 

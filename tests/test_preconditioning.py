@@ -114,7 +114,7 @@ def test_wavelets_at_any_length(n):
 
 @pytest.mark.parametrize("n", [1, 2, 5, 13, 64, 75])
 def test_a_wavelet_basis_is_orthonormal(n):
-    basis = make_basis("db4", n)
+    basis = make_basis("db4", (n,))
     analysis = np.array([basis.analyze(unit) for unit in np.eye(n)])
     np.testing.assert_allclose(analysis @ analysis.T, np.eye(n), atol=1e-12)
     np.testing.assert_allclose([basis.synthesize(row) for row in analysis], np.eye(n), atol=1e-12)
@@ -123,7 +123,7 @@ def test_a_wavelet_basis_is_orthonormal(n):
 def test_a_length_that_halves_gives_the_usual_transform():
     signal = np.random.default_rng(0).standard_normal(128)
     expected = np.concatenate(pywt.wavedec(signal, "db4", "periodization"))
-    np.testing.assert_array_equal(make_basis("db4", 128).analyze(signal), expected)
+    np.testing.assert_array_equal(make_basis("db4", (128,)).analyze(signal), expected)
 
 
 @every_algorithm

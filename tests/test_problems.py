@@ -12,7 +12,7 @@ from support import EDGES, run_tiny, tiny
 import wsn_cs
 from wsn_cs.planning.layout import lay_out
 from wsn_cs.sensing.bases import make_basis
-from wsn_cs.sensing.generated import seeded_row
+from wsn_cs.sensing.ensembles import Ensemble
 
 SETTINGS = {"algorithm": {"step": 0.8, "xi": 1e-4}, "stop": {"rule": "none", "max_rounds": 1200}}
 
@@ -47,14 +47,14 @@ def test_bernoulli_entries():
 def test_a_node_could_regenerate_any_row():
     problem = problem_of(kind="signal", sample="ecg", n=64, m=20, basis="haar")
     np.testing.assert_array_equal(
-        problem.matrix[13], seeded_row(1, 13, 20, 64, "gaussian", problem.basis)
+        problem.matrix[13], problem.basis.analyze(Ensemble("gaussian", 1, 20, 64, 1).row(13))
     )
 
 
 @pytest.mark.parametrize("name", ["identity", "dct", "wavelet", "haar", "sym4", "coif1"])
 @pytest.mark.parametrize("n", [64, 100])
 def test_bases_are_orthonormal(name, n):
-    basis = make_basis(name, n)
+    basis = make_basis(name, (n,))
     omega = np.array([basis.synthesize(unit) for unit in np.eye(n)]).T
     np.testing.assert_allclose(omega.T @ omega, np.eye(n), atol=1e-10)
     np.testing.assert_allclose(basis.analyze(omega[:, 5]), np.eye(n)[5], atol=1e-10)
@@ -141,4 +141,4 @@ def test_a_large_problem_is_the_same_with_any_number_of_threads():
 def test_a_wavelets_depth_can_be_limited():
     signal = np.random.default_rng(0).standard_normal(64)
     expected = np.concatenate(pywt.wavedec(signal, "db4", "periodization", level=2))
-    np.testing.assert_allclose(make_basis("db4:2", 64).analyze(signal), expected, atol=1e-12)
+    np.testing.assert_allclose(make_basis("db4:2", (64,)).analyze(signal), expected, atol=1e-12)

@@ -17,7 +17,7 @@ from support import command, radio, text_of, tiny
 import wsn_cs
 from wsn_cs import forking
 from wsn_cs.api import side_by_side
-from wsn_cs.api.comparison import run_variants
+from wsn_cs.api.comparison import Contest
 from wsn_cs.engines.lockstep.threads import Pacer
 from wsn_cs.network import mixing_systems
 from wsn_cs.network.shapes import _tree_of
@@ -46,7 +46,9 @@ def test_variants_run_in_other_processes_and_give_the_same(two_cores):
         return wsn_cs.run(variant)
 
     told, names = set(), ["lean", "atc", "tree"]
-    found = run_variants(wsn_cs.load(tiny()), names, None, run, None, lambda _, p: told.add(p))
+    contest = Contest(wsn_cs.load(tiny()), names, None)
+    contest.run(run, lambda _, p: told.add(p))
+    found = contest.comparison
     assert list(found.results) == names
     assert len(told - {None, os.getpid()}) == 3
     for result in found.results.values():
@@ -59,7 +61,7 @@ def test_a_variants_own_exception_reaches_the_caller(two_cores):
         return wsn_cs.run(variant) if variant.algorithm.name == "atc" else {}["missing"]
 
     with pytest.raises(KeyError, match="missing"):
-        run_variants(wsn_cs.load(tiny()), ["atc", "cta"], None, run)
+        Contest(wsn_cs.load(tiny()), ["atc", "cta"], None).run(run)
 
 
 @on_linux
@@ -73,7 +75,7 @@ def test_ctrl_c_ends_the_variants_under_way_and_keeps_them(two_cores, tmp_path):
 
     heard, endless = set(), wsn_cs.load(tiny(2_000_000))
     with pytest.raises(wsn_cs.Interrupted):
-        run_variants(endless, ["atc", "cta", "lean"], None, run, tmp_path, press_once_both_run)
+        Contest(endless, ["atc", "cta", "lean"], None, 1, tmp_path).run(run, press_once_both_run)
     assert {path.name for path in tmp_path.iterdir() if path.is_dir()} == {"atc", "cta"}
     assert "was interrupted" in text_of(tmp_path / "report.html")
 

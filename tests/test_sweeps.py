@@ -1,8 +1,10 @@
 """Sweeps. Every cluster here is on loopback, and every wait is bounded."""
 
 import csv
+import errno
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -12,13 +14,17 @@ import numpy as np
 import psutil
 import pytest
 from distributed import Client, LocalCluster
-from support import VECTORS, command, row, tiny
+from support import CASES, VECTORS, command, row, table, text_of, tiny
 
 import wsn_cs
+from wsn_cs.report.writing import _page
 from wsn_cs.studies.paper import experiments
+from wsn_cs.studies.sweeps import store
 from wsn_cs.studies.sweeps.cluster import local_workers
 from wsn_cs.studies.sweeps.grid import points_of
+from wsn_cs.studies.sweeps.saved import read_sweep
 from wsn_cs.studies.sweeps.search import StepSearch
+from wsn_cs.studies.trials import release
 
 TABLES = ("results.csv", "points.csv", "curves.csv")
 SWEEP = {"trials": 8, "vary": {"algorithm.step": [0.8, 40], "links.loss": [0, 0.2]}}
@@ -98,6 +104,22 @@ def test_means_are_taken_before_decibels_and_rates_have_wilsons_interval(referen
     assert [point["success_low"], point["success_high"]] == pytest.approx(interval)
 
 
+def test_one_number_gives_curves_and_two_a_map(scheduler, tmp_path):
+    def figures(name, vary):
+        scenario = tiny(sweep={"trials": 2, "vary": vary}) | {"algorithm": {"name": "collect"}}
+        wsn_cs.sweep(scenario, tmp_path / name, scheduler=scheduler)
+        page = _page(read_sweep(tmp_path / name), None)
+        return {chart.name: chart.figure for section in page.sections for chart in section.charts}
+
+    curves = figures("one", {"problem.m": [25, 4], "wire.dtype": ["float32", "float16"]})
+    assert {"success-curve", "error-curve", "cost-curve"} < curves.keys()
+    assert curves["success-curve"].axes[0].lines[0].get_xydata().tolist() == [[4, 0], [25, 1]]
+    panel = figures("two", {"problem.k": [1, 12], "problem.m": [15, 38]})["success-map"].axes[0]
+    assert panel.collections[0].get_array().tolist() == [[1, 1], [0, 1]]
+    # Donoho and Tanner's weak threshold for signed entries: K/M is 0.3857 at M/N = 1/2.
+    assert np.interp(20, *panel.lines[0].get_data()) / 20 == pytest.approx(0.3857, abs=3e-4)
+
+
 def test_two_workers(reference, tmp_path):
     wsn_cs.sweep(SCENARIO, tmp_path, workers=2)
     assert tables_in(tmp_path) == tables_in(reference[0])
@@ -127,12 +149,12 @@ def test_a_worker_killed_midway(reference, tmp_path):
 
 
 @posix_only
-@pytest.mark.parametrize("how", ["SIGKILL", "SIGINT"])
+@pytest.mark.parametrize("how", ["SIGKILL", "SIGTERM"])
 def test_a_sweep_killed_and_resumed(how, reference, scheduler, tmp_path):
     process = start_sweep(tmp_path)
     workers = process.children()
     process.send_signal(getattr(signal, how))
-    assert process.wait(60) == (3 if how == "SIGINT" else -9)
+    assert process.wait(60) == (3 if how == "SIGTERM" else -9)
     alive = psutil.wait_procs(workers, timeout=3)[1]
     assert all(worker.status() == psutil.STATUS_ZOMBIE for worker in psutil.wait_procs(alive, 5)[1])
     saved = {path: path.stat().st_mtime_ns for path in tmp_path.glob("out/trials/*")}
@@ -140,6 +162,93 @@ def test_a_sweep_killed_and_resumed(how, reference, scheduler, tmp_path):
     wsn_cs.sweep(tmp_path / "s.json", tmp_path / "out", scheduler=scheduler)
     assert saved == {path: path.stat().st_mtime_ns for path in saved}
     assert tables_in(tmp_path / "out") == tables_in(reference[0])
+
+
+SCRIPT = """
+import os, signal, wsn_cs
+
+class Idle(wsn_cs.Algorithm):
+    async def run(self, node):
+        while await node.next_round():
+            await node.end_round()
+
+def press(done, known):
+    if done == 4:
+        os.killpg(0, signal.SIGINT)
+
+print("the script ran")
+wsn_cs.register_algorithm("idle", Idle)
+changes = {"algorithm.name": "idle", "sweep.trials": 500}
+wsn_cs.sweep(wsn_cs.load("scenario.yaml", changes), "out", workers=1, progress=press)
+"""
+
+
+@posix_only
+def test_a_plain_script_needs_no_guard_and_ctrl_c_prints_one_line(tmp_path):
+    shutil.copy(CASES / "sweep-without-main-guard/scenario.yaml", tmp_path)
+    (tmp_path / "study.py").write_text(SCRIPT)
+    options = {"capture_output": True, "text": True, "timeout": 200, "start_new_session": True}
+    done = subprocess.run([sys.executable, "study.py"], cwd=tmp_path, **options)
+    assert done.stdout == "the script ran\n"
+    assert done.stderr == "Interrupted. Finished trials are in out; run again to resume.\n"
+    assert [row["status"] for row in table(tmp_path / "out/results.csv")] == ["max_rounds"] * 4
+    assert "is not finished" in text_of(tmp_path / "out/report.html")
+
+
+@pytest.mark.asyncio
+async def test_in_a_notebook_it_is_a_dict_that_shows_its_report(scheduler, tmp_path):
+    """A notebook's cells run inside an event loop."""
+    tables = wsn_cs.sweep(tiny(sweep={"trials": 1}), tmp_path, scheduler=scheduler)
+    assert list(json.loads(json.dumps(tables))) == ["results", "points", "curves"]
+    assert (tables.folder, "0 of 1 trial" in tables._repr_html_()) == (tmp_path, True)
+
+
+def test_a_worker_of_another_release_is_noticed(scheduler, tmp_path):
+    def pretend(name):
+        from wsn_cs.studies import trials
+
+        trials.release = (lambda: name) if name else trials.own_release
+
+    def remember():
+        from wsn_cs.studies import trials
+
+        trials.own_release = trials.release
+
+    wsn_cs.sweep(tiny(sweep={"trials": 1}), tmp_path, scheduler=scheduler)
+    with Client(scheduler) as client:
+        client.run(remember)
+        client.run(pretend, "9.9")
+        try:
+            with pytest.warns(UserWarning, match="different releases.*1 by 9.9"):
+                tables = wsn_cs.sweep(tiny(sweep={"trials": 2}), tmp_path, scheduler=scheduler)
+        finally:
+            client.run(pretend, None)
+    assert [row["release"] for row in tables["results"]] == [release(), "9.9"]
+    assert "different releases" in text_of(tmp_path / "report.html")
+
+
+def test_a_sweep_whose_disk_fills_goes_on_elsewhere(scheduler, tmp_path, monkeypatch):
+    write = store._write_json
+
+    def write_json(data, path, indent=None):
+        if path.parent == tmp_path / "out/trials" and any(path.parent.iterdir()):
+            raise OSError(errno.ENOSPC, "No space left on device")
+        write(data, path, indent)
+
+    monkeypatch.setattr(store, "_write_json", write_json)
+    with pytest.warns(UserWarning, match="The sweep goes on in .*out-2"):
+        tables = wsn_cs.sweep(tiny(sweep={"trials": 3}), tmp_path / "out", scheduler=scheduler)
+    assert (
+        len(table(tables.folder / "results.csv")) == len(os.listdir(tables.folder / "trials")) == 3
+    )
+
+
+@pytest.mark.parametrize("name", TABLES)
+def test_a_table_that_is_cut_short_is_refused(name, reference, tmp_path):
+    folder = shutil.copytree(reference[0], tmp_path / "out")
+    (folder / name).write_text("".join((folder / name).read_text().splitlines(True)[:-1]))
+    with pytest.raises(wsn_cs.InputError, match=f"{name} does not fit"):
+        wsn_cs.write_report(folder)
 
 
 def test_a_changed_scenario_is_not_mixed_in(reference):
@@ -172,15 +281,19 @@ def test_users_files_are_sent_and_a_change_in_them_is_noticed(scheduler, tmp_pat
 
 
 def test_the_search_finds_proposition_1(scheduler, tmp_path):
-    sweep = {"trials": 1, "largest_step": {"passes": "stable", "tolerance": 0.005}}
-    changes = {"sweep": sweep, "algorithm.xi": 0, "stop.max_rounds": 20_000, "engine": "lockstep"}
+    search = {"passes": "stable", "tolerance": 0.005, "start": "bound", "step_rounds": 60_000}
+    sweep = {"trials": 1, "largest_step": search}
+    changes = {"sweep": sweep, "algorithm.xi": 0, "engine": "lockstep"}
     tables = wsn_cs.sweep(wsn_cs.load(VECTORS / "atc.yaml", changes), tmp_path, scheduler=scheduler)
     assert tables["largest_step"][0]["largest_step"] == pytest.approx(3.00939, rel=0.007)
+    passed = row(tables["results"], step=tables["largest_step"][0]["largest_step"])
+    assert passed["rounds"] == pytest.approx(60_000 / passed["step"], abs=1)
 
 
+@pytest.mark.parametrize("stride", [2, 1.02])
 @pytest.mark.parametrize(("start", "limit"), [(1, 37), (100, 3), (1, 1e-9)])
-def test_the_search_brackets_the_limit_or_gives_up(start, limit):
-    search = StepSearch(start, 0.02)
+def test_the_search_brackets_the_limit_or_gives_up(start, limit, stride):
+    search = StepSearch(start, 0.02, stride)
     while search.step:
         search.record(search.step <= limit)
     if limit < 1e-3:
@@ -218,7 +331,7 @@ def test_workers_are_limited_by_memory():
         local_workers(2, too_much, trials=50)
 
 
-@pytest.mark.parametrize("size", ["quick", "full"])
+@pytest.mark.parametrize("size", ["quick", "brief", "full"])
 def test_the_papers_scenarios_are_valid(size):
     for path in experiments(size, None).values():
         scenario = wsn_cs.load(path)

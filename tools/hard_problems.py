@@ -235,7 +235,7 @@ def wavelet_length(d: Draw) -> Case:
     jumps = np.sort(d.rng.random(d.pick(1, 2) if d.solvable else d.n))
     levels, slopes = d.rng.standard_normal((2, len(jumps) + 1))[:, np.searchsorted(jumps, time)]
     signal, sensing = levels + (name != "haar") * slopes * time, d.gaussian()
-    basis = np.array([make_basis(name, d.n).synthesize(unit) for unit in np.eye(d.n)]).T
+    basis = np.array([make_basis(name, (d.n,)).synthesize(unit) for unit in np.eye(d.n)]).T
     ends = np.cumsum([len(band) for band in pywt.wavedec(signal, name, "periodization")])
     bands = np.split(np.eye(ends[-1]), ends[:-1], axis=1)
     frame = pywt.waverec(bands, name, "periodization")[:, : d.n].T

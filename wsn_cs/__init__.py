@@ -8,6 +8,7 @@ from wsn_cs.algorithms.lookup import register_algorithm
 from wsn_cs.api.comparison import Comparison
 from wsn_cs.api.functions import bounds, check, compare, reconstruct, run, sweep, write_report
 from wsn_cs.api.result import Interrupted, Result
+from wsn_cs.api.sweeps import SweepTables
 from wsn_cs.errors import InputError
 from wsn_cs.node.messages import Received
 from wsn_cs.node.node import Node
@@ -27,6 +28,7 @@ __all__ = [
     "Result",
     "Role",
     "Scenario",
+    "SweepTables",
     "bounds",
     "check",
     "compare",

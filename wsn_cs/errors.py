@@ -1,5 +1,6 @@
 """The exceptions, and how bad input is traced to its key."""
 
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
@@ -38,3 +39,8 @@ def listing(items: Sequence[object], most: int = 12) -> str:
     """The first few items, for a message."""
     shown = ", ".join(str(item) for item in items[:most])
     return shown if len(items) <= most else f"{shown} and {len(items) - most} more"
+
+
+def kind_of_message(message: str) -> str:
+    """What is the same in all messages that differ only in their numbers and quoted values."""
+    return re.sub(r"(?<!\w)'[^']*'|-?\d+(?:[.,] ?\d+)*(?: \([^()]*\))?", "_", message)

@@ -1,12 +1,15 @@
 """Writing files and folders whole or not at all, and finding places to write to."""
 
 import os
+import shutil
 import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from wsn_cs.errors import InputError
+
+_LEAST_ROOM = 2**16  # bytes; the least that the results of a run take
 
 
 @contextmanager
@@ -15,15 +18,21 @@ def writing_to(place: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise InputError(f"cannot write to {place}: {error.strerror}; choose another") from None
+        raise InputError(
+            f"cannot write to {place}: {error.strerror or error}; choose another"
+        ) from None
 
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """A file to write, which then takes the place of `path`."""
     scratch = path.with_name(f".writing-{os.getpid()}")
-    yield scratch
-    scratch.replace(path)
+    try:
+        yield scratch
+        scratch.replace(path)
+    finally:
+        with suppress(OSError):
+            scratch.unlink()
 
 
 @contextmanager
@@ -48,8 +57,35 @@ def check_writable(folder: Path) -> None:
         nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
         if not nearest.is_dir():
             raise InputError(f"{nearest} is a file, not a folder; choose another place for results")
-        with tempfile.TemporaryDirectory(dir=nearest):
-            pass
+        with tempfile.TemporaryFile(dir=nearest) as probe:  # which also meets a quota
+            probe.write(os.urandom(_LEAST_ROOM))
+
+
+def other_places(folder: Path) -> Iterator[Path]:
+    """New folders of the same name, for results that cannot be saved in this one."""
+    folder = folder.absolute()
+    homes = [folder.parent, Path("results").absolute(), Path(os.path.expanduser("~"), "wsn-cs")]
+    with suppress(OSError):
+        homes.append(Path(tempfile.gettempdir()))
+    for home in dict.fromkeys(homes):
+        with suppress(OSError):
+            yield unused_path(home / (folder.name or "results"))
+
+
+def save_somewhere(save: Callable[[Path], object], places: Iterable[Path]) -> Path | None:
+    """The first of these new folders that takes all that `save` writes. The rest are removed."""
+    for place in places:
+        made = [path for path in (place, *place.parents) if not os.path.lexists(path)]
+        try:
+            save(place)
+            return place
+        except (InputError, OSError):
+            if made:
+                shutil.rmtree(place, ignore_errors=True)
+            with suppress(OSError):
+                for parent in made[1:]:
+                    parent.rmdir()
+    return None
 
 
 def unused_path(base: Path, suffix: str = "") -> Path:

@@ -12,15 +12,16 @@ from typing import TypeVar
 
 T = TypeVar("T")
 R = TypeVar("R")
+CAN_FORK = sys.platform == "linux"  # elsewhere it is not safe
 
 
 def cores() -> int:
-    """Those that forked processes can use. Only on Linux is it safe to fork."""
+    """Those that forked processes can use."""
     return len(os.sched_getaffinity(0)) if sys.platform == "linux" else 1
 
 
 class Forked:
-    """`work` runs in the child, and is given its end of a pipe. Ctrl-C is ignored at first."""
+    """`work` runs in the child, and is given its end of a pipe. It ignores SIGINT and SIGTERM."""
 
     def __init__(self, work: Callable[[Connection], object]) -> None:
         self.pipe, theirs = Pipe()
@@ -29,7 +30,8 @@ class Forked:
             self._pid = os.fork()
         if not self._pid:
             try:
-                signal.signal(signal.SIGINT, signal.SIG_IGN)
+                for number in (signal.SIGINT, signal.SIGTERM):
+                    signal.signal(number, signal.SIG_IGN)
                 self.pipe.close()
                 work(theirs)
             finally:

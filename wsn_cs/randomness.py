@@ -20,6 +20,7 @@ class Purpose(IntEnum):
     TUNING = 9
     TRIAL = 10
     SPREAD = 11
+    COLUMNS = 12
 
 
 def stream(seed: int, purpose: Purpose, *which: int) -> np.random.Generator:

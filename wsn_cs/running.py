@@ -2,16 +2,14 @@
 
 import math
 import os
-import signal
-import threading
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
-from io import TextIOWrapper
+from contextlib import ExitStack, suppress
+from io import BufferedWriter, FileIO, TextIOWrapper
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any
 
 from wsn_cs.engines.engine import find_engine
 from wsn_cs.errors import InputError
+from wsn_cs.interrupts import on_ctrl_c
 from wsn_cs.network.pcap import MOST_NODES, PcapWriter
 from wsn_cs.planning.plan import Plan, make_plan
 from wsn_cs.results.assembly import assemble
@@ -34,8 +32,12 @@ def execute(
     trace: PathLike | None = None,
     progress: Progress | None = None,
     pcap: PathLike | None = None,
+    explain: bool = True,
 ) -> Run:
-    """Ctrl-C ends the run, whose summary then says that it was interrupted."""
+    """Ctrl-C ends the run, whose summary then says that it was interrupted.
+
+    Without `explain`, no time is spent on finding why a signal was not recovered.
+    """
     name, ids = plan.scenario.engine, plan.layout.topology.ids
     if trace is not None and not find_engine(name).traces_messages:
         raise InputError(f"the {name} engine cannot trace messages; use `engine: simpy`")
@@ -46,36 +48,45 @@ def execute(
     for path, what in ((trace, "trace"), (pcap, "pcap")):
         if path is not None and os.path.lexists(path):  # before either is made
             raise InputError(f"cannot write the {what} to {path}: File exists; name a new file")
+    recordings: list[_Recording] = []
     with ExitStack() as files:
+
+        def new_file(path: PathLike, what: str) -> BufferedWriter:
+            recordings.append(_Recording(path, what))
+            return files.enter_context(BufferedWriter(recordings[-1]))
+
         text, sniffer = None, None
         if trace is not None:
-            text = files.enter_context(TextIOWrapper(_new_file(trace, "trace"), "utf-8"))
+            text = files.enter_context(TextIOWrapper(new_file(trace, "trace"), "utf-8"))
         if pcap is not None:
-            sniffer = PcapWriter(files.enter_context(_new_file(pcap, "pcap")), ids)
+            sniffer = PcapWriter(new_file(pcap, "pcap"), ids)
             files.callback(sniffer.complete_before, math.inf)
         engine = find_engine(name)(plan, progress, text, sniffer)
-        with on_ctrl_c(engine.interrupt):
-            return assemble(plan, engine.run())
+        with on_ctrl_c(engine.interrupt):  # it stops between events, so that the counters agree
+            run = assemble(plan, engine.run(), explain)
+    run.summary["warnings"] += [file.warning for file in recordings if file.warning]
+    return run
 
 
-def _new_file(path: PathLike, what: str) -> BinaryIO:
-    try:
-        if not Path(path).parent.exists():
-            Path(path).parent.mkdir(parents=True)
-        return open(path, "xb")
-    except OSError as error:
-        reason = f"cannot write the {what} to {path}: {error.strerror}; name a new file"
-        raise InputError(reason) from None
+class _Recording(FileIO):
+    """A new file. If the disk fills up it is removed, to leave room, and the run goes on."""
 
+    def __init__(self, path: PathLike, what: str) -> None:
+        self.warning, self._what = "", what
+        try:
+            if not Path(path).parent.exists():
+                Path(path).parent.mkdir(parents=True)
+            super().__init__(path, "xb")
+        except OSError as error:
+            reason = f"cannot write the {what} to {path}: {error.strerror}; name a new file"
+            raise InputError(reason) from None
 
-@contextmanager
-def on_ctrl_c(action: Callable[[], None]) -> Iterator[None]:
-    """Stop between events, so that the counters agree. Only the main thread gets signals."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    previous = signal.signal(signal.SIGINT, lambda *_: action())
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, previous)
+    def write(self, data: Any) -> int:
+        try:
+            return len(data) if self.warning else super().write(data)
+        except OSError as error:
+            self.warning = f"The {self._what} {self.name} was given up: {error.strerror}."
+            with suppress(OSError):
+                self.truncate(0)
+                os.unlink(self.name)
+            return len(data)

@@ -18,7 +18,8 @@ AMPERES = {"nA": 1e-9, "uA": 1e-6, "µA": 1e-6, "μA": 1e-6, "mA": 1e-3, "A": 1.
 JOULES = {"mJ": 1e-3, "J": 1.0, "kJ": 1e3, "mWh": 3.6, "Wh": 3600.0}
 COULOMBS = {"uAh": 3.6e-3, "µAh": 3.6e-3, "μAh": 3.6e-3, "mAh": 3.6, "Ah": 3600.0}
 VOLTS = {"mV": 1e-3, "V": 1.0}
-METRES = {"cm": 1e-2, "m": 1.0, "km": 1e3}
+METRES = {"mm": 1e-3, "cm": 1e-2, "m": 1.0, "km": 1e3}
+METRES |= {"in": 0.0254, "ft": 0.3048, "yd": 0.9144, "mi": 1609.344}
 FRACTION = {"%": 1e-2}
 
 _QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(\S*)\s*")

@@ -10,9 +10,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 from numpy.testing import assert_array_equal
+from support import read_array
 
 from wsn_cs.errors import InputError
-from wsn_cs.readers.arrays import read_array
 
 MATRIX = np.array([[1.5, -2.0, 0.0], [0.25, 5.0, 6.0]])
 SAVERS = {
@@ -107,7 +107,7 @@ BAD = [
     ("a.npy", npy_header((10**7, 10**7)), "of memory"),
     ("a.npy", npy(np.ones((2, 2, 2))), "2-D"),
     ("a.npy", npy(np.ones((0, 2))), "empty array"),
-    ("a.mat", b"MATLAB 7.3 MAT-file".ljust(600), "-v7"),
+    ("a.mat", b"MATLAB 7.3 MAT-file".ljust(600), "cannot be read as a MATLAB file"),
     ("a.mat", b"MATLAB 5.0 MAT-file".ljust(50), "cannot be read as a MATLAB"),
     ("a.npz", b"PK\x03\x04cut", "cannot be read as a NumPy"),
     ("a.csv", "1,2\n3,inf\n", "line 2, column 2"),

@@ -6,11 +6,10 @@ from itertools import combinations
 import networkx as nx
 import numpy as np
 import pytest
+from support import read_array, read_column
 
 from wsn_cs.errors import InputError
-from wsn_cs.readers.arrays import read_array
 from wsn_cs.readers.deployments import read_site
-from wsn_cs.readers.signals import read_column
 from wsn_cs.readers.site import LogisticLoss, UnitDisk
 
 
@@ -46,7 +45,8 @@ def test_intel_links(shared_data):
 @pytest.mark.parametrize(("mote", "rows", "mean"), [(1, 9948, 22.642544), (18, 11148, 24.736319)])
 def test_intel_temperatures(shared_data, mote, rows, mean):
     values, warnings = read_column(shared_data / f"intel/readings_mote{mote}.txt", 5, {4: mote})
-    assert (len(values), warnings) == (rows, [])
+    assert len(values) == rows
+    assert [w for w in warnings if "leaves a gap" not in w] == []
     assert values.mean() == pytest.approx(mean, abs=1e-6)
 
 

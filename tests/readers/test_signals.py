@@ -4,9 +4,9 @@ import io
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from support import read_column
 
 from wsn_cs.errors import InputError
-from wsn_cs.readers.signals import read_column
 
 VALUES = [20.5, -1.25, 3.0]
 QUIET_FORMS = {

@@ -96,7 +96,7 @@ def test_ambiguous_rows_need_the_table_key(write):
         ("src,dst,rssi\n1,2,-70\n", "name it `pdr`"),
         ("src,dst,pdr\n1,2,0.5\n1,2,0.6\n", "line 3.*on line 2"),
         ("id,x,y\n1,0,0\n1,5,5\n", "line 3.*another position on line 2"),
-        ("id,lat,lon\n1,45.1,5.7\n", "metres"),
+        ("id,lat,z\n1,45.1,5.7\n", "name both"),
         ("id,y,across\n1,0.5,2.5\n", "not clear"),
         ("0 1 1\n1 0 1\n1 1 0\n", "adjacency matrix"),
         ("id,x,y\n1,,2\n2,,3\n3,1,1\n", "2 of 3 rows"),
@@ -110,13 +110,13 @@ def test_doubtful_tables_are_refused(write, text, message):
         read_site(write(text))
 
 
-def test_rejected_rows_are_named_up_to_a_bound(write):
+def test_rejected_rows_of_one_kind_are_one_warning(write):
     rows = [f"{n},{n + 1},{'' if n % 3 == 0 else 0.5}" for n in range(90)]
     site = read_site(write("\n".join(["src,dst,pdr", *rows])))
     assert len(site.links) == 60
     assert "line 2: column 3 (pdr)" in site.warnings[0]
-    assert len(site.warnings) == 21
-    assert "10 more rows" in site.warnings[-1]
+    assert len(site.warnings) == 1
+    assert "29 more like it: line 5, 8, 11" in site.warnings[0]
 
 
 def test_positions_decide_the_nodes(write):

@@ -42,7 +42,7 @@ def test_xml_may_declare_its_encoding(write):
         (b"", "is empty"),
         (b"\xef\xbb\xbf \r\n", "is empty"),
         (bytes(range(256)), "binary"),
-        (b"PK\x03\x04rest", "save the sheet as CSV"),
+        (b"PK\x03\x04rest", "zip archive"),
         (b"x" * 1001, "the limit"),
         (gzip.compress(b"x" * 100_000, mtime=0), "unpacks to too much"),
         (gzip.compress(b"1,2\n" * 50, mtime=0)[:-9], "damaged gzip"),

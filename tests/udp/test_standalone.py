@@ -141,8 +141,8 @@ def test_addresses(text, expected, capsys, tmp_path):
 @pytest.mark.parametrize(
     ("name", "content", "expected"),
     [
-        ("node.json", "{", "node.json: its text: Invalid JSON"),
-        ("rows.npy", "x", "rows.npy is damaged"),
+        ("node.json", "{", "node.json, line 1, column 2: not valid JSON"),
+        ("rows.npy", "x", "rows.npy cannot be read as a NumPy file"),
         ("key", "abc", "64 hexadecimal digits"),
         ("journal-0001.msgpack", "text", "journal-0001.msgpack is damaged"),
     ],

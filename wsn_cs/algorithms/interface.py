@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from wsn_cs.node.node import Node
+from wsn_cs.node.rows import SparseRows
 from wsn_cs.node.setup import Exchange
 from wsn_cs.scenario.model import Scenario
 from wsn_cs.types import Matrix
@@ -47,6 +48,7 @@ class Deployment:
     """Each node's rows. Empty when only the sizes of roles are wanted, to find what would fit."""
     scenario: Scenario = None  # type: ignore[assignment]
     """The whole scenario."""
+    _sparse: SparseRows | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

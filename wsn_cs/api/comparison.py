@@ -1,21 +1,26 @@
 """A comparison as users get it, and the running of its variants."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+import signal
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 from wsn_cs.api.drawing import add_report
 from wsn_cs.api.result import Interrupted, Result, notebook_frame
 from wsn_cs.errors import InputError
-from wsn_cs.results.run import ComparedRuns
+from wsn_cs.interrupts import on_ctrl_c
+from wsn_cs.results.run import ComparedRuns, Row
 from wsn_cs.scenario.loading import load
 from wsn_cs.scenario.model import Scenario
 from wsn_cs.studies.comparison import variants_of
+from wsn_cs.studies.trials import failed_record, record_of, trial_seed
 from wsn_cs.types import PathLike
 
 if TYPE_CHECKING:
-    from wsn_cs.api.side_by_side import Runner
+    from wsn_cs.api.side_by_side import Outcome, Runner
+
+MOST_TRIALS = 1000
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -28,6 +33,12 @@ class Comparison:
     """The variants that could not be set up, and why."""
     _name: str | None
     _target_db: float | None
+    _trials: Mapping[str, list[Row]] = field(default_factory=dict)
+
+    @property
+    def trials(self) -> list[Row]:
+        """A row for each trial of each variant, if there were several. `results` has the first."""
+        return self._runs.trial_rows
 
     def save(self, folder: PathLike) -> None:
         """Write a folder for each variant, and one report of all. Raises InputError."""
@@ -40,7 +51,7 @@ class Comparison:
 
     @property
     def _runs(self) -> ComparedRuns:
-        return ComparedRuns(self._name, self.results, self.refused, self._target_db)
+        return ComparedRuns(self._name, self.results, self.refused, self._target_db, self._trials)
 
     def _save_ranking(self, folder: Path) -> None:
         from wsn_cs.results.files import write_comparison
@@ -55,53 +66,106 @@ class Comparison:
         return f"Comparison({self.results!r}, refused={list(self.refused)})"
 
 
-def run_variants(
-    scenario: Scenario,
-    names: Sequence[str] | None,
-    target_db: float | None,
-    run: "Runner",
-    folder: Path | None = None,
-    show: Callable[[str, Any], None] = lambda *_: None,
-) -> Comparison:
-    """With a folder, each result is saved as it ends, so that Ctrl-C loses none.
+class Contest:
+    """Runs the variants. With a folder, each result is saved as it ends, so that none is lost."""
 
-    `show` is given a variant's name and what `run` tells of it, or None once it has ended.
-    """
-    from wsn_cs.api.side_by_side import outcomes
-    from wsn_cs.results.files import check_comparison_destination, variant_folder
+    def __init__(
+        self,
+        scenario: Scenario,
+        names: Sequence[str] | None,
+        target_db: float | None,
+        trials: int = 1,
+        folder: Path | None = None,
+    ) -> None:
+        from wsn_cs.results.files import check_comparison_destination
 
-    if target_db is not None:
-        scenario = load(scenario, {"stop.target_db": target_db})
-    variants = variants_of(scenario, names)
-    if folder:
-        check_comparison_destination(folder)
-    results: dict[str, Result] = {}
-    refused: dict[str, str] = {}
-    interruption: KeyboardInterrupt | None = None
-    try:
-        for name, outcome in outcomes(variants, run, show):
-            show(name, None)
-            if isinstance(outcome, InputError):
-                refused[name] = str(outcome)
-                continue
-            if isinstance(outcome, Interrupted):
-                interruption, outcome = outcome, outcome.result
-            results[name] = outcome
-            if folder:
-                outcome.save(folder / variant_folder(name))
-    except KeyboardInterrupt as error:
-        interruption = interruption or error
-    finally:
-        found = Comparison(
-            results={name: results[name] for name in variants if name in results},
-            refused={name: refused[name] for name in variants if name in refused},
-            _name=scenario.name,
-            _target_db=scenario.stop.target_db,
+        if trials not in range(1, MOST_TRIALS + 1):
+            raise InputError(f"trials should be a whole number from 1 to {MOST_TRIALS:,}")
+        if target_db is not None:
+            scenario = load(scenario, {"stop.target_db": target_db})
+        self._scenario, self._folder = scenario, folder
+        self._variants = variants_of(scenario, names)
+        self._seeds = [
+            scenario.seed,
+            *(trial_seed(scenario.seed, k) for k in range(1, int(trials))),
+        ]
+        self._results: dict[str, Result] = {}
+        self._refused: dict[str, str] = {}
+        self._records: dict[tuple[str, int], Row] = {}
+        # Why the folder could not take everything.
+        self.not_saved: InputError | None = None
+        if folder:
+            check_comparison_destination(folder)
+
+    @property
+    def comparison(self) -> Comparison:
+        """Of what has ended so far, in the order in which it was asked for."""
+        run = [name for name in self._variants if name in self._results]
+        numbers = range(len(self._seeds) if self._seeds[1:] else 0)
+        trials = {n: [r for k in numbers if (r := self._records.get((n, k)))] for n in run}
+        return Comparison(
+            results={name: self._results[name] for name in run},
+            refused={name: self._refused[name] for name in self._variants if name in self._refused},
+            _name=self._scenario.name,
+            _target_db=self._scenario.stop.target_db,
+            _trials={name: own for name, own in trials.items() if own},
         )
-        if folder and results:
-            found._save_ranking(folder)
-    if interruption:
-        raise interruption
-    if not results:
-        raise InputError(next(iter(found.refused.values())))
-    return found
+
+    def run(self, run: "Runner", show: Callable[[str, Any], None] = lambda *_: None) -> None:
+        """`show` is given a run's name and what `run` tells of it, or None once it has ended."""
+        from wsn_cs.api.side_by_side import outcomes
+
+        jobs = {
+            f"{name}, trial {number + 1}" if number else name: (name, number)
+            for number in range(len(self._seeds))
+            for name in self._variants
+        }
+        scenarios = {
+            job: self._variants[name].model_copy(update={"seed": self._seeds[number]})
+            for job, (name, number) in jobs.items()
+        }
+        interruption: KeyboardInterrupt | None = None
+        try:
+            for job, outcome in outcomes(scenarios, run, show):
+                show(job, None)
+                interruption = outcome if isinstance(outcome, Interrupted) else interruption
+                self._keep(*jobs[job], outcome)
+        except KeyboardInterrupt as error:
+            interruption = interruption or error
+        finally:
+            if self._results:
+                with on_ctrl_c(lambda: None):  # another Ctrl-C must lose nothing
+                    self._save(self.comparison._save_ranking)
+        if interruption:
+            raise interruption
+        if not self._results:
+            raise InputError(next(iter(self.comparison.refused.values())))
+
+    def _keep(self, name: str, number: int, outcome: "Outcome") -> None:
+        from wsn_cs.results.files import variant_folder, write_comparison
+
+        if not isinstance(outcome, Interrupted):
+            refused = isinstance(outcome, InputError)
+            record = failed_record(str(outcome)) if refused else record_of(cast(Result, outcome))
+            record["outcome"] = {"trial": number, "seed": self._seeds[number]} | record["outcome"]
+            self._records[name, number] = record
+        if number:
+            return
+        if isinstance(outcome, InputError):
+            self._refused[name] = str(outcome)
+            return
+        result = outcome.result if isinstance(outcome, Interrupted) else outcome
+        pressed: list[bool] = []
+        with on_ctrl_c(lambda: pressed.append(True)):  # it waits until the result is saved
+            self._results[name] = result
+            self._save(lambda folder: result.save(folder / variant_folder(name)))
+            self._save(lambda folder: write_comparison(self.comparison._runs, folder))
+        if pressed:
+            signal.raise_signal(signal.SIGINT)
+
+    def _save(self, save: Callable[[Path], None]) -> None:
+        try:
+            if self._folder and not self.not_saved:
+                save(self._folder)
+        except InputError as error:
+            self.not_saved = error

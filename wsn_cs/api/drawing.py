@@ -39,7 +39,8 @@ def add_report(subject: "Subject", path: Path) -> None:
 
         write_report(subject, path)
     except Exception as error:
-        warnings.warn(f"The results are saved without report.html: {error}", stacklevel=2)
+        reason = str(error).partition("; ")[0]
+        warnings.warn(f"report.html was not written: {reason}", stacklevel=2)
 
 
 def _written_by(child: Forked, subject: "Subject", path: Path) -> bool:
@@ -57,5 +58,7 @@ def _draw(pipe: Connection) -> None:
 
     warm_up()
     subject, path = pipe.recv()
-    write_report(subject, path, workers=min(cores(), _MOST_DRAWING))
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", "The figure")  # the parent then tries, and tells the user
+        write_report(subject, path, workers=min(cores(), _MOST_DRAWING))
     pipe.send(True)

@@ -9,9 +9,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from wsn_cs.api.comparison import Comparison, run_variants
-from wsn_cs.api.drawing import add_report
+from wsn_cs.api.comparison import Comparison, Contest
 from wsn_cs.api.result import Interrupted, Result, result_of
+from wsn_cs.api.sweeps import SweepTables, sweep_into
 from wsn_cs.errors import InputError
 from wsn_cs.folders import unused_path
 from wsn_cs.scenario.loading import Source, load
@@ -69,33 +69,34 @@ def sweep(
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Callable[[int, int], None] | None = None,
-) -> dict[str, list[dict[str, Any]]]:
+) -> SweepTables:
     """Run a scenario's `sweep` into a folder, or resume it there. Returns the tables by name.
 
-    `progress` is called with the trials done and the trials known so far. Workers are new
-    processes, so a script must call this under `if __name__ == "__main__":`. Raises InputError.
+    `progress` is called with the trials done and the trials known so far. Raises InputError, and
+    on Ctrl-C a KeyboardInterrupt, once the tables and the report are written.
     """
-    from wsn_cs.results.saved import read_sweep
-    from wsn_cs.studies.sweeps.running import run_sweep
-
-    def report() -> None:
-        add_report(read_sweep(Path(out)), Path(out, "report.html"))
-
-    return run_sweep(load(scenario), Path(out), workers, scheduler, progress, report)
+    return sweep_into(load(scenario), Path(out), workers, scheduler, progress)
 
 
 def compare(
-    scenario: Source, variants: Sequence[str] | None = None, *, target_db: float | None = None
+    scenario: Source,
+    variants: Sequence[str] | None = None,
+    *,
+    target_db: float | None = None,
+    trials: int = 1,
 ) -> Comparison:
     """Run several algorithms on one problem, network and fault schedule.
 
     A variant is `atc` or `cta`, with `-batch` and `-local` if wanted, or another algorithm's name.
     `-seeded` after any of them seeds the rows. Each runs to its own stop, and with a target its
     summary's `to_target` is the cost of reaching it and staying there. On Linux the built-in
-    algorithms run side by side. Raises as `run` does, if no variant can be set up.
+    algorithms run side by side. Further `trials` repeat it all with other seeds. Raises as `run`
+    does, if no variant can be set up.
     """
     names = [variants] if isinstance(variants, str) else variants
-    return run_variants(load(scenario), names, target_db, lambda one, tell: run(one, progress=tell))
+    contest = Contest(load(scenario), names, target_db, trials)
+    contest.run(lambda one, tell: run(one, progress=tell))
+    return contest.comparison
 
 
 def write_report(
@@ -138,23 +139,22 @@ def reconstruct(
 ) -> Result:
     """Recover x from measurements ≈ matrix @ x, over a networkx graph or a list of edges.
 
-    `settings` are a scenario's keys, as in `algorithm={"step": 2}`. Raises as `run` does.
+    The matrix may also be sparse, a data frame or a `LinearOperator`. A row in which a value is
+    masked is left out. `settings` are a scenario's keys, as in `algorithm={"step": 2}`.
+    Raises as `run` does.
     """
     from wsn_cs.running import prepare
     from wsn_cs.scenario.graphs import network_section
-    from wsn_cs.sensing.given import Arrays, checked_array
+    from wsn_cs.sensing.arguments import checked_arrays
 
-    inputs = {
-        "matrix": checked_array(matrix, "matrix", 2),
-        "measurements": checked_array(measurements, "measurements", 1),
-        **({} if truth is None else {"truth": checked_array(truth, "truth", 1)}),
-    }
+    arrays = checked_arrays(matrix, measurements, truth)
+    inputs = {"matrix": arrays.matrix.copy(), "measurements": arrays.measurements}
+    inputs |= {} if arrays.truth is None else {"truth": arrays.truth}
     names = {name: f"`{name}`" for name in inputs}
     problem = {**settings.pop("problem", {}), "kind": "files", **names}
     network = {**settings.pop("network", {}), **network_section(graph)}
     scenario = load({**settings, "problem": problem, "network": network})
     scenario = scenario.model_copy(update={"problem": scenario.problem.model_copy(update=names)})
-    arrays = Arrays(inputs["matrix"].copy(), inputs["measurements"], inputs.get("truth"))
     try:
         return replace(run_plan(prepare(scenario, arrays)), _inputs=inputs)
     except Interrupted as interrupted:

@@ -15,9 +15,9 @@ from wsn_cs.algorithms.lookup import find_algorithm
 from wsn_cs.api.result import Interrupted, Result
 from wsn_cs.errors import InputError
 from wsn_cs.forking import Forked, cores
+from wsn_cs.interrupts import on_ctrl_c
 from wsn_cs.readers.limits import available_memory
 from wsn_cs.registry import ALGORITHMS, registered
-from wsn_cs.running import on_ctrl_c
 from wsn_cs.scenario.model import Scenario
 from wsn_cs.scenario.problem import FilesProblem
 

@@ -4,15 +4,18 @@ import atexit
 import gc
 import io
 import sys
+import warnings
+from contextlib import suppress
 from importlib.metadata import version
 from typing import Annotated
 
 import typer
 
 from wsn_cs.cli import nodes, reports, runs, scenarios, sweeps
-from wsn_cs.cli.shared import BAD_INPUT, notices
+from wsn_cs.cli.shared import BAD_INPUT, NOT_FINISHED, notices
 from wsn_cs.errors import InputError
-from wsn_cs.report.terminal import plain
+from wsn_cs.interrupts import term_as_ctrl_c
+from wsn_cs.report.terminal import plain, print_warnings
 
 _ALLOCATIONS_PER_COLLECTION = 500_000
 
@@ -60,7 +63,14 @@ def main() -> None:
     gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
     atexit.register(gc.freeze)
     try:
-        app(prog_name="wsn-cs")
-    except InputError as error:
-        notices.print(plain(f"error: {error}"), soft_wrap=True)
-        sys.exit(BAD_INPUT)
+        with term_as_ctrl_c(), warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            app(prog_name="wsn-cs")
+    except (InputError, OSError) as error:
+        with suppress(OSError):  # the screen itself may be a file on a full disk
+            notices.print(plain(f"error: {error}"), soft_wrap=True)
+        sys.exit(BAD_INPUT if isinstance(error, InputError) else NOT_FINISHED)
+
+
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    print_warnings(notices, [str(message)])

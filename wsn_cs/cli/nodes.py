@@ -57,11 +57,10 @@ def node(
     ] = 120,
 ) -> None:
     """Run one node from its bundle. It writes a journal there, for `gather`."""
-    import asyncio
-
+    from wsn_cs.engines.udp.endpoint import run_with_sockets
     from wsn_cs.engines.udp.standalone import run_node
 
-    ending = asyncio.run(run_node(bundle, wait if wait >= 0 else 0, say))
+    ending = run_with_sockets(run_node(bundle, wait if wait >= 0 else 0, say))
     say(_ENDINGS[ending])
     if ending not in ("converged", "max_rounds"):
         raise typer.Exit(NOT_FINISHED)

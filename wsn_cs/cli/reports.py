@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from wsn_cs.api import functions as api
+from wsn_cs.api.comparison import Contest
 from wsn_cs.api.result import Result
 from wsn_cs.cli.shared import (
     NOT_FINISHED,
@@ -18,7 +19,9 @@ from wsn_cs.cli.shared import (
     load_scenario,
     notices,
     output,
+    save_elsewhere,
     say,
+    say_where,
 )
 from wsn_cs.report.progress import Narrator, status_line
 from wsn_cs.report.terminal import print_comparison, print_warnings
@@ -42,11 +45,12 @@ def compare(
     target_db: Target = None,
     engine: Engine = None,
     settings: Settings = None,
+    trials: Annotated[
+        int, typer.Option(metavar="N", help="Repeat it with other seeds, and rank by the means.")
+    ] = 1,
 ) -> None:
     """Run several algorithms on one problem, network and faults, and rank them by cost."""
     loaded = load_scenario(scenario, settings, engine)
-    from wsn_cs.api.comparison import run_variants
-    from wsn_cs.results.saved import read_comparison
     from wsn_cs.running import prepare
 
     def run_one(variant: Scenario, tell: Callable[[str], None]) -> Result:
@@ -65,17 +69,22 @@ def compare(
 
     folder = out or default_folder(loaded, "-compare")
     names = [name for given in variants or () for name in given.split(",") if name.strip()]
+    contest, interrupted = Contest(loaded, names, target_db, trials, folder), False
     try:
         with status_line(notices) as show_lines:
-            results = run_variants(loaded, names, target_db, run_one, folder, show).results.values()
-        finished = any(result.status in ("converged", "max_rounds") for result in results)
+            contest.run(run_one, show)
     except KeyboardInterrupt:
-        finished = False
-        print_warnings(notices, ["Interrupted; the other variants were not run."])
-    if (folder / "comparison.json").exists():
-        print_comparison(output, notices, read_comparison(folder))
-        say(f"Results are in {folder}; open {folder / 'report.html'}")
-    if not finished:
+        interrupted = True
+        print_warnings(notices, ["Interrupted; the rest was not run."])
+    found = contest.comparison
+    if found.results:
+        saved = (
+            save_elsewhere(found.save, folder, contest.not_saved) if contest.not_saved else folder
+        )
+        print_comparison(output, notices, found._runs)
+        say_where(saved)
+    statuses = {result.status for result in found.results.values()}
+    if interrupted or not statuses & {"converged", "max_rounds"}:
         raise typer.Exit(NOT_FINISHED)
 
 

@@ -1,7 +1,6 @@
 """The command that runs one scenario."""
 
 import gc
-import signal
 from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated
@@ -22,10 +21,11 @@ from wsn_cs.cli.shared import (
     load_scenario,
     notices,
     output,
-    say,
+    save_elsewhere,
+    say_where,
 )
 from wsn_cs.errors import InputError
-from wsn_cs.folders import unused_path
+from wsn_cs.interrupts import on_ctrl_c
 from wsn_cs.report.progress import showing_progress
 from wsn_cs.report.terminal import print_result, print_warnings
 from wsn_cs.scenario.model import Scenario
@@ -79,23 +79,14 @@ def _run(
 
 def finish(result: Result, folder: Path, force: bool, warnings_shown: int = 0) -> None:
     """Save a result, print its report, and exit with its status."""
-    folder = _save(result, folder, force)
-    print_result(output, result)
+    saved: Path | None = folder
+    with on_ctrl_c(lambda: None):  # another Ctrl-C must lose nothing
+        try:
+            result.save(folder, force=force)
+        except InputError as error:  # the disk is full, or another run took the folder meanwhile
+            saved = save_elsewhere(result.save, folder, error)
     print_warnings(notices, result.warnings[warnings_shown:])
-    say(f"Results are in {folder}; open {folder / 'report.html'}")
+    print_result(output, result)
+    say_where(saved)
     if result.status in ("diverged", "failed"):
         raise typer.Exit(NOT_FINISHED)
-
-
-def _save(result: Result, folder: Path, force: bool) -> Path:
-    """Lose nothing to another Ctrl-C, or to another run that took the folder meanwhile."""
-    previous = signal.signal(signal.SIGINT, signal.SIG_IGN)
-    try:
-        result.save(folder, force=force)
-    except InputError as error:
-        folder = unused_path(folder.absolute())
-        print_warnings(notices, [f"{error}. Using {folder} instead."])
-        result.save(folder)
-    finally:
-        signal.signal(signal.SIGINT, previous)
-    return folder

@@ -30,11 +30,11 @@ from wsn_cs.scenario.model import json_schema
 def check(scenario: ScenarioFile, as_json: AsJson = False, settings: Settings = None) -> None:
     """Validate a scenario, and show its nodes, links, storage and bytes per round."""
     overview = api.check(load_scenario(scenario, settings))
+    print_warnings(notices, overview["warnings"])
     if as_json:
         print(json.dumps(overview, indent=2))
     else:
         print_overview(output, overview)
-    print_warnings(notices, overview["warnings"])
 
 
 def bounds(scenario: ScenarioFile, as_json: AsJson = False, settings: Settings = None) -> None:

@@ -1,6 +1,7 @@
 """What the commands have in common."""
 
 import re
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated
 
@@ -8,10 +9,11 @@ import typer
 from rich.console import Console
 
 from wsn_cs.errors import InputError
-from wsn_cs.folders import unused_path
+from wsn_cs.folders import other_places, save_somewhere, unused_path
+from wsn_cs.interrupts import on_ctrl_c
 from wsn_cs.readers.documents import parse_value
 from wsn_cs.registry import ENGINES
-from wsn_cs.report.terminal import plain
+from wsn_cs.report.terminal import plain, print_warnings
 from wsn_cs.scenario.loading import load
 from wsn_cs.scenario.model import Scenario
 
@@ -37,6 +39,23 @@ NewFolder = Annotated[
 
 def say(text: str) -> None:
     output.print(plain(text), soft_wrap=True)
+
+
+def say_where(folder: Path | None) -> None:
+    """Where results were saved. Exits if they could be saved nowhere."""
+    if folder is None:
+        notices.print(plain("error: the results could be saved nowhere; free some disk space"))
+        raise typer.Exit(NOT_FINISHED)
+    report = folder / "report.html"
+    say(f"Results are in {folder}" + f"; open {report}" * report.exists())
+
+
+def save_elsewhere(save: Callable[[Path], object], folder: Path, why: object) -> Path | None:
+    with on_ctrl_c(lambda: None):
+        other = save_somewhere(save, other_places(folder))
+    reason = str(why).partition("; ")[0]
+    print_warnings(notices, [f"{reason}." + f" Using {other} instead." * bool(other)])
+    return other
 
 
 def default_folder(scenario: Scenario, suffix: str = "") -> Path:

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from wsn_cs.api import functions as api
+from wsn_cs.api.sweeps import SweepTables
 from wsn_cs.cli.shared import (
     NOT_FINISHED,
     ScenarioFile,
@@ -14,12 +15,11 @@ from wsn_cs.cli.shared import (
     load_scenario,
     notices,
     output,
-    say,
+    say_where,
 )
 from wsn_cs.errors import ClusterError
 from wsn_cs.report.progress import showing_trials
 from wsn_cs.report.terminal import plain, print_sweep
-from wsn_cs.results.run import Row
 from wsn_cs.scenario.model import Scenario
 
 Workers = Annotated[
@@ -48,16 +48,14 @@ def sweep(
     """Run trials over a grid of scenario keys, on Dask."""
     tables = _sweep(load_scenario(scenario, settings, engine), out, workers, scheduler)
     print_sweep(output, tables)
-    say(f"Results are in {out}; open {out / 'report.html'}")
+    say_where(tables.folder)
 
 
 def paper(
     out: Annotated[Path, typer.Option(metavar="DIR", help="Work that is there is resumed.")],
     size: Annotated[
         Size,
-        typer.Option(
-            help="quick has N = 1,000. brief has the paper's N, and full also its trials."
-        ),
+        typer.Option(help="quick has N = 1,000; brief the paper's N; full its trials too."),
     ] = Size.quick,
     only: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="One experiment; may be repeated.")
@@ -80,12 +78,13 @@ def paper(
 
 def _sweep(
     scenario: Scenario, out: Path, workers: int | None, scheduler: str | None
-) -> dict[str, list[Row]]:
+) -> SweepTables:
     try:
         with showing_trials(notices) as progress:
             return api.sweep(scenario, out, workers=workers, scheduler=scheduler, progress=progress)
     except (KeyboardInterrupt, ClusterError) as cause:
-        why = str(cause) or "Interrupted."
-        message = f"{why} Finished trials are in {out}; run again to resume."
+        message = str(cause) or "Interrupted."
+        if isinstance(cause, ClusterError):
+            message += f" Finished trials are in {out}; run again to resume."
         notices.print(plain(message), soft_wrap=True)
         raise typer.Exit(NOT_FINISHED) from None

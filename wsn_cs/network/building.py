@@ -13,6 +13,7 @@ from wsn_cs.network.propagation import Medium, connecting_range, links_in, stren
 from wsn_cs.network.topology import Edge, Topology, components
 from wsn_cs.randomness import Purpose, stream
 from wsn_cs.readers.deployments import read_site
+from wsn_cs.readers.geography import look_like_degrees
 from wsn_cs.readers.site import LinkTrace, LogisticLoss, MeasuredLink, Site, UnitDisk
 from wsn_cs.scenario import network as specs
 
@@ -57,6 +58,15 @@ def _site(spec: specs.NetworkSpec, seed: int) -> Site:
     if site.links is not None and (spec.range or spec.medium):
         key = "range" if spec.range else "medium"
         raise SettingError(("network", key), f"{spec.file} lists its own links; remove this key")
+    unsure = site.links is None and site.medium is None and not site.in_metres
+    if unsure and look_like_degrees(site.positions.values(), spec.range):
+        doubt = (
+            f"{spec.file}: the positions look like degrees, but were taken as metres. Name the "
+            "columns `latitude` and `longitude` if they are degrees, or else `x (m)` and `y (m)`."
+        )
+        if spec.range is None:
+            raise SettingError(("network", "file"), f"{doubt} Then add `range`")
+        site = replace(site, warnings=[doubt, *site.warnings])
     return site
 
 

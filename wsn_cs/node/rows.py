@@ -2,7 +2,9 @@
 
 import ctypes
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -11,9 +13,32 @@ from wsn_cs.types import Indices, Matrix, Vector
 OPERATIONS_TO_DRAW = 10  # for each entry of a seeded row
 
 
-def row_bytes(n: int, seeded: bool, value_bytes: int) -> int:
-    """What a row and its measurement take to store."""
+def place_type(n: int) -> np.dtype[Any]:
+    """Of the number of a column, which is kept beside each entry of a sparse row."""
+    return np.dtype("<u2" if n <= 2**16 else "<u4")
+
+
+def row_bytes(n: int, seeded: bool, value_bytes: int, entries: int | None = None) -> int:
+    """What a row and its measurement take to store. A sparse row has so many `entries`."""
+    if entries is not None and not seeded:
+        return entries * (value_bytes + place_type(n).itemsize) + value_bytes
     return value_bytes * (1 if seeded else n + 1)
+
+
+@dataclass(frozen=True)
+class SparseRows:
+    """What nodes keep of a sparse matrix. Lists are by node."""
+
+    entries: Sequence[int]
+    # The values from which it makes its preconditioned rows out of those.
+    further_values: Sequence[int]
+    # The most entries in a row, if preconditioning has left the rows sparse.
+    widest: int | None
+
+    def stored_bytes(self, node: int, rows: int, n: int, value_bytes: int) -> int:
+        """Each row also needs its length."""
+        places = place_type(n).itemsize * (self.entries[node] + rows)
+        return places + value_bytes * (self.entries[node] + self.further_values[node] + rows)
 
 
 class Rows:

@@ -68,6 +68,7 @@ def deployment_of(layout: Layout) -> Deployment:
         value_bytes=np.dtype(scenario.node.precision).itemsize,
         rows=layout.blocks,
         scenario=scenario,
+        _sparse=layout.sparse_rows,
     )
 
 

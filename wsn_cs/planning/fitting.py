@@ -7,7 +7,7 @@ from dataclasses import replace
 from wsn_cs.algorithms.interface import Deployment
 from wsn_cs.planning.commissioning import Commissioning
 from wsn_cs.planning.storage import Budget, Needs, storage_needs
-from wsn_cs.scenario.problem import FilesProblem
+from wsn_cs.scenario.problem import can_seed_rows
 
 
 def how_to_fit(given: Commissioning, needs: Sequence[Needs], budgets: Sequence[Budget]) -> str:
@@ -48,7 +48,7 @@ def _in_float32(trial: Deployment) -> Deployment:
 def _changes(given: Commissioning) -> dict[str, Callable[[Deployment], Deployment]]:
     scenario = given.deployment.scenario
     changes: dict[str, Callable[[Deployment], Deployment]] = {}
-    if not isinstance(scenario.problem, FilesProblem):
+    if can_seed_rows(scenario.problem):
         changes["`problem.seeded_rows: true`"] = lambda trial: replace(trial, seeded_rows=True)
     changes["`node.precision: float32`"] = _in_float32
     if any(exchange.values for exchange in given.roles[0].exchanges):

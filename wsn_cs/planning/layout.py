@@ -1,12 +1,15 @@
 """The problem laid over the network: who holds which rows."""
 
 from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
 
 from wsn_cs.errors import SettingError, blaming
 from wsn_cs.network.building import build_topology
 from wsn_cs.network.links import LinkModel
 from wsn_cs.network.topology import Edge, Topology
-from wsn_cs.node.rows import Rows
+from wsn_cs.node.rows import Rows, SparseRows
 from wsn_cs.planning.hardware import MOTE_BITRATE, Hardware, link_models, node_hardware
 from wsn_cs.planning.partition import block_of, partition_rows
 from wsn_cs.registry import DIFFUSION
@@ -38,6 +41,29 @@ class Layout:
         spec = self.scenario.problem
         return not isinstance(spec, FilesProblem) and spec.seeded_rows
 
+    @cached_property
+    def sparse_rows(self) -> SparseRows | None:
+        """A node keeps the given rows, and applies any preconditioning that would fill them.
+
+        Scaling the columns needs no room, as it can be applied to the entries themselves.
+        """
+        if not self.scenario.problem.sparse:
+            return None
+        problem, done = self.problem, self.problem.preconditioning
+        steps, mixers = (done.steps, done.mixers) if done else ((), {})
+        entries = np.array([np.count_nonzero(row) for row in problem.original.matrix])
+
+        def further_values(own: Indices) -> int:
+            mixing = sum(mixers[row].size for row in own.tolist() if row in mixers)
+            common = (len(own) + (1 if done and done.shift else problem.n)) * ("mean" in steps)
+            return mixing + common
+
+        return SparseRows(
+            [int(entries[own].sum()) for own in self.rows],
+            [further_values(own) for own in self.rows],
+            None if {"mean", "rows"} & set(steps) else int(entries.max()),
+        )
+
     def rows_of(self, node: int) -> Rows:
         """A row depends only on the seed and its number, so the matrix serves as a shared cache."""
         numbers = self.rows[node]
@@ -65,7 +91,8 @@ def lay_out(scenario: Scenario, arrays: Arrays | None = None) -> Layout:
         rows = partition_rows(spec, problem, topology)
     tuned, diffusion = scenario.algorithm.step == "auto", scenario.algorithm.name in DIFFUSION
     problem = precondition(problem, spec, rows, tuned, diffusion)
-    spec = spec.model_copy(update={"precondition": problem.preconditioning is not None})
+    sparse = problem.sparse if spec.sparse == "auto" else spec.sparse
+    spec = spec.model_copy(update={"precondition": bool(problem.preconditioning), "sparse": sparse})
     resolved: dict[str, object] = {"network": network, "links": links, "problem": spec}
     if scenario.wire.dtype == "float64":
         resolved["wire"] = Wire(dtype=scenario.node.precision)

@@ -9,6 +9,7 @@ from wsn_cs.errors import SettingError, listing
 from wsn_cs.network.mac import Schedule, find_mac
 from wsn_cs.network.topology import Edge
 from wsn_cs.network.traffic import Sent
+from wsn_cs.node.rows import place_type
 from wsn_cs.node.setup import NodeSetup, Timing, Wiring
 from wsn_cs.planning.commissioning import Commissioning, commission
 from wsn_cs.planning.faults import PlacedFault, place_faults
@@ -70,7 +71,11 @@ class Plan:
 
     @property
     def whole_matrix_bytes(self) -> int:
-        return self.layout.problem.matrix.size * self.commissioning.deployment.value_bytes
+        problem, value = self.layout.problem, self.commissioning.deployment.value_bytes
+        if sparse := self.layout.sparse_rows:
+            entries = sum(sparse.entries) * (value + place_type(problem.n).itemsize)
+            return min(entries, problem.matrix.size * value)
+        return problem.matrix.size * value
 
     @property
     def frame_deliveries(self) -> dict[Edge, float]:

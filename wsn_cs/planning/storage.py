@@ -84,7 +84,11 @@ def storage_needs(
     def size(kind: int, name: str, most: int) -> int:
         return largest_message(form, kind, exchanges[name], int(most)).encoded
 
-    def needs_of(role: Role, wiring: Wiring, rows: int) -> Needs:
+    def needs_of(node: int) -> Needs:
+        role, wiring, rows = roles[node], wirings[node], deployment.row_counts[node]
+        own = rows * row_bytes(n, seeded, deployment.value_bytes)
+        if sparse := deployment._sparse:
+            own = min(own, sparse.stored_bytes(node, rows, n, deployment.value_bytes))
         outgoing = incoming = 0
         for route in (route for route in wiring.routes if route.exchange.kind in exchanges):
             size_for = partial(size, route.kind, route.exchange.kind)
@@ -94,10 +98,10 @@ def storage_needs(
             incoming = max(incoming, sum(size_for(roles[k].message_bytes) for k in route.sources))
         seeded_row = deployment.value_bytes * n * (seeded and role.has_estimate)
         return Needs(
-            rows=rows * row_bytes(n, seeded, deployment.value_bytes) + int(role.collected_bytes),
+            rows=own + int(role.collected_bytes),
             estimates=int(role.working_bytes),
             buffers=outgoing + int(seeded_row if role.buffer_bytes is None else role.buffer_bytes),
             mailbox=incoming,
         )
 
-    return [needs_of(roles[k], wirings[k], deployment.row_counts[k]) for k in nodes]
+    return list(map(needs_of, nodes))

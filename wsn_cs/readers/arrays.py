@@ -1,4 +1,4 @@
-"""Matrices and vectors from NumPy, MATLAB and text files."""
+"""Matrices and vectors from NumPy, MATLAB, Excel and text files."""
 
 from pathlib import Path
 from typing import Any
@@ -7,57 +7,68 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wsn_cs.errors import InputError
-from wsn_cs.readers.binary_arrays import read_mat, read_npy, read_npz
-from wsn_cs.readers.files import opened, quoted
+from wsn_cs.readers.files import first_bytes, opened, quoted, split_reference
+from wsn_cs.readers.matlab import read_mat
+from wsn_cs.readers.numpy_files import read_npy, read_npz
 from wsn_cs.readers.text_arrays import read_text_array
-from wsn_cs.readers.variables import ArrayRequest, ArrayRole, shape_text
+from wsn_cs.readers.variables import ArrayRequest, ArrayRole, Stored, shape_text
+from wsn_cs.readers.workbooks import is_workbook
 
 _BLOCK_VALUES = 2**20
+_ARRAY_FILES = (b"PK\x03\x04", b"MATLAB 5", b"MATLAB 7", b"\x93NUMPY")
 
 
 def read_array(
-    path: Path,
-    role: ArrayRole,
-    variable: str | None = None,
-    *,
-    rows: int | None = None,
-    columns: int | None = None,
-) -> NDArray[Any]:
+    reference: str | Path, role: ArrayRole, rows: int | None = None, columns: int | None = None
+) -> Stored:
     """A finite, writable, C-contiguous float64 or complex128 array. Raises InputError.
 
-    It is 2-D for a matrix or weights, and 1-D otherwise. `rows` and `columns` are the matrix's:
-    they help to choose among variables, and the caller checks the shape against them.
+    It is 1-D for measurements or a truth, 1-D or 2-D for a signal, and 2-D otherwise. `rows` and
+    `columns` are the matrix's: they help to choose among variables, and the caller checks them.
     """
-    request = ArrayRequest(path, role, variable, rows, columns)
-    with opened(path) as stream:
-        head = stream.peek(128)[:128]
-        suffix = path.suffix.lower()
-        if head.startswith(b"PK\x03\x04") and suffix not in (".xlsx", ".ods"):
-            array, source = read_npz(stream, request)
-        elif head.startswith((b"MATLAB 5", b"MATLAB 7")) or (suffix == ".mat" and 0 in head[:4]):
-            array, source = read_mat(stream, request)
-        elif variable is not None:
-            raise InputError(f"{path} has no variables; leave out the name {quoted(variable)}")
-        elif head.startswith(b"\x93NUMPY"):
-            array, source = read_npy(stream, path), str(path)
-        elif head.startswith(b"\x80") or suffix in (".npy", ".npz"):
-            raise InputError(
-                f"{path} is not a NumPy array file (pickles are never loaded); "
-                "write it with numpy.save, or name a text table .csv"
-            )
-        else:
-            array, source = read_text_array(request), str(path)
-    array = _with_shape(array, request, source)
-    _require_finite(array, source)
-    return array
+    path, name = split_reference(reference)
+    request = ArrayRequest(path, role, name, rows, columns)
+    stored = _read(request)
+    array = _with_shape(stored.values, request, stored.source)
+    _require_finite(array, stored.source)
+    return stored._replace(values=array)
+
+
+def is_array_file(path: Path) -> bool:
+    head = first_bytes(path)
+    matlab_4 = path.suffix.lower() == ".mat" and 0 in head[:4]
+    return matlab_4 or (head.startswith(_ARRAY_FILES) and not is_workbook(path))
+
+
+def _read(request: ArrayRequest) -> Stored:
+    path, head = request.path, first_bytes(request.path)
+    if is_workbook(path):
+        return read_text_array(request)
+    if head.startswith(b"PK\x03\x04"):
+        with opened(path) as stream:
+            return read_npz(stream, request)
+    if is_array_file(path) and not head.startswith(b"\x93NUMPY"):
+        return read_mat(request)
+    if request.name is not None:
+        raise InputError(f"{path} has no variables; leave out the name {quoted(request.name)}")
+    if head.startswith(b"\x93NUMPY"):
+        with opened(path) as stream:
+            return Stored(read_npy(stream, path), str(path))
+    if path.suffix.lower() in (".npy", ".npz"):
+        raise InputError(
+            f"{path} is not a NumPy array file (pickles are never loaded); "
+            "write it with numpy.save, or name a text table .csv"
+        )
+    return read_text_array(request)
 
 
 def _with_shape(array: NDArray[Any], request: ArrayRequest, source: str) -> NDArray[Any]:
     shape = shape_text(array.shape)
     if array.size == 0:
         raise InputError(f"{source} is an empty array ({shape}); export it again")
-    if request.is_vector:
-        if array.size != max(array.shape, default=1):
+    is_line = array.size == max(array.shape, default=1)
+    if request.is_vector or (request.role == "signal" and is_line):
+        if not is_line:
             raise InputError(f"{source} is {shape}; give the {request.role} as one row or column")
         return array.reshape(-1)
     if array.ndim != 2:

@@ -2,25 +2,28 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from wsn_cs.errors import InputError, listing
 from wsn_cs.readers.cooja import read_cooja
-from wsn_cs.readers.files import error_at
+from wsn_cs.readers.files import blocks, error_at, split_reference
+from wsn_cs.readers.formats import text_format
+from wsn_cs.readers.geojson import is_geojson, read_geojson
 from wsn_cs.readers.graphs import read_graphml, read_networkx
 from wsn_cs.readers.k7 import is_k7, read_k7
-from wsn_cs.readers.limits import MAX_SITE_BYTES
+from wsn_cs.readers.limits import MAX_DIRECTED_LINKS, MAX_SITE_BYTES, MAX_XML_ELEMENTS
 from wsn_cs.readers.site import Site
 from wsn_cs.readers.site_builder import SiteBuilder
 from wsn_cs.readers.site_columns import TableKind
 from wsn_cs.readers.site_tables import read_site_table
-from wsn_cs.readers.text import read_text
+from wsn_cs.readers.text import Text
+from wsn_cs.readers.workbooks import read_table_text
 from wsn_cs.readers.xml_reading import is_xml, parse_xml
 
 if TYPE_CHECKING:
     import networkx
 
-_FORMATS = "a table of positions, links or edges, a K7 trace, a Cooja .csc file or GraphML"
+_FORMATS = "a table of positions, links or edges, GeoJSON points, K7, Cooja or GraphML"
 
 
 def read_site(path: Path, positions: Path | None = None, *, table: TableKind = "auto") -> Site:
@@ -39,8 +42,18 @@ def site_from_graph(graph: "networkx.Graph") -> Site:
     return read_networkx(graph).build()
 
 
-def _read(path: Path, table: TableKind, beside_positions: bool = False) -> SiteBuilder:
-    text = read_text(path, MAX_SITE_BYTES)
+def site_from_frame(frame: Any) -> Site:
+    """A data frame that lists links or edges. Raises InputError."""
+    text = Text(Path("the graph"), frame.to_csv(index=False, lineterminator="\n"), separator=",")
+    return read_site_table(text, "auto", expect_links=True).build()
+
+
+def _read(reference: Path, table: TableKind, beside_positions: bool = False) -> SiteBuilder:
+    path = split_reference(reference)[0]
+    _check_size(path)
+    hints = ["positions", "nodes", "x", "latitude"] if table == "positions" else []
+    hints += ["links", "edges", "sender", "source", "pdr"] * beside_positions
+    text = read_table_text(reference, MAX_SITE_BYTES, hints)
     if is_xml(text):
         root = parse_xml(text)
         read = {"simconf": read_cooja, "graphml": read_graphml}.get(root.tag)
@@ -49,12 +62,29 @@ def _read(path: Path, table: TableKind, beside_positions: bool = False) -> SiteB
         return read(root, SiteBuilder(path, text.warnings))
     if is_k7(text):
         return read_k7(text)
-    if text.content.lstrip().startswith(("{", "[")):
-        raise InputError(
-            f"{path} looks like JSON; give {_FORMATS} "
-            "(in K7, the second line names the columns datetime, src, dst and pdr)"
-        )
+    if is_geojson(text):
+        return read_geojson(text)
+    if name := text_format(text.content):
+        raise InputError(f"{path} is {name}, and is not read; give {_FORMATS}")
+    if text.content.lstrip().startswith('{"'):
+        reason = "a K7 trace has the columns datetime, src, dst and pdr below its JSON line"
+        raise error_at(path, None, f"{reason}; name them so")
     return read_site_table(text, table, beside_positions)
+
+
+def _check_size(path: Path) -> None:
+    """Count elements and rows without holding the file. Zero bytes are those of UTF-16."""
+    head, elements, rows = b"", 0, 0
+    for block in blocks(path, MAX_SITE_BYTES):
+        block = block.replace(b"\0", b"")
+        head = head or block[:1000]
+        elements += block.count(b"<") - sum(map(block.count, (b"</", b"<?", b"<!")))
+        rows += block.count(b"\n")
+    if head.lstrip(b"\xef\xbb\xbf\xfe\xff \t\r\n").startswith(b"<"):
+        if elements > MAX_XML_ELEMENTS:
+            raise error_at(path, None, f"more than {MAX_XML_ELEMENTS:,} elements; use a link table")
+    elif rows > MAX_DIRECTED_LINKS + 1 and b"datetime" not in head.lower():  # a trace may be longer
+        raise error_at(path, None, f"more than {MAX_DIRECTED_LINKS:,} rows; use a smaller network")
 
 
 def _with_positions(linked: SiteBuilder, placed: SiteBuilder) -> SiteBuilder:
@@ -82,6 +112,7 @@ def _with_positions(linked: SiteBuilder, placed: SiteBuilder) -> SiteBuilder:
         rejected=[],
         nodes=dict.fromkeys(placed.positions),
         positions=placed.positions,
+        unit=placed.unit,
         links=kept,
         measured={pair: link for pair, link in linked.measured.items() if pair in kept},
     )

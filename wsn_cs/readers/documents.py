@@ -6,20 +6,24 @@ import re
 import tomllib
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from wsn_cs.errors import InputError, Keys
 from wsn_cs.readers.files import error_at, quoted
 from wsn_cs.readers.key_lines import KeyLines, json_lines, toml_lines
-from wsn_cs.readers.limits import MAX_DOCUMENT_BYTES, TOO_DEEP
+from wsn_cs.readers.limits import MAX_DOCUMENT_BYTES, MAX_DOCUMENT_VALUES, MAX_NESTING, TOO_DEEP
 from wsn_cs.readers.text import read_text
 from wsn_cs.readers.yaml_reading import parse_yaml, syntax_error
 from wsn_cs.readers.yaml_writing import dump_yaml
 
 __all__ = ["Document", "dump_yaml", "parse_value", "read_document"]
 
+_QUICK_TO_PARSE = 100_000  # characters
 _TOML_PLACE = re.compile(r"(.*) \(at (?:line (\d+), column (\d+)|end of document)\)", re.DOTALL)
+_TEXT_OR_COMMENT = re.compile(r""""(?:[^"\\\n]|\\.)*+"|'[^'\n]*+'|#.*""")
+_ITEM_OF_BLOCK = re.compile(r"(?<!\S)- |^[- ]*+[^\s:=,\[{]++ ?[:=](?!.*,$)", re.MULTILINE)
 
 
 @dataclass(frozen=True)
@@ -45,6 +49,7 @@ def read_document(path: Path) -> Document:
     text = read_text(path, MAX_DOCUMENT_BYTES)
     suffix = Path(path.name.lower().removesuffix(".gz").removesuffix(".txt")).suffix
     parse = {".toml": _parse_toml, ".json": _parse_json}.get(suffix, parse_yaml)
+    _check_size(text.content, path)
     try:
         data, lines = parse(text.content, path)
     except InputError:
@@ -68,6 +73,23 @@ def parse_value(text: str) -> Any:
     return parse_yaml(text, f"the value {quoted(text)}")[0]
 
 
+def _check_size(text: str, path: Path) -> None:
+    """Count values and brackets by their punctuation, as parsing millions takes minutes."""
+    if len(text) <= _QUICK_TO_PARSE:
+        return
+    bare = _TEXT_OR_COMMENT.sub("_", text)
+    count = sum(map(bare.count, ",[{"))
+    in_blocks = islice(_ITEM_OF_BLOCK.finditer(bare), MAX_DOCUMENT_VALUES + 1)
+    if count > MAX_DOCUMENT_VALUES or count + sum(1 for _ in in_blocks) > MAX_DOCUMENT_VALUES:
+        reason = f"more than {MAX_DOCUMENT_VALUES:,} values; move long lists to their own file"
+        raise error_at(path, None, reason)
+    depth = 0
+    for bracket in re.finditer(r"[\[\]{}]", bare):
+        depth += 1 if bracket[0] in "[{" else -1
+        if depth > MAX_NESTING:
+            raise error_at(path, bare.count("\n", 0, bracket.start()) + 1, TOO_DEEP)
+
+
 def _parse_json(text: str, path: Path) -> tuple[Any, KeyLines]:
     try:
         data = json.loads(text)
@@ -89,7 +111,7 @@ def _parse_json(text: str, path: Path) -> tuple[Any, KeyLines]:
 
 
 def _parse_toml(text: str, path: Path) -> tuple[Any, KeyLines]:
-    lines = toml_lines(text, path)  # before parsing, as it checks the size and depth
+    lines = toml_lines(text, path)  # before parsing, as it checks the depth
     try:
         return _dates_as_text(tomllib.loads(text)), lines
     except tomllib.TOMLDecodeError as error:

@@ -3,13 +3,16 @@
 import difflib
 import gzip
 import os
+import re
 import stat
 import unicodedata
+import warnings
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from io import BufferedReader
 from pathlib import Path
+from typing import IO, Any
 
 from wsn_cs.errors import InputError
 from wsn_cs.readers.limits import require_memory, size_text
@@ -17,6 +20,8 @@ from wsn_cs.readers.limits import require_memory, size_text
 _GZIP_MAGIC = b"\x1f\x8b"
 # A file's bytes, text and lines are all in memory while it is decoded.
 _MEMORY_PER_BYTE = 4
+_BLOCK = 4 * 2**20
+_PART_OF_FILE = re.compile(r"(.*\.(?:mat|npz|xls[xmb]?|ods)):([^/\\]+)", re.IGNORECASE)
 
 
 def error_at(source: Path | str, line: int | None, reason: str) -> InputError:
@@ -52,28 +57,74 @@ def opened(path: Path) -> Iterator[BufferedReader]:
         raise InputError(f"{path} cannot be read ({reason}); check its path and rights") from None
 
 
+def split_reference(reference: str | Path) -> tuple[Path, str | None]:
+    """The file, and the variable or sheet if it is written `file.mat:NAME`."""
+    match = _PART_OF_FILE.fullmatch(str(reference))
+    if match and not os.path.exists(reference):
+        return Path(match[1]), match[2]
+    return Path(reference), None
+
+
+def first_bytes(path: Path) -> bytes:
+    with opened(path) as stream:
+        return stream.read(512)
+
+
 def read_bytes(path: Path, limit: int) -> bytes:
     """The file's content, decompressed if it is gzip, and at most `limit` long."""
+    require_memory(_MEMORY_PER_BYTE * sum(map(len, blocks(path, limit))), f"reading {path}")
+    with _unpacked(path, limit) as stream:
+        return stream.read()
+
+
+def blocks(path: Path, limit: int) -> Iterator[bytes]:
+    """The same content a little at a time, so that too much of it costs no memory."""
+    size = 0
+    with _unpacked(path, limit) as stream:
+        while block := stream.read(_BLOCK):
+            if (size := size + len(block)) > limit:
+                raise too_large(path, "unpacks to too much", limit)
+            yield block
+
+
+@contextmanager
+def _unpacked(path: Path, limit: int) -> Iterator[IO[bytes]]:
     with opened(path) as stream:
-        size = os.fstat(stream.fileno()).st_size
-        if size > limit:
-            raise _too_large(path, f"is {size_text(size)}", limit)
+        if (size := os.fstat(stream.fileno()).st_size) > limit:
+            raise too_large(path, f"is {size_text(size)}", limit)
         if not stream.peek(2).startswith(_GZIP_MAGIC):
-            require_memory(_MEMORY_PER_BYTE * size, f"reading {path}")
-            return stream.read()
+            yield stream
+            return
+        from zlib_ng import gzip_ng, zlib_ng
+
+        damage: Any = (gzip.BadGzipFile, EOFError, zlib.error, zlib_ng.error)
         try:
-            with gzip.GzipFile(fileobj=stream) as unpacked:
-                size = unpacked.seek(limit + 1)  # stops at the end, and keeps nothing
-                if size > limit:
-                    raise _too_large(path, "unpacks to too much", limit)
-                require_memory(_MEMORY_PER_BYTE * size, f"reading {path}")
-                unpacked.seek(0)
-                return unpacked.read()
-        except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+            with gzip_ng.open(stream) as unpacked:  # type: ignore[no-untyped-call]
+                yield unpacked
+        except damage as error:
             raise InputError(f"{path} is a damaged gzip file ({error}); copy it again") from None
 
 
-def _too_large(path: Path, fact: str, limit: int) -> InputError:
+@contextmanager
+def reporting_damage(source: Path | str, format_name: str) -> Iterator[None]:
+    """The libraries raise almost any exception for a damaged file."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    except InputError:
+        raise
+    except MemoryError:
+        mend = "check that it is not damaged, or make it smaller"
+        raise InputError(f"{source} needs more memory than is free; {mend}") from None
+    except Exception as error:
+        raise damaged(source, format_name, str(error)[:100] or type(error).__name__) from None
+
+
+def damaged(source: Path | str, format_name: str, reason: str) -> InputError:
+    return InputError(f"{source} cannot be read as {format_name} ({reason}); save or copy it again")
+
+
+def too_large(path: Path, fact: str, limit: int) -> InputError:
     return InputError(
         f"{path} {fact}: the limit for this kind of file is {size_text(limit)}; "
         "check that it is the right file, or cut it down"

@@ -155,7 +155,10 @@ def _position(builder: SiteBuilder, node: _Node) -> Position | None:
     if written is None:
         x, y, z = (_attribute_for(node.attributes, axis) for axis in "xyz")
         if x is None and y is None:
-            return None
+            x, y = (_attribute_for(node.attributes, axis) for axis in ("longitude", "latitude"))
+            if x is None or y is None:
+                return None
+            builder.unit = "deg"
         written = [node.attributes.get(x), node.attributes.get(y), node.attributes.get(z, 0)]
     parts = (
         written.strip("()[]! ").replace(",", " ").split() if isinstance(written, str) else written

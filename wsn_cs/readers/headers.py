@@ -11,6 +11,7 @@ from statistics import multimode
 from wsn_cs.errors import listing
 from wsn_cs.readers.cells import Kind, is_counting, kind_of
 from wsn_cs.readers.files import error_at
+from wsn_cs.readers.header_units import DASHES, is_unit, is_units_row
 from wsn_cs.readers.separators import SPACES, Row
 
 HeaderTest = Callable[[list[str]], bool]
@@ -18,7 +19,7 @@ HeaderTest = Callable[[list[str]], bool]
 _UNIT = re.compile(r"\s*[(\[][^()\[\]]*[)\]]\s*$")
 _FRACTION = re.compile(r"\d[.,]\d")
 _INDEX_NAME = re.compile("unnamed0|index|row|id|node|sample|t|time|timestamp|epoch|date|datetime")
-_MOST_TITLE_ROWS = 100
+_MOST_TITLE_ROWS, _FEW_ROWS = 100, 8
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,8 @@ def find_layout(path: Path, rows: list[Row], separator: str, is_header: HeaderTe
     width = max(multimode(len(row.cells) for row in body))
     kinds = [_column_kind(body, column) for column in range(width)]
     first = _first_data_row(rows, kinds, separator, is_header)
+    if 0 < first < len(rows) - 1 and _holds_only_units(rows[first].cells, kinds):
+        first += 1
     above, data = [row for row in rows[:first] if any(row.cells)], rows[first:]
     headers, titles, warnings = [], [], []
     for row in above:
@@ -77,6 +80,46 @@ def find_layout(path: Path, rows: list[Row], separator: str, is_header: HeaderTe
     kinds = (kinds + [Kind.MISSING] * width)[:width]
     headers = [Row(line, (cells + [""] * width)[:width]) for line, cells in headers]
     return TableLayout(width, kinds, headers, data, warnings)
+
+
+def _holds_only_units(cells: list[str], kinds: list[Kind]) -> bool:
+    """A dash or a 1 stands for no unit. So such a row can look like one of missing values."""
+    if len(cells) < 2 or not is_units_row(cells):
+        return False
+    pairs = list(zip(cells, kinds, strict=False))
+    none = ("", *DASHES, *["1"] * any(is_unit(c) and kind is Kind.NUMBER for c, kind in pairs))
+    return all(
+        cell in none or is_unit(cell) or (kind_of(cell) is Kind.WORD is not kind)
+        for cell, kind in pairs
+    )
+
+
+def is_names_row(cells: list[str], kinds: list[Kind]) -> bool:
+    """Whether it has no number, and a word in a column of numbers or times."""
+    if any(cell[:1].isdigit() for cell in cells[:2]):  # the quick answer for most rows
+        return False
+    own = [kind_of(cell) for cell in cells]
+    misplaced = (
+        kind is Kind.WORD and usual in (Kind.NUMBER, Kind.NUMBER_LIKE)
+        for kind, usual in zip(own, kinds, strict=False)
+    )
+    return Kind.NUMBER not in own and any(misplaced)
+
+
+def first_part(rows: list[Row]) -> list[Row]:
+    """The rows above a second header, which is one that repeats a name of the first."""
+    names: set[str] = set()
+    above: list[Kind] = []
+    for index, row in enumerate(rows):
+        kinds = [kind_of(cell) for cell in row.cells[:50]]
+        if Kind.NUMBER in kinds:
+            above = kinds if names else []
+        elif not above:
+            names |= set(map(simplified, row.cells)) - {""}
+        elif is_names_row(row.cells, above) and names & set(map(simplified, row.cells)):
+            after_titles = index <= _FEW_ROWS and above[0] is Kind.WORD  # such as `Interval,30`
+            return rows if after_titles else rows[:index]
+    return rows
 
 
 def _column_kind(body: list[Row], column: int) -> Kind:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from wsn_cs.errors import Keys
 from wsn_cs.readers.files import error_at, quoted
-from wsn_cs.readers.limits import MAX_DOCUMENT_VALUES, MAX_NESTING, TOO_DEEP
+from wsn_cs.readers.limits import MAX_NESTING, TOO_DEEP
 
 KeyLines = dict[Keys, int]
 
@@ -24,12 +24,9 @@ _TOML_TOKEN = re.compile(
 
 
 def record_line(lines: KeyLines, keys: Keys, line: int, source: Path | str) -> None:
-    """Note where a value first appears, within the limits on nesting and size."""
+    """Note where a value first appears, within the limit on nesting."""
     if len(keys) > MAX_NESTING:
         raise error_at(source, line, TOO_DEEP)
-    if len(lines) >= MAX_DOCUMENT_VALUES:
-        reason = f"more than {MAX_DOCUMENT_VALUES:,} values; move long lists to their own file"
-        raise error_at(source, line, reason)
     lines.setdefault(keys, line)
 
 

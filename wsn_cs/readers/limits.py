@@ -1,5 +1,6 @@
 """How much input is accepted, and whether an allocation fits in memory."""
 
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -18,7 +19,9 @@ MAX_DOCUMENT_VALUES = 2_000_000
 MAX_ALIASED_VALUES = 500_000
 MAX_XML_ELEMENTS = 5_000_000
 MAX_FIELD_LINES = 50
-MAX_NAMED_ROWS = 20
+MAX_PIXELS = 16_000_000
+MAX_NODES = 100_000
+MAX_DIRECTED_LINKS = 4_000_000
 
 _ALWAYS_FITS = 16 * MIB
 _CGROUP_MEMBERSHIP = Path("/proc/self/cgroup")
@@ -34,11 +37,22 @@ def require_memory(nbytes: int, what: str) -> None:
         )
 
 
+def require_small_network(nodes: int, directed_links: int) -> None:
+    if nodes > MAX_NODES:
+        raise InputError(f"{nodes:,} nodes are more than the limit of {MAX_NODES:,}; use fewer")
+    if directed_links > MAX_DIRECTED_LINKS:
+        raise InputError(
+            f"{directed_links:,} directed links are more than the limit of "
+            f"{MAX_DIRECTED_LINKS:,}; use fewer nodes, or a lower degree or range"
+        )
+
+
 def available_memory() -> int:
-    """Bytes free on the machine, or under a container's limit if that is less."""
+    """Bytes free on the machine, or under a container's limit or `ulimit` if that is less."""
     import psutil
 
-    return max(0, min([int(psutil.virtual_memory().available), *_cgroup_headrooms()]))
+    free = int(psutil.virtual_memory().available)
+    return max(0, min([free, *_cgroup_headrooms(), *_ulimit_headrooms()]))
 
 
 def size_text(nbytes: int) -> str:
@@ -46,6 +60,19 @@ def size_text(nbytes: int) -> str:
         if nbytes < 1024 ** (power + 1):
             return f"{nbytes / 1024**power:.4g} {unit}"
     return "more than 1 EiB"
+
+
+def _ulimit_headrooms() -> Iterator[int]:
+    """What is left under `ulimit -v` and `ulimit -d`, which only Linux enforces."""
+    if sys.platform == "linux":
+        import resource
+
+        import psutil
+
+        used = psutil.Process().memory_info()
+        for which, size in ((resource.RLIMIT_AS, used.vms), (resource.RLIMIT_DATA, used.data)):
+            if (limit := resource.getrlimit(which)[0]) != resource.RLIM_INFINITY:
+                yield limit - size
 
 
 def _cgroup_headrooms() -> Iterator[int]:

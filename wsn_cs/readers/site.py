@@ -69,3 +69,5 @@ class Site:
     measured: dict[Pair, MeasuredLink] = field(default_factory=dict)
     medium: UnitDisk | LogisticLoss | None = None
     warnings: list[str] = field(default_factory=list)
+    # The file said what its positions are in, and they are now in metres.
+    in_metres: bool = False

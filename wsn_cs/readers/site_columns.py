@@ -4,12 +4,15 @@ import math
 import re
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import islice
 from typing import Literal
 
 from wsn_cs.errors import InputError, listing
 from wsn_cs.readers.cells import Kind, is_counting, is_integer, kind_of
-from wsn_cs.readers.files import error_at
-from wsn_cs.readers.headers import without_unit
+from wsn_cs.readers.files import error_at, quoted
+from wsn_cs.readers.header_units import split_unit
+from wsn_cs.readers.headers import simplified, without_unit
+from wsn_cs.readers.limits import MAX_NODES
 from wsn_cs.readers.site_builder import node_name
 from wsn_cs.readers.tables import Table
 
@@ -17,13 +20,14 @@ TableKind = Literal["auto", "positions", "links", "edges"]
 
 _NODE = "(?:node|mote|sensor|device|station)"
 _AXIS = "(?:pos|position|coord|loc|location)?{}(?:pos|position|coord|coordinate|m|cm|mm|ft)?"
+_ANGLE = "(?:gps|geo|decimal|pos|location)?(?:{})(?:deg|dd|wgs84|[ne])?"
 _PERCENT = "(?:pct|percent|percentage)"
 # Where several columns could play a role, the earlier pattern wins.
 _PATTERNS = {
     "id": (f"{_NODE}?id", f"{_NODE}(?:no|number)?", f"{_NODE}?name", "mac|eui64|address", "label"),
     "x": (_AXIS.format("x"), "easting"),
     "y": (_AXIS.format("y"), "northing"),
-    "z": (_AXIS.format("z"), "height|altitude|elevation"),
+    "z": (_AXIS.format("z"), "height|alt(?:itude)?|ele(?:v|vation)?"),
     "sender": (
         f"(?:sender|src|source|from|transmitter){_NODE}?(?:id)?",
         f"tx{_NODE}?(?:id)?|{_NODE}[1a]|u",
@@ -38,13 +42,15 @@ _PATTERNS = {
         f"(?:probability|prob|p|ratio|reliability){_PERCENT}?",
     ),
     "loss": (f"(?:(?:packet)?loss(?:ratio|rate|prob|probability)?|per|plr){_PERCENT}?",),
-    "degrees": ("lat|latitude|lon|lng|long|longitude",),
+    "longitude": (_ANGLE.format("lon|lng|long|longitude"),),
+    "latitude": (_ANGLE.format("lat|latitude"),),
 }
 _ROLES = [
     (role, rank, re.compile(pattern))
     for role, patterns in _PATTERNS.items()
     for rank, pattern in enumerate(patterns)
 ]
+_PLANE, _GLOBE, _ENDS = ("x", "y"), ("longitude", "latitude"), ("sender", "receiver")
 _HEADERS = "`id,x,y` or `sender,receiver,pdr`"
 
 
@@ -52,6 +58,7 @@ _HEADERS = "`id,x,y` or `sender,receiver,pdr`"
 class PositionColumns:
     id: int | None
     axes: tuple[int, ...]
+    in_degrees: bool = False
 
 
 @dataclass(frozen=True)
@@ -67,8 +74,11 @@ class LinkColumns:
 @lru_cache(maxsize=256)
 def role_of(name: str) -> tuple[str, int] | None:
     """The role of a column or attribute with this name, and its rank: 0 is the best match."""
-    simple = without_unit(name)
-    return next(((role, rank) for role, rank, known in _ROLES if known.fullmatch(simple)), None)
+    spellings = without_unit(name), simplified(split_unit(name)[0])
+    fitting = (
+        (role, rank) for own in spellings for role, rank, known in _ROLES if known.fullmatch(own)
+    )
+    return next(fitting, None)
 
 
 def marks_percent(name: str) -> bool:
@@ -79,7 +89,7 @@ def is_site_header(cells: list[str]) -> bool:
     """Names of both ends or both axes, and no numbers. `u v` alone could be an edge."""
     roles = {found[0] for cell in cells[:50] if (found := role_of(cell))}
     loose = all(re.fullmatch(f"[uvxy]|{_NODE}[12ab]", without_unit(cell)) for cell in cells[:50])
-    named = not loose and (roles >= {"x", "y"} or roles >= {"sender", "receiver"})
+    named = not loose and any(roles >= {*pair} for pair in (_PLANE, _GLOBE, _ENDS))
     return named and all(kind_of(cell) is not Kind.NUMBER for cell in cells)
 
 
@@ -88,21 +98,22 @@ def site_columns(
 ) -> PositionColumns | LinkColumns:
     """Raises InputError where neither the header nor the content decides."""
     roles = _named_roles(table)
-    has_axes, has_ends = roles.keys() >= {"x", "y"}, roles.keys() >= {"sender", "receiver"}
-    if has_axes and has_ends and kind == "auto":
+    named_axes = next((pair for pair in (_PLANE, _GLOBE) if roles.keys() >= {*pair}), ())
+    has_axes, has_ends = bool(named_axes), roles.keys() >= {*_ENDS}
+    if named_axes == _PLANE and has_ends and kind == "auto":
         raise _ambiguous(table, "the header names both positions and links")
-    if has_axes and kind in ("auto", "positions"):
-        axes = tuple(roles[axis] for axis in "xyz" if axis in roles)
-        return PositionColumns(roles.get("id", _unnamed_id(table, axes)), axes)
+    if has_axes and (kind == "positions" or (kind == "auto" and not has_ends)):
+        axes = tuple(roles[axis] for axis in (*named_axes, "z") if axis in roles)
+        own_id = roles["id"] if "id" in roles else _unnamed_id(table, axes)
+        return PositionColumns(own_id, axes, named_axes == _GLOBE)
     if has_ends and kind != "positions":
         return _named_links(table, roles, kind)
     if has_axes or has_ends:
         listed = "positions" if has_axes else "links"
         reason = f"the header names {listed}, but {kind} are wanted; check the `network` keys"
         raise error_at(table.path, None, reason)
-    if "degrees" in roles:
-        reason = "latitude and longitude are not distances; project them to x and y in metres"
-        raise error_at(table.path, None, reason)
+    if roles.keys() & _GLOBE:
+        raise error_at(table.path, None, "name both a `latitude` and a `longitude` column")
     # Names from a comment count only if they are complete, which is handled above.
     return _by_content(table, kind, roles if table.header_line else {}, expect_links)
 
@@ -117,7 +128,7 @@ def _header_roles(table: Table, header: list[str]) -> dict[str, int]:
     named = sorted((found, column) for column, n in enumerate(header) if (found := role_of(n)))
     for (role, rank), column in named:
         first_rank, first = best.setdefault(role, (rank, column))
-        if first != column and first_rank == rank and role != "degrees":
+        if first != column and first_rank == rank and role not in _GLOBE:
             both = f"{table.label(first)} and {table.label(column)}"
             raise error_at(table.path, None, f"{both} could each be the {role}; rename one")
     return {role: column for role, (_, column) in best.items()}
@@ -158,6 +169,9 @@ def _by_content(
         raise _error(table, f"there is only one column; give {_HEADERS}")
     if len(columns) > 4 and kind != "edges":
         raise _error(table, f"{len(columns)} columns are not named; add a header like {_HEADERS}")
+    if not table.headers and _begins_with_keywords(table):
+        words = listing(sorted({quoted(row.cells[0]) for row in table.sample}), 3)
+        raise _error(table, f"rows begin with a keyword ({words}); give a table like {_HEADERS}")
     kind = _likely_kind(table, columns, expect_links) if kind == "auto" else kind
     found: PositionColumns | LinkColumns
     if kind == "positions":
@@ -177,8 +191,17 @@ def _by_content(
     return found
 
 
+def _begins_with_keywords(table: Table) -> bool:
+    """As in `link 1 2`: a few words that repeat, and then two whole numbers."""
+    rows = [row.cells for row in table.sample if len(row.cells) >= 3]
+    numbered = sum(all(map(is_integer, cells[1:3])) for cells in rows)
+    words = {cells[0] for cells in rows}
+    few = all(map(str.isalpha, words)) and 2 * len(words) <= len(rows) and len(words) <= 3
+    return few and 2 * numbered > len(rows)
+
+
 def _likely_kind(table: Table, columns: list[int], expect_links: bool) -> TableKind:
-    rows = [row.cells for row in table.rows() if not table.width_error(row)]
+    rows = [row.cells for row in islice(table.rows(), MAX_NODES) if not table.width_error(row)]
     first, second, *rest = ([node_name(cells[n]) for cells in rows] for n in columns)
     if len(rows) == len(columns) > 2 and {*first, *second, *rest[0]} <= {"0", "1"}:
         raise _error(table, "this looks like an adjacency matrix; list one link on each row")

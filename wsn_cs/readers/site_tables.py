@@ -5,8 +5,11 @@ import re
 from collections.abc import Iterator
 
 from wsn_cs.errors import listing
-from wsn_cs.readers.cells import NumberError
+from wsn_cs.readers.cells import Kind, NumberError, kind_of
 from wsn_cs.readers.files import error_at, quoted
+from wsn_cs.readers.geography import written_angle
+from wsn_cs.readers.header_units import LENGTHS, symbol_of
+from wsn_cs.readers.limits import MAX_DIRECTED_LINKS
 from wsn_cs.readers.separators import Row, has_content
 from wsn_cs.readers.site_builder import SiteBuilder, node_name
 from wsn_cs.readers.site_columns import (
@@ -101,22 +104,56 @@ def _read_number(table: Table, line: int, column: int, cell: str) -> float:
 
 def _add_positions(builder: SiteBuilder, table: Table, columns: PositionColumns) -> None:
     axes = columns.axes
-    if len(axes) == 3 and not any(any(row.cells[axes[2] :][:1]) for row in table.rows()):
+    if len(axes) == 3 and not any(table.column(axes[2])):
         axes = axes[:2]  # a z column that is empty throughout
     if columns.id is None:
         builder.warn("there is no id column, so the nodes are numbered from 1 in the file's order.")
+    scales = _scales(builder, table, axes, columns.in_degrees)
+
+    def coordinate(row: Row, axis: int) -> float:
+        cell = row.cells[axis]
+        is_angle = builder.unit == "deg" and axis in axes[:2] and kind_of(cell) is not Kind.NUMBER
+        if is_angle and (angle := written_angle(cell)) is not None:
+            return angle
+        return scales[axis] * _read_number(table, row.line, axis, cell)
+
     for number, row in enumerate(complete_rows(builder, table), start=1):
         try:
             name = str(number) if columns.id is None else read_id(table, row, columns.id)
-            x, y, *z = (_read_number(table, row.line, axis, row.cells[axis]) for axis in axes)
+            x, y, *z = (coordinate(row, axis) for axis in axes)
         except RowError as error:
             builder.reject(row.line, str(error))
         else:
             builder.place(row.line, name, (x, y, z[0] if z else 0.0))
 
 
+def _scales(
+    builder: SiteBuilder, table: Table, axes: tuple[int, ...], in_degrees: bool
+) -> dict[int, float]:
+    """Metres for each unit of each axis, or 1 for degrees. This sets the builder's unit.
+
+    An axis whose header gives no unit has that of the others.
+    """
+    units = {axis: symbol_of(table.unit(axis) or "") for axis in axes}
+    lengths = axes
+    if in_degrees or "deg" in units.values():
+        builder.unit, lengths = "deg", axes[2:]
+    shared = next((units[axis] for axis in lengths if units[axis]), "")
+    units = {axis: units[axis] or shared for axis in lengths}
+    if unknown := [unit for unit in units.values() if unit and unit not in LENGTHS]:
+        builder.warn(f"{quoted(unknown[0])} is no length that is known, and was taken as metres.")
+    elif converted := sorted(set(units.values()) - {"", "m"}):
+        builder.warn(
+            f"positions were converted from {listing(converted)} to metres, as `range` is."
+        )
+    builder.unit = builder.unit or ("m" if shared else None)
+    return {axis: LENGTHS.get(units.get(axis, "m"), 1.0) for axis in axes}
+
+
 def _add_links(builder: SiteBuilder, table: Table, columns: LinkColumns) -> None:
     value = columns.value
+    if value is None and 2 * (table.stop - table.sample[0].line) > MAX_DIRECTED_LINKS:
+        raise error_at(table.path, None, f"more than {MAX_DIRECTED_LINKS // 2:,} edges; use fewer")
     percent = value is not None and is_percent_column(table, value)
     largest = 0.0
     for row in complete_rows(builder, table):

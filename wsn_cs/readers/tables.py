@@ -5,20 +5,24 @@ import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import islice
 from pathlib import Path
 
 from wsn_cs.errors import InputError, listing
 from wsn_cs.readers.cells import Kind, Notation, kind_of
 from wsn_cs.readers.files import error_at, quoted
+from wsn_cs.readers.formats import text_format
+from wsn_cs.readers.header_units import DASHES, is_unit, is_units_row, split_unit
 from wsn_cs.readers.headers import (
     HeaderTest,
-    TableLayout,
     filled_width,
     find_layout,
+    first_part,
+    is_names_row,
     simplified,
     without_unit,
 )
-from wsn_cs.readers.limits import require_memory
+from wsn_cs.readers.limits import MAX_NODES, require_memory
 from wsn_cs.readers.separators import (
     SPACES,
     Row,
@@ -54,21 +58,70 @@ class Table:
         """The header row with the most words, or [] if there is none."""
         return max(self.headers, key=_word_count, default=[])
 
+    def unit(self, column: int) -> str | None:
+        """As the header writes it, if it does."""
+        rows = self.headers[self.headers.index(self.names) + 1 :] if self.headers else []
+        below = [row[column].strip("()[]") for row in rows if is_units_row(row)]
+        own = split_unit(self.names[column])[1] if self.headers else None
+        return own or next((unit for unit in below if unit not in ("", "1", *DASHES)), None)
+
     def rows(self) -> Iterator[Row]:
-        """The data. A row has `width` cells, unless `width_error` reports it."""
+        """The data. A row has `width` cells, unless `width_error` reports it.
+
+        Below a later header, cells are put into the order of the first one.
+        """
         width, spaced = self.width, self.splitter.separator == SPACES
-        for row in self.splitter.rows(self.path, self.lines, self.sample[0].line - 1, self.stop):
+        order: list[int | None] | None = None
+        previous = self.sample[0].line
+        for row in self.splitter.rows(self.path, self.lines, previous - 1, self.stop):
             cells = row.cells
+            if row.line > previous + 1 and self.header_line is None:
+                for names in _commented_names(self.lines, self.splitter, row.line, len(cells)):
+                    if self._shares_a_name(names) and names not in self.headers[1:]:
+                        order, width = self._order_of(names), len(names)
+            previous = row.line
             if _is_blank(row, self.lines):
+                continue
+            if self.headers and self._is_header(row):
+                if self._shares_a_name(cells):
+                    order, width = self._order_of(cells), len(cells)
                 continue
             if len(cells) != width and not spaced and filled_width(cells) <= width:
                 cells[:] = (cells + [""] * width)[:width]
-            if cells not in self.headers or kind_of(cells[-1]) is Kind.NUMBER:  # not a header again
-                yield row
+            if order and len(cells) == width:
+                cells[:] = ["" if place is None else cells[place] for place in order]
+            elif order:  # it must not pass for a whole row
+                cells[:] = [""] * (len(cells) + (len(cells) == self.width))
+            yield row
+
+    def _is_header(self, row: Row) -> bool:
+        """Raises InputError for one whose names are all new."""
+        cells = row.cells
+        if cells in self.headers and kind_of(cells[-1]) is not Kind.NUMBER:
+            return True
+        if self.width == 1 or not is_names_row(cells, self.kinds):
+            return False
+        if self._shares_a_name(cells) or is_units_row(cells):
+            return self._shares_a_name(cells) or any(map(is_unit, cells))
+        distinct_words = sum(kind_of(cell) is Kind.WORD for cell in set(cells))
+        if distinct_words == self.width and Kind.WORD not in self.kinds and self.header_line:
+            reason = "a second table begins here, with other names; save it as a file of its own"
+            if self.splitter.separator != SPACES:
+                raise error_at(self.path, row.line, reason)
+        return False
+
+    def _shares_a_name(self, cells: list[str]) -> bool:
+        return bool((set(map(simplified, cells)) - {""}) & set(map(simplified, self.names)))
+
+    def _order_of(self, cells: list[str]) -> list[int | None] | None:
+        """Where each of the first header's names is now. None if all are where they were."""
+        old, new = ([simplified(name) for name in names] for names in (self.names, cells))
+        return None if old == new else [new.index(name) if name in new else None for name in old]
 
     def column(self, column: int) -> list[str]:
-        """Its cells in the rows of the right width."""
-        return [row.cells[column] for row in self.rows() if not self.width_error(row)]
+        """Its cells in the rows of the right width, as far as a table of nodes may go."""
+        rows = islice(self.rows(), MAX_NODES)
+        return [row.cells[column] for row in rows if not self.width_error(row)]
 
     def width_error(self, row: Row) -> str | None:
         """A message if the row has the wrong number of cells, and otherwise None."""
@@ -147,17 +200,24 @@ def parse_table(
     `several_columns` says that `1,5` is two cells, and `is_header` recognizes a row of names.
     """
     path = text.path
+    if not (start or text.separator) and (name := text_format(text.content)):
+        raise InputError(f"{path} is {name}, but a table is needed here; export the data as CSV")
     require_memory(len(text.content) + _MEMORY_PER_LINE * text.content.count("\n"), f"{path}")
     lines = text.content.split("\n")
-    splitter = detect_splitter(path, lines, start, several_columns)
+    known = text.separator
+    splitter = Splitter(known) if known else detect_splitter(path, lines, start, several_columns)
     sample = splitter.rows(path, lines, start, sample_end(lines, start))
     rows = [row for row in sample if not _is_blank(row, lines)]
     stop = _data_end(lines, splitter, rows)
+    rows = _above_second_comment(first_part(rows), lines, splitter)
     rows = [_with_row_name(row, rows, lines) for row in rows if row.line <= stop]
     layout = find_layout(path, rows, splitter.separator, is_header) if rows else None
     if layout is None or not layout.data:
         raise InputError(f"{path} has no rows of data; export it again")
-    headers = [row.cells for row in layout.headers] or _commented_header(lines, splitter, layout)
+    headers = [row.cells for row in layout.headers]
+    if all(map(is_units_row, headers)):
+        top = (layout.headers or layout.data)[0].line
+        headers = _commented_names(lines, splitter, top, layout.width) + headers
     warnings = [*text.warnings, *(f"{path}: {warning}." for warning in layout.warnings)]
     if stop < len(lines):
         warnings.append(f"{path}, line {stop + 1}: skipped as a summary below the table.")
@@ -214,15 +274,30 @@ def _data_end(lines: list[str], splitter: Splitter, sample: list[Row]) -> int:
     return stop
 
 
-def _commented_header(lines: list[str], splitter: Splitter, layout: TableLayout) -> list[list[str]]:
-    """Names in the comment just above the data, where numpy.savetxt puts them."""
-    index = layout.data[0].line - 2
-    if index < 0 or has_content(lines[index]):
-        return []
-    comment = lines[index].lstrip("#%/ ")
-    for cells in (splitter.split(comment), comment.split(), comment.split(",")):
-        names = [cell.strip() for cell in cells]
-        fits = len(names) == layout.width and any(names) and not comment.startswith("sep=")
-        if fits and all(kind_of(name) is Kind.WORD for name in names if name):
-            return [names]
-    return []
+def _above_second_comment(rows: list[Row], lines: list[str], splitter: Splitter) -> list[Row]:
+    """The rows up to where a comment names the columns again."""
+    first: set[str] = set()
+    for index, row in enumerate(rows):
+        names = _commented_names(lines, splitter, row.line, len(row.cells))
+        if first & (own := {name for header in names[:1] for name in header}):
+            return rows[:index]
+        first = first if index else own
+    return rows
+
+
+def _commented_names(
+    lines: list[str], splitter: Splitter, line: int, width: int
+) -> list[list[str]]:
+    """Names, and perhaps units, in the comments just above a line, as numpy.savetxt puts them."""
+    found = []
+    for above in reversed(lines[max(0, line - 3) : line - 1]):
+        comment = above.lstrip("#%/ ")
+        if has_content(above) or comment.startswith("sep="):
+            break
+        for cells in (splitter.split(comment), comment.split(), comment.split(",")):
+            names = [cell.strip() for cell in cells]
+            words = all(kind_of(name) is Kind.WORD for name in names if name) and any(names)
+            if len(names) == width and (words or is_units_row(names)):
+                found.append(names)
+                break
+    return found[::-1] if found and is_units_row(found[0]) else found

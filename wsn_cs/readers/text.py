@@ -8,19 +8,8 @@ from pathlib import Path
 
 from wsn_cs.errors import InputError
 from wsn_cs.readers.files import read_bytes
+from wsn_cs.readers.formats import refuse_binary_format
 
-_BINARY_FORMATS = {
-    b"PK\x03\x04": "a spreadsheet or a zip archive; save the sheet as CSV, or unpack it",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
-    b"\x93NUMPY": "a NumPy array, but text is needed here; write it with numpy.savetxt",
-    b"MATLAB 5.0 MAT": "a MATLAB file, but text is needed here; write it with writematrix",
-    b"\x89HDF": "an HDF5 file; export the data as CSV",
-    b"\xfd7zXZ": "compressed with xz; unpack it, or use gzip",
-    b"BZh91AY": "compressed with bzip2; unpack it, or use gzip",
-    b"%PDF-": "a PDF; export the data as plain text",
-    b"{\\rtf": "rich text; save it as plain text",
-    b"version https://git-lfs": "a Git LFS pointer; fetch its content with `git lfs pull`",
-}
 _HEAD_BYTES = 4096
 _CONTROL = re.compile("[\x00-\x08\x0e-\x19\x1c-\x1f]")
 _XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""")
@@ -40,6 +29,8 @@ class Text:
     content: str
     # The first line that was not UTF-8, and so was read as Windows-1252.
     non_utf8_line: int | None = None
+    # That of its cells, if the text was made from a sheet or a data frame.
+    separator: str | None = None
 
     @property
     def warnings(self) -> list[str]:
@@ -54,10 +45,9 @@ class Text:
 def read_text(path: Path, limit: int) -> Text:
     """Decode a file of at most `limit` bytes. Raises InputError if it is empty or not text."""
     data = read_bytes(path, limit)
-    for magic, explanation in _BINARY_FORMATS.items():
-        if data.startswith(magic):
-            raise InputError(f"{path} is {explanation}")
+    refuse_binary_format(path, data)
     content = _decoded(path, data)
+    del data
     head = content[:_HEAD_BYTES]
     if len(_CONTROL.findall(head)) > max(1, len(head) // 20):
         raise InputError(f"{path} is a binary file, not text; export it as plain text")

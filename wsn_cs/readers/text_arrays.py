@@ -2,6 +2,7 @@
 
 import cmath
 import re
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,16 +15,18 @@ from wsn_cs.readers.headers import simplified
 from wsn_cs.readers.limits import MAX_TABLE_BYTES, require_memory
 from wsn_cs.readers.separators import Row
 from wsn_cs.readers.tables import Table, parse_table
-from wsn_cs.readers.text import Text, read_text
-from wsn_cs.readers.variables import ArrayRequest
+from wsn_cs.readers.text import Text
+from wsn_cs.readers.variables import ArrayRequest, Stored
+from wsn_cs.readers.workbooks import read_table_text
 
 _COMPLEX_PARTS = (["re", "im"], ["real", "imag"], ["real", "imaginary"])
 _COUNTER_NAMES = ("id", "no", "node", "sample", "i")
 
 
-def read_text_array(request: ArrayRequest) -> NDArray[Any]:
+def read_text_array(request: ArrayRequest) -> Stored:
     """A finite 2-D array, without any header and row labels. Raises InputError."""
-    text = read_text(request.path, MAX_TABLE_BYTES)
+    reference = Path(f"{request.path}:{request.name}") if request.name else request.path
+    text = read_table_text(reference, MAX_TABLE_BYTES, request.usual_names)
     _refuse_other_layouts(text)
     table = parse_table(text, several_columns=not request.is_vector)
     del text
@@ -42,7 +45,9 @@ def read_text_array(request: ArrayRequest) -> NDArray[Any]:
         array[count] = values
         count += 1
     array = array[:count]
-    return _as_vector(table, array, columns, request.length) if request.is_vector else array
+    if request.is_vector:
+        array = _as_vector(table, array, columns, request.length)
+    return Stored(array, str(table.path))
 
 
 def _refuse_other_layouts(text: Text) -> None:

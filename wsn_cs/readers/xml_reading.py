@@ -11,7 +11,7 @@ from xml.parsers.expat import ErrorString
 from wsn_cs.errors import InputError
 from wsn_cs.readers.cells import Notation, NumberError
 from wsn_cs.readers.files import error_at, quoted
-from wsn_cs.readers.limits import MAX_NESTING, MAX_XML_ELEMENTS, TOO_DEEP, require_memory
+from wsn_cs.readers.limits import MAX_NESTING, TOO_DEEP, require_memory
 from wsn_cs.readers.text import Text
 
 _DECLARATION = re.compile(r"\s*<\?xml\s[^>]*>")
@@ -89,7 +89,6 @@ class _Builder:
 
         self.top = Element(path, 0, "", {})
         self._open: list[tuple[Element, list[str]]] = [(self.top, [])]
-        self._count = 0
         self.parser = DefusedXMLParser(target=self)
         self._expat = self.parser.parser
 
@@ -99,11 +98,8 @@ class _Builder:
 
     def start(self, tag: str, attributes: dict[str, str]) -> None:
         element = Element(self.top.path, self.line, tag.rpartition("}")[2], attributes)
-        self._count += 1
         if len(self._open) > MAX_NESTING:
             raise element.error(TOO_DEEP)
-        if self._count > MAX_XML_ELEMENTS:
-            raise element.error(f"more than {MAX_XML_ELEMENTS:,} elements; use a link table")
         self._open[-1][0].children.append(element)
         self._open.append((element, []))
 

@@ -1,11 +1,13 @@
 """A page's figures as SVG, PDF and PNG, and its tables as CSV and Markdown."""
 
+import io
 import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from wsn_cs.report.pages.parts import Page
+from wsn_cs.folders import replacing
+from wsn_cs.report.pages.parts import Chart, Page, warn_of_lost_figure
 from wsn_cs.report.tables import Table
 from wsn_cs.report.wording import printable
 from wsn_cs.results.csv_tables import write_table
@@ -22,15 +24,28 @@ def export(page: Page, folder: Path) -> None:
     for section in page.sections:
         for chart in section.charts:
             for kind, metadata in _UNDATED.items():
-                chart.figure.savefig(folder / f"{chart.name}.{kind}", dpi=300, metadata=metadata)
+                if image := _image(chart, kind, metadata):
+                    with replacing(folder / f"{chart.name}.{kind}") as path:
+                        path.write_bytes(image)
     taken: set[str] = set()
     for table in _tables(page):
         name = table.name if table.name not in taken else f"{table.name}-{len(taken)}"
         taken.add(name)
-        keys = {column.key or "name": column.key for column in table.used}
+        keys = {key or "name": key for c in table.used for key in (c.key, *c.ends)}
         rows = [{name: _exact(row.get(key)) for name, key in keys.items()} for row in table.rows]
         write_table(folder / f"{name}.csv", rows, list(keys))
         (folder / f"{name}.md").write_text(markdown(table), encoding="utf-8")
+
+
+def _image(chart: Chart, kind: str, metadata: dict[str, Any]) -> bytes:
+    image = io.BytesIO()
+    try:
+        if chart.figure:
+            chart.figure.savefig(image, format=kind, dpi=300, metadata=metadata)
+    except Exception as error:
+        warn_of_lost_figure(f"{chart.name}.{kind}", error)
+        return b""
+    return image.getvalue()
 
 
 def markdown(table: Table) -> str:

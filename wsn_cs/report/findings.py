@@ -89,7 +89,10 @@ def error_text(summary: Row) -> str:
     if not has_offset(summary):
         return show_decibels(summary["msd_db"])
     about_mean = show_decibels(summary["centred_db"])
-    return f"{summary['rms_error']:.3g} rms, or {about_mean} about the mean"
+    unit = shortened((summary.get("signal") or {}).get("unit") or "", 12)
+    return (
+        f"{summary['rms_error']:.3g} {unit + ' ' * bool(unit)}rms, or {about_mean} about the mean"
+    )
 
 
 def distrusted(run: Run) -> bool:
@@ -210,7 +213,7 @@ def _ended_at_first_touch(run: Run) -> bool:
 
 def _same_signal(one: Run, other: Run) -> bool:
     if one.reference is None or other.reference is None:
-        return len(one.estimate) == len(other.estimate)
+        return one.estimate.shape == other.estimate.shape
     tolerance = 1e-9 * np.abs(one.reference).max()
-    same_length = len(one.reference) == len(other.reference)
+    same_length = one.reference.shape == other.reference.shape
     return same_length and np.allclose(one.reference, other.reference, atol=tolerance)

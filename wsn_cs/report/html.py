@@ -2,16 +2,16 @@
 
 import base64
 import io
+from dataclasses import replace
 from functools import cache
 from importlib.resources import files
 
 from jinja2 import Environment, StrictUndefined, Template
 from markupsafe import Markup
-from matplotlib.figure import Figure
 
 from wsn_cs.forking import shared_out
-from wsn_cs.report.pages.parts import Page
-from wsn_cs.report.wording import printable
+from wsn_cs.report.pages.parts import Chart, Page, warn_of_lost_figure
+from wsn_cs.report.wording import one_of_each_kind, printable
 
 # These keep a page under 5 MB.
 _MOST_ROWS, _MOST_WARNINGS, _MOST_TEXT = 300, 30, 1_000_000
@@ -19,8 +19,9 @@ _MOST_ROWS, _MOST_WARNINGS, _MOST_TEXT = 300, 30, 1_000_000
 
 def render(page: Page, workers: int = 1) -> str:
     """With several workers, the pictures are drawn in forked processes."""
-    figures = [chart.figure for section in page.sections for chart in section.charts]
-    pictures = dict(zip(figures, shared_out(_picture, figures, workers), strict=True))
+    charts = [chart for section in page.sections for chart in section.charts]
+    pictures = dict(zip(charts, shared_out(_picture, charts, workers), strict=True))
+    page = replace(page, warnings=one_of_each_kind(page.warnings))
     texts = sum(len(section.folded_texts) for section in page.sections)
     limits = {"most_rows": _MOST_ROWS, "most_warnings": _MOST_WARNINGS}
     return _template().render(
@@ -42,10 +43,16 @@ def _visible(value: object) -> object:
     return value
 
 
-def _picture(figure: Figure) -> str:
+def _picture(chart: Chart) -> str | None:
+    if (figure := chart.figure) is None:
+        return None
     image = io.BytesIO()
-    if layout := figure.get_layout_engine():  # or saving would draw all of it twice
-        layout.execute(figure)
-        figure.set_layout_engine(None)
-    figure.savefig(image, format="svg", dpi=160, metadata={"Date": None, "Creator": None})
+    try:
+        if layout := figure.get_layout_engine():  # or saving would draw all of it twice
+            layout.execute(figure)
+            figure.set_layout_engine(None)
+        figure.savefig(image, format="svg", dpi=160, metadata={"Date": None, "Creator": None})
+    except Exception as error:
+        warn_of_lost_figure(chart.name, error)
+        return None
     return "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from wsn_cs.report.findings import Standing, holders, worst_error
 from wsn_cs.report.wording import BYTES, COSTS, show_count, show_decibels
@@ -24,6 +24,8 @@ class Column(NamedTuple):
     heading: str
     # None for text.
     show: Callable[[float], str] | None = None
+    # The keys of a range that is shown beside the value, in brackets.
+    ends: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -40,13 +42,21 @@ class Table:
 
     def shown(self) -> list[list[str]]:
         columns = self.used
-        return [[_shown(column, row.get(column.key)) for column in columns] for row in self.rows]
+        return [[_shown(column, row) for column in columns] for row in self.rows]
 
 
-def _shown(column: Column, value: Any) -> str:
-    if value is None:
+def _shown(column: Column, row: Row) -> str:
+    if (value := row.get(column.key)) is None:
         return ""
-    return column.show(value) if column.show else str(value)
+    if not column.show:
+        return str(value)
+    ends = [column.show(end) for key in column.ends if (end := row.get(key)) is not None]
+    if len(set(ends)) < 2:
+        return column.show(value)
+    text, unit = column.show(value), "".join(column.show(value).rpartition(" ")[1:])
+    if unit.startswith(" ") and all(end.endswith(unit) for end in ends):
+        ends = [end.removesuffix(unit) for end in ends]
+    return f"{text} ({ends[0]} to {ends[1]})"
 
 
 COST_COLUMNS = [Column(cost.column, cost.name.capitalize(), cost.show) for cost in COSTS]

@@ -22,14 +22,23 @@ from wsn_cs.report.findings import (
     time_split,
     yardstick,
 )
-from wsn_cs.report.tables import comparison_tables
-from wsn_cs.report.wording import printable, show_decibels
+from wsn_cs.report.tables import Column, comparison_tables
+from wsn_cs.report.trial_tables import error_key, outcome_of, target_in, to_target, trial_tables
+from wsn_cs.report.wording import (
+    BYTES,
+    one_of_each_kind,
+    printable,
+    show_count,
+    show_decibels,
+    show_share,
+)
 from wsn_cs.results.run import ComparedRuns, Row, Run
 from wsn_cs.sensing.targets import has_offset
 from wsn_cs.units import show_bytes, show_joules, show_seconds
 
 _COLOURS = {"converged": "green", "max_rounds": "yellow", "diverged": "red", "failed": "red"}
 _RECOVERY = {True: "recovered", False: "not recovered", None: ""}
+_MOST_POINTS = 40
 _LAYERS = ("payload", "encoded", "air")
 
 
@@ -38,7 +47,8 @@ def plain(text: object, style: str = "") -> Text:
 
 
 def print_warnings(console: Console, warnings: Iterable[str]) -> None:
-    for warning in warnings:
+    """They are printed before an answer, which then stays on the screen."""
+    for warning in one_of_each_kind(warnings):
         console.print(Text("warning: ", "yellow").append(plain(warning, "default")), soft_wrap=True)
 
 
@@ -93,6 +103,8 @@ def print_result(console: Console, result: Run) -> None:
         )
     if tags := summary["frames"]["authentication_bytes"]:
         facts["Authentication"] = f"{show_bytes(tags)}, in {summary['frames']['sent']:,} datagrams"
+    if result.warnings:
+        facts["Warnings"] = f"{len(result.warnings):,}, printed above"
     console.print(_facts(facts))
     console.print(_costs("Sent", summary["by_kind"], messages["sent"], summary["bytes"]))
 
@@ -143,39 +155,51 @@ def print_bounds(console: Console, bounds: Mapping[str, Any]) -> None:
         console.print(plain(note), soft_wrap=True)
 
 
-def print_sweep(console: Console, tables: Mapping[str, list[Row]]) -> None:
-    searched = "largest_step" in tables
-    rows = tables["largest_step" if searched else "points"]
-    columns = list(rows[0])
-    keys = columns[: columns.index("trials")]
-    table, offset = Table(box=box.SIMPLE_HEAD, pad_edge=False), any(map(has_offset, rows))
-    headings = (
-        ("Largest step", "Fails at")
-        if searched
-        else ("Success (95% CI)", "Error" + " about the mean" * offset, "Rounds", "Sent")
-    )
-    for heading in (*keys, "Trials", *headings):
-        table.add_column(plain(heading), overflow="fold")
-    for row in rows:
-        if searched:
-            figures = [row["largest_step"] or "none found", row["failing_step"] or "none found"]
-        else:
-            rate = "no truth"
-            if row["success_rate"] is not None:
-                rate = "{success_rate:.0%} ({success_low:.0%}-{success_high:.0%})".format(**row)
-            known = row["rounds"] is not None
-            figures = [rate, _decibels(row["centred_db" if offset else "msd_db"])]
-            figures += [f"{row['rounds']:,.0f}", show_bytes(row["bytes_encoded"])] if known else []
-        lost = [f"{row[word]} {word}" for word in ("diverged", "failed") if row.get(word)]
-        trials = ", ".join([str(row["trials"]), *lost])
-        table.add_row(*map(plain, [*(row[key] for key in keys), trials, *figures]))
-    console.print(table)
+def print_sweep(console: Console, found: Mapping[str, list[Row]]) -> None:
+    rows = found.get("largest_step") or found["points"]
+    names = list(rows[0])
+    columns = [Column(key, key.rpartition(".")[2]) for key in names[: names.index("trials")]]
+    rows = [row | {c.key: str(row[c.key]) for c in columns} for row in rows]
+    if "largest_step" in names:
+        steps = ("largest_step", "Largest step"), ("failing_step", "Fails at")
+        columns += [Column(key, heading) for key, heading in steps]
+        rows = [row | {key: row[key] or "none found" for key, _ in steps} for row in rows]
+        caption = f"The largest step at which all trials pass ({rows[0]['trials']} at each step)"
+    else:
+        target, error = target_in(rows), error_key(rows)
+        cost = (
+            Column(to_target(BYTES), "Mean bytes", show_bytes)
+            if target
+            else Column(BYTES.column, "Mean bytes", show_bytes)
+        )
+        columns += [
+            Column("trials", "Trials", show_count),
+            Column("success_rate", "Success", show_share, ("success_low", "success_high")),
+            Column(f"{error}_median", "Median error", show_decibels),
+            *[Column("reached", "Reached target", show_count)] * bool(target),
+            cost,
+            Column("outcome", ""),
+        ]
+        rows = [row | {"outcome": outcome_of(row)} for row in rows]
+        caption = "Success has its 95% interval. " + "Errors are about the mean. " * (
+            error != "msd_db"
+        )
+        caption += f"Bytes are to {target}, over the trials that reached it." if target else ""
+    console.print(_figures(tables.Table("", "", columns, rows[:_MOST_POINTS])), "")
+    if len(rows) > _MOST_POINTS:
+        caption = f"These are the first {_MOST_POINTS} of {len(rows):,} points. {caption}"
+    console.print(plain(caption))
 
 
 def print_comparison(console: Console, notices: Console, comparison: ComparedRuns) -> None:
     target = target_for(list(comparison.runs.values()), comparison.target_db)
     standings = ranking(comparison.runs, target)
-    for table in comparison_tables(standings, comparison.refused, target):
+    print_warnings(notices, comparison_warnings(comparison, target))
+    shown = comparison_tables(standings, comparison.refused, target)
+    if comparison.trials:
+        shown = trial_tables(comparison, target)
+        shown = [_narrowed(shown[0] if target else shown[-1])]
+    for table in shown:
         caption = table.caption[0].lower() + table.caption[1:]
         console.print(plain(f"{comparison.name or 'Comparison'}: {caption}\n", "bold"))
         # What went wrong goes below the table, which then fits 80 columns.
@@ -185,16 +209,21 @@ def print_comparison(console: Console, notices: Console, comparison: ComparedRun
             _figures(replace(table, columns=[c for c in table.columns if c.key not in hidden])), ""
         )
         for row in table.rows:
-            if row["outcome"]:
+            if row.get("outcome"):
                 console.print(plain(f"{row['variant']} {row['outcome']}."), soft_wrap=True)
-    console.print(plain(yardstick(standings[0].run)), soft_wrap=True)
-    print_warnings(notices, comparison_warnings(comparison, target))
+    console.print(plain(yardstick(standings[0].run)))
+
+
+def _narrowed(table: tables.Table) -> tables.Table:
+    """Only the bytes keep their range."""
+    columns = [c if c.key.endswith(BYTES.column) else c._replace(ends=()) for c in table.columns]
+    return replace(table, columns=columns)
 
 
 def _figures(figures: tables.Table) -> Table:
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
     for column in figures.used:
-        heading, number = column.heading.replace(" ", "\n"), bool(column.show)
+        heading, number = plain(column.heading.replace(" ", "\n")), bool(column.show)
         table.add_column(
             heading, justify="right" if number else "left", overflow="fold", no_wrap=number
         )

@@ -1,9 +1,10 @@
 """Numbers and names as reports show them."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from wsn_cs.errors import kind_of_message
 from wsn_cs.node.timesheet import ACTIVITIES
 from wsn_cs.registry import DIFFUSION
 from wsn_cs.units import show_bytes, show_joules, show_seconds
@@ -17,6 +18,18 @@ def printable(text: object, keep: str = "") -> str:
 def shortened(text: object, most: int = 32) -> str:
     shown = printable(text)
     return shown if len(shown) <= most else shown[: most - 1] + "…"
+
+
+def one_of_each_kind(warnings: Iterable[str]) -> list[str]:
+    """Of many that differ only in their numbers, the first stands for the rest."""
+    kinds: dict[str, list[str]] = {}
+    for warning in warnings:
+        kinds.setdefault(kind_of_message(warning), []).append(warning)
+    return [
+        text
+        for alike in kinds.values()
+        for text in (alike if len(alike) < 3 else [f"{alike[0]} (And {len(alike) - 1:,} like it.)"])
+    ]
 
 
 def show_count(count: float) -> str:

@@ -17,7 +17,8 @@ from wsn_cs.report.pages.run import run_page
 from wsn_cs.report.pages.sweep import sweep_page
 from wsn_cs.report.wording import algorithm_label
 from wsn_cs.results.run import ComparedRuns, Run
-from wsn_cs.results.saved import SavedSweep, read_folder
+from wsn_cs.results.saved import read_comparison, read_run
+from wsn_cs.studies.sweeps.saved import SavedSweep, read_sweep
 
 Subject = Run | ComparedRuns | SavedSweep | Mapping[str, SavedSweep]
 _SIGNATURE = b'<meta name="generator" content="wsn-cs">'
@@ -32,7 +33,7 @@ def warm_up() -> None:
     """Load all that a first report would wait for: fonts, the template, and the map's layout."""
     section = Section("")
     with house_style():
-        section.draw("", "", amounts_chart({"a": 1.0, "b": 100.0}, str, "", ratios=True))
+        section.draw("", "", amounts_chart, {"a": 1.0, "b": 100.0}, str, "", ratios=True)
         render(Page("", "", "good", "", "", sections=[section]))
     import_module("networkx")
     import_module("scipy.optimize")
@@ -66,8 +67,8 @@ def report_folders(
     folders: Sequence[Path], out: Path, target_db: float | None, exports: Path | None
 ) -> None:
     """Several folders are compared. Raises InputError."""
-    found = {folder: read_folder(folder) for folder in folders}
     try:
+        found = {folder: _read_folder(folder, target_db) for folder in folders}
         subject = found[folders[0]] if len(found) == 1 else _side_by_side(found)
         write_report(subject, out, target_db, exports)
     except (LookupError, TypeError, AttributeError) as error:
@@ -77,6 +78,17 @@ def report_folders(
         ) from None
 
 
+def _read_folder(folder: Path, target_db: float | None) -> Run | SavedSweep | ComparedRuns:
+    if (folder / "summary.json").is_file():
+        return read_run(folder)
+    if (folder / "sweep.json").is_file():
+        return read_sweep(folder, target_db)
+    if (folder / "comparison.json").is_file():
+        return read_comparison(folder)
+    what = "holds no results" if folder.is_dir() else "is not a folder"
+    raise InputError(f"{folder} {what}; name a folder that `run`, `compare` or `sweep` wrote")
+
+
 def _page(subject: Subject, target: float | None) -> Page:
     if isinstance(subject, Run):
         return run_page(subject, target)
@@ -84,7 +96,7 @@ def _page(subject: Subject, target: float | None) -> Page:
         return comparison_page(subject, target)
     if isinstance(subject, SavedSweep):
         subject = {_title(subject): subject}
-    return sweep_page(subject, target)
+    return sweep_page(subject)
 
 
 def _title(sweep: SavedSweep) -> str:

@@ -26,9 +26,10 @@ from wsn_cs.types import Vector
 from wsn_cs.units import decibels
 
 _COSTS = ("round", "sim_time_s", "bytes_payload", "bytes_encoded", "bytes_air", "energy_j")
+_ABOUT_SIGNAL = ("name", "unit", "began", "time_name")
 
 
-def assemble(plan: Plan, record: RunRecord) -> Run:
+def assemble(plan: Plan, record: RunRecord, explain: bool = True) -> Run:
     problem, topology = plan.layout.problem, plan.layout.topology
     estimate, final = record.estimate, record.curve[-1]
     nodes, links = node_rows(plan, record), link_rows(plan, record)
@@ -39,7 +40,8 @@ def assemble(plan: Plan, record: RunRecord) -> Run:
     signal, reference = problem.to_user(estimate), problem.reference
     errors = judge(signal, reference, final.msd_db)
     if (
-        status in ("converged", "max_rounds")
+        explain
+        and status in ("converged", "max_rounds")
         and record.ending != "target"
         and not errors["recovered"]
     ):
@@ -49,7 +51,7 @@ def assemble(plan: Plan, record: RunRecord) -> Run:
         )
     curve = [point._asdict() for point in record.curve]
     reached = plan.target and status != "diverged" and plan.target.reached_in(curve)
-    metered = final.energy_j is not None
+    source, metered = problem.source, final.energy_j is not None
     summary = {
         "format": FORMAT,
         "version": version("wsn-cs"),
@@ -79,6 +81,8 @@ def assemble(plan: Plan, record: RunRecord) -> Run:
         **lifetimes(nodes),
         "n": problem.n,
         "m": problem.m,
+        "signal": source and {key: getattr(source, key) for key in _ABOUT_SIGNAL},
+        "curve_rows": len(curve),
         "nodes": topology.size,
         "live_nodes": final.live_nodes,
         "links": topology.pairs,
@@ -90,6 +94,7 @@ def assemble(plan: Plan, record: RunRecord) -> Run:
         summary=summary,
         estimate=signal,
         reference=reference,
+        times=source.times if source else None,
         curve=curve,
         nodes=nodes,
         links=links,

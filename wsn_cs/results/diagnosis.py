@@ -40,8 +40,7 @@ _TOO_FEW = (
     "Take more, or use a basis in which the signal has fewer large entries."
 )
 _WRONG_BASIS = (
-    "the basis does not suit the signal, which is much sparser in {0}. "
-    "Set `problem.basis: {0}`, or multiply a matrix of your own by that basis."
+    "the basis does not suit the signal, which is much sparser in {0}. Set `problem.basis: {0}`."
 )
 _NOT_REAL = "no real signal fits these complex measurements. Set `problem.complex: true`."
 _PERHAPS_COMPLEX = "If the signal may be complex, set `problem.complex: true`."
@@ -216,7 +215,7 @@ def _as_complex(data: Problem) -> Problem:
 
 def _in_basis(data: Problem, name: str) -> Problem | None:
     """None if that is its basis already."""
-    basis, row = make_basis(name, data.n), np.sqrt(np.arange(data.n))
+    basis, row = make_basis(name, data.shape), np.sqrt(np.arange(data.n))
     if np.allclose(basis.analyze(data.basis.synthesize(row)), row):
         return None
     matrix = np.array([basis.analyze(data.basis.synthesize(row)) for row in data.matrix])

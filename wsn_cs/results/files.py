@@ -10,16 +10,17 @@ from typing import Any
 import numpy as np
 
 from wsn_cs.errors import InputError
-from wsn_cs.folders import check_writable, staging
-from wsn_cs.readers.documents import dump_yaml
+from wsn_cs.folders import check_writable, replacing, staging, writing_to
 from wsn_cs.results.csv_tables import write_table
 from wsn_cs.results.run import FORMAT, ComparedRuns, Run
 from wsn_cs.results.tables import LINK_COLUMNS
+from wsn_cs.scenario.paths import saved_text
 
 # summary.json is last: a folder that has it has the rest.
 NAMES = (
     "estimate.npy",
     "reference.npy",
+    "times.npy",
     "curve.csv",
     "nodes.csv",
     "links.csv",
@@ -54,22 +55,24 @@ def write_results(run: Run, folder: Path, force: bool, add_report: Callable[[Pat
     """`add_report` is given the path of report.html."""
     check_destination(folder, run.scenario_data["problem"], force)
     with staging(folder, last="summary.json") as staged:
-        _write_files(run, staged)
+        _write_files(run, staged, saved_text(run.scenario_data, folder))
         add_report(staged / "report.html")
         for name in reversed(NAMES):  # files that are not results stay
             (folder / name).unlink(missing_ok=True)
 
 
-def _write_files(run: Run, folder: Path) -> None:
+def _write_files(run: Run, folder: Path, scenario: str) -> None:
     np.save(folder / "estimate.npy", run.estimate)
     if run.reference is not None:
         np.save(folder / "reference.npy", run.reference)
+    if run.times is not None:
+        np.save(folder / "times.npy", run.times)
     write_table(folder / "curve.csv", run.curve, list(run.curve[0]))
     write_table(folder / "nodes.csv", run.nodes, list(run.nodes[0]))
     write_table(folder / "links.csv", run.links, LINK_COLUMNS)
     if run._inputs:
         np.savez(folder / "inputs.npz", **run._inputs)  # type: ignore[arg-type]
-    (folder / "scenario.yaml").write_text(dump_yaml(run.scenario_data), encoding="utf-8")
+    (folder / "scenario.yaml").write_text(scenario, encoding="utf-8")
     summary = json.dumps(run.summary, indent=2, allow_nan=False)
     (folder / "summary.json").write_text(summary + "\n", encoding="utf-8")
 
@@ -86,11 +89,19 @@ def variant_folder(variant: str) -> str:
 
 def write_comparison(comparison: ComparedRuns, folder: Path) -> None:
     """The list of its variants, each of which is a result folder of its own."""
-    manifest = {
+    manifest: dict[str, Any] = {
         "format": FORMAT,
         "name": comparison.name,
         "target_db": comparison.target_db,
         "variants": {name: variant_folder(name) for name in comparison.runs},
         "refused": comparison.refused,
     }
-    (folder / "comparison.json").write_text(json.dumps(manifest, indent=2) + "\n")
+    with writing_to(folder):
+        if rows := comparison.trial_rows:
+            manifest["trials"] = {name: len(own) for name, own in comparison.trials.items()}
+            with replacing(folder / "trials.csv") as path:
+                write_table(path, rows, list(rows[0]))
+            with replacing(folder / "trials.json") as path:
+                path.write_text(json.dumps(comparison.trials))
+        with replacing(folder / "comparison.json") as path:
+            path.write_text(json.dumps(manifest, indent=2) + "\n")

@@ -22,6 +22,8 @@ class Run:
     """The mean of the live nodes' estimates, in the user's units."""
     reference: Vector | None
     """The truth in the same units, if there is one."""
+    times: Vector | None = None
+    """The time of each value of a log. `summary["signal"]` says from when, or in what."""
     curve: list[Row]
     nodes: list[Row]
     links: list[Row]
@@ -55,3 +57,9 @@ class ComparedRuns:
     # The variants that could not be set up, and why.
     refused: dict[str, str]
     target_db: float | None
+    # If there were several trials: each one's outcome and curve, by variant.
+    trials: Mapping[str, list[Row]] = field(default_factory=dict)
+
+    @property
+    def trial_rows(self) -> list[Row]:
+        return [{"variant": name} | r["outcome"] for name, own in self.trials.items() for r in own]

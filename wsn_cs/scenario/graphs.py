@@ -3,18 +3,21 @@
 from typing import Any
 
 from wsn_cs.errors import InputError
-from wsn_cs.readers.deployments import site_from_graph
+from wsn_cs.readers.deployments import site_from_frame, site_from_graph
 
 
 def network_section(graph: Any) -> dict[str, Any]:
     import networkx as nx
 
-    if not isinstance(graph, nx.Graph):
+    is_frame = hasattr(graph, "to_csv")
+    if not (is_frame or isinstance(graph, nx.Graph)):
         try:
             graph = nx.Graph([(a, b) for a, b in graph])
         except (TypeError, ValueError):
-            raise InputError("graph should be a networkx graph, or a list of pairs") from None
-    site = site_from_graph(graph)
+            raise InputError(
+                "graph should be a networkx graph, a list of pairs or a data frame"
+            ) from None
+    site = site_from_frame(graph) if is_frame else site_from_graph(graph)
     links = site.links or {}
     directed = any(links.get((b, a)) != pdr for (a, b), pdr in links.items())
     order = {name: place for place, name in enumerate(site.nodes)}

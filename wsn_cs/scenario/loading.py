@@ -16,15 +16,9 @@ from wsn_cs.scenario.examples import find_example
 from wsn_cs.scenario.explain import explain
 from wsn_cs.scenario.model import Scenario, to_data
 from wsn_cs.scenario.origin import Origin
+from wsn_cs.scenario.paths import anchored, relocated
 
 Source = Scenario | Mapping[str, Any] | str | os.PathLike[str]
-
-PATH_KEYS = {
-    "problem": ("matrix", "measurements", "truth", "file"),
-    "network": ("file", "positions"),
-    "algorithm": ("combination_weights", "data_weights"),
-}
-WEIGHT_RULES = ("averaging", "metropolis")
 
 
 def load(source: Source, overrides: Mapping[str, Any] | None = None) -> Scenario:
@@ -47,10 +41,11 @@ def load(source: Source, overrides: Mapping[str, Any] | None = None) -> Scenario
         data, origin = _plain(document.data), Origin(path, document)
         data.pop("$schema", None)
         data.setdefault("name", path.stem)
+    data = relocated(data, origin.path.parent if origin.path else None)
     for dotted, value in (overrides or {}).items():
         keys = _override(data, dotted, _plain(value))
         origin = replace(origin, overridden=(*origin.overridden, keys))
-    _anchor_paths(data, origin.path.parent if origin.path else Path())
+    data = anchored(data, origin.path.parent if origin.path else Path())
     try:
         scenario = Scenario.model_validate(data)
     except ValidationError as error:
@@ -90,33 +85,3 @@ def _override(data: dict[str, Any], dotted: str, value: Any) -> Keys:
             inner[key] = value
         inner = inner[key]
     return tuple(keys)
-
-
-def _anchor_paths(data: dict[str, Any], folder: Path) -> None:
-    """Make paths absolute, so that the scenario means the same wherever it is saved."""
-    for name in data.keys() & PATH_KEYS.keys():
-        data[name] = _anchored(name, data[name], folder)
-    sweep = _mapping(data.get("sweep"))
-    for key, values in _mapping(sweep.get("vary")).items():
-        if isinstance(values, list):
-            values[:] = [_anchored(key, value, folder) for value in values]
-    for case in map(_mapping, _mapping(sweep.get("cases")).values()):
-        case.update({key: _anchored(key, value, folder) for key, value in case.items()})
-
-
-def _mapping(value: Any) -> dict[Any, Any]:
-    return value if isinstance(value, dict) else {}
-
-
-def _anchored(dotted: object, value: Any, folder: Path) -> Any:
-    section, _, key = str(dotted).partition(".")
-    if not key and isinstance(value, dict):
-        return {name: _anchored(f"{section}.{name}", item, folder) for name, item in value.items()}
-    if key not in PATH_KEYS.get(section, ()) or not isinstance(value, str):
-        return value
-    if section == "algorithm" and value.lower() in WEIGHT_RULES:
-        return value
-    path = folder / os.path.expanduser(value)
-    if not os.path.exists(path):  # perhaps written on Windows
-        path = folder / os.path.expanduser(value.replace("\\", "/"))
-    return os.path.realpath(path) if "\0" not in value else repr(value)

@@ -42,6 +42,8 @@ class Scenario(Section):
     lockstep: Lockstep = Lockstep()
     sweep: Sweep | None = None
     """Read by `wsn-cs sweep` only."""
+    saved_in: str | None = None
+    """Written with results, so that files which have moved along with this one are found."""
 
     _origin: Origin = PrivateAttr(default_factory=Origin)
 

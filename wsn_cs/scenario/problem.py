@@ -1,10 +1,20 @@
 """The `problem` section: what is to be recovered, and who holds which rows."""
 
+import re
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from wsn_cs.scenario.fields import Auto, Count, NodeName, NonNegative, Section, Whole
+from wsn_cs.scenario.fields import Auto, Count, NodeName, NonNegative, Number, Section, Whole
+
+EnsembleName = Literal[
+    "gaussian",
+    "bernoulli",
+    "sparse_binary",
+    "subsampled_dct",
+    "subsampled_hadamard",
+    "subsampled_identity",
+]
 
 
 class _Problem(Section):
@@ -12,6 +22,8 @@ class _Problem(Section):
     """Rows per node: a count for each in node order, or by id a count or row numbers from 0."""
     precondition: Auto | bool = "auto"
     """Even out the matrix and remove a large offset, where needed. auto: if the step is auto."""
+    sparse: Auto | bool = "auto"
+    """Nodes store only the entries that are not zero. auto: if the matrix comes as a sparse one."""
 
 
 class _Generated(_Problem):
@@ -19,8 +31,10 @@ class _Generated(_Problem):
     """Number of measurements."""
     noise: NonNegative = 0.0
     """σ: each measurement gets noise of variance σ²/m, for a signal of norm 1."""
-    ensemble: Literal["gaussian", "bernoulli"] = "gaussian"
-    """How the matrix's entries are drawn."""
+    ensemble: EnsembleName = "gaussian"
+    """How the matrix is drawn."""
+    ones_per_column: Count = 8
+    """In a `sparse_binary` matrix, but at most a quarter of m."""
     seeded_rows: bool = False
     """Nodes regenerate rows from the seed: none is stored, and a data pair is two numbers."""
 
@@ -42,11 +56,11 @@ class SyntheticProblem(_Generated):
 
 
 class FilesProblem(_Problem):
-    """Your own matrix and measurements. Write `file.mat:NAME` to pick a variable."""
+    """Your own matrix and measurements. Write `file.mat:NAME` to pick a variable or a sheet."""
 
     kind: Literal["files"]
     matrix: str
-    """An m × n matrix in .npy, .npz, .mat or a text table."""
+    """An m × n matrix in .npy, .npz, .mat, a workbook or a text table."""
     measurements: str
     """The m measurements."""
     truth: str | None = None
@@ -57,6 +71,8 @@ class FilesProblem(_Problem):
     """Give all rows one norm. auto does so for uneven rows when scale and step are auto."""
     complex: bool = False
     """Seek a complex signal. Otherwise it is real, even if the data are complex."""
+    basis: str = "identity"
+    """The basis in which the signal is sparse, written as for `kind: signal`."""
 
 
 class SignalProblem(_Generated):
@@ -64,7 +80,7 @@ class SignalProblem(_Generated):
 
     kind: Literal["signal"]
     file: str | None = None
-    """A table that holds the signal."""
+    """A table, a workbook, an array file or an image that holds the signal."""
     sample: Literal["ecg"] | None = None
     """A built-in signal, in place of `file`."""
     column: Count | str | None = None
@@ -77,10 +93,20 @@ class SignalProblem(_Generated):
     """Samples to use. Default: all."""
     missing: Literal["error", "skip", "interpolate"] = "error"
     """What to do with empty fields."""
+    fill_values: list[Number] = Field(default_factory=list)
+    """Numbers that mark a missing reading, such as -999."""
+    time: Count | str | None = None
+    """The column of times, if it is not found by itself."""
+    resample: bool = False
+    """Sort the rows by time, average those of one time, and interpolate at the usual interval."""
+    field: bool = False
+    """Read the whole table as a 2-D field. Images and 2-D arrays need no such key."""
+    shrink: Count = 1
+    """Average squares of this many pixels a side, to make an image or a field smaller."""
     basis: str = "dct"
-    """identity, dct, wavelet (db4), or an orthogonal wavelet by its PyWavelets name.
+    """identity, dct, wavelet (db4), an orthogonal wavelet by its PyWavelets name, or a file.
 
-    `db4:3` limits a wavelet to three levels.
+    `db4:3` limits a wavelet to three levels. A file holds an n × n matrix of orthogonal columns.
     """
 
     @model_validator(mode="after")
@@ -89,12 +115,25 @@ class SignalProblem(_Generated):
             raise ValueError("give either `file` or `sample: ecg`")
         if self.sample and (self.column is not None or self.where):
             raise ValueError("`column` and `where` go with `file`; remove them")
+        if self.seeded_rows and not can_seed_rows(self):
+            raise ValueError("a node cannot draw rows in a basis from a file; remove `seeded_rows`")
         return self
 
 
 ProblemSpec = Annotated[
     SyntheticProblem | FilesProblem | SignalProblem, Field(discriminator="kind")
 ]
+
+
+def names_a_file(basis: str) -> bool:
+    return re.search(r"\.[A-Za-z]|[/\\]", basis) is not None
+
+
+def can_seed_rows(spec: ProblemSpec) -> bool:
+    """A node has no room for a basis from a file."""
+    if isinstance(spec, SignalProblem):
+        return not names_a_file(spec.basis)
+    return isinstance(spec, SyntheticProblem)
 
 
 def known_sparsity(spec: ProblemSpec) -> int | None:

@@ -1,13 +1,21 @@
-"""Orthonormal bases in which a real signal is sparse."""
+"""Orthonormal bases in which a real signal is sparse. An image is flattened row by row."""
 
+import math
 import re
 from typing import Protocol
 
 import numpy as np
 
 from wsn_cs.errors import InputError
+from wsn_cs.readers.arrays import read_array
+from wsn_cs.readers.variables import shape_text
 from wsn_cs.scenario.fields import suggestion
+from wsn_cs.scenario.problem import names_a_file
 from wsn_cs.types import Vector
+
+Shape = tuple[int, ...]
+_PLAIN = ("identity", "dct")
+_ORTHOGONAL = 1e-4  # the relative error of a transform and its inverse, as 5 digits give
 
 
 class Basis(Protocol):
@@ -27,60 +35,90 @@ class Identity:
 
 
 class Cosine:
-    """The orthonormal DCT-II."""
+    """The orthonormal DCT-II, along each axis."""
+
+    def __init__(self, shape: Shape) -> None:
+        self._shape = shape
 
     def analyze(self, signal: Vector) -> Vector:
-        from scipy.fft import dct
+        from scipy.fft import dctn
 
-        return np.asarray(dct(signal, norm="ortho"))
+        return np.ravel(dctn(signal.reshape(self._shape), norm="ortho"))
 
     def synthesize(self, coefficients: Vector) -> Vector:
-        from scipy.fft import idct
+        from scipy.fft import idctn
 
-        return np.asarray(idct(coefficients, norm="ortho"))
+        return np.ravel(idctn(coefficients.reshape(self._shape), norm="ortho"))
 
 
 class Wavelet:
-    """A periodized wavelet transform of any length.
+    """A periodized wavelet transform of any shape. Each level halves the smooth part on each axis.
 
     A level of odd length keeps its last value as a coefficient, so the basis stays orthonormal.
     """
 
-    def __init__(self, name: str, n: int, most_levels: int | None = None) -> None:
+    def __init__(self, name: str, shape: Shape, most_levels: int | None = None) -> None:
         import pywt
 
-        self._name = name
-        deepest = max(pywt.dwt_max_level(n, name), min(n - 1, 1))
-        levels = min(deepest, most_levels or deepest)
-        self._halves = [n >> level for level in range(1, levels + 1)]
+        self._name, self._shape = name, shape
+        deepest = max(pywt.dwt_max_level(min(shape), name), min(min(shape) - 1, 1))
+        self._steps = [
+            (tuple(slice(2 * (side >> level)) for side in shape), axis)
+            for level in range(1, min(deepest, most_levels or deepest) + 1)
+            for axis in range(len(shape))
+        ]
 
     def analyze(self, signal: Vector) -> Vector:
         import pywt
 
-        values = np.array(signal, float)
-        for half in self._halves:
-            bands = pywt.dwt(values[: 2 * half], self._name, "periodization")
-            values[: 2 * half] = np.concatenate(bands)
-        return values
+        values = np.array(signal, float).reshape(self._shape)
+        for part, axis in self._steps:
+            bands = pywt.dwt(values[part], self._name, "periodization", axis)
+            values[part] = np.concatenate(bands, axis)
+        return values.ravel()
 
     def synthesize(self, coefficients: Vector) -> Vector:
         import pywt
 
-        values = np.array(coefficients, float)
-        for half in reversed(self._halves):
-            smooth, detail = values[:half], values[half : 2 * half]
-            values[: 2 * half] = pywt.idwt(smooth, detail, self._name, "periodization")
-        return values
+        values = np.array(coefficients, float).reshape(self._shape)
+        for part, axis in reversed(self._steps):
+            smooth, detail = np.split(values[part], 2, axis)
+            values[part] = pywt.idwt(smooth, detail, self._name, "periodization", axis)
+        return values.ravel()
 
 
-_PLAIN: dict[str, type[Basis]] = {"identity": Identity, "dct": Cosine}
+class Columns:
+    """The columns of the user's matrix, scaled to norm 1."""
+
+    def __init__(self, reference: str, n: int) -> None:
+        matrix, source, _ = read_array(reference, "basis", n, n)
+        if matrix.shape != (n, n) or np.iscomplexobj(matrix):
+            found = "complex" if np.iscomplexobj(matrix) else shape_text(matrix.shape)
+            raise InputError(f"{source} is {found}; give a real {n} × {n} matrix, a column an atom")
+        matrix /= np.abs(matrix).max(axis=0).clip(np.finfo(float).tiny)
+        matrix /= np.linalg.norm(matrix, axis=0).clip(1)
+        self._matrix = matrix
+        probe = np.random.default_rng(0).standard_normal(n)
+        if np.std(self.analyze(self.synthesize(probe)) - probe) > _ORTHOGONAL:
+            raise InputError(
+                f"the columns of {source} are not orthogonal; save them with all their digits, or "
+                "multiply your matrix by them yourself and use `kind: files`"
+            )
+
+    def analyze(self, signal: Vector) -> Vector:
+        return np.asarray(np.einsum("i,ij->j", signal, self._matrix))
+
+    def synthesize(self, coefficients: Vector) -> Vector:
+        return np.asarray(np.einsum("ij,j->i", self._matrix, coefficients))
 
 
-def make_basis(name: str, n: int) -> Basis:
-    """Raises InputError for an unknown name, or a wavelet that is not orthonormal."""
+def make_basis(name: str, shape: Shape) -> Basis:
+    """Raises InputError for an unknown name, or a basis that is not orthonormal."""
+    if names_a_file(name):
+        return Columns(name, math.prod(shape))
     name = name.strip().lower()
     if name in _PLAIN:
-        return _PLAIN[name]()
+        return Cosine(shape) if name == "dct" else Identity()
     import pywt
 
     limited = re.fullmatch(r"(.+):\s*([1-9]\d?)", name)
@@ -89,7 +127,7 @@ def make_basis(name: str, n: int) -> Basis:
     if name != "wavelet" and name not in wavelets:
         hint = suggestion(name, ["identity", "dct", "wavelet", "haar", "db4", "sym8", "coif2"])
         raise InputError(f"'{name}' is not an orthonormal basis that is known here. {hint}")
-    return Wavelet("db4" if name == "wavelet" else name, n, levels)
+    return Wavelet("db4" if name == "wavelet" else name, shape, levels)
 
 
 def evenly_halved(name: str, n: int) -> str:

@@ -4,11 +4,12 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from wsn_cs.errors import InputError, SettingError, blaming
-from wsn_cs.scenario.arrays import read_named_array
+from wsn_cs.readers.arrays import read_array
 from wsn_cs.scenario.problem import FilesProblem
+from wsn_cs.sensing.bases import Basis, Identity, make_basis
 from wsn_cs.sensing.problem import Problem, norm_of, squared_row_norms
 from wsn_cs.types import Matrix, Vector
 
@@ -29,33 +30,19 @@ class Arrays:
     matrix: NDArray[Any]
     measurements: NDArray[Any]
     truth: NDArray[Any] | None
+    sparse: bool = False
+    # How many rows were masked. They are now all zeros.
+    masked: int = 0
 
 
 def read_arrays(spec: FilesProblem) -> Arrays:
     with blaming("problem", "matrix"):
-        matrix = read_named_array(spec.matrix, "matrix")
+        matrix, _, sparse = read_array(spec.matrix, "matrix")
     with blaming("problem", "measurements"):
-        measurements = read_named_array(spec.measurements, "measurements", *matrix.shape)
+        measurements = read_array(spec.measurements, "measurements", *matrix.shape).values
     with blaming("problem", "truth"):
-        truth = read_named_array(spec.truth, "truth", *matrix.shape) if spec.truth else None
-    return Arrays(matrix, measurements, truth)
-
-
-def checked_array(values: ArrayLike, name: str, dimensions: int) -> NDArray[Any]:
-    """A private copy of an argument, as finite floats or complex numbers."""
-    try:
-        values = values.toarray() if hasattr(values, "toarray") else values
-        array = np.array(values, dtype=complex if np.iscomplexobj(values) else float, order="C")
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{name} is not an array of numbers: {error}") from None
-    if dimensions == 1 and array.ndim == 2 and 1 in array.shape:
-        array = array.ravel()
-    if array.ndim != dimensions or array.size == 0:
-        raise InputError(f"{name} has shape {array.shape}; give a non-empty {dimensions}-D array")
-    if not np.isfinite(array).all():
-        place = np.argwhere(~np.isfinite(array))[0].tolist()
-        raise InputError(f"{name}{place} is NaN or infinite; mend it or leave that row out")
-    return array
+        truth = read_array(spec.truth, "truth", *matrix.shape).values if spec.truth else None
+    return Arrays(matrix, measurements, truth, sparse)
 
 
 def given_problem(spec: FilesProblem, arrays: Arrays, tuned: bool) -> Problem:
@@ -76,24 +63,38 @@ def given_problem(spec: FilesProblem, arrays: Arrays, tuned: bool) -> Problem:
         source_rows = source_rows.repeat(2)
     if not matrix.any():
         raise SettingError(("problem", "matrix"), f"{spec.matrix} is all zeros; check the export")
+    truth, basis = _real_truth(spec, arrays), _basis(spec, matrix.shape[1])
+    for row in () if isinstance(basis, Identity) else matrix:
+        row[:] = basis.analyze(row)
+    masked = f"{arrays.masked:,} of {m:,} rows have a masked value, and are left out."
     problem = Problem(
         matrix,
         measurements,
-        _real_truth(spec, arrays),
+        None if truth is None else basis.analyze(truth),
         source_rows,
         measurement_scales=np.ones(len(matrix)),
         user_row_count=m,
         complex_signal=spec.complex,
         complex_data=complex_data,
+        basis=basis,
+        sparse=arrays.sparse,
+        warnings=[masked] * bool(arrays.masked),
     )
     if spec.scale == "auto":
-        return _scaled(problem, spec, tuned)
+        return _scaled(problem, spec, tuned, arrays.masked * (len(matrix) // m))
     for key in ("equalize_rows", "precondition"):
         if getattr(spec, key) is True:
             raise SettingError(("problem", key), "needs `scale: auto`")
     if not all(1e-60 < _peak(part) < 1e60 for part in (matrix, measurements) if part.any()):
         raise SettingError(("problem", "scale"), "the values are too extreme; use `scale: auto`")
     return problem
+
+
+def _basis(spec: FilesProblem, n: int) -> Basis:
+    with blaming("problem", "basis"):
+        if spec.complex and spec.basis != "identity":
+            raise InputError("a complex signal takes no basis here; multiply the matrix by it")
+        return make_basis(spec.basis, (n,))
 
 
 def _check_shapes(spec: FilesProblem, arrays: Arrays) -> None:
@@ -127,7 +128,7 @@ def _peak(values: Vector | Matrix) -> float:
     return float(max(values.max(), -values.min()))
 
 
-def _scaled(problem: Problem, spec: FilesProblem, tuned: bool) -> Problem:
+def _scaled(problem: Problem, spec: FilesProblem, tuned: bool, masked: int) -> Problem:
     """Drop empty rows, then scale to the paper's mean column norm of 1 and to |y| = 1."""
     matrix, measurements = problem.matrix, problem.measurements
     peak = _peak(matrix)
@@ -136,9 +137,10 @@ def _scaled(problem: Problem, spec: FilesProblem, tuned: bool) -> Problem:
     partners = np.zeros(problem.user_row_count)
     np.maximum.at(partners, problem.source_rows, norms)
     kept = norms > _ROUNDING * partners[problem.source_rows]
-    warnings = []
+    warnings = list(problem.warnings)
+    if empty := (~kept).sum() - masked:
+        warnings.append(f"{empty} of {len(kept)} real rows are all zeros and are not used.")
     if not kept.all():
-        warnings.append(f"{(~kept).sum()} of {len(kept)} real rows are all zeros and are not used.")
         lost = _peak(measurements[~kept]) > _REAL * _peak(measurements)
         if lost and problem.complex_data and not problem.complex_signal:
             warnings.append(_NOT_REAL)

@@ -50,6 +50,8 @@ def precondition(
         work.remove_offset(work.best_constant())
     elif problem.m < _FEW_ROWS and not spec.seeded_rows:
         work.scale_columns()
+    elif spec.ensemble == "sparse_binary":
+        work.shrink_mean_row()
     if isinstance(spec, SignalProblem):
         work.remove_offset(problem.basis.analyze(np.ones(problem.n)))
     size = 1.0
@@ -68,6 +70,7 @@ class _Work:
         self._matrix, self._readings = problem.matrix, problem.measurements
         self._scales, self._offset = np.ones(problem.n), np.zeros(problem.n)
         self._mixers: dict[int, Matrix] = {}
+        self._shift = 0.0
 
     def scale_columns(self) -> None:
         """Small columns stay a little smaller, since scaling back magnifies their errors."""
@@ -88,6 +91,17 @@ class _Work:
             cut = left * (1 - np.sqrt(rest / min(m, n) / size))
             self._matrix = matrix - np.outer(cut, np.einsum("i,ij->j", left, matrix))
             self._readings = self._readings - cut * np.sum(left * self._readings)
+            self.steps.append("mean")
+
+    def shrink_mean_row(self) -> None:
+        """The same, where all columns of Φ have one sum, in a way that a seeded row can repeat."""
+        problem = self._problem
+        mean = problem.matrix.mean(axis=0)
+        cut = 1 - np.sqrt(problem.n) / (problem.m * norm_of(mean))
+        if cut > 0:
+            self._matrix = problem.matrix - cut * mean
+            self._readings = self._readings - cut * self._readings.mean()
+            self._shift = float(cut * norm_of(mean) / np.sqrt(problem.n))
             self.steps.append("mean")
 
     def mix_rows(self, rows: list[Indices]) -> None:
@@ -137,7 +151,13 @@ class _Work:
             measurements=self._readings / norm,
             truth=None if problem.truth is None else (problem.truth - self._offset) / scales,
             preconditioning=Preconditioning(
-                problem, tuple(self.steps), scales, self._offset, self._mixers, 1 / norm
+                problem,
+                tuple(self.steps),
+                scales,
+                self._offset,
+                self._mixers,
+                1 / norm,
+                self._shift,
             ),
         )
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from wsn_cs.readers.signal import Signal
 from wsn_cs.sensing.bases import Basis, Identity
 from wsn_cs.sensing.targets import offset_db
 from wsn_cs.types import Indices, Matrix, Vector
@@ -23,6 +24,8 @@ class Preconditioning:
     # Readings are multiplied by their group's matrix, keyed by its first row, and by the gain.
     mixers: dict[int, Matrix]
     gain: float
+    # What was taken from each entry of a sparse binary matrix. Seeded rows need it.
+    shift: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,10 @@ class Problem:
     complex_signal: bool = False
     complex_data: bool = False
     preconditioning: Preconditioning | None = None
+    # The signal as it was read, with its shape, times and unit.
+    source: Signal | None = None
+    # The matrix came as a sparse one.
+    sparse: bool = False
 
     @property
     def m(self) -> int:
@@ -52,6 +59,11 @@ class Problem:
     @property
     def n(self) -> int:
         return int(self.matrix.shape[1])
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """Of the signal."""
+        return self.source.values.shape if self.source else (self.n,)
 
     @cached_property
     def squared_column_norm(self) -> float:
@@ -75,8 +87,9 @@ class Problem:
 
     def to_user(self, coefficients: Vector) -> NDArray[Any]:
         signal = self.basis.synthesize(self.to_original(coefficients)) * self.signal_scale
-        half = self.n // 2
-        return signal[:half] + 1j * signal[half:] if self.complex_signal else signal
+        if self.complex_signal:
+            return signal[: self.n // 2] + 1j * signal[self.n // 2 :]
+        return signal.reshape(self.shape)
 
     @property
     def reference(self) -> NDArray[Any] | None:

@@ -9,7 +9,7 @@ from wsn_cs.registry import DIFFUSION, ENGINES, algorithm_names
 from wsn_cs.scenario.fields import suggestion
 from wsn_cs.scenario.loading import load
 from wsn_cs.scenario.model import Scenario, to_data
-from wsn_cs.scenario.problem import FilesProblem, known_sparsity
+from wsn_cs.scenario.problem import can_seed_rows, known_sparsity
 
 _SEEDED = "-seeded"
 _BATCH = 5  # the paper's, unless the scenario has one
@@ -22,7 +22,7 @@ _FORMS = [f"{a}{b}{c}" for a in DIFFUSION for b in ("", "-batch") for c in ("", 
 
 def variants_of(scenario: Scenario, names: Sequence[str] | None) -> dict[str, Scenario]:
     """Raises InputError for a name that is not known."""
-    can_seed = not (isinstance(scenario.problem, FilesProblem) or scenario.problem.seeded_rows)
+    can_seed = can_seed_rows(scenario.problem) and not getattr(scenario.problem, "seeded_rows", 0)
     has_k = known_sparsity(scenario.problem) or scenario.algorithm.name == "diht"
     usual = [name for name in DEFAULT_VARIANTS if name != "diht" or has_k]
     names = names or [*usual, *[f"collect{_SEEDED}"] * can_seed]
@@ -36,7 +36,7 @@ def _variant(scenario: Scenario, name: str) -> Scenario:
     if scenario.stop.target_db is not None:
         changes["stop.at_target"] = "continue"
     if name.endswith(_SEEDED) and name not in algorithm_names():
-        if isinstance(scenario.problem, FilesProblem):
+        if not can_seed_rows(scenario.problem):
             raise InputError(f"'{name}' needs a matrix that is drawn from a seed; leave it out")
         name, changes["problem.seeded_rows"] = name.removesuffix(_SEEDED), True
     if name in _FORMS:

@@ -70,7 +70,7 @@ class _Batches(Reply):
         self, node: Node, children: Sequence[int], wanted: Mask, sink: Sink | None
     ) -> None:
         given = node.settings
-        self._type = record_type(node.n, given["dtype"], given["seeded"])
+        self._type = record_type(node.n, given)
         self._per_batch: int = given["per_batch"]
         self._most_batches: int = given["batches"]
         self._sink = sink
@@ -118,7 +118,12 @@ def _own_records(node: Node, kind: np.dtype[np.void], wanted: Mask) -> Iterator[
         record: Any = np.zeros(1, kind)
         with np.errstate(over="ignore"):
             record["number"], record["reading"] = number, node.measurements[index]
-            if record["row"].size:
+            if entries := record["places"].size:  # those that are not zero come first
+                record["places"] = places = np.argsort(node.rows[index] == 0, kind="stable")[
+                    :entries
+                ]
+                record["row"] = node.rows[index][places]
+            elif record["row"].size:
                 record["row"] = node.rows[index]
         if np.isfinite(record["reading"]).all() and np.isfinite(record["row"]).all():
             yield record

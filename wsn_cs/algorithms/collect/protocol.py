@@ -34,6 +34,13 @@ class Options(Section):
     """The sink sends its answer to all nodes."""
 
 
+def _entries_sent(deployment: Deployment) -> int | None:
+    """Of each row, if rows are sparse enough for that to be shorter."""
+    sparse, n, value = deployment._sparse, deployment.n, np.dtype(deployment.dtype).itemsize
+    entries = sparse.widest if sparse and not deployment.seeded_rows else None
+    return entries if row_bytes(n, False, value, entries) < row_bytes(n, False, value) else None
+
+
 class Collect(Algorithm):
     in_step = False
 
@@ -41,14 +48,16 @@ class Collect(Algorithm):
         options = read_options(Options, deployment.options)
         n, m, value = deployment.n, sum(deployment.row_counts), deployment.value_bytes
         layout = lay_out_tree(deployment, ("sink", options.sink), 1, options.retries, _SHAPE)
-        record = record_type(n, deployment.dtype, deployment.seeded_rows).itemsize
-        per_batch = max(1, _BATCH_BYTES // record)
         common = {"m": m, "dtype": deployment.dtype, "seeded": deployment.seeded_rows}
+        entries = _entries_sent(deployment)
+        common |= {"entries": entries} if entries else {}
+        record = record_type(n, common).itemsize
+        per_batch = max(1, _BATCH_BYTES // record)
         common |= {"per_batch": per_batch, "hand_back": options.hand_back}
         # A batch may be long on its way, which the timeout allows for, and children take turns.
         common |= {"pause": 0, "quiet": _QUIET}
         common |= {} if options.hand_back else {"wait": 0}
-        stored = row_bytes(n, deployment.seeded_rows, value)
+        stored = row_bytes(n, deployment.seeded_rows, value, entries)
         answer = value * n + min(n, m) * (_PLACE_BYTES + np.dtype(deployment.dtype).itemsize)
 
         def role(node: int, rows: int) -> Role:

@@ -1,23 +1,26 @@
 """What `collect` does at its sink: keep the rows that arrive, and solve by basis pursuit."""
 
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from wsn_cs.node.node import Node
-from wsn_cs.node.rows import OPERATIONS_TO_DRAW
+from wsn_cs.node.rows import OPERATIONS_TO_DRAW, place_type
 from wsn_cs.sensing.basis_pursuit import basis_pursuit, operations_per_product
 from wsn_cs.types import Mask, Matrix, Vector
 
 _LARGEST_READING = {"float64": 1e100, "float32": 1e12}  # so that sums of squares are finite
 
 
-def record_type(n: int, dtype: str, seeded: bool) -> np.dtype[np.void]:
-    """A row's number, its reading, and unless it is seeded the row itself."""
-    value = np.dtype(dtype).newbyteorder("<")
-    return np.dtype([("number", "<u4"), ("reading", value), ("row", value, (0 if seeded else n,))])
+def record_type(n: int, settings: Mapping[str, Any]) -> np.dtype[np.void]:
+    """A row's number, its reading, and unless it is seeded the row, or its entries and places."""
+    value, entries = np.dtype(settings["dtype"]).newbyteorder("<"), settings.get("entries", 0)
+    row = ("row", value, (0 if settings["seeded"] else entries or n,))
+    return np.dtype(
+        [("number", "<u4"), ("reading", value), row, ("places", place_type(n), (entries,))]
+    )
 
 
 class Sink:
@@ -37,7 +40,8 @@ class Sink:
     def keep(self, records: NDArray[Any]) -> None:
         for record in records:
             number, seeded = int(record["number"]), self._node.settings["seeded"]
-            self._rows[number] = self._node.seeded_row(number) if seeded else record["row"]
+            places = record["places"] if record["places"].size else slice(None)
+            self._rows[number, places] = self._node.seeded_row(number) if seeded else record["row"]
             self._readings[number] = record["reading"]
 
     async def solve(self, meanwhile: Callable[[], Awaitable[None]] | None = None) -> None:

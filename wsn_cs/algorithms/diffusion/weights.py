@@ -8,8 +8,8 @@ from scipy.sparse import csr_array
 
 from wsn_cs.errors import InputError
 from wsn_cs.network.topology import Edge, Topology, sparse_from
+from wsn_cs.readers.arrays import read_array
 from wsn_cs.scenario.algorithm import WeightsSpec
-from wsn_cs.scenario.arrays import read_named_array
 
 # Which end of a link has its weights add up to 1: Aᵀ1 = 1, and S1 = 1.
 _SENDER, _RECEIVER = 0, 1
@@ -52,7 +52,7 @@ def _given(
 ) -> dict[Edge, float]:
     if isinstance(spec, str):
         try:
-            rows = read_named_array(spec, "weights").tolist()
+            rows = read_array(spec, "weights").values.tolist()
         except InputError as error:
             raise InputError(f"is neither averaging, metropolis nor a good file: {error}") from None
     else:

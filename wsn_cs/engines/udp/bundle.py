@@ -1,57 +1,26 @@
 """All that one node needs in order to run: its part, its rows, its neighbours and the key."""
 
 import os
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
-from typing import Literal
 
 import numpy as np
-from pydantic import TypeAdapter, ValidationError
 
+from wsn_cs.engines.udp.config import CONFIG_TYPE, MEND, NodeConfig, RowRecipe, read_config
 from wsn_cs.engines.udp.datagrams import KEY_BYTES
-from wsn_cs.engines.udp.old_bundles import upgraded
-from wsn_cs.errors import InputError
+from wsn_cs.errors import InputError, SettingError
 from wsn_cs.node.rows import Rows
 from wsn_cs.node.setup import NodeSetup
 from wsn_cs.readers.files import opened
 from wsn_cs.readers.limits import MAX_DOCUMENT_BYTES
+from wsn_cs.readers.numpy_files import read_npy
 from wsn_cs.readers.text import read_text
 from wsn_cs.sensing.bases import make_basis
-from wsn_cs.sensing.generated import seeded_row
+from wsn_cs.sensing.ensembles import Ensemble
 from wsn_cs.types import Matrix, Vector
 
-Address = tuple[str, int]
 CONFIG, _ROWS, _MEASUREMENTS, _KEY = "node.json", "rows.npy", "measurements.npy", "key"
-_MEND = "copy the bundle again, or provision anew"
-
-
-@dataclass(frozen=True)
-class RowRecipe:
-    """How any seeded row is made."""
-
-    m: int
-    ensemble: str
-    basis: str
-
-
-@dataclass(frozen=True)
-class NodeConfig:
-    format: Literal[2]
-    deployment: str
-    # Its own, and its neighbours', by number.
-    address: Address
-    neighbours: dict[int, Address]
-    wait_rounds: int
-    diameter: int
-    most_chunks: int
-    divergence_limit: float
-    row_numbers: list[int]
-    recipe: RowRecipe | None
-    setup: NodeSetup
-
-
-CONFIG_TYPE = TypeAdapter(NodeConfig)
 
 
 @dataclass(frozen=True)
@@ -62,20 +31,16 @@ class Bundle:
     key: bytes
 
     def rows(self) -> Rows:
-        config, draw = self.config, None
-        if recipe := config.recipe:
-            n = config.setup.n
-            basis = make_basis(recipe.basis, n)
-            draw = partial(
-                seeded_row,
-                config.setup.seed,
-                m=recipe.m,
-                n=n,
-                ensemble=recipe.ensemble,
-                basis=basis,
-            )
+        config = self.config
+        draw = _drawing(config.recipe, config.setup) if config.recipe else None
         numbers = np.array(config.row_numbers, np.intp)
         return Rows(self.matrix, self.measurements, numbers, draw, config.setup.precision)
+
+
+def _drawing(recipe: RowRecipe, setup: NodeSetup) -> Callable[[int], Vector]:
+    basis = make_basis(recipe.basis, recipe.shape or (setup.n,))
+    ensemble = Ensemble(recipe.ensemble, setup.seed, recipe.m, setup.n, recipe.ones_per_column)
+    return lambda row: recipe.gain * basis.analyze(ensemble.row(row) - recipe.shift)
 
 
 def private(path: str | Path, flags: int) -> int:
@@ -103,13 +68,13 @@ def read_bundle(folder: Path) -> Bundle:
         raise InputError(
             f"{folder} has no {CONFIG}; name one node's folder from `wsn-cs provision`"
         )
+    config = read_config(folder / CONFIG)
     try:
-        text = read_text(folder / CONFIG, MAX_DOCUMENT_BYTES).content
-        config = CONFIG_TYPE.validate_json(upgraded(text))
-    except ValidationError as error:
-        first = error.errors()[0]
-        place = ".".join(map(str, first["loc"])) or "its text"
-        raise InputError(f"{folder / CONFIG}: {place}: {first['msg']}; {_MEND}") from None
+        if config.recipe:
+            _drawing(config.recipe, config.setup)
+    except InputError as error:
+        reason = error.reason if isinstance(error, SettingError) else error
+        raise InputError(f"{folder / CONFIG}: recipe: {reason}") from None
     count = len(config.row_numbers)
     matrix = _array(folder / _ROWS, (count, config.setup.n))
     return Bundle(config, matrix, _array(folder / _MEASUREMENTS, (count,)), _key(folder / _KEY))
@@ -117,12 +82,11 @@ def read_bundle(folder: Path) -> Bundle:
 
 def _array(path: Path, shape: tuple[int, ...]) -> Matrix:
     with opened(path) as file:
-        try:
-            array = np.ascontiguousarray(np.load(file, allow_pickle=False), float)
-        except (ValueError, TypeError, EOFError, MemoryError):
-            raise InputError(f"{path} is damaged; {_MEND}") from None
+        array = read_npy(file, path)
     if array.shape != shape:
-        raise InputError(f"{path} has shape {array.shape}, not {shape}; {_MEND}")
+        raise InputError(f"{path} has shape {array.shape}, not {shape}; {MEND}")
+    if np.iscomplexobj(array) or not np.isfinite(array).all():
+        raise InputError(f"{path} has values that are complex, NaN or infinite; {MEND}")
     return array
 
 
@@ -135,5 +99,5 @@ def _key(path: Path) -> bytes:
     except ValueError:
         key = b""
     if len(key) != KEY_BYTES:
-        raise InputError(f"{path} should hold {2 * KEY_BYTES} hexadecimal digits; {_MEND}")
+        raise InputError(f"{path} should hold {2 * KEY_BYTES} hexadecimal digits; {MEND}")
     return key

@@ -10,16 +10,17 @@ import secrets
 import socket
 import struct
 from collections import Counter, deque
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Coroutine, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import Any, cast
+from typing import Any, TypeVar, cast
 
 from wsn_cs.engines.udp import datagrams
 from wsn_cs.engines.udp.datagrams import Datagram, RejectedError, ReplayWindow, Type
 from wsn_cs.engines.udp.reassembly import PLACE, Reassembler
 from wsn_cs.network.traffic import FrameTraffic, Sent
 
+T = TypeVar("T")
 # The highest counter read, the window, and the sender's readiness.
 _ACK = struct.Struct("<QHI")
 STARTED = 2**32 - 1
@@ -28,6 +29,15 @@ _WINDOW_LIMITS = (2, 64)
 _MOST_QUEUED = 12  # messages for one neighbour
 _PROBE_SECONDS, _LONGEST_PROBE_SECONDS = 0.05, 1.0
 _IP_AND_UDP_BYTES = {socket.AF_INET: 28, socket.AF_INET6: 48}
+
+
+def run_with_sockets(main: Coroutine[Any, Any, T]) -> T:
+    """Run on a selector loop, which goes on reading after an error.
+
+    On Windows a datagram to a closed port makes the next read fail, and the default loop stops.
+    """
+    with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
+        return runner.run(main)
 
 
 @dataclass

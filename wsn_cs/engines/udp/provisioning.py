@@ -7,18 +7,21 @@ import secrets
 import socket
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 
 from wsn_cs.engines.observer import divergence_limit
-from wsn_cs.engines.udp.bundle import Address, Bundle, NodeConfig, RowRecipe, write_bundle
+from wsn_cs.engines.udp.bundle import Bundle, write_bundle
+from wsn_cs.engines.udp.config import Address, NodeConfig, RowRecipe, form_of
 from wsn_cs.engines.udp.datagrams import KEY_BYTES
 from wsn_cs.engines.udp.reassembly import CHUNK_BYTES, MOST_CHUNKS
 from wsn_cs.errors import InputError
 from wsn_cs.folders import check_writable, staging
 from wsn_cs.planning.plan import Plan, make_plan
-from wsn_cs.readers.documents import dump_yaml, read_document
+from wsn_cs.readers.documents import read_document
 from wsn_cs.scenario.loading import load
 from wsn_cs.scenario.model import Scenario, to_data
+from wsn_cs.scenario.paths import saved_text
 from wsn_cs.scenario.problem import FilesProblem, SignalProblem
 
 LOOPBACK = "127.0.0.1"
@@ -39,10 +42,12 @@ def make_bundles(plan: Plan, addresses: Sequence[Address]) -> Iterator[Bundle]:
     spec, recipe = scenario.problem, None
     if not isinstance(spec, FilesProblem) and spec.seeded_rows:
         basis = spec.basis if isinstance(spec, SignalProblem) else "identity"
-        recipe = RowRecipe(spec.m, spec.ensemble, basis)
+        recipe = RowRecipe(spec.m, spec.ensemble, basis, spec.ones_per_column, layout.problem.shape)
+        if (done := layout.problem.preconditioning) and done.shift:
+            recipe = replace(recipe, shift=done.shift, gain=float(done.scales[0] * done.gain))
     limit = divergence_limit(layout.problem, layout.problem.measurements)
     for node, wiring in enumerate(plan.wirings):
-        rows = layout.rows[node]
+        rows, setup = layout.rows[node], plan.setup_of(node)
         config = NodeConfig(
             format=2,
             deployment=deployment,
@@ -54,7 +59,8 @@ def make_bundles(plan: Plan, addresses: Sequence[Address]) -> Iterator[Bundle]:
             divergence_limit=limit,
             row_numbers=rows.tolist(),
             recipe=recipe,
-            setup=plan.setup_of(node),
+            setup=setup,
+            settings_form=form_of(setup.settings),
         )
         yield Bundle(config, layout.blocks[node], layout.problem.measurements[rows], key)
 
@@ -78,7 +84,7 @@ def provision(
         manifest = {"format": 2, "deployment": bundle.config.deployment}
         manifest |= {"fingerprint": fingerprint(plan), "warnings": warnings}
         (staged / MANIFEST).write_text(json.dumps(manifest, indent=2) + "\n")
-        (staged / "scenario.yaml").write_text(dump_yaml(to_data(plan.scenario)), "utf-8")
+        (staged / "scenario.yaml").write_text(saved_text(to_data(plan.scenario), folder), "utf-8")
     return [folder / name for name in names], [*plan.warnings, *warnings]
 
 

@@ -9,10 +9,12 @@ from pathlib import Path
 from typing import Any, BinaryIO, Literal
 
 from wsn_cs.engines.udp.bundle import CONFIG, Bundle, private, read_bundle
+from wsn_cs.engines.udp.config import MEND
 from wsn_cs.engines.udp.endpoint import STARTED
 from wsn_cs.engines.udp.journal import JOURNALS, Entry, pack, read_journal
 from wsn_cs.engines.udp.station import Station
 from wsn_cs.errors import InputError
+from wsn_cs.registry import ALGORITHMS
 from wsn_cs.units import ticks
 
 Ending = Literal["converged", "max_rounds", "diverged", "alone", "interrupted"]
@@ -70,6 +72,11 @@ async def run_node(folder: Path, wait: float, say: Callable[[str], None]) -> End
             f"{folder}: {error}; check the neighbours in {CONFIG}, and that it can be written to"
         )
         raise InputError(reason) from None
+    except (LookupError, TypeError, ValueError, ArithmeticError) as error:
+        if isinstance(error, InputError) or config.setup.algorithm not in ALGORITHMS:
+            raise
+        reason = f"the node cannot run with these settings ({type(error).__name__}: {error})"
+        raise InputError(f"{folder / CONFIG}: {reason}; {MEND}") from None
     finally:
         station.freeze()
         endpoint.close()

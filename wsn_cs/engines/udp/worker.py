@@ -16,6 +16,7 @@ import numpy as np
 
 from wsn_cs.algorithms.lookup import register_algorithm
 from wsn_cs.engines.engine import STRANDED_ROUNDS
+from wsn_cs.engines.udp.endpoint import run_with_sockets
 from wsn_cs.engines.udp.journal import pack, unpacker
 from wsn_cs.engines.udp.orders import unpack_bundle, unpack_model
 from wsn_cs.engines.udp.station import Station
@@ -147,7 +148,7 @@ def main() -> None:
         except OSError:
             os._exit(0)
 
-    asyncio.run(_main(tell))
+    run_with_sockets(_main(tell))
 
 
 if __name__ == "__main__":

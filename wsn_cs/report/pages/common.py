@@ -7,14 +7,14 @@ from wsn_cs.readers.documents import dump_yaml
 from wsn_cs.registry import REAL_CLOCKS
 from wsn_cs.report.charts.curves import Series, error_chart
 from wsn_cs.report.charts.deployment import has_positions, map_chart
-from wsn_cs.report.charts.signal import signal_chart
+from wsn_cs.report.charts.signal import picture_chart, signal_chart
 from wsn_cs.report.findings import first_to_run_out
 from wsn_cs.report.pages.parts import Section
 from wsn_cs.report.tables import Column, Table
 from wsn_cs.report.wording import COSTS, counted
 from wsn_cs.results.run import Run
-from wsn_cs.results.saved import SavedSweep
 from wsn_cs.sensing.targets import Target
+from wsn_cs.studies.sweeps.saved import SavedSweep
 
 
 def time_name(scenario: Mapping[str, Any]) -> str:
@@ -30,21 +30,25 @@ def error_section(series: Sequence[Series], target: Target | None, clock: str) -
     section = Section("Error against cost")
     labels = ("rounds", clock, "bytes sent, encoded", "energy")
     for cost, label in zip(COSTS, labels, strict=True):
-        figure = error_chart(series, cost, label, target)
-        section.draw(f"error-{cost.name}", f"Against {label.partition(',')[0]}", figure)
+        caption = f"Against {label.partition(',')[0]}"
+        section.draw(f"error-{cost.name}", caption, error_chart, series, cost, label, target)
     return section
 
 
 def signal_and_map(run: Run, whose: str = "") -> Section:
-    section, problem = Section("Signal and deployment", whose), run.scenario_data.get("problem", {})
-    sampled, column = problem.get("kind") == "signal", problem.get("column")
-    unit = column if isinstance(column, str) else "value"
-    caption = "The recovered signal" + " over the original" * (run.reference is not None)
-    section.draw("signal", caption, signal_chart(run.estimate, run.reference, unit, sampled))
+    section, known = Section("Signal and deployment", whose), run.reference is not None
+    if run.estimate.ndim == 2:
+        section.draw(
+            "signal", "The recovered picture" + " and the original" * known, picture_chart, run
+        )
+    else:
+        section.draw(
+            "signal", "The recovered signal" + " over the original" * known, signal_chart, run
+        )
     node, how = first_to_run_out(run.nodes)
     places = "At their real positions" if has_positions(run.nodes) else "Positions are not known"
     caption = f"{places}. Wider links carried more. Node {node['node']}, ringed, {how}."
-    section.draw("map", caption, map_chart(run.nodes, run.links, node))
+    section.draw("map", caption, map_chart, run.nodes, run.links, node)
     return section
 
 

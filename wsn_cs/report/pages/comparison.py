@@ -1,6 +1,7 @@
 """The report that ranks several runs by their cost at one error."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 
 from wsn_cs.report.charts.bars import amounts_chart
 from wsn_cs.report.findings import (
@@ -15,6 +16,7 @@ from wsn_cs.report.findings import (
 from wsn_cs.report.pages import common
 from wsn_cs.report.pages.parts import Page, Section, Tone
 from wsn_cs.report.tables import Column, Table, comparison_tables
+from wsn_cs.report.trial_tables import is_ranked, least, to_target, trial_tables, variant_rows
 from wsn_cs.report.wording import BYTES, ENERGY, TIME, counted, show_count
 from wsn_cs.results.run import ComparedRuns, Run
 from wsn_cs.sensing.targets import Target
@@ -34,7 +36,7 @@ def comparison_page(comparison: ComparedRuns, wanted_db: float | None) -> Page:
     errors = common.error_section(series, target, common.time_name(best.run.scenario_data))
     if len(standings) > _MOST_CURVES:
         errors.note = f"The first {_MOST_CURVES} of {len(standings)} runs."
-    return Page(
+    page = Page(
         comparison.name or "Comparison",
         f"{counted(len(runs) + len(comparison.refused), 'variant')} · {common.sizes(best.run)}",
         *_verdict(standings, len(comparison.refused), target),
@@ -48,6 +50,43 @@ def comparison_page(comparison: ComparedRuns, wanted_db: float | None) -> Page:
             _traffic({entry.label: entry.run for entry in standings}),
             common.repeat_section(runs),
         ],
+    )
+    return _over_trials(page, comparison, target) if comparison.trials else page
+
+
+def _over_trials(page: Page, comparison: ComparedRuns, target: Target | None) -> Page:
+    """The answer comes from all trials, and the figures from the first."""
+    for section in page.sections[:-1]:
+        section.title += ", in the first trial"
+    tables, rows = trial_tables(comparison, target), variant_rows(comparison, target)
+    page = replace(
+        page,
+        facts=f"{counted(max(row['trials'] for row in rows), 'trial')} of {page.facts}",
+        answers=tables[:1],
+        sections=[Section("All trials", tables=tables[1:]), *page.sections],
+    )
+    if target is None:
+        return page
+    if not (best := least(rows, BYTES)):
+        headline = f"No variant reached {target} in half of its trials."
+        return replace(page, tone="bad", headline=headline, detail="")
+    detail = "Variants whose 95% intervals overlap are not told apart; more trials may decide."
+    for cost in (TIME, ENERGY):
+        if all(row[to_target(cost)] for row in rows if is_ranked(row)):
+            names = [row["variant"] for row in least(rows, cost)]
+            doubt = "undecided between " * bool(names[1:])
+            detail += f" Least {cost.name}: {doubt}{', '.join(names)}."
+    if best[1:]:
+        names = [row["variant"] for row in best]
+        headline = f"The fewest bytes to {target} is undecided between {', '.join(names)}."
+        return replace(page, tone="unknown", headline=headline, detail=detail)
+    row, sent = best[0], show_bytes(best[0][to_target(BYTES)])
+    headline = (
+        f"{row['variant']} reached {target} with the fewest bytes: {sent}"
+        f" on average, in {row['reached']} of {counted(row['trials'], 'trial')}."
+    )
+    return replace(
+        page, tone="good" if row["successes"] else "bad", headline=headline, detail=detail
     )
 
 
@@ -81,14 +120,17 @@ def _costs(standings: Sequence[Standing], target: Target | None) -> Section:
     for cost in (BYTES, ENERGY, TIME):
         amounts = {e.label: e.point[cost.column] if e.point else e.outcome for e in standings}
         if target is not None and None not in amounts.values():
-            figure = amounts_chart(amounts, cost.show, f"{cost.name} to {target}", ratios=True)
-            section.draw(f"cost-{cost.name}", f"{cost.name.capitalize()}, whole network", figure)
+            name, caption = f"cost-{cost.name}", f"{cost.name.capitalize()}, whole network"
+            label = f"{cost.name} to {target}"
+            section.draw(name, caption, amounts_chart, amounts, cost.show, label, ratios=True)
     storage = {entry.label: entry.run.summary["peak_storage_bytes"] for entry in standings}
     storage["(the whole matrix)"] = standings[0].run.summary["whole_matrix_bytes"]
     if limits := [limit for n in standings[0].run.nodes if (limit := n.get("storage_limit_bytes"))]:
         storage["(the smallest budget)"] = min(limits)
-    figure = amounts_chart(storage, show_bytes, "peak storage", ratios=True)
-    section.draw("storage", "Storage of the largest node", figure)
+    caption = "Storage of the largest node"
+    section.draw(
+        "storage", caption, amounts_chart, storage, show_bytes, "peak storage", ratios=True
+    )
     return section
 
 

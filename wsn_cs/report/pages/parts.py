@@ -1,20 +1,22 @@
 """The parts of a page. All text in them is plain, and is escaped when it is written out."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, ParamSpec
 
 from matplotlib.figure import Figure
 
 from wsn_cs.report.tables import Table
 
+P = ParamSpec("P")
 Tone = Literal["good", "bad", "unknown"]
 
 
 class Chart(NamedTuple):
     name: str  # of its file
     caption: str
-    figure: Figure
+    figure: Figure | None  # None if it could not be drawn
 
 
 class Tile(NamedTuple):
@@ -33,9 +35,22 @@ class Section:
     folded_tables: list[Table] = field(default_factory=list)
     folded_texts: dict[str, str] = field(default_factory=dict)
 
-    def draw(self, name: str, caption: str, figure: Figure | None) -> None:
-        if figure is not None:
-            self.charts.append(Chart(name, caption, figure))
+    def draw(
+        self,
+        name: str,
+        caption: str,
+        chart: Callable[P, Figure | None],
+        *arguments: P.args,
+        **keywords: P.kwargs,
+    ) -> None:
+        """A chart that fails costs only itself."""
+        try:
+            figure = chart(*arguments, **keywords)
+        except Exception as error:
+            self.charts.append(Chart(name, caption, None))
+            warn_of_lost_figure(name, error)
+        else:
+            self.charts += [] if figure is None else [Chart(name, caption, figure)]
 
 
 @dataclass
@@ -51,6 +66,11 @@ class Page:
     footnote: str = ""
     warnings: Sequence[str] = ()
     sections: Sequence[Section] = ()
+
+
+def warn_of_lost_figure(name: str, error: Exception) -> None:
+    reason = str(error).partition("\n")[0][:200] or type(error).__name__
+    warnings.warn(f"The figure `{name}` could not be drawn: {reason}", stacklevel=2)
 
 
 def optional(show: Callable[[float], str], value: float | None, otherwise: str = "") -> str:

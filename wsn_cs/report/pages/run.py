@@ -113,9 +113,9 @@ def _traffic(run: Run) -> Section:
     kinds, drops = summary["by_kind"], {k: n for k, n in summary["drops"].items() if n}
     by_kind = {kind: sent["air"] for kind, sent in kinds.items()}
     section.draw(
-        "bytes-by-kind", "By kind of message", amounts_chart(by_kind, show_bytes, "on air")
+        "bytes-by-kind", "By kind of message", amounts_chart, by_kind, show_bytes, "on air"
     )
-    section.draw("bytes-by-layer", "By layer", amounts_chart(layers(run), show_bytes, "on air"))
+    section.draw("bytes-by-layer", "By layer", amounts_chart, layers(run), show_bytes, "on air")
     rows = [{"kind": kind} | sent for kind, sent in kinds.items()]
     rows.append({"kind": "total", "messages": summary["messages"]["sent"]} | summary["bytes"])
     if form := summary.get("closed_form_per_round"):
@@ -160,17 +160,17 @@ def _resources(run: Run) -> Section:
         f"whole matrix ({show_bytes(whole)})."
         + (f" The lifetime is {lifetime}." if (lifetime := lifetime_text(run)) else ""),
     )
-    section.draw("storage", "Storage by node", storage_chart(run.nodes, whole))
+    section.draw("storage", "Storage by node", storage_chart, run.nodes, whole)
     if times := summary.get("time_by_activity_s"):
         named = {ACTIVITY_NAMES[name]: seconds for name, seconds in times.items()}
-        figure = amounts_chart(named, show_seconds, "time of the mean node")
-        section.draw("time", "Where the time went", figure)
+        label = "time of the mean node"
+        section.draw("time", "Where the time went", amounts_chart, named, show_seconds, label)
     if states := summary.get("energy_by_state_j"):
         assumed = (
             "" if run.scenario_data.get("node", {}).get("mote") else ", at a TelosB's currents"
         )
-        figure = amounts_chart(states, show_joules, "energy of all nodes")
-        section.draw("energy", f"Energy by state{assumed}", figure)
+        caption = f"Energy by state{assumed}"
+        section.draw("energy", caption, amounts_chart, states, show_joules, "energy of all nodes")
     about_mean = Column("centred_db", "Error about the mean", show_decibels)
     error = about_mean if has_offset(summary) else Column("msd_db", "Error", show_decibels)
     columns = [

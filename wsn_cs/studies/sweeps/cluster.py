@@ -1,11 +1,13 @@
 """Trials on Dask: a local cluster on loopback, or the user's own."""
 
 import logging
+import sys
 import uuid
 from collections.abc import Iterator, Sequence
 from concurrent.futures import CancelledError
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from itertools import islice
+from types import ModuleType
 from typing import Any
 
 import dask
@@ -15,6 +17,7 @@ from distributed import Client, KilledWorker, LocalCluster, as_completed
 from distributed.system import MEMORY_LIMIT
 
 from wsn_cs.errors import ClusterError, InputError
+from wsn_cs.interrupts import hidden_from_children
 from wsn_cs.registry import registered
 from wsn_cs.studies.sweeps.grid import Trial
 from wsn_cs.studies.sweeps.inputs import Inputs
@@ -102,13 +105,27 @@ class Cluster(ExitStack):
         self.enter_context(
             dask.config.set(settings | {"distributed.worker.profile.enabled": False})
         )
-        cluster = LocalCluster(
-            n_workers=self._workers,
-            threads_per_worker=1,
-            host="127.0.0.1",
-            dashboard_address="127.0.0.1:0",
-            scheduler_kwargs={"dashboard": False},
-            memory_limit=0,
-            silence_logs=logging.CRITICAL,
-        )
-        return self.enter_context(cluster)
+        self.enter_context(_main_script_hidden())
+        with hidden_from_children():
+            cluster = LocalCluster(
+                n_workers=self._workers,
+                threads_per_worker=1,
+                host="127.0.0.1",
+                dashboard_address="127.0.0.1:0",
+                scheduler_kwargs={"dashboard": False},
+                memory_limit=0,
+                silence_logs=logging.CRITICAL,
+            )
+            return self.enter_context(cluster)
+
+
+@contextmanager
+def _main_script_hidden() -> Iterator[None]:
+    """A new worker would run the user's script again. What it needs is sent with each trial."""
+    main = sys.modules["__main__"]
+    sys.modules["__main__"] = stand_in = ModuleType("__main__")
+    vars(stand_in).update(vars(main), __file__=None, __spec__=None)
+    try:
+        yield
+    finally:
+        sys.modules["__main__"] = main

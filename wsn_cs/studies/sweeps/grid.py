@@ -4,15 +4,16 @@ import hashlib
 import itertools
 import json
 import math
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 from wsn_cs.errors import Keys, SettingError
-from wsn_cs.randomness import Purpose, stream
 from wsn_cs.results.run import Row
 from wsn_cs.scenario.loading import load
 from wsn_cs.scenario.model import Scenario
 from wsn_cs.scenario.monte_carlo import Sweep
+from wsn_cs.studies.trials import trial_seed
 
 MOST_TRIALS = 1_000_000
 _MOST_POINTS = 10_000
@@ -35,8 +36,7 @@ class Trial:
 
     @property
     def seed(self) -> int:
-        """The same at every point, so that all variants of a trial see one problem and graph."""
-        return int(stream(self.point.scenario.seed, Purpose.TRIAL, self.number).integers(2**48))
+        return trial_seed(self.point.scenario.seed, self.number)
 
     @property
     def overrides(self) -> dict[str, Any]:
@@ -49,9 +49,26 @@ class Trial:
 
     @property
     def name(self) -> str:
-        """Of its file."""
-        place = json.dumps([self.point.labels, self.step], sort_keys=True)
-        return f"{hashlib.sha256(place.encode()).hexdigest()[:16]}-{self.number}"
+        return trial_name(self.point.labels, self.step, self.number)
+
+
+def trial_name(labels: Row, step: float | None, number: int) -> str:
+    """Of its file."""
+    place = json.dumps([labels, step], sort_keys=True)
+    return f"{hashlib.sha256(place.encode()).hexdigest()[:16]}-{number}"
+
+
+def combinations(
+    vary: Mapping[str, list[Any]], cases: Mapping[str, Row]
+) -> Iterator[tuple[Row, str, Row]]:
+    """Each point's labels, the name of its case, and its varied values."""
+    for name in cases or [""]:
+        for chosen in itertools.product(*vary.values()):
+            varied = dict(zip(vary, chosen, strict=True))
+            labels = {
+                k: json.dumps(v) if isinstance(v, dict | list) else v for k, v in varied.items()
+            }
+            yield ({"case": name} if cases else {}) | labels, name, varied
 
 
 def points_of(scenario: Scenario, sweep: Sweep) -> list[Point]:
@@ -64,16 +81,11 @@ def points_of(scenario: Scenario, sweep: Sweep) -> list[Point]:
         if len({json.dumps(value) for value in values}) < len(values):
             raise SettingError(("sweep", "vary", key), "lists a value twice; remove one")
     points = []
-    for name, case in (sweep.cases or {"": {}}).items():
-        for chosen in itertools.product(*sweep.vary.values()):
-            varied = dict(zip(sweep.vary, chosen, strict=True))
-            labels = ({"case": name} if sweep.cases else {}) | {
-                key: json.dumps(value) if isinstance(value, dict | list) else value
-                for key, value in varied.items()
-            }
-            places: dict[str, Keys] = {key: ("sweep", "cases", name, key) for key in case}
-            places |= {key: ("sweep", "vary", key) for key in varied}
-            base = scenario.model_copy(update={"sweep": None})
-            base._origin = replace(scenario._origin, swept=places)
-            points.append(Point(labels, load(base, case | varied)))
+    for labels, name, varied in combinations(sweep.vary, sweep.cases):
+        case = sweep.cases.get(name, {})
+        places: dict[str, Keys] = {key: ("sweep", "cases", name, key) for key in case}
+        places |= {key: ("sweep", "vary", key) for key in varied}
+        base = scenario.model_copy(update={"sweep": None})
+        base._origin = replace(scenario._origin, swept=places)
+        points.append(Point(labels, load(base, case | varied)))
     return points

@@ -6,22 +6,19 @@ from pathlib import Path
 from typing import Any
 
 from wsn_cs.errors import InputError
-from wsn_cs.scenario.arrays import split_reference
-from wsn_cs.scenario.loading import PATH_KEYS, WEIGHT_RULES
+from wsn_cs.readers.files import split_reference
 from wsn_cs.scenario.model import Scenario, to_data
+from wsn_cs.scenario.paths import with_files
 
 
 def with_paths(data: dict[str, Any], rename: Callable[[Path], object]) -> dict[str, Any]:
     """A scenario's data with each file replaced, and any `:VARIABLE` kept."""
-    changed = dict(data)
-    for section, keys in PATH_KEYS.items():
-        for key in keys:
-            value = data[section].get(key)
-            if isinstance(value, str) and value not in WEIGHT_RULES:
-                path, variable = split_reference(value)
-                reference = f"{rename(path)}:{variable}" if variable else str(rename(path))
-                changed[section] = changed[section] | {key: reference}
-    return changed
+
+    def renamed(reference: str) -> str:
+        path, variable = split_reference(reference)
+        return f"{rename(path)}:{variable}" if variable else str(rename(path))
+
+    return with_files(data, renamed)
 
 
 class Inputs:
@@ -39,7 +36,7 @@ class Inputs:
     def identity(self, scenario: Scenario) -> dict[str, Any]:
         """What decides a trial. Defaults are left out, so that later releases may add keys."""
         data = scenario.model_dump(mode="json", exclude_defaults=True, exclude={"name"})
-        return with_paths({section: {} for section in PATH_KEYS} | data, self._name)
+        return with_paths({"algorithm": {}} | data, self._name)
 
     def _name(self, path: Path) -> str:
         if path not in self._names:

@@ -6,6 +6,7 @@ from pathlib import Path
 from wsn_cs.algorithms.diffusion.network import WeightedNetwork
 from wsn_cs.algorithms.diffusion.theory import bounds
 from wsn_cs.errors import InputError, SettingError
+from wsn_cs.interrupts import on_ctrl_c
 from wsn_cs.registry import DIFFUSION, REAL_CLOCKS
 from wsn_cs.results.run import Row
 from wsn_cs.running import prepare
@@ -13,13 +14,13 @@ from wsn_cs.scenario.loading import load
 from wsn_cs.scenario.model import Scenario
 from wsn_cs.scenario.monte_carlo import Sweep
 from wsn_cs.sensing.targets import Target
+from wsn_cs.studies.statistics import costs_to, mean_curve, point_row, succeeded, target_of
 from wsn_cs.studies.sweeps.cluster import Cluster, local_workers
 from wsn_cs.studies.sweeps.grid import Point, Trial, points_of
 from wsn_cs.studies.sweeps.inputs import Inputs
 from wsn_cs.studies.sweeps.search import StepSearch
-from wsn_cs.studies.sweeps.statistics import mean_curve, point_row, succeeded
 from wsn_cs.studies.sweeps.store import Store
-from wsn_cs.studies.sweeps.worker import OUTCOME
+from wsn_cs.studies.trials import OUTCOME, UNKNOWN_RELEASE
 
 Tables = dict[str, list[Row]]
 
@@ -33,9 +34,9 @@ def run_sweep(
     workers: int | None,
     scheduler: str | None,
     progress: Callable[[int, int], None] | None,
-    report: Callable[[], None],
-) -> Tables:
-    """`report` is called when tables have been written, also after Ctrl-C."""
+    finish: Callable[[Tables, Path | None], None],
+) -> None:
+    """`finish` is given the tables, and their folder if they were saved, also after Ctrl-C."""
     if scheduler and workers:
         raise InputError("--workers starts a local cluster and --scheduler uses yours; give one")
     sweep = scenario.sweep or Sweep()
@@ -63,11 +64,10 @@ def run_sweep(
             else:
                 runner.run([(point, None) for point in points])
         finally:
-            tables = runner.tables(points, searches)
-            store.write_tables(tables)
-            if tables["points"]:
-                report()
-    return tables
+            with on_ctrl_c(lambda: None):  # another Ctrl-C must lose nothing
+                tables = runner.tables(points, searches)
+                store.write_tables(tables)
+                finish(tables, store.folder if store.complete else None)
 
 
 def _vet(point: Point, sweep: Sweep) -> tuple[float, int]:
@@ -134,11 +134,14 @@ class _Runner:
             trials = self._finished(point, step)
             for trial in trials:
                 outcome = {key: self._outcomes[trial].get(key) for key in OUTCOME}
-                tables["results"].append(
-                    {"trial": trial.number, **labels, **outcome, "trial_seed": trial.seed}
-                )
+                release = self._outcomes[trial].get("release", UNKNOWN_RELEASE)
+                origin = {"trial_seed": trial.seed, "release": release}
+                tables["results"].append({"trial": trial.number} | labels | outcome | origin)
             if records := [record for trial in trials if (record := self._store.read(trial))]:
-                tables["points"].append(labels | point_row(records, self._success(point)))
+                success = self._success(point)
+                target = target_of(records, success, point.scenario.stop.target_db)
+                row = point_row(records, success) | costs_to(target, records)
+                tables["points"].append(labels | row)
                 if not searches or step == searches[point].passing:
                     tables["curves"] += [labels | row for row in mean_curve(records)]
         if searches:

@@ -2,64 +2,66 @@
 
 import hashlib
 import json
-from collections.abc import Mapping
+import shutil
+import warnings
+from collections.abc import Callable, Mapping
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
 
 from wsn_cs.errors import InputError
-from wsn_cs.folders import replacing, writing_to
-from wsn_cs.readers.documents import dump_yaml
+from wsn_cs.folders import check_writable, other_places, replacing, save_somewhere, writing_to
 from wsn_cs.results.csv_tables import write_table
 from wsn_cs.results.run import FORMAT, Row
 from wsn_cs.scenario.model import Scenario, to_data
+from wsn_cs.scenario.paths import saved_text
 from wsn_cs.studies.sweeps.grid import Trial
+from wsn_cs.studies.trials import Record, is_record
 
-_OWN = (
-    "results.csv",
-    "points.csv",
-    "curves.csv",
-    "largest_step.csv",
-    "scenario.yaml",
-    "report.html",
-    "trials",
-)
+_TABLES = ("results.csv", "points.csv", "curves.csv", "largest_step.csv")
+_OWN = (*_TABLES, "scenario.yaml", "report.html", "trials")
+
+
+def read_trial(folder: Path, name: str) -> Record | None:
+    """None if the trial has not been run, or its file is damaged."""
+    try:
+        record: Record = json.loads((folder / "trials" / f"{name}.json").read_bytes())
+    except (OSError, ValueError, RecursionError):
+        return None
+    return record if is_record(record) else None
 
 
 class Store:
+    """If its disk fills up it goes on in another folder, or failing that in memory."""
+
     def __init__(self, folder: Path, scenario: Scenario, identity: object) -> None:
         """Claim the folder, or check that it holds the sweep that `identity` describes."""
-        self._folder = folder
+        self.folder, self.complete = folder, True
+        self._scenario, self._unsaved = to_data(scenario), dict[str, Record]()
         digest = hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()
-        manifest = {"format": FORMAT, "version": version("wsn-cs"), "fingerprint": digest}
+        self._manifest = {"format": FORMAT, "version": version("wsn-cs"), "fingerprint": digest}
         with writing_to(folder):
-            self._check(manifest)
-            folder.mkdir(parents=True, exist_ok=True)
-            self._write_text("sweep.json", json.dumps(manifest, indent=2) + "\n")
-            (folder / "trials").mkdir(exist_ok=True)
-            self._write_text("scenario.yaml", dump_yaml(to_data(scenario)))
+            self._check()
+            check_writable(folder)
+            self._begin(folder)
 
-    def read(self, trial: Trial) -> dict[str, Any] | None:
-        """None if the trial has not been run, or its file is damaged."""
-        try:
-            record = json.loads((self._folder / "trials" / f"{trial.name}.json").read_bytes())
-        except (OSError, ValueError):
-            return None
-        return (
-            record if isinstance(record, dict) and record.keys() == {"outcome", "curve"} else None
-        )
+    def read(self, trial: Trial) -> Record | None:
+        return self._unsaved.get(trial.name) or read_trial(self.folder, trial.name)
 
-    def save(self, trial: Trial, record: Mapping[str, Any]) -> None:
-        self._write_text(f"trials/{trial.name}.json", json.dumps(record))
+    def save(self, trial: Trial, record: Record) -> None:
+        if not self._write(f"trials/{trial.name}.json", partial(_write_json, record)):
+            self._unsaved[trial.name] = record
 
     def write_tables(self, tables: Mapping[str, list[Row]]) -> None:
+        """sweep.json counts their rows, so that a table which is cut short is noticed."""
         for name, rows in tables.items():
             if rows:
-                with replacing(self._folder / f"{name}.csv") as path:
-                    write_table(path, rows, list(rows[0]))
+                self._write(f"{name}.csv", partial(write_table, rows=rows, columns=list(rows[0])))
+        counts = {name: len(rows) for name, rows in tables.items() if rows}
+        self._write("sweep.json", partial(_write_json, self._manifest | {"rows": counts}, indent=2))
 
-    def _check(self, manifest: dict[str, Any]) -> None:
-        folder, path = self._folder, self._folder / "sweep.json"
+    def _check(self) -> None:
+        folder, path = self.folder, self.folder / "sweep.json"
         if not path.exists():
             if taken := [name for name in _OWN if (folder / name).exists()]:
                 raise InputError(f"{folder} has a {taken[0]} of its own; choose another folder")
@@ -68,12 +70,42 @@ class Store:
             saved = dict(json.loads(path.read_bytes()))
         except (ValueError, TypeError):
             raise InputError(f"{path} is damaged; choose another folder") from None
-        if saved.get("fingerprint") != manifest["fingerprint"]:
+        if saved.get("fingerprint") != self._manifest["fingerprint"]:
             raise InputError(
                 f"{folder} holds a sweep of a different scenario or different input files; choose "
                 f"another folder, or resume that one from {folder / 'scenario.yaml'}"
             )
 
-    def _write_text(self, name: str, text: str) -> None:
-        with replacing(self._folder / name) as path:
-            path.write_text(text, encoding="utf-8")
+    def _begin(self, folder: Path) -> None:
+        folder.mkdir(parents=True, exist_ok=True)
+        with replacing(folder / "sweep.json") as path:
+            _write_json(self._manifest, path, indent=2)
+        (folder / "trials").mkdir(exist_ok=True)
+        with replacing(folder / "scenario.yaml") as path:
+            path.write_text(saved_text(self._scenario, folder), encoding="utf-8")
+
+    def _write(self, name: str, write: Callable[[Path], None]) -> bool:
+        def write_in(folder: Path) -> None:
+            with replacing(folder / name) as path:
+                write(path)
+
+        def move_to(folder: Path) -> None:
+            check_writable(folder)
+            if self.folder.is_dir():
+                shutil.copytree(self.folder, folder, copy_function=shutil.copyfile)
+            self._begin(folder)
+            write_in(folder)
+
+        try:
+            if self.complete:
+                write_in(self.folder)
+        except OSError as error:
+            other = save_somewhere(move_to, other_places(self.folder))
+            then = f"The sweep goes on in {other}" if other else "Further trials are not saved"
+            warnings.warn(f"cannot write to {self.folder}: {error.strerror}. {then}.", stacklevel=2)
+            self.folder, self.complete = other or self.folder, other is not None
+        return self.complete
+
+
+def _write_json(data: object, path: Path, indent: int | None = None) -> None:
+    path.write_text(json.dumps(data, indent=indent) + "\n", encoding="utf-8")

@@ -11,29 +11,7 @@ from wsn_cs.errors import InputError
 from wsn_cs.registry import registered
 from wsn_cs.scenario.loading import load
 from wsn_cs.studies.sweeps.inputs import with_paths
-
-COSTS = (
-    "sim_time_s",
-    "bytes_payload",
-    "bytes_encoded",
-    "bytes_air",
-    "messages_sent",
-    "energy_j",
-)
-CURVE_COLUMNS = ("round", "msd_db", "centred_db", "sim_time_s", "bytes_encoded", "energy_j")
-OUTCOME = (
-    "status",
-    "rounds",
-    "msd_db",
-    "residual_db",
-    *COSTS,
-    "peak_storage_bytes",
-    "step",
-    "reason",
-    "centred_db",
-    "rms_error",
-    "recovered",
-)
+from wsn_cs.studies.trials import failed_record, record_of
 
 
 class InputFiles(WorkerPlugin):
@@ -70,14 +48,5 @@ def run_trial(
     try:
         plan = prepare(load(with_paths(data, folder.joinpath), overrides), vet_step=False)
     except InputError as error:
-        reason = str(error).replace(str(folder), "inputs")
-        return {
-            "outcome": dict.fromkeys(OUTCOME) | {"status": "failed", "reason": reason},
-            "curve": {},
-        }
-    result = execute(plan)
-    known = result.curve[-1] | result.summary | {"step": plan.largest_step}
-    return {
-        "outcome": {key: known[key] for key in OUTCOME},
-        "curve": {key: [point[key] for point in result.curve] for key in CURVE_COLUMNS},
-    }
+        return failed_record(str(error).replace(str(folder), "inputs"))
+    return record_of(execute(plan, explain=False), plan.largest_step)

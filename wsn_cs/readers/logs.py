@@ -3,29 +3,32 @@
 import math
 import re
 import unicodedata
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from wsn_cs.errors import InputError, listing
 from wsn_cs.readers.cells import Kind, Notation, NumberError, kind_of
 from wsn_cs.readers.files import error_at, quoted
-from wsn_cs.readers.headers import simplified
+from wsn_cs.readers.header_units import split_unit
 from wsn_cs.readers.limits import MAX_TABLE_BYTES
+from wsn_cs.readers.oddities import far_value_warnings, series_warnings, time_warnings
 from wsn_cs.readers.separators import Row
+from wsn_cs.readers.signal import Signal
 from wsn_cs.readers.tables import Table, parse_table
-from wsn_cs.readers.text import read_text
+from wsn_cs.readers.times import Times, read_times
+from wsn_cs.readers.workbooks import read_table_text
 from wsn_cs.types import Vector
 
 Missing = Literal["error", "skip", "interpolate"]
 Where = Mapping[str | int, str | int | float]
 
-_SOURCE_NAME = re.compile("(mote|node|sensor|device|station)(id)?")
-_FILL_VALUES = (-999.0, -999.9, -9999.0, -99999.0)
 _MISSING_ADVICE = "set `problem.missing` to `skip` or `interpolate`"
+_MOST_ROWS = 1_000_000
+_MOST_ADDED = 10  # values that resampling may make for each row
 
 
 @dataclass
@@ -33,11 +36,10 @@ class _Window:
     """The rows that the signal is taken from. A missing value is NaN."""
 
     values: list[float] = field(default_factory=list)
-    lines: list[int] = field(default_factory=list)
+    rows: list[Row] = field(default_factory=list)
     # The nearest values outside it, by position from its start.
     outside: dict[int, float] = field(default_factory=dict)
     rows_seen: int = 0
-    sources: set[str] = field(default_factory=set)
 
 
 def read_column(
@@ -48,35 +50,89 @@ def read_column(
     start: int = 0,
     count: int | None = None,
     missing: Missing = "error",
-) -> tuple[Vector, list[str]]:
-    """`count` values of a column, after `start` of the rows that `where` picks; and warnings.
+    fill_values: Collection[float] = (),
+    time: str | int | None = None,
+    resample: bool = False,
+) -> Signal:
+    """`count` values of a column, after `start` of the rows that `where` picks.
 
     Columns are names, or positions counted from 1. Raises InputError.
     """
-    if start < 0 or (count is not None and count < 1):
-        raise error_at(path, None, "`problem.start` must be 0 or more, and `problem.n` 1 or more")
-    keys = [key for key in (column, *(where or ())) if key is not None]
+    keys = [key for key in (column, time, *(where or ())) if key is not None]
     several = any(str(key).isdecimal() and str(key) != "1" for key in keys)
-    table = parse_table(read_text(path, MAX_TABLE_BYTES), several_columns=several)
-    index = _only_column(table) if column is None else table.find(column)
+    text = read_table_text(path, MAX_TABLE_BYTES, list(map(str, keys)))
+    table = parse_table(text, several_columns=several)
+    clock = None if time is None else table.find(time)
+    index = _only_column(table, clock) if column is None else table.find(column)
     rows = _matching_rows(table, where) if where else table.rows()
-    window = _collect(table, rows, index, start, count, missing)
-    warnings = [*table.warnings, *_name_warnings(table, keys)]
-    values = np.array(window.values)
-    gaps = np.isnan(values)
-    usable = int((~gaps).sum()) if missing == "skip" or gaps.all() else len(values)
-    if usable < (count or 1):
-        raise _too_few(table, index, window.rows_seen, usable, start, count, bool(where))
-    if gaps.any():
-        lines = listing(np.array(window.lines)[gaps].tolist())
-        values = values[~gaps] if missing == "skip" else _interpolated(values, window.outside)
-        done = "skipped" if missing == "skip" else "interpolated"
-        warnings.append(f"{path}, {table.label(index)}: {gaps.sum()} missing {done}: line {lines}.")
-    return values, [*warnings, *_value_warnings(table, window)]
+    first, wanted = (0, None) if resample else (start, count)
+    window = _collect(table, rows, index, first, wanted, missing, fill_values)
+    values, lines = np.array(window.values), np.array([row.line for row in window.rows])
+    read, place = ~np.isnan(values), f"{table.path}, {table.label(index)}"
+    usable = int(read.sum()) if missing == "skip" or not read.any() else len(values)
+    if usable < (wanted or 1):
+        raise _too_few(table, index, window.rows_seen, usable, first, wanted, bool(where))
+    cells = [[""] * table.width if table.width_error(row) else row.cells for row in window.rows]
+    times = read_times(table, cells, index, clock)
+    if times is None and (resample or time is not None):
+        mend = "name their column with `problem.time`, and write dates like 2024-01-31T12:00:00"
+        raise error_at(table.path, None, f"the rows' times cannot be read; {mend}")
+    whole = [own for own, known in zip(cells, read, strict=True) if known]
+    own_times = times and replace(times, values=times.values[read])
+    warnings = list(series_warnings(table, whole, index, values[read], own_times))
+    if times and not (warnings or resample):
+        warnings += time_warnings(str(table.path), times, lines.tolist())
+    warnings += far_value_warnings(place, values[read], lines[read].tolist())
+    if not read.all():
+        done = "skipped" if missing == "skip" and not resample else "interpolated"
+        where_missing = listing(lines[~read].tolist())
+        warnings.append(f"{place}: {(~read).sum()} missing {done}: line {where_missing}.")
+    warnings += [*table.warnings, *_name_warnings(table, keys), *_blank_warnings(table, lines[-1])]
+    if times and resample:
+        signal = _resampled(table, values, times).window(place, start, count)
+    elif missing == "skip":
+        signal = Signal(values[read], _filled(times.values)[read] if times else None)
+    else:
+        signal = Signal(_filled(values, window.outside), _filled(times.values) if times else None)
+    name = split_unit(table.names[index])[0] if table.headers else ""
+    return replace(
+        signal,
+        name=name or None,
+        unit=table.unit(index),
+        warnings=warnings,
+        **_time_axis(table, times, cells, signal.times) if times else {},
+    )
 
 
-def _only_column(table: Table) -> int:
-    numeric = table.numeric_columns()
+def _resampled(table: Table, values: Vector, times: Times) -> Signal:
+    """In order of time, with one value for each time, and then at the usual interval."""
+    known = ~np.isnan(values + times.values)
+    moments, which = np.unique(times.values[known], return_inverse=True)
+    means = np.bincount(which, values[known]) / np.bincount(which)
+    count = round((moments[-1] - moments[0]) / times.interval) + 1 if known.any() else 0
+    if not 0 < count <= _MOST_ADDED * len(values):
+        reason = f"{known.sum():,} rows with a time would have to give {count:,} even samples"
+        raise error_at(
+            table.path, None, f"{reason}; mend any wrong date, or cut the log at its gap"
+        )
+    even = moments[0] + times.interval * np.arange(count)
+    return Signal(np.interp(even, moments, means), even)
+
+
+def _time_axis(
+    table: Table, times: Times, cells: list[list[str]], used: Vector | None
+) -> dict[str, Any]:
+    """Seconds count from the earliest row, which is named as the file writes it."""
+    assert used is not None
+    if not times.in_seconds:
+        return {"time_name": table.names[times.columns[0]] if table.headers else "time"}
+    earliest = int(np.nanargmin(times.values))
+    began = " ".join(cells[earliest][column] for column in times.columns)
+    return {"times": used - times.values[earliest], "began": began}
+
+
+def _only_column(table: Table, clock: int | None) -> int:
+    numeric = [column for column in table.numeric_columns() if column != clock]
     if len(numeric) == 1:
         return numeric[0]
     if not numeric:
@@ -89,12 +145,24 @@ def _only_column(table: Table) -> int:
 
 
 def _matching_rows(table: Table, where: Where) -> Iterator[Row]:
-    """Rows that match, and rows of the wrong length that hold the wanted values somewhere."""
+    """A row of the wrong length also matches if the wanted value seems only to have moved."""
     tests = [(table.find(key), _equals(value, table.notation)) for key, value in where.items()]
+    whole = [row.cells for row in table.sample if not table.width_error(row)]
+    usual = {column: {cells[column] for cells in whole} for column, _ in tests}
+
+    def may_match(cells: list[str], column: int, test: Callable[[str], bool]) -> bool:
+        if column >= len(cells):
+            return False
+        cell = cells[column]
+        fits = cell in usual[column] or (
+            cell.isdecimal() and all(map(str.isdecimal, usual[column]))
+        )
+        return test(cell) if fits else any(map(test, cells))
+
     found = False
     for row in table.rows():
         if table.width_error(row):
-            if all(any(map(test, row.cells)) for _, test in tests):
+            if all(may_match(row.cells, column, test) for column, test in tests):
                 yield row
         elif all(test(row.cells[column]) for column, test in tests):
             found = True
@@ -129,25 +197,31 @@ def _finite_or_nan(cell: str, notation: Notation) -> float:
 
 
 def _collect(
-    table: Table, rows: Iterator[Row], column: int, start: int, count: int | None, missing: Missing
+    table: Table,
+    rows: Iterator[Row],
+    column: int,
+    start: int,
+    count: int | None,
+    missing: Missing,
+    fill_values: Collection[float],
 ) -> _Window:
     window, taken = _Window(), 0
-    names = [simplified(name) for name in table.names]
-    source = next((n for n, name in enumerate(names) if _SOURCE_NAME.fullmatch(name)), None)
     for position, row in enumerate(rows, start=-start):
         window.rows_seen += 1
         fits = not table.width_error(row)
         value = _finite_or_nan(row.cells[column], table.notation) if fits else math.nan
+        value = math.nan if value in fill_values else value
         if position < 0:
             if not math.isnan(value):
                 window.outside = {position: value}
         elif taken != count:
             if math.isnan(value):
                 _check_gap(table, row, column, missing)
-            elif source is not None and source != column:
-                window.sources.add(row.cells[source])
+            if position == _MOST_ROWS:
+                reason = f"more than {_MOST_ROWS:,} rows are picked; take fewer with `problem.n`"
+                raise error_at(table.path, row.line, reason)
             window.values.append(value)
-            window.lines.append(row.line)
+            window.rows.append(row)
             taken += missing != "skip" or not math.isnan(value)
             if taken == count and not math.isnan(value):
                 break
@@ -170,13 +244,16 @@ def _check_gap(table: Table, row: Row, column: int, missing: Missing) -> None:
         except NumberError as error:  # an unreadable number is an error, and not a gap
             raise table.error(row.line, column, error) from None
     if missing == "error":
-        found = f"{quoted(cell)} is not a finite number" if cell else "the value is missing"
+        found = f"{quoted(cell)} is not a reading" if cell else "the value is missing"
         raise table.error(row.line, column, f"{found}; fill it in, or {_MISSING_ADVICE}")
 
 
-def _interpolated(values: Vector, outside: dict[int, float]) -> Vector:
+def _filled(values: Vector, outside: dict[int, float] | None = None) -> Vector:
+    """With each NaN interpolated."""
+    if not np.isnan(values).any():
+        return values
     known = {n: value for n, value in enumerate(values.tolist()) if not math.isnan(value)}
-    positions, readings = zip(*sorted((known | outside).items()), strict=True)
+    positions, readings = zip(*sorted((known | (outside or {})).items()), strict=True)
     return np.asarray(np.interp(np.arange(len(values)), positions, readings), dtype=np.float64)
 
 
@@ -210,21 +287,10 @@ def _name_warnings(table: Table, keys: list[str | int]) -> Iterator[str]:
         yield f"{table.path}, line {first.line}: read as data. If it is a header, begin it with #."
 
 
-def _value_warnings(table: Table, window: _Window) -> Iterator[str]:
-    if len(window.sources) > 1:
-        yield (
-            f"{table.path}: the signal mixes the rows of {listing(sorted(window.sources))}. "
-            "To take one source, set `problem.where`."
-        )
-    pairs = zip(window.lines, window.values, strict=True)
-    if fills := [line for line, value in pairs if value in _FILL_VALUES]:
-        yield (
-            f"{table.path}: values such as -999 were used as readings: line {listing(fills)}. "
-            "If they mark gaps, empty those fields."
-        )
-    # An empty row may be a missing value: a blank line in one column, or only separators.
+def _blank_warnings(table: Table, last_line: int) -> Iterator[str]:
+    """An empty row may be a missing value: a blank line in one column, or only separators."""
     marks = " \t" + table.splitter.separator
-    between = range(table.header_line or table.sample[0].line, window.lines[-1])
+    between = range(table.header_line or table.sample[0].line, last_line)
     blanks = [
         index + 1
         for index in between

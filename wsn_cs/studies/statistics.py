@@ -1,18 +1,17 @@
-"""Means and success rates over a point's trials."""
+"""Success rates, means, spreads and intervals over the trials of one point or variant."""
 
 import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy.stats import binomtest
 
 from wsn_cs.results.run import Row
-from wsn_cs.sensing.targets import RECOVERED_CENTRED_DB, Target
-from wsn_cs.studies.sweeps.worker import COSTS
+from wsn_cs.sensing.targets import RECOVERED_CENTRED_DB, Target, has_offset
+from wsn_cs.studies.trials import COSTS, Record
 from wsn_cs.units import decibels
 
-Record = dict[str, Any]
+_TO_TARGET = ("round", "sim_time_s", "bytes_encoded", "energy_j")
 _ERRORS = ("msd_db", "centred_db")
 
 
@@ -36,6 +35,8 @@ def _mean_db(values: Sequence[float]) -> float | None:
 
 def point_row(records: Sequence[Record], success: Target) -> Row:
     """The success rate has Wilson's 95% interval."""
+    from scipy.stats import binomtest
+
     outcomes = [record["outcome"] for record in records]
     kept = [record["outcome"] for record in _countable(records)]
     errors = {key: [o[key] for o in kept if o.get(key) is not None] for key in _ERRORS}
@@ -44,10 +45,9 @@ def point_row(records: Sequence[Record], success: Target) -> Row:
         wins = sum(succeeded(outcome, success) for outcome in outcomes)
         interval = binomtest(wins, len(outcomes)).proportion_ci(0.95, "wilson")
         rates = dict(zip(rates, (wins, wins / len(outcomes), *map(float, interval)), strict=True))
-    means = {}
-    for key in ("rounds", *COSTS):
-        values = [outcome[key] for outcome in kept if outcome[key] is not None]
-        means[key] = float(np.mean(values)) if values else None
+    costs = {key: [o[key] for o in kept if o[key] is not None] for key in ("rounds", *COSTS)}
+    means = {key: float(np.mean(values)) if values else None for key, values in costs.items()}
+    spreads = (_spread(key, values) for key, values in (errors | costs).items())
     return {
         "trials": len(outcomes),
         "diverged": sum(outcome["status"] == "diverged" for outcome in outcomes),
@@ -55,7 +55,50 @@ def point_row(records: Sequence[Record], success: Target) -> Row:
         **rates,
         **{key: _mean_db(values) if values else None for key, values in errors.items()},
         **means,
+        **{name: value for spread in spreads for name, value in spread.items()},
     }
+
+
+def target_of(records: Sequence[Record], success: Target, given_db: float | None) -> Target:
+    """The one that is given, or else that of success. A flat line must not meet the latter."""
+    if given_db is not None:
+        return Target(given_db, success.metric)
+    if any(has_offset(record["outcome"]) for record in records) and success.metric == "msd":
+        return Target(max(success.db, RECOVERED_CENTRED_DB), "centred")
+    return success
+
+
+def costs_to(target: Target, records: Sequence[Record]) -> Row:
+    """Over the trials that reached the target and stayed there."""
+    reached: list[Row] = []
+    for curve in (record["curve"] for record in _countable(records)):
+        rows = [
+            dict(zip(curve, values, strict=True)) for values in zip(*curve.values(), strict=True)
+        ]
+        reached += filter(None, [target.reached_in(rows)])
+    row: Row = {"target_db": target.db, "target_metric": target.metric, "reached": len(reached)}
+    for key in _TO_TARGET:
+        values, name = [at[key] for at in reached if at.get(key) is not None], f"to_target_{key}"
+        row[name] = float(np.mean(values)) if values else None
+        row[f"{name}_low"], row[f"{name}_high"] = _interval_of_mean(values)
+        row |= _spread(name, values)
+    return row
+
+
+def _spread(key: str, values: Sequence[float]) -> Row:
+    found = np.percentile(values, [10, 50, 90]).tolist() if values else [None] * 3
+    return dict(zip((f"{key}_p10", f"{key}_median", f"{key}_p90"), found, strict=True))
+
+
+def _interval_of_mean(costs: Sequence[float]) -> tuple[float | None, float | None]:
+    """Student's 95% interval, without any part below 0. One trial gives none."""
+    from scipy.special import stdtrit
+
+    if len(costs) < 2:
+        return None, None
+    mean = float(np.mean(costs))
+    half = float(stdtrit(len(costs) - 1, 0.975) * np.std(costs, ddof=1) / math.sqrt(len(costs)))
+    return max(0.0, mean - half), mean + half
 
 
 def mean_curve(records: Sequence[Record]) -> list[Row]:

@@ -1,0 +1,71 @@
+"""Whether the files of a result folder tell of one and the same run."""
+
+import math
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from wsn_cs.errors import InputError
+from wsn_cs.results.csv_tables import MEND
+from wsn_cs.results.run import Run
+from wsn_cs.sensing.targets import rms
+
+_ROUNDED = 0.01  # a spreadsheet may have saved a table with few digits
+# A file, what is compared, and its value there and in summary.json.
+Fact = tuple[str, str, object, object]
+
+
+def require_agreement(run: Run, folder: Path) -> None:
+    """Raises InputError."""
+    try:
+        for name, what, own, summarized in _facts(run):
+            if summarized is not None and not _same(own, summarized):
+                raise disagreement(folder / name, what, own, summarized, "summary.json")
+    except (LookupError, TypeError) as error:
+        raise InputError(f"the files in {folder} do not fit together ({error}); {MEND}") from None
+
+
+def disagreement(path: Path, what: str, own: object, other: object, source: str) -> InputError:
+    own, other = (f"{v:.10g}" if isinstance(v, float) else v for v in (own, other))
+    return InputError(f"{path} does not fit {source}: {what} is {own}, not {other}; {MEND}")
+
+
+def _same(own: object, other: object) -> bool:
+    """Counts are exact. What is given as a float may have been rounded."""
+    if isinstance(other, float) and isinstance(own, int | float):
+        return math.isclose(own, other, rel_tol=_ROUNDED, abs_tol=1e-300)
+    return own == other
+
+
+def _facts(run: Run) -> Iterator[Fact]:
+    summary, last, estimate = run.summary, run.curve[-1], run.estimate
+    rounds, sent = [row["round"] for row in run.curve], float(summary["bytes"]["encoded"])
+    yield "curve.csv", "its last round", last["round"], summary["rounds"]
+    yield "curve.csv", "its number of rows", len(run.curve), summary.get("curve_rows")
+    yield "curve.csv", "its order", "by round" if rounds == sorted(rounds) else "mixed", "by round"
+    yield "curve.csv", "its last count of bytes", last["bytes_encoded"], sent
+    if summary["msd_db"] is not None and abs(summary["msd_db"]) > 1:
+        yield "curve.csv", "its last error", last["msd_db"], summary["msd_db"]
+    yield "nodes.csv", "its number of rows", len(run.nodes), summary.get("nodes")
+    yield "nodes.csv", "its sum of bytes", sum(n["bytes_encoded"] for n in run.nodes), sent
+    addressed = float(summary["messages"]["addressed"])
+    yield "links.csv", "its sum of messages", sum(link["sent"] for link in run.links), addressed
+    pairs = {frozenset((link["sender"], link["receiver"])) for link in run.links}
+    yield "links.csv", "its number of links", len(pairs), summary.get("links")
+    yield (
+        "estimate.npy",
+        "its length",
+        estimate.size * (1 + np.iscomplexobj(estimate)),
+        summary["n"],
+    )
+    if summary["msd_db"] is not None or run.reference is not None:
+        shape = "missing" if run.reference is None else run.reference.shape
+        yield "reference.npy", "its shape", shape, estimate.shape
+    if run.reference is not None and summary["msd_db"] is not None and summary["msd_db"] > -200:
+        ratio = rms(estimate - run.reference) / (rms(run.reference) or 1)
+        yield "estimate.npy", "its relative error", ratio, 10 ** (summary["msd_db"] / 20)
+    if run.times is not None:
+        yield "times.npy", "its shape", run.times.shape, estimate.shape
+    algorithm = run.scenario_data.get("algorithm", {}).get("name", "atc")
+    yield "scenario.yaml", "its algorithm", algorithm, summary.get("algorithm")

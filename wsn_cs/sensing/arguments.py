@@ -1,0 +1,90 @@
+"""The arrays that `reconstruct` is given: plain, masked or sparse, frames, and operators."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wsn_cs.errors import InputError, listing
+from wsn_cs.readers.numpy_files import require_array_memory
+from wsn_cs.sensing.given import Arrays
+from wsn_cs.types import Mask
+
+
+def checked_arrays(matrix: Any, measurements: Any, truth: Any) -> Arrays:
+    """Private, finite copies. A row with a masked value becomes zeros. Raises InputError."""
+    measurements = _in_order(measurements, getattr(matrix, "index", None))
+    truth = _in_order(truth, getattr(matrix, "columns", None))
+    rows, hidden_entries = _checked(matrix, "matrix", 2)
+    readings, hidden = _checked(measurements, "measurements", 1)
+    if len(readings) == len(rows):  # or else they are refused later, with the mend
+        hidden = hidden | hidden_entries.any(axis=1)
+        if hidden.all():
+            raise InputError("every row has a masked value; unmask or fill some")
+        rows[hidden], readings[hidden] = 0, 0
+    if truth is not None:
+        truth, unknown = _checked(truth, "truth", 1)
+        if unknown.any():
+            raise InputError("truth has masked values; fill them, or leave the truth out")
+    is_sparse = hasattr(matrix, "tocsr") or hasattr(matrix, "sparse")
+    return Arrays(rows, readings, truth, is_sparse, int(hidden.sum()))
+
+
+def _in_order(values: Any, labels: Any) -> Any:
+    """A series that has the matrix's labels in another order is matched by them."""
+    if not (hasattr(values, "reindex") and hasattr(labels, "is_unique")):
+        return values
+    same = labels.is_unique and values.index.is_unique and set(labels) == set(values.index)
+    return values.reindex(labels) if same else values
+
+
+def _checked(values: Any, name: str, dimensions: int) -> tuple[NDArray[Any], Mask]:
+    """The values, and which of them are masked."""
+    try:
+        plain = _plain(values, name)
+        array = np.array(plain, dtype=complex if np.iscomplexobj(plain) else float, order="C")
+    except InputError:
+        raise
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} is not an array of numbers: {error}") from None
+    hidden = np.broadcast_to(np.ma.getmask(plain), array.shape)
+    if dimensions == 1 and array.ndim == 2 and 1 in array.shape:
+        array, hidden = array.ravel(), hidden.ravel()
+    if array.ndim != dimensions or array.size == 0:
+        raise InputError(f"{name} has shape {array.shape}; give a non-empty {dimensions}-D array")
+    if not (usable := np.isfinite(array) | hidden).all():
+        place = np.argwhere(~usable)[0].tolist()
+        raise InputError(f"{name}{place} is NaN or infinite; mend it, or mask it to leave it out")
+    return array, hidden
+
+
+def _plain(values: Any, name: str) -> Any:
+    if hasattr(values, "toarray") or hasattr(values, "matvec"):
+        require_array_memory(name, tuple(values.shape), 24)  # it is held three times for a moment
+        return values.toarray() if hasattr(values, "toarray") else _applied(values)
+    if hasattr(values, "select_dtypes"):
+        words = list(values.infer_objects().select_dtypes(exclude=["number", "bool"]))
+        if words:
+            mend = "drop them, or make them the index"
+            raise InputError(f"{name} has columns that are not numbers: {listing(words)}; {mend}")
+    if hasattr(values, "isna") and np.asarray(values.isna()).any():
+        return values.astype(float)  # pandas' own missing value becomes NaN
+    return values
+
+
+def _applied(operator: Any) -> NDArray[Any]:
+    """A linear operator's matrix: row by row if it has an adjoint, as there are fewer rows."""
+    m, n = operator.shape
+    try:
+        rows = np.array([np.ravel(operator.rmatvec(_unit(m, k))) for k in range(m)]).conj()
+        probe = np.random.default_rng(0).standard_normal(n)
+        image = np.ravel(operator.matvec(probe))
+        if np.linalg.norm(rows @ probe - image) <= 1e-10 * np.linalg.norm(image):
+            return np.asarray(rows)
+    except (NotImplementedError, AttributeError):
+        pass
+    return np.array([np.ravel(operator.matvec(_unit(n, k))) for k in range(n)]).T
+
+
+def _unit(length: int, place: int) -> NDArray[Any]:
+    return np.eye(1, length, place).ravel()

@@ -1,0 +1,107 @@
+"""A sweep's folder read back. It needs neither the scenario's input files nor its algorithm."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from wsn_cs.errors import InputError, listing
+from wsn_cs.results.agreement import disagreement
+from wsn_cs.results.csv_tables import read_columns, read_rows
+from wsn_cs.results.run import Row
+from wsn_cs.results.saved import read_manifest, read_scenario
+from wsn_cs.sensing.targets import RECOVERED_DB, Target
+from wsn_cs.studies.statistics import costs_to, point_row, target_of
+from wsn_cs.studies.sweeps.grid import combinations, trial_name
+from wsn_cs.studies.sweeps.store import read_trial
+from wsn_cs.studies.trials import UNKNOWN_RELEASE
+
+
+@dataclass(frozen=True, eq=False)
+class SavedSweep:
+    version: str
+    scenario_data: dict[str, Any]
+    # The columns that name a point.
+    keys: list[str]
+    points: list[Row]
+    curves: list[Row]
+    largest_steps: list[Row]
+    warnings: list[str]
+
+
+def success_of(scenario: dict[str, Any]) -> Target:
+    db = scenario.get("sweep", {}).get("success_db", RECOVERED_DB)
+    return Target(db, scenario.get("stop", {}).get("metric", "msd"))
+
+
+def release_warnings(results: Iterable[Row]) -> list[str]:
+    counts = Counter(row.get("release") or UNKNOWN_RELEASE for row in results)
+    shares = listing([f"{count:,} by {name}" for name, count in counts.most_common()], 5)
+    warning = (
+        f"The trials were run by different releases of wsn-cs ({shares}), which may give different "
+        "results. results.csv names each trial's. To have one, sweep into a new folder."
+    )
+    return [warning] * (len(counts) > 1)
+
+
+def read_sweep(folder: Path, target_db: float | None = None) -> SavedSweep:
+    """Costs are to `target_db`, if that is given. Raises InputError."""
+    manifest = read_manifest(folder / "sweep.json", ("version",))
+    if not (folder / "points.csv").exists():
+        raise InputError(f"{folder} has no finished trial yet; resume the sweep first")
+    columns = read_columns(folder / "points.csv", ("trials",))
+    keys, scenario = columns[: columns.index("trials")], read_scenario(folder)
+
+    def table(name: str, needed: Sequence[str]) -> list[Row]:
+        path, written = folder / f"{name}.csv", manifest.get("rows", {}).get(name)
+        rows = read_rows(path, needed, keys) if written or path.exists() else []
+        if written not in (None, len(rows)):
+            raise disagreement(path, "its number of rows", len(rows), written, "sweep.json")
+        return rows
+
+    points, results = (
+        table("points", ("trials", "success_rate", "msd_db")),
+        table("results", ("trial",)),
+    )
+    if results and (trials := sum(point["trials"] for point in points)) != len(results):
+        path = folder / "points.csv"
+        raise disagreement(path, "its number of trials", trials, len(results), "results.csv")
+    warnings = release_warnings(results)
+    if target_db is not None or "reached" not in columns:
+        warnings += _recount(folder, scenario, keys, points, target_db)
+    curves, steps = (
+        table("curves", (*keys, "round", "msd_db")),
+        table("largest_step", ("largest_step",)),
+    )
+    return SavedSweep(manifest["version"], scenario, keys, points, curves, steps, warnings)
+
+
+def _recount(
+    folder: Path, scenario: dict[str, Any], keys: list[str], points: list[Row], db: float | None
+) -> list[str]:
+    """Work the points out again from their trials: for another target, or an earlier release."""
+    sweep, success, lacking = scenario.get("sweep", {}), success_of(scenario), 0
+    db = scenario.get("stop", {}).get("target_db") if db is None else db
+    searched = sweep.get("largest_step") is not None
+    known = {
+        tuple("" if value is None else str(value) for value in labels.values()): labels
+        for labels, _, _ in combinations(sweep.get("vary", {}), sweep.get("cases", {}))
+    }
+    for point in points:
+        labels = known.get(tuple(point[key] for key in keys[: len(keys) - searched]))
+        step = float(point["algorithm.step"]) if searched else None
+        names = (trial_name(labels or {}, step, n) for n in range(sweep.get("trials", 20)))
+        records = [record for name in names if (record := read_trial(folder, name))]
+        if len(records) == point["trials"]:
+            point |= point_row(records, success) | costs_to(
+                target_of(records, success, db), records
+            )
+        else:
+            point |= {key: None for key in point if key.startswith(("to_target", "reached"))}
+            lacking += 1
+    warning = (
+        f"{folder / 'trials'} does not hold just the trials of {lacking:,} points, so their "
+        "costs to the target are not shown. Run the sweep again to restore them."
+    )
+    return [warning] * bool(lacking)

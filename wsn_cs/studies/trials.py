@@ -1,0 +1,54 @@
+"""What is kept of one trial of a sweep or a comparison: its outcome and its curve."""
+
+import hashlib
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from wsn_cs.randomness import Purpose, stream
+from wsn_cs.results.run import Run
+
+Record = dict[str, Any]
+
+COSTS = ("sim_time_s", "bytes_payload", "bytes_encoded", "bytes_air", "messages_sent", "energy_j")
+CURVE_COLUMNS = ("round", "msd_db", "centred_db", "sim_time_s", "bytes_encoded", "energy_j")
+OUTCOME = (
+    *("status", "rounds", "msd_db", "residual_db", *COSTS, "peak_storage_bytes"),
+    *("step", "reason", "centred_db", "rms_error", "recovered"),
+)
+UNKNOWN_RELEASE = "an earlier one"
+
+
+def trial_seed(seed: int, number: int) -> int:
+    """The same for all variants, so that they see one problem and one graph."""
+    return int(stream(seed, Purpose.TRIAL, number).integers(2**48))
+
+
+def record_of(run: Run, step: float | None = None) -> Record:
+    known = run.curve[-1] | run.summary | {"step": step}
+    return {
+        "outcome": {key: known[key] for key in OUTCOME} | {"release": release()},
+        "curve": {key: [point[key] for point in run.curve] for key in CURVE_COLUMNS},
+    }
+
+
+def failed_record(reason: str) -> Record:
+    """Of a trial that could not be set up."""
+    outcome = {"status": "failed", "reason": reason, "release": release()}
+    return {"outcome": dict.fromkeys(OUTCOME) | outcome, "curve": {}}
+
+
+def is_record(data: object) -> bool:
+    parts = data if isinstance(data, dict) else {}
+    whole = all(isinstance(parts.get(key), dict) for key in ("outcome", "curve"))
+    return whole and parts["outcome"].keys() >= {"status", "msd_db", "rounds", *COSTS}
+
+
+@cache
+def release() -> str:
+    """The version and a digest of the source, as different commits may share a version."""
+    root, digest = Path(__file__).parents[1], hashlib.sha256()
+    for name in sorted(path.relative_to(root).as_posix() for path in root.rglob("*.py")):
+        digest.update((root / name).read_bytes().replace(b"\r\n", b"\n"))
+    return f"{version('wsn-cs')}+{digest.hexdigest()[:8]}"
