@@ -149,7 +149,6 @@ def cases() -> Iterator[tuple[str, str, str, Writer, str]]:
         ("edges", "network", "a.csv", repeated("src,dst\n", "{},1\n", links // 2 + 1), "edges"),
         ("table size", "signal", "a.csv", hollow(limits.MAX_TABLE_BYTES), "limit"),
         ("table size, gzip", "signal", "a.gz", repeated("", megabyte, 1025 * 1024), "limit"),
-        ("rows of a signal", "signal", "a.csv", repeated("v\n", "{}.5\n", 10**6 + 1), "rows"),
         ("a quoted field", "signal", "a.csv", repeated('n,v\n"a,1\n', "b,2\n", 10**6), "quote"),
         ("workbook size", "signal", "a.xlsx", workbook, "limit"),
         ("pixels", "signal", "a.png", image, "pixels"),

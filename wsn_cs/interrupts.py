@@ -23,11 +23,27 @@ def on_ctrl_c(action: Callable[[], None]) -> Iterator[None]:
 
 
 @contextmanager
+def ctrl_c_deferred() -> Iterator[None]:
+    """It takes effect when the block has ended."""
+    pressed: list[bool] = []
+    try:
+        with on_ctrl_c(lambda: pressed.append(True)):
+            yield
+    finally:
+        if pressed:
+            handler = signal.getsignal(signal.SIGINT)
+            (handler if callable(handler) else signal.default_int_handler)(signal.SIGINT, None)
+
+
+@contextmanager
 def hidden_from_children() -> Iterator[None]:
     """Threads and processes that start in the block never get Ctrl-C. This one gets it later."""
     if not hasattr(signal, "pthread_sigmask"):
         yield
         return
+    from multiprocessing import resource_tracker
+
+    resource_tracker.ensure_running()  # now, as starting it would unblock the signal
     before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
     try:
         yield

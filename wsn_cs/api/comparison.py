@@ -1,6 +1,5 @@
 """A comparison as users get it, and the running of its variants."""
 
-import signal
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -9,7 +8,7 @@ from typing import TYPE_CHECKING, Any, cast
 from wsn_cs.api.drawing import add_report
 from wsn_cs.api.result import Interrupted, Result, notebook_frame
 from wsn_cs.errors import InputError
-from wsn_cs.interrupts import on_ctrl_c
+from wsn_cs.interrupts import ctrl_c_deferred, on_ctrl_c
 from wsn_cs.results.run import ComparedRuns, Row
 from wsn_cs.scenario.loading import load
 from wsn_cs.scenario.model import Scenario
@@ -155,13 +154,10 @@ class Contest:
             self._refused[name] = str(outcome)
             return
         result = outcome.result if isinstance(outcome, Interrupted) else outcome
-        pressed: list[bool] = []
-        with on_ctrl_c(lambda: pressed.append(True)):  # it waits until the result is saved
+        with ctrl_c_deferred():
             self._results[name] = result
             self._save(lambda folder: result.save(folder / variant_folder(name)))
             self._save(lambda folder: write_comparison(self.comparison._runs, folder))
-        if pressed:
-            signal.raise_signal(signal.SIGINT)
 
     def _save(self, save: Callable[[Path], None]) -> None:
         try:

@@ -14,7 +14,7 @@ from wsn_cs.errors import InputError, listing
 from wsn_cs.readers.cells import Kind, Notation, NumberError, kind_of
 from wsn_cs.readers.files import error_at, quoted
 from wsn_cs.readers.header_units import split_unit
-from wsn_cs.readers.limits import MAX_TABLE_BYTES
+from wsn_cs.readers.limits import MAX_TABLE_BYTES, require_memory
 from wsn_cs.readers.oddities import far_value_warnings, series_warnings, time_warnings
 from wsn_cs.readers.separators import Row
 from wsn_cs.readers.signal import Signal
@@ -27,7 +27,7 @@ Missing = Literal["error", "skip", "interpolate"]
 Where = Mapping[str | int, str | int | float]
 
 _MISSING_ADVICE = "set `problem.missing` to `skip` or `interpolate`"
-_MOST_ROWS = 1_000_000
+_MEMORY_PER_CELL = 200
 _MOST_ADDED = 10  # values that resampling may make for each row
 
 
@@ -66,6 +66,10 @@ def read_column(
     index = _only_column(table, clock) if column is None else table.find(column)
     rows = _matching_rows(table, where) if where else table.rows()
     first, wanted = (0, None) if resample else (start, count)
+    if not where:
+        require_memory(
+            _MEMORY_PER_CELL * table.width * min(wanted or table.stop, table.stop), str(path)
+        )
     window = _collect(table, rows, index, first, wanted, missing, fill_values)
     values, lines = np.array(window.values), np.array([row.line for row in window.rows])
     read, place = ~np.isnan(values), f"{table.path}, {table.label(index)}"
@@ -217,9 +221,6 @@ def _collect(
         elif taken != count:
             if math.isnan(value):
                 _check_gap(table, row, column, missing)
-            if position == _MOST_ROWS:
-                reason = f"more than {_MOST_ROWS:,} rows are picked; take fewer with `problem.n`"
-                raise error_at(table.path, row.line, reason)
             window.values.append(value)
             window.rows.append(row)
             taken += missing != "skip" or not math.isnan(value)

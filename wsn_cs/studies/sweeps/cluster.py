@@ -17,7 +17,7 @@ from distributed import Client, KilledWorker, LocalCluster, as_completed
 from distributed.system import MEMORY_LIMIT
 
 from wsn_cs.errors import ClusterError, InputError
-from wsn_cs.interrupts import hidden_from_children
+from wsn_cs.interrupts import ctrl_c_deferred, hidden_from_children
 from wsn_cs.registry import registered
 from wsn_cs.studies.sweeps.grid import Trial
 from wsn_cs.studies.sweeps.inputs import Inputs
@@ -106,7 +106,7 @@ class Cluster(ExitStack):
             dask.config.set(settings | {"distributed.worker.profile.enabled": False})
         )
         self.enter_context(_main_script_hidden())
-        with hidden_from_children():
+        with ctrl_c_deferred(), hidden_from_children():  # half a cluster cannot be closed
             cluster = LocalCluster(
                 n_workers=self._workers,
                 threads_per_worker=1,
