@@ -85,7 +85,7 @@ def test_sweep(tmp_path):
     assert tables["points"][1][:4] == [
         "step = 0.8",
         "2",
-        "100%",
+        "100% (34% to 100%)",
         f"{float(stable['msd_db']):.1f} dB",
     ]
     assert "2 diverged" in tables["points"][2][-1]

@@ -108,7 +108,7 @@ def test_a_failed_write_leaves_nothing(tmp_path, monkeypatch):
     def full_disk(*_):
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr("wsn_cs.results.files.dump_yaml", full_disk)
+    monkeypatch.setattr("wsn_cs.results.files.write_table", full_disk)
     with pytest.raises(wsn_cs.InputError, match="No space"):
         run_tiny().save(tmp_path / "out")
     assert not list(tmp_path.iterdir())

@@ -14,6 +14,7 @@ from support import ROOT, command, run_tiny, table, text_of, tiny
 
 import wsn_cs
 from wsn_cs.report.findings import choose_target, first_to_run_out
+from wsn_cs.results.csv_tables import read_rows
 from wsn_cs.results.saved import read_run
 from wsn_cs.sensing.targets import Target
 
@@ -157,8 +158,8 @@ def test_names_stay_text_everywhere(tmp_path, capsys):
         ("curve.csv", None, "curve.csv does not exist"),
         ("curve.csv", "round,sim_time_s,msd_db,bytes_encoded,energy_j\n1,x,,,\n", "line 2: 'x'"),
         ("nodes.csv", "node\n1\n", "no column `peak_storage_bytes`"),
-        ("links.csv", "sender,receiver,sent\n8,9,1\n", "do not fit together"),
-        ("estimate.npy", "text", "estimate.npy is damaged"),
+        ("links.csv", "sender,receiver,sent\n8,9,1\n", "links.csv does not fit summary.json"),
+        ("estimate.npy", "text", "estimate.npy cannot be read"),
         ("report.html", "mine", "not a wsn-cs report"),
     ],
 )
@@ -186,4 +187,10 @@ def test_a_result_shows_itself_in_a_notebook():
 )
 def test_numbers_as_spreadsheets_format_them(folder, text):
     (folder / "curve.csv").write_text(text)
-    assert list(read_run(folder).curve[0].values())[:5] == [1302, 1.302, -0.5, 1e6, None]
+    assert list(read_rows(folder / "curve.csv", ["round"])[0].values())[:5] == [
+        1302,
+        1.302,
+        -0.5,
+        1e6,
+        None,
+    ]

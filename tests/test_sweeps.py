@@ -28,7 +28,7 @@ from wsn_cs.studies.trials import release
 
 TABLES = ("results.csv", "points.csv", "curves.csv")
 SWEEP = {"trials": 8, "vary": {"algorithm.step": [0.8, 40], "links.loss": [0, 0.2]}}
-SCENARIO = tiny(600, network={"kind": "random", "nodes": 5}, sweep=SWEEP)
+SCENARIO = tiny(300, network={"kind": "random", "nodes": 5}, sweep=SWEEP)
 posix_only = pytest.mark.skipif(os.name == "nt", reason="needs POSIX signals")
 
 
@@ -96,7 +96,7 @@ def test_means_are_taken_before_decibels_and_rates_have_wilsons_interval(referen
     errors = np.array([r["msd_db"] for r in tables["results"] if r.items() >= place.items()])
     point = row(tables["points"], **place)
     assert point["msd_db"] == pytest.approx(10 * np.log10(np.mean(10 ** (errors / 10))))
-    assert row(tables["curves"], round=600, **place)["msd_db"] == pytest.approx(point["msd_db"])
+    assert row(tables["curves"], round=300, **place)["msd_db"] == pytest.approx(point["msd_db"])
     p, z = np.mean(errors < -20), 1.959964
     half = z * np.sqrt(p * (1 - p) / 8 + z**2 / 256)
     interval = (p + z**2 / 16 + np.array([-half, half])) / (1 + z**2 / 8)

@@ -4,6 +4,9 @@ import os
 import shutil
 import subprocess
 import sys
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 from environment import PYTHON, call, python, set_up
 
@@ -24,15 +27,29 @@ def provide(package: str, *other_names: str) -> None:
     print(f"No {package} is on PATH, so the tests that need it will be skipped.", flush=True)
 
 
-if __name__ == "__main__":
-    set_up("dev")
+def provide_programs() -> None:
     provide("chromium", "chromium-browser", "google-chrome")
     provide("tshark")
+
+
+def check_source() -> None:
     python("-m", "ruff", "check", ".")
     python("-m", "ruff", "format", "--check", ".")
     python("-m", "mypy", "--strict", "wsn_cs")
     call(PYTHON.with_name("lint-imports"), "--no-cache")
-    python("tools/check_installs.py")
+
+
+def together(*jobs: Callable[[], None]) -> None:
+    with ThreadPoolExecutor() as pool:
+        for started in [pool.submit(job) for job in jobs]:
+            started.result()
+
+
+if __name__ == "__main__":
+    # Hundreds of processes start. Each module is compiled once, by the first that needs it.
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+    together(partial(set_up, "dev", "--no-compile"), provide_programs)
+    together(check_source, partial(python, "tools/check_installs.py"))
     python(
         "-m", "pytest", "-q", "-n", "auto", "--dist=worksteal", *sys.argv[1:], OMP_NUM_THREADS="1"
     )

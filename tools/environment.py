@@ -13,7 +13,7 @@ VENV_PYTHON = "Scripts/python.exe" if os.name == "nt" else "bin/python"
 PYTHON = FOLDER / VENV_PYTHON
 
 
-def set_up(extra: str = "") -> None:
+def set_up(extra: str = "", *pip_options: str) -> None:
     """Install the project in .venv, unless that was done for this pyproject.toml."""
     if sys.version_info < (3, 11):  # noqa: UP036
         sys.exit("wsn-cs needs Python 3.11 or later")
@@ -24,7 +24,8 @@ def set_up(extra: str = "") -> None:
     enough = [stamp] if extra else FOLDER.glob("installed-*")
     if not any(path.exists() and path.read_text() == wanted for path in enough):
         print(f"Installing into {FOLDER}", flush=True)
-        python("-m", "pip", "install", "--quiet", "--editable", f".[{extra}]" if extra else ".")
+        project = f".[{extra}]" if extra else "."
+        python("-m", "pip", "install", "--quiet", *pip_options, "--editable", project)
         stamp.write_text(wanted)
 
 

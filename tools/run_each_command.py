@@ -18,6 +18,7 @@ from wsn_cs import cli
 from wsn_cs.cli.commands import app
 
 EXECUTABLE = Path(sysconfig.get_path("scripts"), "wsn-cs")
+WORKBOOK = Path(__file__).parents[1] / "tests" / "readers" / "log.xlsx"
 TIMEOUT_SECONDS = 600
 TINY = {
     "problem": {"kind": "synthetic", "n": 40, "m": 24, "k": 3, "noise": 1e-3},
@@ -71,6 +72,23 @@ def compare_all_algorithms() -> None:
             sys.exit(f"{name} did not finish: {summary['reason']}")
 
 
+def check_each_format() -> None:
+    """Those whose libraries no example loads."""
+    import h5py
+
+    with h5py.File("a.mat", "w", userblock_size=512) as file:
+        file["signal"] = [[1.0, 2.0, 4.0]]
+    with open("a.mat", "r+b") as file:
+        file.write(b"MATLAB 7.3")
+    Path("a.csv").write_text("when,v\n1 May 2024 10:00,1\n1 May 2024 11:00,2\n")
+    Path("site.csv").write_text("id,lat,lon\n1,45,7\n2,45,7.0001\n")
+    site = {"kind": "file", "file": "site.csv", "range": 10}
+    for name in ("a.mat", "a.csv", "copies/shed.png", str(WORKBOOK)):
+        problem = {"kind": "signal", "file": name, "m": 2}
+        Path("format.json").write_text(json.dumps({"problem": problem, "network": site}))
+        run_here("check format.json")
+
+
 def main() -> None:
     Path("tiny.json").write_text(json.dumps(TINY))
     run_here("--version")
@@ -80,6 +98,7 @@ def main() -> None:
     run_here("examples copies")
     run_here("check example:ecg")
     run_here("bounds tiny.json")
+    check_each_format()
     run_here("run example:office --set stop.max_rounds=3 --out office")
     run_here("report office --export figures")
     for engine in ("asyncio", "udp", "lockstep"):

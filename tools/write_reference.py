@@ -7,13 +7,17 @@ from pathlib import Path
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
+from wsn_cs.algorithms import diht
 from wsn_cs.algorithms.collect import protocol as collect
 from wsn_cs.algorithms.lean import protocol as lean
+from wsn_cs.algorithms.summing.roles import TreeOptions
 from wsn_cs.scenario import algorithm, faults, hardware, model, monte_carlo, network, problem
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "scenario.md"
 INTRODUCTION = """\
 # Scenario reference
+
+[The ideas](ideas.md) explains the terms, and [Diffusion](diffusion.md) those of `algorithm`.
 
 A scenario is a YAML, TOML or JSON file. Only `problem` and `network` are required, unknown keys
 are errors, and paths are relative to the file. `--set key.path=value` replaces one value.
@@ -23,7 +27,7 @@ Quantities take units: `5ms`, `250kbps`, `10KiB` (`kB` and `KB` are 1,000 bytes)
 metres.
 
 Node order is ascending for integer ids, and the order of first mention otherwise. Rows go to nodes
-in contiguous blocks, and the first `m mod P` nodes hold one more.
+in contiguous blocks, and if they do not divide evenly, the first nodes hold one more.
 
 For completion in an editor, save `wsn-cs schema > scenario.schema.json` and start the file with
 `# yaml-language-server: $schema=scenario.schema.json`.
@@ -56,6 +60,8 @@ SECTIONS: dict[str, type[BaseModel]] = {
     "algorithm.xi": algorithm.FallingXi,
     "algorithm.tracking": algorithm.Tracking,
     "algorithm.options of lean": lean.Options,
+    "algorithm.options of tree": TreeOptions,
+    "algorithm.options of diht": diht.Options,
     "algorithm.options of collect": collect.Options,
     "stop": algorithm.Stop,
     "faults": faults.Fault,

@@ -1,4 +1,4 @@
-"""Messages to versioned msgpack bytes and back. docs/protocol.md gives the format."""
+"""Messages to versioned msgpack bytes and back. docs/wire-formats.md gives the format."""
 
 import math
 import struct

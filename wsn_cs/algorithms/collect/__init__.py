@@ -1,1 +1,1 @@
-"""`collect`: all data go to one node, which solves the problem. See docs/lean.md."""
+"""`collect`: all data go to one node, which solves the problem. See docs/tree.md."""

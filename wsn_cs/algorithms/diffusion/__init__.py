@@ -1,1 +1,1 @@
-"""The paper's algorithms, `atc` and `cta`, with their tuning and theory. See docs/protocol.md."""
+"""The paper's algorithms, `atc` and `cta`, with their tuning and theory. See docs/diffusion.md."""

@@ -57,7 +57,7 @@ def step_bounds(deployment: Deployment) -> dict[str, object]:
     if ideal.batch:
         notes.append("For mini-batches, F is this project's own extension of the paper's.")
     if fixed is None:
-        notes.append("Proposition 1 needs a short, fixed order of rows; see docs/step-size.md.")
+        notes.append("Proposition 1 needs a short, fixed order of rows; see docs/diffusion.md.")
     radius = bounds.spectral_radius(ideal, step) if step < _FAR_BEYOND * limit else None
     figures = {
         "mu_max": limit,

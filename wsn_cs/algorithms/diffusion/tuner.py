@@ -44,7 +44,7 @@ _NEAR_SHARE, _NEAR = 0.19, 4
 
 @dataclass(frozen=True)
 class Tuning:
-    """Set once at commissioning. docs/auto.md gives the meaning of each."""
+    """Set once at commissioning. docs/diffusion.md gives the meaning of each."""
 
     m: int
     delta: float

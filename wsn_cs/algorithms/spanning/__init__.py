@@ -1,1 +1,1 @@
-"""A spanning tree that mends itself, for tree, diht and collect. See docs/spanning-tree.md."""
+"""A spanning tree that mends itself, for tree, diht and collect. See docs/tree.md."""

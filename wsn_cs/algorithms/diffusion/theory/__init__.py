@@ -1,1 +1,1 @@
-"""How large a step the paper's algorithms can take. See docs/step-size.md."""
+"""How large a step the paper's algorithms can take. See docs/diffusion.md."""
