@@ -52,6 +52,13 @@ def test_uneven_times_are_one_warning_and_can_be_mended(write, header):
     np.testing.assert_allclose(mended.values, expected[2:32])
 
 
+def test_a_log_that_runs_backwards_is_noticed_and_its_time_is_not_its_signal(write):
+    rows = [(1_714_521_600 - 600 * k, v) for k, v in enumerate(WAVE)]
+    assert "goes back on line 3, 4" in read_column(write(table("ts,v", rows)), "v").warnings[0]
+    mended = read_column(write(table("time,v", rows)), None, resample=True)
+    assert mended.values.tolist() == WAVE[::-1].tolist()
+
+
 def test_a_wrong_date_is_not_resampled_into_millions_of_values(write):
     with pytest.raises(InputError, match="mend any wrong date"):
         read_column(
@@ -72,8 +79,22 @@ def table(header, rows):
             "time,probe,v", [(2 * k + p, p, v + 30 * p) for k, v in enumerate(WAVE) for p in (0, 1)]
         ),
         table("probe,v", [(p, v + 30 * (p == "in")) for p in ("in", "out") for v in WAVE]),
+        table("time,probe,v", [(60 * k + p, p, v) for k, v in enumerate(WAVE) for p in (0, 1)]),
+        table("time,probe,v", [(k, p, v) for k, v in enumerate(WAVE) for p in (0.5, 1.5)]),
+        table(
+            "time,probe,b,v",
+            [(k, *p, v) for k, v in enumerate(WAVE) for p in ("ax", "ay", "bx", "by")],
+        ),
     ],
-    ids=["same times", "one after the other", "in turn", "no times"],
+    ids=[
+        "same times",
+        "one after the other",
+        "in turn",
+        "no times",
+        "alike",
+        "depths",
+        "two columns",
+    ],
 )
 def test_any_column_that_splits_a_log_is_named(write, text):
     assert "problem.where: {probe: " in read_column(write(text), "v").warnings[0]
@@ -129,6 +150,7 @@ def test_a_later_table_without_the_column_gives_no_values_of_another(write):
     ("top", "unit"),
     [
         ("time,v (°C),n", "°C"),
+        ("time,v （°C）,n", "°C"),
         ("time,v,n\ns,m/s,1", "m/s"),
         ("time,v,n\n-,-,-", None),
         ("# time,v,n\n# [s],[hPa],%", "hPa"),

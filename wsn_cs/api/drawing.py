@@ -39,7 +39,7 @@ def add_report(subject: "Subject", path: Path) -> None:
 
         write_report(subject, path)
     except Exception as error:
-        reason = str(error).partition("; ")[0]
+        reason = str(error).partition("; ")[0].removeprefix(f"cannot write to {path}: ")
         warnings.warn(f"report.html was not written: {reason}", stacklevel=2)
 
 

@@ -19,7 +19,7 @@ from wsn_cs.cli.shared import (
 )
 from wsn_cs.errors import ClusterError
 from wsn_cs.report.progress import showing_trials
-from wsn_cs.report.terminal import plain, print_sweep
+from wsn_cs.report.terminal import plain
 from wsn_cs.scenario.model import Scenario
 
 Workers = Annotated[
@@ -47,6 +47,8 @@ def sweep(
 ) -> None:
     """Run trials over a grid of scenario keys, on Dask."""
     tables = _sweep(load_scenario(scenario, settings, engine), out, workers, scheduler)
+    from wsn_cs.report.sweep_terminal import print_sweep
+
     print_sweep(output, tables)
     say_where(tables.folder)
 

@@ -177,7 +177,8 @@ def _rounded_up(value: float) -> str:
 def _only(topology: Topology, kept: list[int]) -> Topology:
     new = {old: number for number, old in enumerate(kept)}
     left_out = [name for old, name in enumerate(topology.ids) if old not in new]
-    warning = f"Left out, as not in the largest component: nodes {listing(left_out, 50)}."
+    who = "nodes" if left_out[1:] else "node"
+    warning = f"Left out, as not in the largest component: {who} {listing(left_out, 50)}."
 
     def renumbered(values: Mapping[Edge, T]) -> dict[Edge, T]:
         return {

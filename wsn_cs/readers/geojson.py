@@ -16,7 +16,9 @@ _TYPE = re.compile(r'"type"\s*:\s*"(?:FeatureCollection|Feature|MultiPoint|Point
 
 
 def is_geojson(text: Text) -> bool:
-    return re.match(r"\s*[{\[]", text.content) is not None and bool(_TYPE.search(text.content))
+    return re.match(r"\s*(?:(?://|/\*|#).*\s*)*+[{\[]", text.content) is not None and bool(
+        _TYPE.search(text.content)
+    )
 
 
 def read_geojson(text: Text) -> SiteBuilder:

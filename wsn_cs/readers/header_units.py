@@ -25,6 +25,7 @@ _SPELLED = {
     "days?": "d",
 }
 LENGTHS: Mapping[str, float] = METRES | {"dm": 0.1}
+_FULL_WIDTH = str.maketrans("（）［］", "()[]")
 _IN_BRACKETS = re.compile(r"[(\[{]\s*(?:in )?([^()\[\]{}]*?)\s*[)\]}]\s*$")
 _LAST_WORD = re.compile(r"(?:[\W_]|(?<=[a-z])(?=[A-Z]))([^\W\d_]+)$")
 _OTHER_UNIT = re.compile(
@@ -54,7 +55,7 @@ def is_units_row(cells: list[str]) -> bool:
 
 def split_unit(name: str) -> tuple[str, str | None]:
     """`x (ft)` and `x_ft` as `x` and `ft`. Without brackets, only lengths and times are known."""
-    name = name[:200]
+    name = name[:200].translate(_FULL_WIDTH)
     if found := _IN_BRACKETS.search(name):
         return name[: found.start()].rstrip(), found[1]
     if (found := _LAST_WORD.search(name)) and found.start() and _is_length_or_time(found[1]):

@@ -38,7 +38,7 @@ def simplified(name: str) -> str:
 
 def without_unit(name: str) -> str:
     """`Temperature (°C)` as `temperature`."""
-    return simplified(_UNIT.sub("", name[:200]))
+    return simplified(_UNIT.sub("", unicodedata.normalize("NFKC", name[:200])))
 
 
 def filled_width(cells: list[str]) -> int:

@@ -19,7 +19,7 @@ from wsn_cs.readers.oddities import far_value_warnings, series_warnings, time_wa
 from wsn_cs.readers.separators import Row
 from wsn_cs.readers.signal import Signal
 from wsn_cs.readers.tables import Table, parse_table
-from wsn_cs.readers.times import Times, read_times
+from wsn_cs.readers.times import Times, names_time, read_times
 from wsn_cs.readers.workbooks import read_table_text
 from wsn_cs.types import Vector
 
@@ -137,6 +137,8 @@ def _time_axis(
 
 def _only_column(table: Table, clock: int | None) -> int:
     numeric = [column for column in table.numeric_columns() if column != clock]
+    if table.headers:
+        numeric = [column for column in numeric if not names_time(table.names[column])] or numeric
     if len(numeric) == 1:
         return numeric[0]
     if not numeric:

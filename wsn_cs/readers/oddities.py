@@ -2,11 +2,12 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from itertools import combinations
 
 import numpy as np
 
 from wsn_cs.errors import listing
-from wsn_cs.readers.cells import is_missing
+from wsn_cs.readers.cells import is_integer, is_missing
 from wsn_cs.readers.files import quoted
 from wsn_cs.readers.headers import simplified
 from wsn_cs.readers.site_builder import node_name
@@ -16,6 +17,8 @@ from wsn_cs.types import Indices, Mask, Vector
 from wsn_cs.units import show_seconds
 
 _SOURCE_NAME = re.compile("(mote|node|sensor|device|station)(id)?")
+_FRACTION = re.compile(r"-?\d+[.,]\d+")
+_MOST_PAIRED = 6  # columns
 _GAP = 1.75  # times the usual interval
 _JUMP = 8  # times the usual change from one value to the next
 _LEAST_ROWS = 4  # of a series, on average
@@ -83,41 +86,74 @@ def time_warnings(place: str, times: Times, lines: Sequence[int]) -> Iterator[st
 def series_warnings(
     table: Table, rows: Cells, column: int, values: Vector, times: Times | None
 ) -> Iterator[str]:
-    """Name the column that best splits the rows into several series, if any does."""
-    found: list[tuple[bool, int, int, list[str]]] = []
-    for other in range(table.width):
-        if other == column or (times and other in times.columns):
-            continue
-        cells = [node_name(row[other]) for row in rows]
-        names, groups = np.unique(cells, return_inverse=True)
-        named = bool(table.headers and _SOURCE_NAME.fullmatch(simplified(table.names[other])))
-        labels = not any(is_missing(name) or re.fullmatch(r"-?\d+[.,]\d+", name) for name in names)
-        few = labels and len(names) * _LEAST_ROWS <= len(rows)
-        if len(names) > 1 and (named or (few and _splits(groups, values, times))):
-            found.append((not named, len(names), other, list(dict.fromkeys(cells))))
-    if found:
-        _, count, other, held = min(found)
-        name = table.names[other] if table.headers else ""
-        key = name if re.fullmatch(r"[^\W\d]\w*", name) else other + 1
-        example = held[0] if held[0].isdecimal() else quoted(held[0])
+    """Name the column, or else the two, that split the rows into several series."""
+    others = [c for c in range(table.width) if c != column and not (times and c in times.columns)]
+    cells = {c: np.array([node_name(row[c][:200]) for row in rows]) for c in others}
+    groups = {c: np.unique(own, return_inverse=True)[1] for c, own in cells.items()}
+    varied = sorted((c for c in others if groups[c].any()), key=lambda c: groups[c].max())
+    few = [c for c in varied if (groups[c].max() + 1) * _LEAST_ROWS <= len(rows)]
+
+    def splitting() -> Iterator[tuple[int, ...]]:
+        for c in varied if table.headers else ():
+            if _SOURCE_NAME.fullmatch(simplified(table.names[c])):
+                yield (c,)
+        for c in few:
+            labels = not any(
+                is_missing(name) or _FRACTION.fullmatch(name) for name in set(cells[c])
+            )
+            if _splits_times(groups[c], times) or (
+                labels and _splits_values(groups[c], values, times)
+            ):
+                yield (c,)
+        for one, other in combinations(few[:_MOST_PAIRED], 2):
+            both = np.unique(groups[one] * len(rows) + groups[other], return_inverse=True)[1]
+            if (both.max() + 1) * _LEAST_ROWS <= len(rows) and _splits_times(both, times):
+                yield one, other
+
+    if found := next(splitting(), None):
+        held = list(dict.fromkeys(zip(*(cells[c].tolist() for c in found), strict=True)))
+        picks = (_pick(table, c, cell) for c, cell in zip(found, held[0], strict=True))
         yield (
-            f"{table.path}: the signal mixes {count} series, which {table.label(other)} tells "
-            f"apart: {listing(held, 4)}. To take one, set `problem.where: {{{key}: {example}}}`."
+            f"{table.path}: the signal mixes {len(held)} series, told apart by "
+            f"{' and '.join(map(table.label, found))}: {listing(list(map('/'.join, held)), 4)}. "
+            f"To take one, set `problem.where: {{{', '.join(picks)}}}`."
         )
 
 
-def _splits(groups: Indices, values: Vector, times: Times | None) -> bool:
-    """Whether time runs forward, or the values are smooth, only within each group."""
+def _pick(table: Table, column: int, cell: str) -> str:
+    """As an entry of `problem.where`."""
+    name = table.names[column] if table.headers else ""
+    key = name if re.fullmatch(r"[^\W\d]\w*", name) else column + 1
+    return f"{key}: {cell if is_integer(cell) else quoted(cell)}"
+
+
+def _within(groups: Indices, values: Vector) -> Vector:
+    """The changes from each value to the next one of its own group."""
     order = np.argsort(groups, kind="stable")
-    within, switches = np.diff(groups[order]) == 0, np.diff(groups) != 0
-    if times:
-        stalls = np.diff(times.values) <= 0
-        own_stalls = (np.diff(times.values[order]) <= 0)[within]
-        if stalls.any() and own_stalls.sum() <= stalls.sum() / 10:
-            return bool((stalls & switches).sum() >= (groups.max()) / 2)
-    values = values / (np.abs(values).max() or 1)
-    changes, own_changes = np.abs(np.diff(values)), np.abs(np.diff(values[order]))[within]
+    return np.asarray(np.diff(values[order])[np.diff(groups[order]) == 0])
+
+
+def _splits_times(groups: Indices, times: Times | None) -> bool:
+    """Whether time runs forward, or runs evenly, only within each group."""
+    if times is None:
+        return False
+    steps, own, switches = (
+        np.diff(times.values),
+        _within(groups, times.values),
+        np.diff(groups) != 0,
+    )
+    if (stalls := steps <= 0).any():
+        at_switches = (stalls & switches).sum() >= groups.max() / 2
+        return bool(at_switches and (own <= 0).sum() <= stalls.sum() / 10)
+    overall, apart = (np.isclose(s, np.nanmedian(s), rtol=0.1).mean() for s in (steps, own))
+    return bool(switches.mean() > 0.9 and overall < 0.8 < apart)
+
+
+def _splits_values(groups: Indices, values: Vector, times: Times | None) -> bool:
+    """Whether the values are smooth only within each group."""
+    values, switches = values / (np.abs(values).max() or 1), np.diff(groups) != 0
+    changes, own = np.abs(np.diff(values)), np.abs(_within(groups, values))
     if switches.mean() > 1 / 3:  # they take turns
-        return bool(own_changes.mean() < changes.mean() / 3)
+        return bool(own.mean() < changes.mean() / 3)
     in_blocks = switches.sum() == groups.max() and not (times and times.in_seconds)
-    return bool(in_blocks and np.median(changes[switches]) > _JUMP * own_changes.mean())
+    return bool(in_blocks and np.median(changes[switches]) > _JUMP * own.mean())

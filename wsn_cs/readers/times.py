@@ -19,7 +19,7 @@ Cells = Sequence[Sequence[str]]
 
 _CLOCK = re.compile(r"(\d{1,4}):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?([ap]m)?", re.IGNORECASE)
 _DATE = re.compile(
-    r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{2,4}|\d{8}T\d"
+    r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{2,4}|\d{8}T\d|^\d{4}-\d\d$"
     r"|\d\d?[- ][A-Za-z]{3,9}[- ,]+\d{2,4}|[A-Za-z]{3,9}\.? +\d\d?,? \d"
 )
 _TIME_NAME = re.compile("(?:unix|utc|local|elapsed|sim|up|date)?(?:time|timestamp|epoch)(?:utc)?")
@@ -49,6 +49,10 @@ class Times:
         """The usual time between two different times."""
         steps = np.diff(np.unique(self.values[np.isfinite(self.values)]))
         return float(np.quantile(steps, 0.5, method="lower")) if len(steps) else 1.0
+
+
+def names_time(name: str) -> bool:
+    return _TIME_NAME.fullmatch(simplified(split_unit(name)[0])) is not None
 
 
 def read_times(table: Table, rows: Cells, skipped: int, chosen: int | None) -> Times | None:
@@ -150,9 +154,9 @@ def _numbered_times(table: Table, rows: Cells, columns: list[int], chosen: bool)
         unix = [
             s for s in (1, 1e-3, 1e-6, 1e-9) if _UNIX_SECONDS[0] < middle * s < _UNIX_SECONDS[1]
         ]
-        named = chosen or _TIME_NAME.fullmatch(name)
+        named = chosen or names_time(written)
         likely = (unit or unix or _COUNTER_NAME.fullmatch(name)) and (name or unix or not column)
-        if named or (likely and _counts_evenly(values)):
+        if named or (likely and any(map(_counts_evenly, (values, *[-values] * bool(unix))))):
             unit = unit or next(iter(unix), None)
             yield Times(values * (unit or 1), (column,), unit is not None)
 

@@ -12,6 +12,7 @@ from wsn_cs.sensing.targets import RECOVERED_CENTRED_DB, RECOVERED_DB, Target, h
 from wsn_cs.units import show_bytes, show_lifetime, show_seconds
 
 _USUAL_TARGETS = (-40.0, -30.0, RECOVERED_DB)
+_ALIKE_DB = 0.01
 _SIZES = ("n", "m", "nodes", "links")
 
 
@@ -122,6 +123,9 @@ def answer_text(run: Run) -> str | None:
     if (worst := worst_error(run)) is None:
         return who
     error = show_decibels(worst) + " about the mean" * has_offset(run.summary)
+    errors = [node["msd_db"] for node in run.nodes if node.get("holds_answer")]
+    if None not in errors and max(errors) - min(errors) < _ALIKE_DB:
+        return f"{who}, each at {error}"
     return f"{who}; the worst is node {run.summary['worst_node']}, at {error}"
 
 

@@ -22,23 +22,20 @@ from wsn_cs.report.findings import (
     time_split,
     yardstick,
 )
-from wsn_cs.report.tables import Column, comparison_tables
-from wsn_cs.report.trial_tables import error_key, outcome_of, target_in, to_target, trial_tables
+from wsn_cs.report.tables import comparison_tables
+from wsn_cs.report.trial_tables import trial_tables
 from wsn_cs.report.wording import (
     BYTES,
     one_of_each_kind,
     printable,
-    show_count,
     show_decibels,
-    show_share,
 )
-from wsn_cs.results.run import ComparedRuns, Row, Run
+from wsn_cs.results.run import ComparedRuns, Run
 from wsn_cs.sensing.targets import has_offset
 from wsn_cs.units import show_bytes, show_joules, show_seconds
 
 _COLOURS = {"converged": "green", "max_rounds": "yellow", "diverged": "red", "failed": "red"}
 _RECOVERY = {True: "recovered", False: "not recovered", None: ""}
-_MOST_POINTS = 40
 _LAYERS = ("payload", "encoded", "air")
 
 
@@ -155,42 +152,6 @@ def print_bounds(console: Console, bounds: Mapping[str, Any]) -> None:
         console.print(plain(note), soft_wrap=True)
 
 
-def print_sweep(console: Console, found: Mapping[str, list[Row]]) -> None:
-    rows = found.get("largest_step") or found["points"]
-    names = list(rows[0])
-    columns = [Column(key, key.rpartition(".")[2]) for key in names[: names.index("trials")]]
-    rows = [row | {c.key: str(row[c.key]) for c in columns} for row in rows]
-    if "largest_step" in names:
-        steps = ("largest_step", "Largest step"), ("failing_step", "Fails at")
-        columns += [Column(key, heading) for key, heading in steps]
-        rows = [row | {key: row[key] or "none found" for key, _ in steps} for row in rows]
-        caption = f"The largest step at which all trials pass ({rows[0]['trials']} at each step)"
-    else:
-        target, error = target_in(rows), error_key(rows)
-        cost = (
-            Column(to_target(BYTES), "Mean bytes", show_bytes)
-            if target
-            else Column(BYTES.column, "Mean bytes", show_bytes)
-        )
-        columns += [
-            Column("trials", "Trials", show_count),
-            Column("success_rate", "Success", show_share, ("success_low", "success_high")),
-            Column(f"{error}_median", "Median error", show_decibels),
-            *[Column("reached", "Reached target", show_count)] * bool(target),
-            cost,
-            Column("outcome", ""),
-        ]
-        rows = [row | {"outcome": outcome_of(row)} for row in rows]
-        caption = "Success has its 95% interval. " + "Errors are about the mean. " * (
-            error != "msd_db"
-        )
-        caption += f"Bytes are to {target}, over the trials that reached it." if target else ""
-    console.print(_figures(tables.Table("", "", columns, rows[:_MOST_POINTS])), "")
-    if len(rows) > _MOST_POINTS:
-        caption = f"These are the first {_MOST_POINTS} of {len(rows):,} points. {caption}"
-    console.print(plain(caption))
-
-
 def print_comparison(console: Console, notices: Console, comparison: ComparedRuns) -> None:
     target = target_for(list(comparison.runs.values()), comparison.target_db)
     standings = ranking(comparison.runs, target)
@@ -206,7 +167,10 @@ def print_comparison(console: Console, notices: Console, comparison: ComparedRun
         hidden: tuple[str, ...] = ("outcome", "rank", "msd_db", "centred_db", "rms_error")
         hidden += ("round",) * (table.name == "own-stop")
         console.print(
-            _figures(replace(table, columns=[c for c in table.columns if c.key not in hidden])), ""
+            figures_table(
+                replace(table, columns=[c for c in table.columns if c.key not in hidden])
+            ),
+            "",
         )
         for row in table.rows:
             if row.get("outcome"):
@@ -220,7 +184,7 @@ def _narrowed(table: tables.Table) -> tables.Table:
     return replace(table, columns=columns)
 
 
-def _figures(figures: tables.Table) -> Table:
+def figures_table(figures: tables.Table) -> Table:
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
     for column in figures.used:
         heading, number = plain(column.heading.replace(" ", "\n")), bool(column.show)

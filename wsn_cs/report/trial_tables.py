@@ -3,7 +3,16 @@
 from collections.abc import Callable, Mapping, Sequence
 
 from wsn_cs.report.tables import NOT_SET_UP, Column, Table
-from wsn_cs.report.wording import BYTES, COSTS, ROUNDS, Cost, show_count, show_decibels, show_share
+from wsn_cs.report.wording import (
+    BYTES,
+    COSTS,
+    ROUNDS,
+    Cost,
+    joined,
+    show_count,
+    show_decibels,
+    show_share,
+)
 from wsn_cs.results.run import ComparedRuns, Row
 from wsn_cs.sensing.targets import RECOVERED_DB, Target, has_offset
 from wsn_cs.studies.statistics import costs_to, point_row
@@ -101,7 +110,7 @@ def trial_ranking(rows: Sequence[Row], refused: Mapping[str, str], target: Targe
             for r in ranked
             if r is not row and is_ranked(row) and overlap(row, r, BYTES)
         ]
-        outcome = f"is undecided against {', '.join(rivals)}" if rivals else None
+        outcome = f"is undecided against {joined(rivals)}" if rivals else None
         if not is_ranked(row):
             outcome = "reached it too seldom to be ranked" if row["reached"] else "never reached it"
         shown.append(row | {"rank": place if is_ranked(row) else None, "outcome": outcome})

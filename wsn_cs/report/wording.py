@@ -1,6 +1,6 @@
 """Numbers and names as reports show them."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -26,9 +26,7 @@ def one_of_each_kind(warnings: Iterable[str]) -> list[str]:
     for warning in warnings:
         kinds.setdefault(kind_of_message(warning), []).append(warning)
     return [
-        text
-        for alike in kinds.values()
-        for text in (alike if len(alike) < 3 else [f"{alike[0]} (And {len(alike) - 1:,} like it.)"])
+        first + f" (And {len(more):,} like it.)" * bool(more) for first, *more in kinds.values()
     ]
 
 
@@ -42,6 +40,10 @@ def show_decibels(value: float) -> str:
 
 def show_share(share: float) -> str:
     return f"{share:.0%}" if share == 0 or share >= 0.095 else f"{100 * share:.2g}%"
+
+
+def joined(names: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
 def counted(count: float, noun: str) -> str:

@@ -26,7 +26,9 @@ class FallingXi(Section):
     """ξ = min(gain × the network's root mean square residual, ceiling): what `auto` becomes."""
 
     gain: NonNegative
+    """ξ for a residual whose root mean square is 1."""
     ceiling: NonNegative
+    """Where ξ starts."""
 
 
 class Tracking(Section):
@@ -95,6 +97,7 @@ class Stop(Section):
     """When the run ends."""
 
     rule: Literal["auto", "sparsity", "none"] = "auto"
+    """How nodes decide to stop: by the algorithm's own rule, by the paper's, or never."""
     max_rounds: Auto | Count = "auto"
     """auto is 100,000, or more where the auto rule is known to need longer."""
     target_db: Number | None = None

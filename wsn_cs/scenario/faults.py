@@ -48,7 +48,9 @@ class Fault(Section):
     at: Duration | None = None
     """Starts at this time."""
     until_round: Count | None = None
+    """Ends as the first node begins this round."""
     until: Duration | None = None
+    """Ends at this time."""
 
     crash: Annotated[NodeName | None, Verb("power:Crash", "node")] = None
     """The node goes down. With an end, it reboots then."""

@@ -43,13 +43,19 @@ class LinkOverride(Section):
     """Other values for one link."""
 
     link: tuple[NodeName, NodeName]
+    """The ids of its two nodes."""
     one_way: bool = False
     """Only from the first node to the second."""
     latency: Duration | None = None
+    """As in `links`."""
     jitter: Duration | None = None
+    """As in `links`."""
     bitrate: BitRate | None = None
+    """As in `links`."""
     loss: Probability | None = None
+    """As in `links`."""
     burst: Burst | None = None
+    """As in `links`."""
 
 
 class Links(Section):
@@ -64,6 +70,7 @@ class Links(Section):
     loss: Probability = 0.0
     """Per message and receiver."""
     burst: Burst | None = None
+    """Loss in bursts; see `links.burst`."""
     delivery: Literal["broadcast", "unicast"] = "broadcast"
     """One transmission for all neighbours, or one for each."""
     timeout: Auto | Duration = "auto"
@@ -71,6 +78,7 @@ class Links(Section):
     patience: Count = 8
     """A neighbour unheard for this many exchanges is not waited for until it is heard again."""
     overrides: list[LinkOverride] = Field(default_factory=list)
+    """Other values for single links; see `links.overrides`."""
 
 
 class IdealRadio(Section):
@@ -84,6 +92,7 @@ class FrameRadio(Section):
 
     kind: Literal["ieee802154"]
     mac: MacName = "tdma"
+    """The rule that says when a radio may send."""
     capture: bool = False
     """Under CSMA, the first of overlapping frames may survive if it is strong enough."""
     frame_loss: Probability = 0.0
@@ -103,14 +112,23 @@ class CustomMote(Section):
     """A profile with some of its figures replaced."""
 
     base: MoteName = "telosb"
+    """The profile that gives every other value."""
     ram: Size | None = None
+    """Working memory."""
     flash: Size | None = None
+    """Memory that can hold rows."""
     voltage: Voltage | None = None
+    """Of the supply."""
     send: Current | None = None
+    """Current while sending."""
     receive: Current | None = None
+    """Current while receiving."""
     listen: Current | None = None
+    """Current while listening in vain."""
     compute: Current | None = None
+    """Current of the processor."""
     sleep: Current | None = None
+    """Current while the radio is off."""
     flops: Annotated[Positive, Field(ge=1)] | None = None
     """Floating-point operations a second, at `node.precision`."""
 
@@ -149,3 +167,4 @@ class Wire(Section):
     """How values are serialized."""
 
     dtype: Literal["float64", "float32", "float16"] = "float64"
+    """The type in which values are sent."""

@@ -33,6 +33,7 @@ class Sweep(Section):
     """Trials of every case, at every combination of the varied values."""
 
     trials: Count = 20
+    """For each point, each with its own seed."""
     vary: dict[str, Annotated[list[Any], Field(min_length=1)]] = Field(default_factory=dict)
     """Values by dotted key, as in `algorithm.step: [1, 2]`."""
     cases: dict[str, dict[str, Any]] = Field(default_factory=dict)

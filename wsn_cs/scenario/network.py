@@ -23,7 +23,9 @@ class UnitDiskMedium(Section):
 
     kind: Literal["udgm"]
     ratio_tx: Probability = 1.0
+    """Chance that a packet is sent well at all. Its receivers share this draw."""
     ratio_rx: Probability = 1.0
+    """Chance of reception at the edge of the range."""
     interference_range: Distance | None = None
     """Default: the range."""
     constant: bool = False
@@ -35,6 +37,7 @@ class LogisticMedium(Section):
 
     kind: Literal["logistic"]
     ratio_tx: Probability = 1.0
+    """Chance that a packet is sent well at all. Its receivers share this draw."""
     sensitivity: Number = -100.0
     """RSSI at the edge of the range, in dBm."""
     inflection: Number = -92.0
@@ -80,6 +83,7 @@ class FileNetwork(SiteNetwork):
 
     kind: Literal["file"]
     file: str
+    """Positions, links or edges, as a table, GeoJSON, K7, Cooja or GraphML."""
     positions: str | None = None
     """A position table to go with a link table."""
     table: Literal["auto", "positions", "links", "edges"] = "auto"
@@ -104,6 +108,7 @@ class GeometricNetwork(SiteNetwork, DrawnNetwork):
 
     kind: Literal["geometric"]
     nodes: Count
+    """How many nodes there are."""
     side: Distance = 1.0
     """Length of the square's side."""
     range: Auto | Distance = "auto"
@@ -117,6 +122,7 @@ class RandomNetwork(DrawnNetwork):
 
     kind: Literal["random"]
     nodes: Count
+    """How many nodes there are."""
     degree: Positive = 3.0
     """Mean number of neighbours."""
 
@@ -126,7 +132,9 @@ class GrownNetwork(DrawnNetwork):
 
     kind: Literal["grown"]
     nodes: Count
+    """How many nodes there are."""
     p: Count = 2
+    """Links that each new node makes."""
 
 
 class GridNetwork(Section):
@@ -134,8 +142,11 @@ class GridNetwork(Section):
 
     kind: Literal["grid"]
     rows: Count | None = None
+    """Of the lattice."""
     columns: Count | None = None
+    """Of the lattice."""
     nodes: Count | None = None
+    """How many nodes there are."""
 
     @model_validator(mode="after")
     def _one_size(self) -> Self:
@@ -150,6 +161,7 @@ class ShapeNetwork(Section):
 
     kind: Literal["ring", "line", "star", "complete"]
     nodes: Count
+    """How many nodes there are."""
 
 
 NetworkSpec = Annotated[

@@ -6,7 +6,7 @@ algorithm: {xi: 5e-6}
 stop: {rule: none, max_rounds: 12000}
 sweep:
   trials: 3
-  largest_step: {tolerance: 0.05}
+  largest_step: {start: bound, tolerance: 0.05}
   vary:
     network.p: [2, 4]
     network.nodes: [2, 5, 10, 20, 40]

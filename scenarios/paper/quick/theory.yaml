@@ -7,6 +7,6 @@ algorithm: {xi: 0}
 stop: {rule: none, max_rounds: 8000}
 sweep:
   trials: 1
-  largest_step: {passes: stable, tolerance: 0.02}
+  largest_step: {start: bound, passes: stable, tolerance: 0.02}
   vary:
     network.nodes: [2, 5, 10, 20, 40]

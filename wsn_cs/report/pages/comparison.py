@@ -17,7 +17,7 @@ from wsn_cs.report.pages import common
 from wsn_cs.report.pages.parts import Page, Section, Tone
 from wsn_cs.report.tables import Column, Table, comparison_tables
 from wsn_cs.report.trial_tables import is_ranked, least, to_target, trial_tables, variant_rows
-from wsn_cs.report.wording import BYTES, ENERGY, TIME, counted, show_count
+from wsn_cs.report.wording import BYTES, ENERGY, TIME, counted, joined, show_count
 from wsn_cs.results.run import ComparedRuns, Run
 from wsn_cs.sensing.targets import Target
 from wsn_cs.units import show_bytes
@@ -75,10 +75,10 @@ def _over_trials(page: Page, comparison: ComparedRuns, target: Target | None) ->
         if all(row[to_target(cost)] for row in rows if is_ranked(row)):
             names = [row["variant"] for row in least(rows, cost)]
             doubt = "undecided between " * bool(names[1:])
-            detail += f" Least {cost.name}: {doubt}{', '.join(names)}."
+            detail += f" Least {cost.name}: {doubt}{joined(names)}."
     if best[1:]:
         names = [row["variant"] for row in best]
-        headline = f"The fewest bytes to {target} is undecided between {', '.join(names)}."
+        headline = f"The fewest bytes to {target} is undecided between {joined(names)}."
         return replace(page, tone="unknown", headline=headline, detail=detail)
     row, sent = best[0], show_bytes(best[0][to_target(BYTES)])
     headline = (

@@ -46,8 +46,8 @@ def run_page(run: Run, wanted_db: float | None) -> Page:
         footnote=f"The answer is held by {held}." if (held := answer_text(run)) else "",
         warnings=[*target_warnings(run, target), *run.warnings],
         sections=[
-            errors,
             common.signal_and_map(run),
+            errors,
             _traffic(run),
             _resources(run),
             common.repeat_section({label: run}),

@@ -87,12 +87,14 @@ def _figures(
     note = f"A trial succeeds below {success}"
     if success.metric == "msd" and any(map(has_offset, points)):
         note += f", if it is also below {max(success.db, RECOVERED_CENTRED_DB):g} dB about the mean"
-    section = Section("Success, error and cost", f"{note}.")
+    costs = " Costs are means over the trials that reached the target." * bool(target)
+    section = Section("Success, error and cost", f"{note}.{costs}")
     axes, groups = arranged(sweeps)
     if first.largest_steps or not axes:
         rates = {point["point"]: point for point in points[:_MOST_RATES]}
         section.draw("success", "Success, with Wilson's 95% intervals", success_chart, rates)
         return section
+    section.note += " A hatched cell has no such trial." * bool(target and len(axes) == 2)
     if len(groups) > _MOST_GROUPS:
         section.note += f" The figures show the first {_MOST_GROUPS} of {len(groups)} series."
     groups = dict(islice(groups.items(), _MOST_GROUPS))
@@ -117,7 +119,7 @@ def _measures(points: Sequence[Row], target: str | None) -> list[tuple[str, str,
     for cost in (BYTES, TIME, ENERGY):
         name = "cost" if cost is BYTES else cost.name
         if target:
-            key, caption = to_target(cost), f"Mean {cost.name} of the trials that reached {target}"
+            key, caption = to_target(cost), f"Mean {cost.name} to {target}"
             measure = Measure(
                 key, f"{cost.name} to the target", f"{key}_low", f"{key}_high", cost.show
             )
