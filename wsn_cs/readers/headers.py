@@ -96,8 +96,9 @@ def _holds_only_units(cells: list[str], kinds: list[Kind]) -> bool:
 
 def is_names_row(cells: list[str], kinds: list[Kind]) -> bool:
     """Whether it has no number, and a word in a column of numbers or times."""
-    if any(cell[:1].isdigit() for cell in cells[:2]):  # the quick answer for most rows
-        return False
+    pairs = zip(cells, kinds, strict=False)
+    if any(usual is Kind.NUMBER and kind_of(cell) is usual for cell, usual in pairs):
+        return False  # the quick answer for most rows
     own = [kind_of(cell) for cell in cells]
     misplaced = (
         kind is Kind.WORD and usual in (Kind.NUMBER, Kind.NUMBER_LIKE)

@@ -8,7 +8,7 @@ stop: {rule: none}
 sweep:
   trials: 1
   vary:
-    problem.noise: [1e-3, 3e-2, 1e-1]
+    problem.noise: [1e-3, 3e-2, 1e-1, 2e-1]
   cases:
     l0-LMS: {network.nodes: 1, algorithm.step: 0.4, stop.max_rounds: 500000}
     ATC: {algorithm.step: 4, stop.max_rounds: 50000}
