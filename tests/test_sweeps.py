@@ -203,6 +203,25 @@ async def test_in_a_notebook_it_is_a_dict_that_shows_its_report(scheduler, tmp_p
     assert (tables.folder, "0 of 1 trial" in tables._repr_html_()) == (tmp_path, True)
 
 
+def test_doubts_about_the_data_are_not_lost_among_the_trials(scheduler, tmp_path):
+    scenario = wsn_cs.load(
+        CASES / "fill-value/scenario.yaml", {"sweep.trials": 1, "stop.max_rounds": 2}
+    )
+    with pytest.warns(UserWarning, match="-127 on line 11, 42"):
+        wsn_cs.sweep(scenario, tmp_path, scheduler=scheduler)
+    assert "-127 on line 11, 42" in text_of(tmp_path / "report.html")
+
+
+def test_a_large_grid_is_printed_as_one(scheduler, tmp_path, capsys):
+    vary = {"problem.m": [*range(20, 27)], "problem.k": [*range(1, 7)]}
+    (tmp_path / "s.json").write_text(json.dumps(tiny(1, sweep={"trials": 1, "vary": vary})))
+    arguments = ("--out", tmp_path / "out", "--scheduler", scheduler)
+    lines = command(capsys, "sweep", tmp_path / "s.json", *arguments).out.splitlines()
+    assert [lines[1].split(), lines[3].split()] == [[*map(str, range(20, 27))], ["6", *["0%"] * 7]]
+    wsn_cs.write_report(tmp_path / "out", export=tmp_path / "figures")
+    assert "Donoho-Tanner" in (tmp_path / "figures/success-map.svg").read_text()
+
+
 def test_a_worker_of_another_release_is_noticed(scheduler, tmp_path):
     def pretend(name):
         from wsn_cs.studies import trials

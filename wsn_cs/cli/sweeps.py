@@ -67,6 +67,7 @@ def paper(
     settings: Settings = None,
 ) -> None:
     """Run the experiments of the paper's Section V, and draw their figures."""
+    from wsn_cs.report.pages.parts import warn_of_lost_figure
     from wsn_cs.report.paper_figures import draw
     from wsn_cs.studies.paper import experiments
 
@@ -74,8 +75,11 @@ def paper(
         notices.print(plain(name, "bold"))
         loaded = load_scenario(str(path), settings)
         tables = _sweep(loaded, out / name, workers, scheduler)
-        for figure in draw(name, loaded, tables, out):
-            output.print(plain(f"Drew {figure}"), soft_wrap=True)
+        try:
+            for figure in draw(name, loaded, tables, out):
+                output.print(plain(f"Drew {figure}"), soft_wrap=True)
+        except Exception as error:  # the other experiments go on
+            warn_of_lost_figure(name, error)
 
 
 def _sweep(

@@ -51,7 +51,9 @@ def comparison_page(comparison: ComparedRuns, wanted_db: float | None) -> Page:
             common.repeat_section(runs),
         ],
     )
-    return _over_trials(page, comparison, target) if comparison.trials else page
+    if comparison.trials:
+        return _over_trials(page, comparison, target)
+    return replace(page, footnote=f"{page.footnote} Each variant ran once, so luck plays a part.")
 
 
 def _over_trials(page: Page, comparison: ComparedRuns, target: Target | None) -> Page:

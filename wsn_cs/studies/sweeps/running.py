@@ -1,11 +1,12 @@
 """A sweep from its scenario to its tables."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from wsn_cs.algorithms.diffusion.network import WeightedNetwork
 from wsn_cs.algorithms.diffusion.theory import bounds
-from wsn_cs.errors import InputError, SettingError
+from wsn_cs.errors import InputError, SettingError, kind_of_message
 from wsn_cs.interrupts import on_ctrl_c
 from wsn_cs.registry import DIFFUSION, REAL_CLOCKS
 from wsn_cs.results.run import Row
@@ -42,14 +43,18 @@ def run_sweep(
     sweep = scenario.sweep or Sweep()
     with scenario._origin.placing_errors():
         points = points_of(scenario, sweep)
-        steps, sizes = zip(*(_vet(point, sweep) for point in points), strict=True)
+        steps, sizes, doubts = zip(*(_vet(point, sweep) for point in points), strict=True)
     inputs = Inputs(point.scenario for point in points)
     size = max(sizes) + sum(map(len, inputs.contents.values()))
     workers = 0 if scheduler else local_workers(workers, size, len(points) * sweep.trials)
     # Neither the name nor the number of trials is part of it: more may be asked for later.
     identity = [(point.labels, inputs.identity(point.scenario)) for point in points]
     search = sweep.largest_step
-    store = Store(folder, scenario, [identity, search is not None and (search.step_rounds or True)])
+    kinds = {kind_of_message(text): text for own in doubts for text in own}
+    searching = search is not None and (search.step_rounds or True)
+    store = Store(folder, scenario, [identity, searching], list(kinds.values()))
+    for text in kinds.values():
+        warnings.warn(text, stacklevel=2)
     searches = {}
     if search:
         # Just under the tolerance, so that one stride can end the search.
@@ -70,8 +75,11 @@ def run_sweep(
                 finish(tables, store.folder if store.complete else None)
 
 
-def _vet(point: Point, sweep: Sweep) -> tuple[float, int]:
-    """Set up the point's first trial, to find bad input now. Returns its step and its bytes."""
+def _vet(point: Point, sweep: Sweep) -> tuple[float, int, list[str]]:
+    """Set up the point's first trial, to find bad input now.
+
+    Returns its step, its bytes, and the warnings about its data.
+    """
     if point.scenario.engine in REAL_CLOCKS:
         raise SettingError(("engine",), "a sweep needs a simulated clock; use simpy or lockstep")
     plan = prepare(load(point.scenario, Trial(point, 0).overrides), vet_step=False)
@@ -85,7 +93,8 @@ def _vet(point: Point, sweep: Sweep) -> tuple[float, int]:
     if sweep.largest_step and sweep.largest_step.start == "bound":
         network = WeightedNetwork(plan.commissioning.deployment)
         step = float(f"{bounds.mu_max(network.linear_model()):.3g}")
-    return step, int(_COPIES_OF_MATRIX * problem.matrix.nbytes) + vectors
+    doubts = [*problem.warnings, *plan.layout.topology.warnings]
+    return step, int(_COPIES_OF_MATRIX * problem.matrix.nbytes) + vectors, doubts
 
 
 class _Runner:

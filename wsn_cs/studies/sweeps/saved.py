@@ -67,7 +67,7 @@ def read_sweep(folder: Path, target_db: float | None = None) -> SavedSweep:
     if results and (trials := sum(point["trials"] for point in points)) != len(results):
         path = folder / "points.csv"
         raise disagreement(path, "its number of trials", trials, len(results), "results.csv")
-    warnings = release_warnings(results)
+    warnings = [*release_warnings(results), *manifest.get("warnings", ())]
     if target_db is not None or "reached" not in columns:
         warnings += _recount(folder, scenario, keys, points, target_db)
     curves, steps = (

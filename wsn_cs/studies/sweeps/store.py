@@ -34,12 +34,15 @@ def read_trial(folder: Path, name: str) -> Record | None:
 class Store:
     """If its disk fills up it goes on in another folder, or failing that in memory."""
 
-    def __init__(self, folder: Path, scenario: Scenario, identity: object) -> None:
+    def __init__(
+        self, folder: Path, scenario: Scenario, identity: object, doubts: list[str]
+    ) -> None:
         """Claim the folder, or check that it holds the sweep that `identity` describes."""
         self.folder, self.complete = folder, True
         self._scenario, self._unsaved = to_data(scenario), dict[str, Record]()
         digest = hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()
-        self._manifest = {"format": FORMAT, "version": version("wsn-cs"), "fingerprint": digest}
+        manifest = {"format": FORMAT, "version": version("wsn-cs"), "fingerprint": digest}
+        self._manifest = manifest | {"warnings": doubts}
         with writing_to(folder):
             self._check()
             check_writable(folder)
