@@ -3,6 +3,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from wsn_cs.report.pages.parts import Section
+
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
 
@@ -14,3 +16,10 @@ def shared_data():
     if not folder.is_dir():
         pytest.skip("the public data files are absent")
     return folder
+
+
+@pytest.fixture(autouse=True)
+def figures_only_where_asked(request, monkeypatch):
+    """Drawing takes most of a report's time. Tests that are marked `figures` get them."""
+    if not request.node.get_closest_marker("figures"):
+        monkeypatch.setattr(Section, "draw", lambda *_, **__: None)

@@ -15,7 +15,10 @@ CHROMIUM = next(BROWSERS, None)
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
 NAME = "<script>alert(1)</script>"
 SCENARIO = tiny(1500, name=NAME, node={"mote": "cc2650"}, stop={"target_db": -25})
-pytestmark = pytest.mark.skipif(not CHROMIUM, reason="no Chromium is on PATH")
+pytestmark = [
+    pytest.mark.figures,
+    pytest.mark.skipif(not CHROMIUM, reason="no Chromium is on PATH"),
+]
 
 
 def visit(folder):

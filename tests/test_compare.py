@@ -95,6 +95,7 @@ def test_runs_of_different_signals_are_not_passed_off_as_alike(tmp_path):
     assert "different signals" in text_of(page)
 
 
+@pytest.mark.figures
 def test_a_comparison_saves_and_shows_itself(tmp_path):
     found = wsn_cs.compare(tiny(5), ["lean"])
     found.save(tmp_path)

@@ -43,6 +43,7 @@ def plain_basis_pursuit(matrix, measurements, steps=150):
     return x
 
 
+@pytest.mark.figures
 def test_the_shipped_image_comes_back_within_3_db_of_basis_pursuit(tmp_path, capsys):
     assert command(capsys, "run", "example:image", "--out", tmp_path).status == 0
     pixels = np.asarray(Image.open(ROOT / "scenarios/shed.png"), float)

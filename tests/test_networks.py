@@ -93,7 +93,7 @@ def test_min_pdr_and_the_largest_component(link_table):
     kept = link_table | {"min_pdr": 0.5, "largest_component": True}
     overview = wsn_cs.check(tiny(network=kept))
     assert (overview["links"], overview["directed_links"], overview["left_out"]) == (2, 3, ["d"])
-    assert "nodes d" in overview["warnings"][0]
+    assert "node d" in overview["warnings"][0]
     assert wsn_cs.check(tiny(network=kept | {"two_way": True}))["left_out"] == ["c", "d"]
 
 

@@ -139,6 +139,7 @@ def test_a_report_that_was_not_written_is_not_recommended(project, monkeypatch, 
     assert set(os.listdir("out")) < set(files.NAMES) - {"report.html"}
 
 
+@pytest.mark.figures
 def test_a_failed_drawing_costs_only_that_figure(tmp_path, monkeypatch):
     def unsaveable(run):
         figure = draw(run)

@@ -109,6 +109,7 @@ def test_a_saved_scenario_still_gives_its_results(folder):
 
 
 @each("folder", "*/comparison")
+@pytest.mark.figures
 def test_a_saved_comparison_is_reported(folder, tmp_path):
     page = text_of(wsn_cs.write_report(folder, tmp_path))
     for name, variant in read(folder / "comparison.json")["variants"].items():
@@ -117,6 +118,7 @@ def test_a_saved_comparison_is_reported(folder, tmp_path):
 
 
 @each("folder", "*/sweep")
+@pytest.mark.figures
 def test_a_saved_sweep_is_reported(folder, tmp_path):
     page = text_of(wsn_cs.write_report(folder, tmp_path))
     assert "problem.m" in page

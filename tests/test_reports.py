@@ -18,6 +18,7 @@ from wsn_cs.results.csv_tables import read_rows
 from wsn_cs.results.saved import read_run
 from wsn_cs.sensing.targets import Target
 
+pytestmark = pytest.mark.figures
 NAMES = ["<script>alert(1)</script>", "$x^$", "=1+1", "_a|b", "'quoted"]
 
 

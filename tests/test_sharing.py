@@ -89,6 +89,7 @@ def test_work_that_a_child_drops_is_done_by_its_parent():
     assert forking.shared_out(lambda k: k // (os.getpid() == parent), range(5), 3) == [*range(5)]
 
 
+@pytest.mark.figures
 def test_the_command_draws_the_same_report_as_the_library(tmp_path):
     (file := tmp_path / "s.json").write_text(json.dumps(tiny()))
     run = [sys.executable, "-m", "wsn_cs", "run", file, "--out", tmp_path / "a"]

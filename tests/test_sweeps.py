@@ -104,6 +104,7 @@ def test_means_are_taken_before_decibels_and_rates_have_wilsons_interval(referen
     assert [point["success_low"], point["success_high"]] == pytest.approx(interval)
 
 
+@pytest.mark.figures
 def test_one_number_gives_curves_and_two_a_map(scheduler, tmp_path):
     def figures(name, vary):
         scenario = tiny(sweep={"trials": 2, "vary": vary}) | {"algorithm": {"name": "collect"}}
@@ -120,11 +121,6 @@ def test_one_number_gives_curves_and_two_a_map(scheduler, tmp_path):
     assert np.interp(20, *panel.lines[0].get_data()) / 20 == pytest.approx(0.3857, abs=3e-4)
 
 
-def test_two_workers(reference, tmp_path):
-    wsn_cs.sweep(SCENARIO, tmp_path, workers=2)
-    assert tables_in(tmp_path) == tables_in(reference[0])
-
-
 def test_a_separate_scheduler_and_more_trials_later(reference, scheduler, tmp_path):
     wsn_cs.sweep(wsn_cs.load(SCENARIO, {"sweep.trials": 2}), tmp_path, scheduler=scheduler)
     next(tmp_path.glob("trials/*")).write_text("{")  # cut short, as by a power failure
@@ -137,7 +133,7 @@ def test_a_separate_scheduler_and_more_trials_later(reference, scheduler, tmp_pa
 
 
 @posix_only
-def test_a_worker_killed_midway(reference, tmp_path):
+def test_two_workers_of_which_one_is_killed_midway(reference, tmp_path):
     process = start_sweep(tmp_path)
     try:
         max(process.children(), key=lambda child: child.memory_info().rss).kill()
@@ -212,6 +208,7 @@ def test_doubts_about_the_data_are_not_lost_among_the_trials(scheduler, tmp_path
     assert "-127 on line 11, 42" in text_of(tmp_path / "report.html")
 
 
+@pytest.mark.figures
 def test_a_large_grid_is_printed_as_one(scheduler, tmp_path, capsys):
     vary = {"problem.m": [*range(20, 27)], "problem.k": [*range(1, 7)]}
     (tmp_path / "s.json").write_text(json.dumps(tiny(1, sweep={"trials": 1, "vary": vary})))

@@ -33,10 +33,12 @@ def provide_programs() -> None:
 
 
 def check_source() -> None:
+    """It ends by compiling, which is done while the fresh installs are still being tried."""
     python("-m", "ruff", "check", ".")
     python("-m", "ruff", "format", "--check", ".")
     python("-m", "mypy", "--strict", "wsn_cs")
     call(PYTHON.with_name("lint-imports"), "--no-cache")
+    python("tools/compile_kernels.py")
 
 
 def together(*jobs: Callable[[], None]) -> None:

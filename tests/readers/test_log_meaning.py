@@ -146,6 +146,15 @@ def test_a_later_table_without_the_column_gives_no_values_of_another(write):
         read_column(write(f"{first}\nwhen,volts\n40,3.1"), "v", missing="skip")
 
 
+def test_later_units_must_be_the_same_and_a_remark_is_no_header(write):
+    first = table("time,v,u\ns,°C,V", [(k, v, 3) for k, v in enumerate(WAVE)])
+    assert len(read_column(write(f"{first}\nv,time,u\n°C,s,V\n20,40,3"), "v").values) == 41
+    with pytest.raises(InputError, match="line 44: the units change"):
+        read_column(write(f"{first}\ntime,v,u\ns,°F,V\n40,70,3"), "v", missing="skip")
+    spaced = f"{first}\ntime,sync,lost\n40,20,3".replace(",", " ")
+    assert read_column(write(spaced), "v", missing="skip").values[-1] == 20
+
+
 @pytest.mark.parametrize(
     ("top", "unit"),
     [

@@ -19,7 +19,7 @@ HeaderTest = Callable[[list[str]], bool]
 _UNIT = re.compile(r"\s*[(\[][^()\[\]]*[)\]]\s*$")
 _FRACTION = re.compile(r"\d[.,]\d")
 _INDEX_NAME = re.compile("unnamed0|index|row|id|node|sample|t|time|timestamp|epoch|date|datetime")
-_MOST_TITLE_ROWS, _FEW_ROWS = 100, 8
+_MOST_TITLE_ROWS = 100
 
 
 @dataclass(frozen=True)
@@ -92,35 +92,6 @@ def _holds_only_units(cells: list[str], kinds: list[Kind]) -> bool:
         cell in none or is_unit(cell) or (kind_of(cell) is Kind.WORD is not kind)
         for cell, kind in pairs
     )
-
-
-def is_names_row(cells: list[str], kinds: list[Kind]) -> bool:
-    """Whether it has no number, and a word in a column of numbers or times."""
-    pairs = zip(cells, kinds, strict=False)
-    if any(usual is Kind.NUMBER and kind_of(cell) is usual for cell, usual in pairs):
-        return False  # the quick answer for most rows
-    own = [kind_of(cell) for cell in cells]
-    misplaced = (
-        kind is Kind.WORD and usual in (Kind.NUMBER, Kind.NUMBER_LIKE)
-        for kind, usual in zip(own, kinds, strict=False)
-    )
-    return Kind.NUMBER not in own and any(misplaced)
-
-
-def first_part(rows: list[Row]) -> list[Row]:
-    """The rows above a second header, which is one that repeats a name of the first."""
-    names: set[str] = set()
-    above: list[Kind] = []
-    for index, row in enumerate(rows):
-        kinds = [kind_of(cell) for cell in row.cells[:50]]
-        if Kind.NUMBER in kinds:
-            above = kinds if names else []
-        elif not above:
-            names |= set(map(simplified, row.cells)) - {""}
-        elif is_names_row(row.cells, above) and names & set(map(simplified, row.cells)):
-            after_titles = index <= _FEW_ROWS and above[0] is Kind.WORD  # such as `Interval,30`
-            return rows if after_titles else rows[:index]
-    return rows
 
 
 def _column_kind(body: list[Row], column: int) -> Kind:

@@ -17,12 +17,16 @@ from wsn_cs.readers.headers import (
     HeaderTest,
     filled_width,
     find_layout,
-    first_part,
-    is_names_row,
     simplified,
     without_unit,
 )
 from wsn_cs.readers.limits import MAX_NODES, require_memory
+from wsn_cs.readers.other_headers import (
+    above_second_comment,
+    commented_names,
+    first_part,
+    is_names_row,
+)
 from wsn_cs.readers.separators import (
     SPACES,
     Row,
@@ -76,14 +80,14 @@ class Table:
         for row in self.splitter.rows(self.path, self.lines, previous - 1, self.stop):
             cells = row.cells
             if row.line > previous + 1 and self.header_line is None:
-                for names in _commented_names(self.lines, self.splitter, row.line, len(cells)):
-                    if self._shares_a_name(names) and names not in self.headers[1:]:
+                for names in commented_names(self.lines, self.splitter, row.line, len(cells)):
+                    if self._repeats_names(names) and names not in self.headers[1:]:
                         order, width = self._order_of(names), len(names)
             previous = row.line
             if _is_blank(row, self.lines):
                 continue
             if self.headers and self._is_header(row):
-                if self._shares_a_name(cells):
+                if self._repeats_names(cells):
                     order, width = self._order_of(cells), len(cells)
                 continue
             if len(cells) != width and not spaced and filled_width(cells) <= width:
@@ -95,14 +99,22 @@ class Table:
             yield row
 
     def _is_header(self, row: Row) -> bool:
-        """Raises InputError for one whose names are all new."""
+        """Raises InputError for one with other names or other units."""
         cells = row.cells
         if cells in self.headers and kind_of(cells[-1]) is not Kind.NUMBER:
             return True
         if self.width == 1 or not is_names_row(cells, self.kinds):
             return False
-        if self._shares_a_name(cells) or is_units_row(cells):
-            return self._shares_a_name(cells) or any(map(is_unit, cells))
+        if self._repeats_names(cells):
+            return True
+        if (
+            any(map(is_units_row, self.headers[1:]))
+            and is_units_row(cells)
+            and any(map(is_unit, cells))
+        ):
+            if not set(cells) <= {"", *DASHES, *(cell for own in self.headers for cell in own)}:
+                raise error_at(self.path, row.line, "the units change here; convert one part")
+            return True
         distinct_words = sum(kind_of(cell) is Kind.WORD for cell in set(cells))
         if distinct_words == self.width and Kind.WORD not in self.kinds and self.header_line:
             reason = "a second table begins here, with other names; save it as a file of its own"
@@ -110,8 +122,10 @@ class Table:
                 raise error_at(self.path, row.line, reason)
         return False
 
-    def _shares_a_name(self, cells: list[str]) -> bool:
-        return bool((set(map(simplified, cells)) - {""}) & set(map(simplified, self.names)))
+    def _repeats_names(self, cells: list[str]) -> bool:
+        """Whether it has half of the first header's names, or half of its own are among them."""
+        old, new = (set(map(simplified, names)) - {""} for names in (self.names, cells))
+        return 2 * len(old & new) >= max(1, min(len(old), len(new)))
 
     def _order_of(self, cells: list[str]) -> list[int | None] | None:
         """Where each of the first header's names is now. None if all are where they were."""
@@ -209,7 +223,7 @@ def parse_table(
     sample = splitter.rows(path, lines, start, sample_end(lines, start))
     rows = [row for row in sample if not _is_blank(row, lines)]
     stop = _data_end(lines, splitter, rows)
-    rows = _above_second_comment(first_part(rows), lines, splitter)
+    rows = above_second_comment(first_part(rows), lines, splitter)
     rows = [_with_row_name(row, rows, lines) for row in rows if row.line <= stop]
     layout = find_layout(path, rows, splitter.separator, is_header) if rows else None
     if layout is None or not layout.data:
@@ -217,7 +231,7 @@ def parse_table(
     headers = [row.cells for row in layout.headers]
     if all(map(is_units_row, headers)):
         top = (layout.headers or layout.data)[0].line
-        headers = _commented_names(lines, splitter, top, layout.width) + headers
+        headers = commented_names(lines, splitter, top, layout.width) + headers
     warnings = [*text.warnings, *(f"{path}: {warning}." for warning in layout.warnings)]
     if stop < len(lines):
         warnings.append(f"{path}, line {stop + 1}: skipped as a summary below the table.")
@@ -272,32 +286,3 @@ def _data_end(lines: list[str], splitter: Splitter, sample: list[Row]) -> int:
             break
         stop = index
     return stop
-
-
-def _above_second_comment(rows: list[Row], lines: list[str], splitter: Splitter) -> list[Row]:
-    """The rows up to where a comment names the columns again."""
-    first: set[str] = set()
-    for index, row in enumerate(rows):
-        names = _commented_names(lines, splitter, row.line, len(row.cells))
-        if first & (own := {name for header in names[:1] for name in header}):
-            return rows[:index]
-        first = first if index else own
-    return rows
-
-
-def _commented_names(
-    lines: list[str], splitter: Splitter, line: int, width: int
-) -> list[list[str]]:
-    """Names, and perhaps units, in the comments just above a line, as numpy.savetxt puts them."""
-    found = []
-    for above in reversed(lines[max(0, line - 3) : line - 1]):
-        comment = above.lstrip("#%/ ")
-        if has_content(above) or comment.startswith("sep="):
-            break
-        for cells in (splitter.split(comment), comment.split(), comment.split(",")):
-            names = [cell.strip() for cell in cells]
-            words = all(kind_of(name) is Kind.WORD for name in names if name) and any(names)
-            if len(names) == width and (words or is_units_row(names)):
-                found.append(names)
-                break
-    return found[::-1] if found and is_units_row(found[0]) else found
