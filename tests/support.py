@@ -6,10 +6,13 @@ import itertools
 import re
 import struct
 import sys
+import time
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from unittest import mock
 
+import psutil
 import pytest
 
 import wsn_cs
@@ -90,6 +93,19 @@ def read_array(path, role, variable=None, **sizes):
 def read_column(*arguments, **keywords):
     signal = logs.read_column(*arguments, **keywords)
     return signal.values, signal.warnings
+
+
+def all_end(processes, seconds=20):
+    """A container may have nobody to reap them, so a zombie has ended."""
+
+    def runs(process):
+        with suppress(psutil.NoSuchProcess):
+            return process.status() != psutil.STATUS_ZOMBIE
+
+    deadline = time.monotonic() + seconds
+    while any(map(runs, processes)) and time.monotonic() < deadline:
+        time.sleep(0.02)
+    return not any(map(runs, processes))
 
 
 def radio(mac="tdma", **more):

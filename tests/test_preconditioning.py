@@ -94,6 +94,7 @@ def test_complex_readings_of_a_real_matrix_suggest_a_complex_signal():
     assert not suggested(1 + 1j, problem={"complex": True})
 
 
+@pytest.mark.figures
 def test_a_complex_truth_is_saved_and_reported(tmp_path):
     case = draw("complex_signal", 0)
     result = case.run("collect", truth=case.signal)

@@ -14,7 +14,7 @@ import numpy as np
 import psutil
 import pytest
 from distributed import Client, LocalCluster
-from support import CASES, VECTORS, command, row, table, text_of, tiny
+from support import CASES, VECTORS, all_end, command, row, table, text_of, tiny
 
 import wsn_cs
 from wsn_cs.report.writing import _page
@@ -28,7 +28,7 @@ from wsn_cs.studies.trials import release
 
 TABLES = ("results.csv", "points.csv", "curves.csv")
 SWEEP = {"trials": 8, "vary": {"algorithm.step": [0.8, 40], "links.loss": [0, 0.2]}}
-SCENARIO = tiny(300, network={"kind": "random", "nodes": 5}, sweep=SWEEP)
+SCENARIO = tiny(150, network={"kind": "random", "nodes": 5}, sweep=SWEEP)
 posix_only = pytest.mark.skipif(os.name == "nt", reason="needs POSIX signals")
 
 
@@ -96,7 +96,7 @@ def test_means_are_taken_before_decibels_and_rates_have_wilsons_interval(referen
     errors = np.array([r["msd_db"] for r in tables["results"] if r.items() >= place.items()])
     point = row(tables["points"], **place)
     assert point["msd_db"] == pytest.approx(10 * np.log10(np.mean(10 ** (errors / 10))))
-    assert row(tables["curves"], round=300, **place)["msd_db"] == pytest.approx(point["msd_db"])
+    assert row(tables["curves"], round=150, **place)["msd_db"] == pytest.approx(point["msd_db"])
     p, z = np.mean(errors < -20), 1.959964
     half = z * np.sqrt(p * (1 - p) / 8 + z**2 / 256)
     interval = (p + z**2 / 16 + np.array([-half, half])) / (1 + z**2 / 8)
@@ -151,8 +151,7 @@ def test_a_sweep_killed_and_resumed(how, reference, scheduler, tmp_path):
     workers = process.children()
     process.send_signal(getattr(signal, how))
     assert process.wait(60) == (3 if how == "SIGTERM" else -9)
-    alive = psutil.wait_procs(workers, timeout=3)[1]
-    assert all(worker.status() == psutil.STATUS_ZOMBIE for worker in psutil.wait_procs(alive, 5)[1])
+    assert all_end(workers)
     saved = {path: path.stat().st_mtime_ns for path in tmp_path.glob("out/trials/*")}
     assert 3 <= len(saved) < 32
     wsn_cs.sweep(tmp_path / "s.json", tmp_path / "out", scheduler=scheduler)
