@@ -125,9 +125,10 @@ def test_a_table_column_comes_back_in_its_units(tmp_path):
 
 def test_a_large_problem_is_the_same_with_any_number_of_threads():
     code = (
-        "import wsn_cs, zlib; print(zlib.crc32(wsn_cs.run(wsn_cs.load('example:paper', {"
+        "import wsn_cs, zlib; from wsn_cs.running import execute, prepare;"
+        "print(zlib.crc32(execute(prepare(wsn_cs.load('example:paper', {"
         "'problem.n': 50_000, 'problem.k': 50_000, 'problem.m': 20, 'algorithm.step': 1e-4, "
-        "'stop.max_rounds': 2})).estimate))"
+        "'stop.max_rounds': 2})), explain=False).estimate))"
     )
     checksums = {
         subprocess.check_output(

@@ -41,6 +41,11 @@ def check_source() -> None:
     python("tools/compile_kernels.py")
 
 
+def check_project() -> None:
+    set_up("dev", "--no-compile")
+    together(check_source, partial(python, "tools/check_installs.py", "--brief-newest"))
+
+
 def together(*jobs: Callable[[], None]) -> None:
     with ThreadPoolExecutor() as pool:
         for started in [pool.submit(job) for job in jobs]:
@@ -50,8 +55,7 @@ def together(*jobs: Callable[[], None]) -> None:
 if __name__ == "__main__":
     # Hundreds of processes start. Each module is compiled once, by the first that needs it.
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
-    together(partial(set_up, "dev", "--no-compile"), provide_programs)
-    together(check_source, partial(python, "tools/check_installs.py"))
+    together(check_project, provide_programs)
     python(
         "-m", "pytest", "-q", "-n", "auto", "--dist=worksteal", *sys.argv[1:], OMP_NUM_THREADS="1"
     )
