@@ -19,7 +19,8 @@ import pytest
 import wsn_cs
 from wsn_cs import cli
 from wsn_cs.node.rows import DenseRows
-from wsn_cs.readers import arrays, logs
+from wsn_cs.readers.arrays import reading as arrays
+from wsn_cs.readers.signals import logs
 from wsn_cs.solving.at_hand import AtHand
 from wsn_cs.solving.brief import Brief, Overlap
 from wsn_cs.solving.holding_out import spread_evenly

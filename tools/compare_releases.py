@@ -19,14 +19,17 @@ import wsn_cs
 
 Keys = dict[str, Any]
 ONE_WAY = [[0, 1], [1, 0], [1, 2], [2, 1], [2, 3], [3, 2], [3, 0], [4, 0], [2, 5]]
+# The first scenarios draw only from what release 0.1.0 has. The later ones also run on TSCH.
+FIRST, FIRST_NAMES = 400, ["atc", "atc", "cta", "cta", "lean", "lean", "collect"]
+LATER, LATER_NAMES = 120, ["tree", "tree", "tree", "diht", "collect", "lean"]
 
 
-def drawn_algorithm(rng: random.Random) -> tuple[Keys, Keys]:
+def drawn_algorithm(rng: random.Random, names: list[str]) -> tuple[Keys, Keys]:
     """The `algorithm` and `stop` sections."""
-    name = rng.choice(["atc", "atc", "cta", "cta", "lean", "lean", "collect"])
+    name = rng.choice(names)
     stop = {"max_rounds": rng.choice([60, 250, 500]), "wait": 40}
     stop |= rng.choice([{}, {}, {"target_db": -15}, {"rule": "none"}])
-    if name in ("lean", "collect"):
+    if name not in ("atc", "cta"):
         return {"name": name}, stop
     algorithm = {"name": name, "share_data": rng.random() < 0.6, "ease": rng.random() < 0.85}
     algorithm |= rng.choice([{}, {"batch": 2}, {"batch": 3, "sampling": "random"}])
@@ -63,7 +66,7 @@ def drawn_site(rng: random.Random) -> Keys:
 
 def drawn_scenario(number: int) -> Keys:
     rng = random.Random(number)
-    algorithm, stop = drawn_algorithm(rng)
+    algorithm, stop = drawn_algorithm(rng, FIRST_NAMES if number < FIRST else LATER_NAMES)
     problem = {"kind": "synthetic", "n": 48, "m": rng.choice([24, 24, 30, 4]), "k": 3}
     scenario = {
         "seed": number,
@@ -76,7 +79,10 @@ def drawn_scenario(number: int) -> Keys:
         return scenario | {"engine": "lockstep"}
     if rng.random() < 0.15:
         scenario["network"] = {"kind": "edges", "directed": True, "edges": ONE_WAY}
-    return scenario | drawn_site(rng)
+    scenario |= drawn_site(rng)
+    if number >= FIRST and rng.random() < 0.25:
+        scenario["radio"] = {"kind": "ieee802154", "mac": "tsch", "frame_loss": 0.1}
+    return scenario
 
 
 def outcome(scenario: Keys) -> Keys:
@@ -129,7 +135,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("action", choices=["record", "compare"])
     parser.add_argument("files", nargs="+", type=Path)
-    parser.add_argument("--scenarios", type=int, default=400)
+    parser.add_argument("--scenarios", type=int, default=FIRST + LATER)
     options = parser.parse_args()
     if options.action == "compare":
         return not compare(*options.files)

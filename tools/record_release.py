@@ -1,4 +1,4 @@
-"""Record what a release saves, offers and computes, for tests/test_released.py.
+"""Record what a release saves, offers and computes, for tests/project/test_released.py.
 
 Run `record_release.py tests/released/VERSION` with that release's absolute path on PYTHONPATH.
 The folder must hold only an own_algorithms.py. Only public names and the command are used.

@@ -1,23 +1,33 @@
-"""Work in a forked copy of this process, which needs no imports of its own and no main guard."""
+"""Child processes. A forked one needs no imports of its own and no main guard."""
 
 import os
 import signal
 import sys
+import time
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
+from functools import partial
 from multiprocessing import Pipe
-from multiprocessing.connection import Connection
-from typing import TypeVar
+from multiprocessing.connection import Connection, wait
+from threading import current_thread, main_thread
+from typing import Any, TypeVar
 
-T = TypeVar("T")
+K = TypeVar("K")
 R = TypeVar("R")
 CAN_FORK = sys.platform == "linux"  # elsewhere it is not safe
+_SECONDS_BETWEEN_NEWS = 0.2
+Tell = Callable[[Any], None]
 
 
 def cores() -> int:
-    """Those that forked processes can use."""
-    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else 1
+    """Those that this process may use."""
+    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+
+
+def cores_for_forks() -> int:
+    """Another thread's locks would stay locked in a child, so only the main thread forks."""
+    return cores() if CAN_FORK and current_thread() is main_thread() else 1
 
 
 class Forked:
@@ -48,24 +58,64 @@ class Forked:
             os.waitpid(self._pid, 0)
 
 
-def shared_out(function: Callable[[T], R], items: Sequence[T], workers: int) -> list[R]:
-    """`function` of each item. What a child fails to deliver is done here."""
+class Pool:
+    """Runs jobs side by side, each in a forked process of its own."""
 
-    def share(first: int) -> list[R]:
-        return [function(item) for item in items[first::workers]]
+    def __init__(self, workers: int) -> None:
+        self.interrupted = False
+        self._workers = workers
+        self._running: dict[Any, tuple[Any, Forked]] = {}
 
-    def start(first: int) -> Forked:
-        return Forked(lambda pipe: pipe.send(share(first)))
+    def interrupt(self) -> None:
+        """Send SIGINT to the jobs that are under way, and begin no more."""
+        self.interrupted = True
+        for _, child in self._running.values():
+            child.interrupt()
 
-    children = [start(first) for first in range(1, min(workers, len(items)))]
-    try:
-        shares = [share(0)]
-        for child in children:
-            try:
-                shares.append(child.pipe.recv())
-            except EOFError:
-                shares.append(share(len(shares)))
-    finally:
-        for child in children:
-            child.close()
-    return [shares[place % workers][place // workers] for place in range(len(items))]
+    def run(
+        self, jobs: Mapping[K, Callable[[Tell], R]], show: Callable[[K, Any], None] | None = None
+    ) -> Iterator[tuple[K, R]]:
+        """Each result as it comes. A job that raises, or whose process dies, gives none.
+
+        What a job passes to its argument reaches `show` in this process, a few times a second.
+        """
+        waiting, running = list(jobs), self._running
+        try:
+            while running or (waiting and not self.interrupted):
+                while waiting and len(running) < self._workers and not self.interrupted:
+                    child = Forked(partial(_work, jobs[waiting[0]]))
+                    running[child.pipe] = waiting.pop(0), child
+                for pipe in wait(list(running)):
+                    key, child = running[pipe]
+                    try:
+                        is_result, content = child.pipe.recv()
+                    except EOFError:
+                        running.pop(pipe)[1].close()
+                        continue
+                    if is_result:
+                        running.pop(pipe)[1].close()
+                        yield key, content
+                    elif show:
+                        show(key, content)
+        finally:
+            while running:
+                running.popitem()[1][1].close()
+
+
+def _work(job: Callable[[Tell], object], pipe: Connection) -> None:
+    due, parent = 0.0, os.getppid()
+
+    def tell(news: Any) -> None:
+        nonlocal due
+        if time.monotonic() >= due:
+            due = time.monotonic() + _SECONDS_BETWEEN_NEWS
+            if os.getppid() != parent:
+                raise SystemExit  # nobody is left to want the result
+            pipe.send((False, news))
+
+    pipe.send((True, job(tell)))
+
+
+def python_environment(**more: str) -> dict[str, str]:
+    """The variables with which a new Python process finds the same modules as this one."""
+    return os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), **more}

@@ -3,7 +3,7 @@
 import signal
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 
 
 @contextmanager
@@ -20,6 +20,11 @@ def on_ctrl_c(action: Callable[[], None]) -> Iterator[None]:
     like_ctrl_c = term is signal.default_int_handler or isinstance(term, _Action)
     with _handling([signal.SIGINT, *[signal.SIGTERM] * like_ctrl_c], _Action(action)):
         yield
+
+
+def ctrl_c_ignored() -> AbstractContextManager[None]:
+    """For saving what a first Ctrl-C has left, so that a second one loses nothing."""
+    return on_ctrl_c(lambda: None)
 
 
 @contextmanager

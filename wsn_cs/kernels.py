@@ -6,6 +6,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba import float32, float64, types, void
 
+from wsn_cs.kernel_cache import cache_on_disk
 from wsn_cs.types import Vector
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -32,10 +33,15 @@ def compiled(signature: Any, **more: Any) -> Callable[[F], F]:
 
     def decorate(function: F) -> F:
         options = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy", **more}
-        try:
-            return cast(F, numba.njit(signature, cache=True, **options)(function))
-        except RuntimeError:  # no folder that the cache can be written to
-            return cast(F, numba.njit(signature, **options)(function))
+        kernel = numba.njit(**options)(function)
+        if kernel is function:  # NUMBA_DISABLE_JIT is set
+            return function
+        cache_on_disk(kernel)
+        if signature is not None:
+            for one in signature if isinstance(signature, list) else [signature]:
+                kernel.compile(one)
+            kernel.disable_compile()
+        return cast(F, kernel)
 
     return decorate
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
-from wsn_cs.network.topology import Edge
+from wsn_cs.network.graph.topology import Edge
 from wsn_cs.network.traffic import LinkTraffic
 from wsn_cs.node.fit_report import FitReport
 from wsn_cs.node.meter import Meter

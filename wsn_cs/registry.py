@@ -16,13 +16,8 @@ class EngineEntry(NamedTuple):
     real_time_cost: int = 0
     # It can emulate 802.15.4, batteries and energy.
     models_hardware: bool = True
-    # The only algorithms that it can run, if it cannot run all.
-    algorithms: tuple[str, ...] = ()
 
 
-DIFFUSION = ("atc", "cta")
-# These share the solver in wsn_cs.solving.
-SOLVING = ("tree", "collect")
 ALGORITHMS = {
     "atc": "wsn_cs.algorithms.diffusion.protocol:Atc",
     "cta": "wsn_cs.algorithms.diffusion.protocol:Cta",
@@ -31,16 +26,21 @@ ALGORITHMS = {
     "diht": "wsn_cs.algorithms.diht:Diht",
     "collect": "wsn_cs.algorithms.collect.protocol:Collect",
 }
+# What a comparison runs if it is given no names.
+DEFAULT_VARIANTS = (
+    *("atc", "atc-local", "cta", "cta-local", "atc-batch", "atc-batch-local"),
+    *("lean", "tree", "diht", "collect", "collect-seeded"),
+)
 ENGINES = {
     "simpy": EngineEntry("wsn_cs.engines.simpy_engine:SimpyEngine"),
     "asyncio": EngineEntry("wsn_cs.engines.asyncio_engine:AsyncioEngine", real_time_cost=1),
     "udp": EngineEntry("wsn_cs.engines.udp.engine:UdpEngine", 3, models_hardware=False),
-    "lockstep": EngineEntry("wsn_cs.engines.lockstep.engine:LockstepEngine", algorithms=DIFFUSION),
+    "lockstep": EngineEntry("wsn_cs.engines.lockstep.engine:LockstepEngine"),
 }
 MACS = {
-    "tdma": "wsn_cs.network.tdma:Tdma",
-    "tsch": "wsn_cs.network.tsch:Tsch",
-    "csma": "wsn_cs.network.csma:Csma",
+    "tdma": "wsn_cs.network.macs.tdma:Tdma",
+    "tsch": "wsn_cs.network.macs.tsch:Tsch",
+    "csma": "wsn_cs.network.macs.csma:Csma",
 }
 
 REAL_CLOCKS = tuple(name for name, engine in ENGINES.items() if engine.real_time_cost)

@@ -10,7 +10,7 @@ from typing import Any
 from wsn_cs.engines.engine import find_engine
 from wsn_cs.errors import InputError
 from wsn_cs.interrupts import on_ctrl_c
-from wsn_cs.network.pcap import MOST_NODES, PcapWriter
+from wsn_cs.network.radio.pcap import MOST_NODES, PcapWriter
 from wsn_cs.planning.plan import Plan, make_plan
 from wsn_cs.results.assembly import assemble
 from wsn_cs.results.run import Run

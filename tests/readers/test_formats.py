@@ -17,10 +17,11 @@ from PIL import Image
 from support import read_array
 
 from wsn_cs.errors import InputError
-from wsn_cs.readers import arrays, isolation
-from wsn_cs.readers.deployments import read_site
-from wsn_cs.readers.images import read_image
-from wsn_cs.readers.logs import read_column
+from wsn_cs.readers import isolation
+from wsn_cs.readers.arrays import reading as arrays
+from wsn_cs.readers.signals.images import read_image
+from wsn_cs.readers.signals.logs import read_column
+from wsn_cs.readers.sites.reading import read_site
 
 MATRIX = np.array([[1.5, 0, -3], [0, 5e-9, 1234.567]])
 

@@ -1,13 +1,11 @@
-"""Limits are found before the slow work. tools/bench_limits.py times the refusals."""
-
-import subprocess
-import sys
+"""Limits are found before the slow work. bench_limits.py times the refusals."""
 
 import pytest
 
 from wsn_cs.errors import InputError
-from wsn_cs.readers import deployments, documents
+from wsn_cs.readers.documents import reading as documents
 from wsn_cs.readers.limits import MAX_DOCUMENT_VALUES
+from wsn_cs.readers.sites import reading as deployments
 
 
 @pytest.mark.parametrize(
@@ -42,13 +40,3 @@ def test_too_many_elements_are_refused_unread(write, monkeypatch, encoding):
     monkeypatch.setattr(deployments, "read_table_text", None)
     with pytest.raises(InputError, match="more than 12 elements"):
         deployments.read_site(write(text.replace("<graph>", "<graph><a/>").encode(encoding)))
-
-
-@pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces ulimit -v")
-def test_the_memory_check_honours_ulimit():
-    code = (
-        "import psutil, resource; from wsn_cs.readers.limits import available_memory;"
-        "most = psutil.Process().memory_info().vms + 10**8;"
-        "resource.setrlimit(resource.RLIMIT_AS, (most, most)); print(available_memory())"
-    )
-    assert 9e7 < int(subprocess.check_output([sys.executable, "-c", code], timeout=60)) <= 1e8

@@ -9,8 +9,8 @@ import pytest
 from support import read_array, read_column
 
 from wsn_cs.errors import InputError
-from wsn_cs.readers.deployments import read_site
-from wsn_cs.readers.site import LogisticLoss, UnitDisk
+from wsn_cs.readers.sites.reading import read_site
+from wsn_cs.readers.sites.site import LogisticLoss, UnitDisk
 
 
 def in_range(site, reach):

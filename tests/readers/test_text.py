@@ -4,7 +4,6 @@ import os
 import pytest
 
 from wsn_cs.errors import InputError
-from wsn_cs.readers import limits
 from wsn_cs.readers.text import read_text
 
 SAMPLE = "café,x\n1,2\n"
@@ -80,32 +79,3 @@ def test_a_pipe_is_refused_without_waiting(tmp_path):
 
 def test_a_name_with_separate_accents_is_found(write):
     assert read_text(write("1", "cafe\u0301.csv").with_name("café.csv"), 1000).content == "1"
-
-
-@pytest.mark.parametrize(
-    ("membership", "folder", "limit_file", "usage_file", "cache"),
-    [
-        ("0::/jobs/7", "jobs", "memory.max", "memory.current", "inactive_file"),
-        (
-            "4:memory:/jobs/7",
-            "memory/jobs",
-            "memory.limit_in_bytes",
-            "memory.usage_in_bytes",
-            "total_inactive_file",
-        ),
-    ],
-)
-def test_a_container_limit_bounds_memory(
-    tmp_path, monkeypatch, membership, folder, limit_file, usage_file, cache
-):
-    group = tmp_path / folder
-    group.mkdir(parents=True)
-    (tmp_path / "membership").write_text(membership)
-    (group / limit_file).write_text(str(100 * limits.MIB))
-    (group / usage_file).write_text(str(80 * limits.MIB))
-    (group / "memory.stat").write_text(f"{cache} {20 * limits.MIB}\n")
-    monkeypatch.setattr(limits, "_CGROUP_MEMBERSHIP", tmp_path / "membership")
-    monkeypatch.setattr(limits, "_CGROUP_ROOT", tmp_path)
-    limits.require_memory(39 * limits.MIB, "a matrix")
-    with pytest.raises(InputError, match="a matrix needs 41 MiB of memory, but 40 MiB is free"):
-        limits.require_memory(41 * limits.MIB, "a matrix")

@@ -1,4 +1,7 @@
-"""Whole numbers as bytes, and bits in a byte array, for the algorithms' own codings."""
+"""The parts of the algorithms' own codings: varints, logarithmic codes and Golomb codes."""
+
+import math
+from typing import NamedTuple
 
 import numpy as np
 from numba import types, uint8
@@ -8,6 +11,25 @@ from wsn_cs.kernels import compiled
 
 Integers = NDArray[np.int64]
 DATA = types.Array(uint8, 1, "C", readonly=True)
+
+
+class LogCode(NamedTuple):
+    """A size as a whole number: its rounded logarithm, from `least` to `most`."""
+
+    steps_an_octave: int
+    octaves_below_one: int
+    most: int
+    least: int = 0
+
+    def encode(self, size: float) -> int:
+        """A size that is not above zero gives 0."""
+        if not size > 0:
+            return 0
+        code = self.steps_an_octave * (math.log2(size) + self.octaves_below_one)
+        return round(min(max(code, self.least), self.most))
+
+    def decode(self, code: int) -> float:
+        return float(2 ** (code / self.steps_an_octave - self.octaves_below_one))
 
 
 def varint(number: int) -> bytes:
@@ -54,3 +76,21 @@ def count_zeros(data: NDArray[np.uint8], position: int) -> int:
     while not take_bits(data, position + count, 1):
         count += 1
     return count
+
+
+@compiled(None)
+def floor_log2(number: int) -> int:
+    width = 0
+    while number >> width > 1:
+        width += 1
+    return width
+
+
+@compiled(None)
+def put_gamma(out: NDArray[np.uint8], position: int, number: int) -> int:
+    """Elias's gamma code of a number from 1 up: a zero for each bit but the first, then its bits.
+
+    `out` must hold zeros from `position` on.
+    """
+    width = floor_log2(number)
+    return put_bits(out, position + width, number, width + 1)

@@ -7,11 +7,12 @@ largest entries of x + μ Aᵀ(y - Ax). Nothing is rounded beyond `wire.dtype`.
 import math
 from collections.abc import Sequence
 from itertools import count
+from typing import Literal
 
 import numpy as np
 
 from wsn_cs.algorithms.interface import Algorithm, Deployment, Role
-from wsn_cs.algorithms.options import read_options
+from wsn_cs.algorithms.records import Settings, read_options
 from wsn_cs.algorithms.spanning.waves import take_part
 from wsn_cs.algorithms.summing.roles import Needs, TreeOptions, summing_roles
 from wsn_cs.algorithms.summing.task import Summing
@@ -38,8 +39,18 @@ class Options(TreeOptions):
     """μ. auto is 1 / (1 + √(K/M))² for columns of norm 1, and is halved if the fit worsens."""
 
 
+class DihtSettings(Settings):
+    k: int
+    step: Literal["auto"] | float
+
+
 class Diht(Algorithm):
     in_step = False
+
+    @classmethod
+    def _suits(cls, scenario: Scenario) -> bool:
+        """It must be told K."""
+        return bool(known_sparsity(scenario.problem)) or scenario.algorithm.name == "diht"
 
     def resolve_auto(self, deployment: Deployment) -> Scenario:
         scenario, given = deployment.scenario, deployment.scenario.algorithm
@@ -58,7 +69,7 @@ class Diht(Algorithm):
         entry = _PLACE_BYTES + np.dtype(deployment.dtype).itemsize
         question = entry * min(2 * (options.k or n), n) + _SPARE_BYTES
         needs = Needs(_VECTORS, _OPERATIONS_AN_ENTRY * n, question, exact_sums=True)
-        more = [{"k": options.k, "step": options.step}] * len(deployment.ids)
+        more = [DihtSettings(k=options.k or n, step=options.step)] * len(deployment.ids)
         return summing_roles(deployment, options, needs, more)
 
     async def run(self, node: Node) -> None:
@@ -67,17 +78,17 @@ class Diht(Algorithm):
 
 class _Thresholding(Summing):
     def solve(self, blur: float, rows: int) -> Asking[Solution]:
-        given = self._node.settings
-        k, auto = given["k"], given["step"] == "auto"
+        own, given = DihtSettings.read(self._node.settings), self._given
+        k, auto = own.k, own.step == "auto"
         sums = yield Question(self.x)
-        step = (1 + math.sqrt(k / sums.rows)) ** -2 if auto else given["step"] * self._gain()
-        precision = max(_OF_X, float(np.finfo(given["dtype"]).eps))
-        for _ in range(_MOST_WAVES) if given["may_stop"] else count():
+        step = (1 + math.sqrt(k / sums.rows)) ** -2 if auto else float(own.step) * self._gain()
+        precision = max(_OF_X, float(np.finfo(given.dtype).eps))
+        for _ in range(_MOST_WAVES) if given.may_stop else count():
             self._node.spend(_OPERATIONS_AN_ENTRY * len(sums.x))
             x = sums.x + step * sums.gradient
             x[np.argsort(-np.abs(x), kind="stable")[k:]] = 0
             least = max(_OF_MISFIT * sums.misfit, precision * norm_of(x))
-            if given["may_stop"] and norm_of(x - sums.x) <= least:
+            if given.may_stop and norm_of(x - sums.x) <= least:
                 break
             trial = yield Question(x)
             if auto and trial.misfit > sums.misfit and trial.rows == sums.rows:

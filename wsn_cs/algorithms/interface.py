@@ -90,6 +90,36 @@ class Algorithm(ABC):
 
     in_step: ClassVar[bool] = True
     """True: nodes keep step through `exchange`. False: they only `send` and `receive`."""
+    uses_paper_keys: ClassVar[bool] = False
+    """It reads `algorithm.step` and the paper's other keys, and follows `stop.rule: sparsity`."""
+    screens_readings: ClassVar[bool] = False
+    """It judges single readings, so preconditioning must not mix them."""
+    shared_options: ClassVar[tuple[str, ...]] = ()
+    """A comparison keeps these options between algorithms that both name them."""
+    estimate_jumps: ClassVar[bool] = False
+    """Its estimate stays as it is between two reports, so its error is drawn as stairs."""
+    seconds_to_emulate: ClassVar[float] = 12e-6
+    """About the processor time of one node's round, apart from its operations and messages."""
+    # The lockstep engine has a compiled form of it.
+    _runs_in_lockstep: ClassVar[bool] = False
+
+    @classmethod
+    def report_label(cls, scenario: Scenario) -> str:
+        """What reports call it."""
+        return scenario.algorithm.name
+
+    @classmethod
+    def compared_forms(cls, scenario: Scenario) -> Mapping[str, Mapping[str, Any]]:
+        """The forms that `compare` can name, each as a suffix and its `algorithm` keys.
+
+        `scenario` is the one that is compared, and may be for another algorithm.
+        """
+        return {"": {}}
+
+    @classmethod
+    def _suits(cls, scenario: Scenario) -> bool:
+        """Whether a comparison that names no variants can run it."""
+        return True
 
     def resolve_auto(self, deployment: Deployment) -> Scenario:
         """The scenario with its own choices put into `algorithm` and `stop`, to be saved."""
@@ -110,6 +140,26 @@ class Algorithm(ABC):
             )
             for rows in deployment.row_counts
         ]
+
+    def expected_rounds(self, deployment: Deployment, roles: Sequence[Role]) -> float | None:
+        """About how many it runs before it stops by itself, for `check` to foresee the time."""
+        return None
+
+    def step_warnings(self, deployment: Deployment) -> Sequence[str]:
+        """Doubts about the step that the user gave. Sweeps, which try many, do not ask."""
+        return ()
+
+    def step_limit(self, deployment: Deployment) -> float | None:
+        """Its largest stable step, where `sweep.largest_step` may start."""
+        return None
+
+    def step_bounds(self, deployment: Deployment) -> dict[str, Any] | None:
+        """What `wsn_cs.bounds` returns, or None if it has no theory of its step."""
+        return None
+
+    def divergence_advice(self, deployment: Deployment) -> str:
+        """A sentence on what to change after a run has blown up."""
+        return f"Check {deployment.scenario.algorithm.name} and its options."
 
     @abstractmethod
     async def run(self, node: Node) -> None:

@@ -4,8 +4,9 @@ from functools import cache
 from pkgutil import resolve_name
 
 from wsn_cs.algorithms.interface import Algorithm
-from wsn_cs.errors import InputError
+from wsn_cs.errors import InputError, blaming
 from wsn_cs.registry import ALGORITHMS, installed, registered
+from wsn_cs.scenario.model import Scenario
 
 _load = cache(resolve_name)
 
@@ -28,6 +29,12 @@ def find_algorithm(name: str) -> type[Algorithm]:
     except (ImportError, AttributeError) as error:
         reason = f"cannot load '{name}' from {place}: {error}; mend or reinstall its package"
         raise InputError(reason) from None
+
+
+def algorithm_of(scenario: Scenario) -> type[Algorithm]:
+    """Raises SettingError."""
+    with blaming("algorithm", "name"):
+        return find_algorithm(scenario.algorithm.name)
 
 
 def _checked(name: str, algorithm: object) -> type[Algorithm]:

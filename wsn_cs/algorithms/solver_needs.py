@@ -1,12 +1,11 @@
 """What tree and collect commission for their solver: its priors, their memory and their work."""
 
-from collections.abc import Mapping
-from dataclasses import asdict
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, NamedTuple
 
 from pydantic import AfterValidator
 
 from wsn_cs.algorithms.interface import Deployment
+from wsn_cs.algorithms.records import Settings
 from wsn_cs.errors import SettingError, blaming
 from wsn_cs.node.node import Node
 from wsn_cs.registry import PRIORS, denoisers, installed_denoisers
@@ -39,13 +38,22 @@ def _known_prior(name: str) -> str:
 PriorName = Annotated[str, AfterValidator(_known_prior)]
 
 
+class SolverSettings(Settings):
+    """For a node that can run the solver. Bundles of releases up to 0.2.0 have none of these."""
+
+    # Those that it has the memory for.
+    priors: tuple[str, ...] = (SPARSE,)
+    overlap: Overlap = Overlap()
+    view: View | None = None
+
+
 class Equipment(NamedTuple):
     """For one set of priors."""
 
     vectors: int
     operations: int  # in a wave, about
     dense: bool  # its iterates may have no zeros
-    settings: dict[str, Any]
+    settings: SolverSettings
 
 
 class SolverPlan:
@@ -69,8 +77,8 @@ class SolverPlan:
         return [self._equipment(list(PRIORS[:count])) for count in counts]
 
     @property
-    def names(self) -> list[str]:
-        return list(PRIORS) if self._prior == "auto" else [self._prior]
+    def names(self) -> tuple[str, ...]:
+        return PRIORS if self._prior == "auto" else (self._prior,)
 
     def _equipment(self, priors: list[str]) -> Equipment:
         n = self._deployment.n
@@ -79,7 +87,7 @@ class SolverPlan:
                 _VECTORS,
                 sparse.operations(n),
                 False,
-                {"overlap": self._survey.overlap, "priors": priors},
+                SolverSettings(priors=tuple(priors), overlap=self._survey.overlap),
             )
         view = self._survey.view
         vectors, operations = zip(*map(self._needs_of, priors), strict=True)
@@ -87,7 +95,7 @@ class SolverPlan:
             _VECTORS + _SIGNAL_VECTORS + (len(view.scales) > 1) + max(vectors),
             max(operations) + 4 * view.operations,
             True,
-            {"overlap": self._survey.overlap, "priors": priors, "view": asdict(view)},
+            SolverSettings(priors=tuple(priors), overlap=self._survey.overlap, view=view),
         )
 
     def _needs_of(self, name: str) -> tuple[int, int]:
@@ -101,13 +109,6 @@ class SolverPlan:
         return own.vectors + 1, 2 * own.operations * n
 
 
-def scale_of(settings: Mapping[str, Any]) -> Scale:
-    return Scale(settings["reading"], settings["column_energy"], settings["m"])
-
-
 def brief_of(node: Node, scale: Scale, rows: int) -> Brief:
-    """Bundles of releases up to 0.2.0 name no priors."""
-    given = node.settings
-    view = View(**given["view"]) if "view" in given else None
-    priors, overlap = given.get("priors", [SPARSE]), Overlap(*given.get("overlap", ()))
-    return Brief(priors, view, scale.misfit, rows, node.spend, overlap)
+    given = SolverSettings.read(node.settings)
+    return Brief(given.priors, given.view, scale.misfit, rows, node.spend, given.overlap)

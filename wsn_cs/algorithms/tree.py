@@ -3,10 +3,12 @@
 from collections.abc import Sequence
 
 from wsn_cs.algorithms.interface import Algorithm, Deployment, Role
-from wsn_cs.algorithms.options import read_options
+from wsn_cs.algorithms.records import read_options
 from wsn_cs.algorithms.solver_needs import Equipment, PriorName, SolverPlan, brief_of
+from wsn_cs.algorithms.spanning.settings import TreeSettings
 from wsn_cs.algorithms.spanning.waves import take_part
 from wsn_cs.algorithms.summing.roles import Needs, TreeOptions, summing_roles
+from wsn_cs.algorithms.summing.settings import FitSettings
 from wsn_cs.algorithms.summing.task import Summing
 from wsn_cs.node.node import Node
 from wsn_cs.solving.questions import Asking, Solution
@@ -23,6 +25,8 @@ class Options(TreeOptions):
 
 class Tree(Algorithm):
     in_step = False
+    screens_readings = True
+    shared_options = ("prior",)
 
     def commission(self, deployment: Deployment) -> Sequence[Role]:
         """The root gets the most priors that fit, and each other leader as many as it can."""
@@ -30,7 +34,7 @@ class Tree(Algorithm):
         plan = SolverPlan(deployment, options.prior)
         choices = plan.choices
         own = [
-            {"prior_names": plan.names, "held_out": plan.held_out[rows].nonzero()[0].tolist()}
+            FitSettings(prior_names=plan.names, held_out=plan.held_out[rows].nonzero()[0].tolist())
             for rows in deployment._row_numbers
         ]
         for place, richest in enumerate(choices):
@@ -40,7 +44,7 @@ class Tree(Algorithm):
                 for one in choices[place:]
             ]
             fitting = [deployment._with_room(roles) for roles in offers]
-            root = next(k for k, role in enumerate(offers[0]) if role.settings["rank"] == 0)
+            root = [TreeSettings.read(role.settings).rank for role in offers[0]].index(0)
             if richest is choices[-1] or (fitting[0][root] and all(fitting[-1])):
                 break
         return [

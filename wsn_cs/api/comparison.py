@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, cast
 from wsn_cs.api.drawing import add_report
 from wsn_cs.api.result import Interrupted, Result, notebook_frame
 from wsn_cs.errors import InputError
-from wsn_cs.interrupts import ctrl_c_deferred, on_ctrl_c
+from wsn_cs.interrupts import ctrl_c_deferred, ctrl_c_ignored
 from wsn_cs.results.run import ComparedRuns, Row
 from wsn_cs.scenario.loading import load
 from wsn_cs.scenario.model import Scenario
@@ -133,7 +133,7 @@ class Contest:
             interruption = interruption or error
         finally:
             if self._results:
-                with on_ctrl_c(lambda: None):  # another Ctrl-C must lose nothing
+                with ctrl_c_ignored():
                     self._save(self.comparison._save_ranking)
         if interruption:
             raise interruption

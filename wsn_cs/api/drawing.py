@@ -8,7 +8,7 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from wsn_cs.forking import Forked, cores
+from wsn_cs.forking import Forked, cores_for_forks
 
 if TYPE_CHECKING:
     from wsn_cs.report.writing import Subject
@@ -20,7 +20,7 @@ _ready: list[Forked] = []
 @contextmanager
 def drawing_ahead() -> Iterator[None]:
     """Load the plotting library on another core meanwhile, for the next report."""
-    if cores() > 1 and "matplotlib" not in sys.modules:
+    if cores_for_forks() > 1 and "matplotlib" not in sys.modules:
         with suppress(OSError):
             _ready.append(Forked(_draw))
     try:
@@ -60,5 +60,5 @@ def _draw(pipe: Connection) -> None:
     subject, path = pipe.recv()
     with warnings.catch_warnings():
         warnings.filterwarnings("error", "The figure")  # the parent then tries, and tells the user
-        write_report(subject, path, workers=min(cores(), _MOST_DRAWING))
+        write_report(subject, path, workers=min(cores_for_forks(), _MOST_DRAWING))
     pipe.send(True)

@@ -54,13 +54,11 @@ def check(scenario: Source) -> dict[str, Any]:
 
 def bounds(scenario: Source) -> dict[str, Any]:
     """The step-size bounds of the paper's Section IV. Raises InputError."""
-    from wsn_cs.algorithms.diffusion.advice import step_bounds
-    from wsn_cs.planning.commissioning import deployment_of
-    from wsn_cs.planning.layout import lay_out
+    from wsn_cs.planning.commissioning import step_bounds
 
     loaded = load(scenario)
     with loaded._origin.placing_errors():
-        return step_bounds(deployment_of(lay_out(loaded)))
+        return step_bounds(loaded)
 
 
 def sweep(

@@ -46,6 +46,9 @@ class Interrupted(KeyboardInterrupt):
         super().__init__()
         self.result = result
 
+    def __reduce__(self) -> tuple[type["Interrupted"], tuple[Result]]:
+        return Interrupted, (self.result,)
+
 
 def result_of(scenario: Scenario, run: Run) -> Result:
     return Result(**vars(run), scenario=scenario)

@@ -41,7 +41,7 @@ def provision(
 ) -> None:
     """Write a bundle for each node: its own rows and weights, its neighbours, and a fresh key."""
     loaded = load_scenario(scenario, settings)
-    from wsn_cs.engines.udp import provisioning
+    from wsn_cs.engines.udp.bundles import provisioning
 
     bundles, warnings = provisioning.provision(loaded, out, addresses)
     print_warnings(notices, warnings)

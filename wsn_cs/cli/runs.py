@@ -25,7 +25,7 @@ from wsn_cs.cli.shared import (
     say_where,
 )
 from wsn_cs.errors import InputError
-from wsn_cs.interrupts import on_ctrl_c
+from wsn_cs.interrupts import ctrl_c_ignored
 from wsn_cs.report.progress import showing_progress
 from wsn_cs.report.terminal import print_result, print_warnings
 from wsn_cs.scenario.model import Scenario
@@ -80,7 +80,7 @@ def _run(
 def finish(result: Result, folder: Path, force: bool, warnings_shown: int = 0) -> None:
     """Save a result, print its report, and exit with its status."""
     saved: Path | None = folder
-    with on_ctrl_c(lambda: None):  # another Ctrl-C must lose nothing
+    with ctrl_c_ignored():
         try:
             result.save(folder, force=force)
         except InputError as error:  # the disk is full, or another run took the folder meanwhile

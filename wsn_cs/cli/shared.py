@@ -10,8 +10,8 @@ from rich.console import Console
 
 from wsn_cs.errors import InputError
 from wsn_cs.folders import other_places, save_somewhere, unused_path
-from wsn_cs.interrupts import on_ctrl_c
-from wsn_cs.readers.documents import parse_value
+from wsn_cs.interrupts import ctrl_c_ignored
+from wsn_cs.readers.documents.reading import parse_value
 from wsn_cs.registry import ENGINES
 from wsn_cs.report.terminal import plain, print_warnings
 from wsn_cs.scenario.loading import load
@@ -51,7 +51,7 @@ def say_where(folder: Path | None) -> None:
 
 
 def save_elsewhere(save: Callable[[Path], object], folder: Path, why: object) -> Path | None:
-    with on_ctrl_c(lambda: None):
+    with ctrl_c_ignored():
         other = save_somewhere(save, other_places(folder))
     reason = str(why).partition("; ")[0]
     print_warnings(notices, [f"{reason}." + f" Using {other} instead." * bool(other)])

@@ -1,4 +1,4 @@
-"""Commands that run trials on Dask."""
+"""Commands that run many trials."""
 
 from enum import StrEnum
 from pathlib import Path
@@ -45,7 +45,7 @@ def sweep(
     engine: Annotated[str | None, typer.Option(metavar="NAME", help="simpy or lockstep.")] = None,
     settings: Settings = None,
 ) -> None:
-    """Run trials over a grid of scenario keys, on Dask."""
+    """Run trials over a grid of scenario keys."""
     tables = _sweep(load_scenario(scenario, settings, engine), out, workers, scheduler)
     from wsn_cs.report.sweep_terminal import print_sweep
 

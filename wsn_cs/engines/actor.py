@@ -8,7 +8,7 @@ from wsn_cs.engines.radios.building import Radio
 from wsn_cs.engines.trace import Trace
 from wsn_cs.network.clock import Clock
 from wsn_cs.network.links import Link
-from wsn_cs.network.medium import Medium
+from wsn_cs.network.radio.medium import Medium
 from wsn_cs.node.messages import Message
 from wsn_cs.node.meter import Meter
 from wsn_cs.node.setup import Peers

@@ -18,7 +18,7 @@ from wsn_cs.engines.trace import Trace
 from wsn_cs.kernels import squared_norm, unchecked
 from wsn_cs.network.clock import Clock
 from wsn_cs.network.links import Link
-from wsn_cs.network.pcap import PcapWriter
+from wsn_cs.network.radio.pcap import PcapWriter
 from wsn_cs.planning.plan import Plan
 from wsn_cs.record import Ending, LinkRecord, RunRecord
 from wsn_cs.registry import ENGINES

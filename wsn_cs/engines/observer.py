@@ -1,22 +1,47 @@
 """The observer: it stands outside the network, costs no traffic, and tells the nodes nothing."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from wsn_cs.engines.actor import Actor, anyone_in_touch
-from wsn_cs.engines.answer import answering_nodes
 from wsn_cs.engines.curve import Curve, is_recorded
 from wsn_cs.kernels import add_scaled, squared_norm, unchecked
-from wsn_cs.network.medium import Medium
+from wsn_cs.network.graph.reach import rows_reaching
+from wsn_cs.network.graph.topology import Edge
+from wsn_cs.network.links import Link
+from wsn_cs.network.radio.medium import Medium
 from wsn_cs.planning.plan import Plan
-from wsn_cs.record import CurvePoint
+from wsn_cs.record import CurvePoint, NodeRecord, poorly_informed
 from wsn_cs.sensing.accuracy import msd_db
 from wsn_cs.sensing.problem import Problem
 from wsn_cs.sensing.targets import centred
 from wsn_cs.types import Progress, Vector
 from wsn_cs.units import TICKS_PER_SECOND, decibels
+
+
+def answering_nodes(
+    plan: Plan, nodes: Sequence[NodeRecord], links: Mapping[Edge, Link]
+) -> frozenset[int]:
+    """The live nodes with an estimate, which over half of the live nodes' rows can reach.
+
+    If there are none, those that the most rows can reach. A node is also left out if it says that
+    its estimate rests on under half as many rows as another's.
+    """
+    working = [
+        (sender, node.number)
+        for node, wiring in zip(nodes, plan.wirings, strict=True)
+        for sender in wiring.sources
+        if node.live and nodes[sender].live and links[sender, node.number].works
+    ]
+    rows = [len(node.rows) * node.live for node in nodes]
+    reaching = rows_reaching(working, rows)
+    candidates = [k for k in plan.holders if nodes[k].live]
+    candidates = sorted(set(candidates) - poorly_informed([nodes[k] for k in candidates]))
+    enough = min(sum(rows) // 2 + 1, max((reaching[k] for k in candidates), default=0))
+    return frozenset(k for k in candidates if reaching[k] >= enough)
+
 
 # An estimate this many times the norm that the measurements imply has diverged.
 _DIVERGED_NORM = 1e3

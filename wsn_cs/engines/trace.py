@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import TextIO
 
 from wsn_cs.network.links import Link
-from wsn_cs.network.medium import Medium
+from wsn_cs.network.radio.medium import Medium
 from wsn_cs.node.messages import Message
 from wsn_cs.node.meter import Meter
 from wsn_cs.types import NodeId

@@ -1,7 +1,7 @@
 """Energy by state, from the time that a node has spent in each."""
 
 from wsn_cs.network.motes import Mote
-from wsn_cs.network.radio_time import RadioLedger, Stopwatch
+from wsn_cs.network.radio.radio_time import RadioLedger, Stopwatch
 from wsn_cs.units import TICKS_PER_SECOND
 
 STATES = ("send", "receive", "listen", "compute", "sleep")

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from wsn_cs.network.traffic import LinkTraffic
-from wsn_cs.readers.site import LinkTrace
+from wsn_cs.readers.sites.site import LinkTrace
 from wsn_cs.scenario.hardware import Burst
 from wsn_cs.units import TICKS_PER_SECOND
 

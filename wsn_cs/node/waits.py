@@ -18,9 +18,9 @@ from statistics import median_low
 
 import numpy as np
 
-from wsn_cs.network import frames, repair
 from wsn_cs.network.clock import Clock
 from wsn_cs.network.links import Link
+from wsn_cs.network.radio import frames, repair
 from wsn_cs.node.answers import Answers
 from wsn_cs.node.mailbox import UNUSABLE, Inbox, Mailbox
 from wsn_cs.node.messages import CONTROL, DATA, MISSED, REJOINING, Message

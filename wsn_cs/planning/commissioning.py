@@ -1,27 +1,59 @@
 """An algorithm's roles for one deployment, checked, and what follows from them."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from wsn_cs.algorithms.interface import Algorithm, Deployment, Role
-from wsn_cs.algorithms.lookup import find_algorithm
+from wsn_cs.algorithms.lookup import algorithm_of
 from wsn_cs.errors import InputError, SettingError, blaming, listing
 from wsn_cs.kernels import squared_norm
-from wsn_cs.network.mac import find_mac
-from wsn_cs.node.messages import MOST_EXCHANGES
-from wsn_cs.node.setup import Wiring
+from wsn_cs.network.graph.topology import Edge
+from wsn_cs.network.macs.mac import find_mac
+from wsn_cs.node.messages import DATA, MOST_EXCHANGES, UPDATE, exchange_kind
+from wsn_cs.node.setup import UNDECLARED, Peers, Route, Wiring
 from wsn_cs.planning.hardware import expected_delivery
-from wsn_cs.planning.layout import Layout
+from wsn_cs.planning.layout import Layout, lay_out
 from wsn_cs.planning.messages import Format, MessageSize, largest_message
 from wsn_cs.planning.storage import storage_needs
-from wsn_cs.planning.wiring import wire_up
-from wsn_cs.registry import DIFFUSION
 from wsn_cs.scenario.algorithm import DEFAULT_ROUNDS
+from wsn_cs.scenario.model import Scenario
 from wsn_cs.solving.survey import Survey
+
+
+def wire_up(links: Iterable[Edge], roles: Sequence[Role], in_step: bool) -> list[Wiring]:
+    """Each node hears the neighbours that its role names, or else all."""
+    used = _heard(links, [role.neighbours for role in roles])
+    everyone = _ends(used, len(roles))
+    routes = []
+    for place, exchange in enumerate(roles[0].exchanges):
+        heard = _heard(used, [role.exchanges[place].neighbours for role in roles])
+        ends = everyone if heard == used else _ends(heard, len(roles))
+        routes.append((exchange, exchange_kind(place, exchange.kind), ends))
+    declared = bool(routes)
+    routes = routes or [(UNDECLARED, UPDATE if in_step else DATA, everyone)]
+    return [
+        Wiring(*peers, tuple(Route(e, kind, *ends[node]) for e, kind, ends in routes), declared)
+        for node, peers in enumerate(everyone)
+    ]
+
+
+def _heard(links: Iterable[Edge], neighbours: Sequence[Sequence[int] | None]) -> list[Edge]:
+    wanted = [None if peers is None else set(peers) for peers in neighbours]
+    return [(a, b) for a, b in links if (peers := wanted[b]) is None or a in peers]
+
+
+def _ends(edges: list[Edge], size: int) -> list[tuple[Peers, Peers]]:
+    """Each node's targets and sources."""
+    ends: list[tuple[list[int], list[int]]] = [([], []) for _ in range(size)]
+    for sender, receiver in edges:
+        ends[sender][0].append(receiver)
+        ends[receiver][1].append(sender)
+    return [(tuple(targets), tuple(sources)) for targets, sources in ends]
 
 
 @dataclass(frozen=True)
@@ -42,8 +74,9 @@ def commission(layout: Layout, vet_step: bool) -> Commissioning:
     """`vet_step` asks the theory about a step that the user gave. Raises SettingError."""
     given = deployment_of(layout)
     with blaming("algorithm", "name"):
-        algorithm = find_algorithm(layout.scenario.algorithm.name)()
-        warnings = _check_paper_keys(given, vet_step)
+        algorithm = algorithm_of(layout.scenario)()
+        warnings = [] if algorithm.uses_paper_keys else _unused_paper_keys(layout.scenario)
+        warnings += algorithm.step_warnings(given) if vet_step else ()
         deployment = _resolved(algorithm, given)
         asking = replace(deployment, _with_room=partial(_with_room, layout, algorithm, deployment))
         roles = _checked(algorithm.commission(asking), deployment, algorithm.in_step)
@@ -51,6 +84,16 @@ def commission(layout: Layout, vet_step: bool) -> Commissioning:
     form, most = Format.of(deployment), max(int(role.message_bytes) for role in roles)
     sizes = [largest_message(form, r.kind, r.exchange, most) for r in wirings[0].routes]
     return Commissioning(algorithm, deployment, roles, wirings, sizes, warnings)
+
+
+def step_bounds(scenario: Scenario) -> dict[str, Any]:
+    """The bounds of the algorithm's own theory. Raises SettingError."""
+    bounds = algorithm_of(scenario)().step_bounds(deployment_of(lay_out(scenario)))
+    if bounds is None:
+        name = scenario.algorithm.name
+        reason = f"the bounds are for atc and cta; {name} has no step. Use --set algorithm.name=atc"
+        raise SettingError(("algorithm", "name"), reason)
+    return bounds
 
 
 def deployment_of(layout: Layout) -> Deployment:
@@ -90,14 +133,10 @@ def _with_room(
     return [b.room_for_messages(n) >= 2 * n.mailbox for b, n in zip(budgets, needs, strict=True)]
 
 
-def _check_paper_keys(deployment: Deployment, vet_step: bool) -> list[str]:
-    """Warnings about the scenario keys that are for ATC and CTA."""
-    algorithm = deployment.scenario.algorithm
-    if algorithm.name in DIFFUSION:
-        from wsn_cs.algorithms.diffusion.advice import step_warnings
-
-        return step_warnings(deployment) if vet_step else []
-    if deployment.scenario.stop.rule == "sparsity":
+def _unused_paper_keys(scenario: Scenario) -> list[str]:
+    """Warnings for an algorithm that ignores the paper's keys. Raises SettingError."""
+    algorithm = scenario.algorithm
+    if scenario.stop.rule == "sparsity":
         reason = f"the sparsity rule is for atc and cta; use auto with {algorithm.name}"
         raise SettingError(("stop", "rule"), reason)
     given = algorithm.model_dump(exclude_defaults=True, exclude={"name", "options"})

@@ -1,17 +1,14 @@
 """Roughly how long a run will keep its user waiting. It may be out by a factor of a few."""
 
 from wsn_cs.planning.plan import Plan
-from wsn_cs.registry import DIFFUSION, REAL_CLOCKS
+from wsn_cs.registry import REAL_CLOCKS
 from wsn_cs.units import TICKS_PER_SECOND, show_seconds
 
-# Seconds of a present-day core: for each node in a round, each operation that it counts, each byte
-# and each frame that it sends, and each copy of a message that arrives.
-_NODE, _OPERATION, _BYTE, _FRAME = 12e-6, 2.5e-10, 4e-10, 2.5e-6
+# Seconds of a present-day core: for each operation that a node counts, each byte and
+# each frame that it sends, and each copy of a message that arrives.
+_OPERATION, _BYTE, _FRAME = 2.5e-10, 4e-10, 2.5e-6
 _COPY, _COPY_IF_WAITS_ARE_LEARNT = 1e-6, 12e-6
-_LOCKSTEP_OPERATION, _LEANS_NODE = 5e-11, 150e-6
-# A self-tuned run of ATC or CTA takes about so many of its tuner's patience, and one of lean so
-# many times the inverse of its rate.
-_PATIENCES, _OVER_RATE = 10, 8
+_LOCKSTEP_OPERATION = 5e-11
 _LONG = 1800  # seconds
 
 
@@ -25,7 +22,7 @@ def long_run_warnings(plan: Plan) -> list[str]:
     if (seconds := seconds_to_run(plan) or 0) < _LONG:
         return []
     mends = ["lower `stop.max_rounds`"]
-    if plan.scenario.algorithm.name in DIFFUSION and plan.scenario.engine != "lockstep":
+    if plan.commissioning.algorithm._runs_in_lockstep and plan.scenario.engine != "lockstep":
         mends.append("on ideal links use `engine: lockstep`")
     sooner = ", or less if it reaches its target" * (plan.target is not None)
     return [
@@ -35,16 +32,11 @@ def long_run_warnings(plan: Plan) -> list[str]:
 
 
 def _rounds(plan: Plan) -> float | None:
-    scenario = plan.scenario
-    if scenario.stop.rule == "none":
+    if plan.scenario.stop.rule == "none":
         return plan.max_rounds
-    if scenario.stop.rule == "auto" and scenario.algorithm.name in DIFFUSION:
-        assert scenario.algorithm.tracking
-        return min(plan.max_rounds, _PATIENCES * scenario.algorithm.tracking.patience)
-    if scenario.algorithm.name == "lean":
-        rate: float = plan.commissioning.roles[0].settings["rate"]
-        return min(plan.max_rounds, _OVER_RATE / rate)
-    return None
+    given = plan.commissioning
+    rounds = given.algorithm.expected_rounds(given.deployment, given.roles)
+    return None if rounds is None else min(plan.max_rounds, rounds)
 
 
 def _round_seconds(plan: Plan) -> float:
@@ -52,8 +44,7 @@ def _round_seconds(plan: Plan) -> float:
     operations = sum(role.operations for role in given.roles)
     if scenario.engine == "lockstep":
         return _LOCKSTEP_OPERATION * operations
-    node = _LEANS_NODE if scenario.algorithm.name == "lean" else _NODE
-    seconds = node * len(given.roles) + _OPERATION * operations
+    seconds = given.algorithm.seconds_to_emulate * len(given.roles) + _OPERATION * operations
     copy = _COPY_IF_WAITS_ARE_LEARNT if plan.timing.learning else _COPY
     for wiring in plan.wirings:
         for route, size in zip(wiring.routes, given.sizes, strict=True):

@@ -7,7 +7,7 @@ from typing import Any, get_args
 import numpy as np
 
 from wsn_cs.errors import InputError, blaming
-from wsn_cs.network.topology import Edge, Topology
+from wsn_cs.network.graph.topology import Edge, Topology
 from wsn_cs.randomness import Purpose, stream
 from wsn_cs.scenario.faults import VERBS, DrawnVerb, Fault
 from wsn_cs.units import ticks

@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 
 from wsn_cs.errors import SettingError, blaming
+from wsn_cs.network.graph.topology import Edge, Topology
 from wsn_cs.network.links import LinkModel
-from wsn_cs.network.mac import find_mac
+from wsn_cs.network.macs.mac import find_mac
 from wsn_cs.network.motes import PROFILES, Mote, mote_from
-from wsn_cs.network.topology import Edge, Topology
 from wsn_cs.planning.storage import Budget
-from wsn_cs.readers.site import LinkTrace
+from wsn_cs.readers.sites.site import LinkTrace
 from wsn_cs.registry import ENGINES
 from wsn_cs.scenario.hardware import FrameRadio, Links, NodeHardware
 from wsn_cs.scenario.model import Scenario

@@ -5,14 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
+from wsn_cs.algorithms.lookup import algorithm_of
 from wsn_cs.errors import SettingError, blaming
-from wsn_cs.network.building import build_topology
+from wsn_cs.network.graph.building import build_topology
+from wsn_cs.network.graph.topology import Edge, Topology
 from wsn_cs.network.links import LinkModel
-from wsn_cs.network.topology import Edge, Topology
 from wsn_cs.node.rows import Rows, SparseRows
 from wsn_cs.planning.hardware import MOTE_BITRATE, Hardware, link_models, node_hardware
 from wsn_cs.planning.partition import block_of, partition_rows
-from wsn_cs.registry import DIFFUSION, SOLVING
 from wsn_cs.scenario.hardware import Wire
 from wsn_cs.scenario.model import Scenario
 from wsn_cs.scenario.problem import FilesProblem, SignalProblem
@@ -111,10 +111,10 @@ def lay_out(
 
 
 def purpose_of(scenario: Scenario) -> Purpose:
-    """Only ATC and CTA use `algorithm.step`."""
-    name = scenario.algorithm.name
-    tuned = name not in DIFFUSION or scenario.algorithm.step == "auto"
-    return Purpose(tuned, name in DIFFUSION, judges_readings=name in SOLVING)
+    """Raises SettingError."""
+    algorithm = algorithm_of(scenario)
+    tuned = not algorithm.uses_paper_keys or scenario.algorithm.step == "auto"
+    return Purpose(tuned, algorithm.uses_paper_keys, algorithm.screens_readings)
 
 
 def _problem(scenario: Scenario, arrays: Arrays | None, purpose: Purpose) -> Problem:

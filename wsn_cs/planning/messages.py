@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from wsn_cs.algorithms.interface import Deployment
-from wsn_cs.network import frames
+from wsn_cs.network.radio import frames
 from wsn_cs.network.traffic import Sent
 from wsn_cs.node.messages import NO_VALUES, Message
 from wsn_cs.node.setup import Exchange, Wiring

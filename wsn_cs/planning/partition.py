@@ -6,7 +6,7 @@ from typing import Any, cast
 import numpy as np
 
 from wsn_cs.errors import InputError, listing
-from wsn_cs.network.topology import Topology
+from wsn_cs.network.graph.topology import Topology
 from wsn_cs.scenario.problem import ProblemSpec
 from wsn_cs.sensing.problem import Problem
 from wsn_cs.types import Indices, Matrix

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from wsn_cs.errors import SettingError, listing
-from wsn_cs.network.mac import Schedule, find_mac
-from wsn_cs.network.topology import Edge
+from wsn_cs.memory import require_memory
+from wsn_cs.network.graph.topology import Edge
+from wsn_cs.network.macs.mac import Schedule, find_mac
 from wsn_cs.network.traffic import Sent
 from wsn_cs.node.rows import place_type
 from wsn_cs.node.setup import NodeSetup, Timing, Wiring
@@ -19,7 +20,6 @@ from wsn_cs.planning.layout import Layout, lay_out
 from wsn_cs.planning.messages import Format, round_cost
 from wsn_cs.planning.storage import Needs, storage_needs
 from wsn_cs.planning.timing import plan_timing, work_seconds
-from wsn_cs.readers.limits import require_memory
 from wsn_cs.scenario.model import Scenario
 from wsn_cs.sensing.given import Arrays
 from wsn_cs.sensing.preconditioning import Purpose

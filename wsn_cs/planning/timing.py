@@ -3,8 +3,8 @@
 import math
 from dataclasses import replace
 
-from wsn_cs.network import frames, repair
-from wsn_cs.network.mac import Schedule
+from wsn_cs.network.macs.mac import Schedule
+from wsn_cs.network.radio import frames, repair
 from wsn_cs.node.setup import FRAMES_WITH_RETRIES, Learning, Timing
 from wsn_cs.planning.commissioning import Commissioning
 from wsn_cs.planning.layout import Layout

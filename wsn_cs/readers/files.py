@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from wsn_cs.errors import InputError
-from wsn_cs.readers.limits import require_memory, size_text
+from wsn_cs.memory import require_memory, size_text
 
 _GZIP_MAGIC = b"\x1f\x8b"
 # A file's bytes, text and lines are all in memory while it is decoded.
@@ -72,8 +72,10 @@ def first_bytes(path: Path) -> bytes:
 
 def read_bytes(path: Path, limit: int) -> bytes:
     """The file's content, decompressed if it is gzip, and at most `limit` long."""
-    require_memory(_MEMORY_PER_BYTE * sum(map(len, blocks(path, limit))), f"reading {path}")
     with _unpacked(path, limit) as stream:
+        is_plain = isinstance(stream, BufferedReader)
+        size = os.fstat(stream.fileno()).st_size if is_plain else sum(map(len, blocks(path, limit)))
+        require_memory(_MEMORY_PER_BYTE * size, f"reading {path}")
         return stream.read()
 
 

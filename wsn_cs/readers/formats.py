@@ -39,11 +39,12 @@ _BINARY = {
     rb"\{\\rtf": "rich text; save it as plain text",
     rb"version https://git-lfs": "a Git LFS pointer; fetch its content with `git lfs pull`",
 }
+MATRIX_MARKET = "a Matrix Market file"
 # By a pattern that is searched for in the first lines. These would be misread as tables.
 _TEXT = {
     r"(?i)\A\s*<(?:!doctype html|html)": "a web page",
     r"\A\s*<(?:\?xml|!--|[A-Za-z][\w:]*[ >][\s\S]*</)": "XML",
-    r"\A%%MatrixMarket": "a Matrix Market file",
+    r"\A%%MatrixMarket": MATRIX_MARKET,
     r"^gain\s+\d+\s+\d+\s+-?\d": "a TOSSIM topology, which gives gains in dB",
     r"^\$node_?\(\d+\) set [XYZ]_": "an ns-2 scenario",
     r"^\[(?:General|Config \w+)\]\s*$[\s\S]*^[\w*]+\.\S+\s*=": "an OMNeT++ INI file",

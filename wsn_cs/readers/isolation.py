@@ -16,9 +16,9 @@ from pathlib import Path
 from typing import IO, Any, TypeVar, cast
 
 from wsn_cs.errors import InputError
-from wsn_cs.forking import CAN_FORK, Forked
+from wsn_cs.forking import CAN_FORK, Forked, python_environment
+from wsn_cs.memory import available_memory
 from wsn_cs.readers.files import damaged, reporting_damage
-from wsn_cs.readers.limits import available_memory
 
 T = TypeVar("T")
 _LEAST_SECONDS, _BYTES_PER_SECOND = 10, 100_000
@@ -83,6 +83,6 @@ def _from_new_process(job: Callable[[IO[bytes]], None]) -> Any:
         [sys.executable, "-P", "-c", code],
         input=pickle.dumps(job),
         stdout=subprocess.PIPE,
-        env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
+        env=python_environment(),
     )
     return pickle.loads(done.stdout)

@@ -3,13 +3,13 @@
 import base64
 import io
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from importlib.resources import files
 
 from jinja2 import Environment, StrictUndefined, Template
 from markupsafe import Markup
 
-from wsn_cs.forking import shared_out
+from wsn_cs.forking import Pool
 from wsn_cs.report.pages.parts import Chart, Page, warn_of_lost_figure
 from wsn_cs.report.wording import one_of_each_kind, printable
 
@@ -20,7 +20,9 @@ _MOST_ROWS, _MOST_WARNINGS, _MOST_TEXT = 300, 30, 1_000_000
 def render(page: Page, workers: int = 1) -> str:
     """With several workers, the pictures are drawn in forked processes."""
     charts = [chart for section in page.sections for chart in section.charts]
-    pictures = dict(zip(charts, shared_out(_picture, charts, workers), strict=True))
+    jobs = {chart: partial(_picture, chart) for chart in charts}
+    drawn = dict(Pool(workers).run(jobs)) if workers > 1 else {}
+    pictures = {chart: drawn[chart] if chart in drawn else _picture(chart) for chart in charts}
     page = replace(page, warnings=one_of_each_kind(page.warnings))
     texts = sum(len(section.folded_texts) for section in page.sections)
     limits = {"most_rows": _MOST_ROWS, "most_warnings": _MOST_WARNINGS}
@@ -43,7 +45,7 @@ def _visible(value: object) -> object:
     return value
 
 
-def _picture(chart: Chart) -> str | None:
+def _picture(chart: Chart, _tell: object = None) -> str | None:
     if (figure := chart.figure) is None:
         return None
     image = io.BytesIO()

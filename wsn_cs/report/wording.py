@@ -1,12 +1,10 @@
 """Numbers and names as reports show them."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 from wsn_cs.errors import kind_of_message
 from wsn_cs.node.timesheet import ACTIVITIES
-from wsn_cs.registry import DIFFUSION
 from wsn_cs.units import show_bytes, show_joules, show_seconds
 
 
@@ -64,15 +62,6 @@ TIME = Cost("sim_time_s", "time", show_seconds)
 BYTES = Cost("bytes_encoded", "bytes", show_bytes)
 ENERGY = Cost("energy_j", "energy", show_joules)
 COSTS = (ROUNDS, TIME, BYTES, ENERGY)
-
-
-def algorithm_label(scenario: Mapping[str, Any]) -> str:
-    algorithm = scenario.get("algorithm", {})
-    name = algorithm.get("name", "atc")
-    if name not in DIFFUSION:
-        return str(name)
-    batch = [f"Q = {algorithm['batch']}"] if algorithm.get("batch") else []
-    return ", ".join([name.upper(), *batch, *["S = I"] * (not algorithm.get("share_data", True))])
 
 
 ACTIVITY_NAMES = {name: name for name in ACTIVITIES} | {"off": "down or finished"}

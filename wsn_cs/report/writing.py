@@ -15,7 +15,6 @@ from wsn_cs.report.pages.comparison import comparison_page
 from wsn_cs.report.pages.parts import Page, Section
 from wsn_cs.report.pages.run import run_page
 from wsn_cs.report.pages.sweep import sweep_page
-from wsn_cs.report.wording import algorithm_label
 from wsn_cs.results.run import ComparedRuns, Run
 from wsn_cs.results.saved import read_comparison, read_run
 from wsn_cs.studies.sweeps.saved import SavedSweep, read_sweep
@@ -114,7 +113,7 @@ def _side_by_side(found: Mapping[Path, Run | SavedSweep | ComparedRuns]) -> Subj
         if isinstance(one, ComparedRuns):
             runs |= {folder / variant: run for variant, run in one.runs.items()}
     titles = [str(run.summary.get("name") or "run") for run in runs.values()]
-    names = [titles, [algorithm_label(run.scenario_data) for run in runs.values()]]
+    names = [titles, [run.summary["algorithm_label"] for run in runs.values()]]
     labels = _distinct(names, list(runs))
     return ComparedRuns(None, dict(zip(labels, runs.values(), strict=True)), {}, None)
 

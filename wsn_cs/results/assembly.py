@@ -9,7 +9,7 @@ import numpy as np
 
 from wsn_cs.kernels import squared_norm
 from wsn_cs.network.energy import STATES
-from wsn_cs.network.frames import PHY_HEADER
+from wsn_cs.network.radio.frames import PHY_HEADER
 from wsn_cs.network.traffic import DROP_CAUSES, FrameTraffic, Sent, add_up
 from wsn_cs.node.timesheet import ACTIVITIES
 from wsn_cs.planning.plan import Plan
@@ -60,6 +60,8 @@ def assemble(plan: Plan, record: RunRecord, explain: bool = True) -> Run:
         "version": version("wsn-cs"),
         "name": plan.scenario.name,
         "algorithm": plan.scenario.algorithm.name,
+        "algorithm_label": plan.commissioning.algorithm.report_label(plan.scenario),
+        "estimate_jumps": plan.commissioning.algorithm.estimate_jumps,
         "status": status,
         "reason": reason,
         "interrupted": record.ending == "interrupted",

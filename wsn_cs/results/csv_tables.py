@@ -6,9 +6,9 @@ from collections.abc import Collection, Sequence
 from pathlib import Path
 
 from wsn_cs.errors import InputError
-from wsn_cs.readers.cells import Kind, Notation, kind_of
 from wsn_cs.readers.files import error_at
 from wsn_cs.readers.limits import MAX_TABLE_BYTES
+from wsn_cs.readers.tables.cells import Kind, Notation, kind_of
 from wsn_cs.readers.text import read_text
 from wsn_cs.results.run import Row
 

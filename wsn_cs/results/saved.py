@@ -7,15 +7,20 @@ from typing import Any
 
 import numpy as np
 
+from wsn_cs.algorithms.interface import Algorithm
+from wsn_cs.algorithms.lookup import find_algorithm
 from wsn_cs.errors import InputError
-from wsn_cs.readers.documents import read_document
+from wsn_cs.readers.arrays.numpy_files import read_npy
+from wsn_cs.readers.documents.reading import read_document
 from wsn_cs.readers.files import opened, reporting_damage
 from wsn_cs.readers.limits import MAX_TABLE_BYTES
-from wsn_cs.readers.numpy_files import read_npy
 from wsn_cs.readers.text import read_text
+from wsn_cs.registry import ALGORITHMS
 from wsn_cs.results.agreement import disagreement, require_agreement
 from wsn_cs.results.csv_tables import MEND, read_rows
 from wsn_cs.results.run import FORMAT, ComparedRuns, Row, Run
+from wsn_cs.scenario.algorithm import Algorithm as AlgorithmSection
+from wsn_cs.scenario.model import Scenario
 from wsn_cs.scenario.paths import relocated
 from wsn_cs.sensing.targets import centred, judge, offset_db
 from wsn_cs.types import Vector
@@ -40,7 +45,17 @@ def read_run(folder: Path) -> Run:
     if "recovered" not in run.summary:
         _add_later_figures(run)
     run.summary.update({key: None for key in _SINCE_0_2 if key not in run.summary})
+    if "algorithm_label" not in run.summary:
+        run.summary.update(_how_it_is_shown(run.scenario_data.get("algorithm", {})))
     return run
+
+
+def _how_it_is_shown(section: dict[str, Any]) -> dict[str, Any]:
+    """Releases up to 0.2.0 did not save this, and showed only built-in algorithms in own ways."""
+    given = AlgorithmSection.model_construct(**section)
+    algorithm = find_algorithm(given.name) if given.name in ALGORITHMS else Algorithm
+    label = algorithm.report_label(Scenario.model_construct(algorithm=given))
+    return {"algorithm_label": label, "estimate_jumps": algorithm.estimate_jumps}
 
 
 def _add_later_figures(run: Run) -> None:

@@ -4,12 +4,11 @@ import math
 from statistics import median
 
 from wsn_cs.errors import listing
-from wsn_cs.network.reach import rows_reaching
-from wsn_cs.network.topology import components, sparse_from
+from wsn_cs.network.graph.reach import rows_reaching
+from wsn_cs.network.graph.topology import components, sparse_from
 from wsn_cs.node.messages import GOODBYE
 from wsn_cs.planning.plan import Plan
 from wsn_cs.record import RunRecord, poorly_informed
-from wsn_cs.registry import DIFFUSION
 from wsn_cs.results.run import Row, Status
 from wsn_cs.sensing.targets import RECOVERED_DB
 
@@ -47,7 +46,7 @@ def verdict(plan: Plan, record: RunRecord, residual_db: float | None) -> tuple[S
     if (residual_db or 0) > _GOOD_RESIDUAL_DB and (reason := _data_apart(plan, record)):
         return "failed", reason
     if all(node.met_stop_rule for node in stopped):
-        if scenario.algorithm.name not in DIFFUSION:
+        if not plan.commissioning.algorithm.uses_paper_keys:
             return "converged", f"{scenario.algorithm.name} ended by its own rule."
         return "converged", f"The nodes met the {scenario.stop.rule} stop rule."
     return "max_rounds", f"The nodes ran all {plan.max_rounds:,} rounds."
@@ -75,11 +74,7 @@ def _data_apart(plan: Plan, record: RunRecord) -> str | None:
 
 
 def _divergence_mend(plan: Plan) -> str:
-    if (name := plan.scenario.algorithm.name) in DIFFUSION:
-        from wsn_cs.algorithms.diffusion.advice import divergence_mend
-
-        return divergence_mend(plan.commissioning.deployment)
-    return f"Check {name} and its options."
+    return plan.commissioning.algorithm.divergence_advice(plan.commissioning.deployment)
 
 
 def run_warnings(plan: Plan, record: RunRecord, nodes: list[Row], status: Status) -> list[str]:

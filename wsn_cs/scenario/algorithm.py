@@ -1,10 +1,10 @@
 """The `algorithm` and `stop` sections."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal
 
-from pydantic import Field, JsonValue, field_validator, model_validator
+from pydantic import Field, JsonValue, field_validator
 
-from wsn_cs.registry import DIFFUSION, algorithm_names
+from wsn_cs.registry import algorithm_names
 from wsn_cs.scenario.fields import (
     Auto,
     Count,
@@ -85,12 +85,6 @@ class Algorithm(Section):
         if (known := name.strip().lower()) not in (names := algorithm_names()):
             raise ValueError(f"is not an algorithm that is installed. {suggestion(name, names)}")
         return known
-
-    @model_validator(mode="after")
-    def _options_have_a_use(self) -> Self:
-        if self.options and self.name in DIFFUSION:
-            raise ValueError(f"{self.name} takes no `options`; remove them")
-        return self
 
 
 class Stop(Section):

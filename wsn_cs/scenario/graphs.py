@@ -3,7 +3,7 @@
 from typing import Any
 
 from wsn_cs.errors import InputError
-from wsn_cs.readers.deployments import site_from_frame, site_from_graph
+from wsn_cs.readers.sites.reading import site_from_frame, site_from_graph
 
 
 def network_section(graph: Any) -> dict[str, Any]:

@@ -11,7 +11,7 @@ import numpy as np
 from pydantic import ValidationError
 
 from wsn_cs.errors import InputError, Keys
-from wsn_cs.readers.documents import read_document
+from wsn_cs.readers.documents.reading import read_document
 from wsn_cs.scenario.examples import find_example
 from wsn_cs.scenario.explain import explain
 from wsn_cs.scenario.model import Scenario, to_data

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from wsn_cs.errors import InputError, Keys, SettingError
-from wsn_cs.readers.documents import Document
+from wsn_cs.readers.documents.reading import Document
 
 
 @dataclass(frozen=True)

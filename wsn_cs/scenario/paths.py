@@ -5,7 +5,7 @@ from collections.abc import Callable
 from pathlib import Path, PurePosixPath, PureWindowsPath
 from typing import Any
 
-from wsn_cs.readers.documents import dump_yaml
+from wsn_cs.readers.documents.reading import dump_yaml
 from wsn_cs.readers.files import split_reference
 from wsn_cs.scenario.problem import names_a_file
 

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wsn_cs.errors import InputError, blaming, listing
-from wsn_cs.readers.numpy_files import require_array_memory
-from wsn_cs.readers.variables import long_sides
+from wsn_cs.readers.arrays.numpy_files import require_array_memory
+from wsn_cs.readers.arrays.variables import long_sides
 from wsn_cs.scenario.problem import FilesProblem
 from wsn_cs.sensing.given import Arrays
 from wsn_cs.sensing.shapes import stack_of

@@ -7,8 +7,8 @@ from typing import Protocol
 import numpy as np
 
 from wsn_cs.errors import InputError
-from wsn_cs.readers.arrays import read_array
-from wsn_cs.readers.variables import shape_text
+from wsn_cs.readers.arrays.reading import read_array
+from wsn_cs.readers.arrays.variables import shape_text
 from wsn_cs.scenario.fields import suggestion
 from wsn_cs.scenario.problem import names_a_file
 from wsn_cs.types import Vector

@@ -4,8 +4,8 @@ import numpy as np
 
 from wsn_cs.alignment import aligned_zeros
 from wsn_cs.errors import SettingError, blaming
+from wsn_cs.memory import require_memory
 from wsn_cs.randomness import Purpose, stream
-from wsn_cs.readers.limits import require_memory
 from wsn_cs.scenario.problem import SignalProblem, SyntheticProblem
 from wsn_cs.sensing.bases import Basis, Identity, make_basis
 from wsn_cs.sensing.ensembles import SPARSE, Ensemble

@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wsn_cs.errors import InputError, SettingError, blaming
-from wsn_cs.readers.arrays import read_array
+from wsn_cs.readers.arrays.reading import read_array
 from wsn_cs.readers.files import first_bytes, split_reference
 from wsn_cs.readers.formats import is_image
-from wsn_cs.readers.images import read_image
+from wsn_cs.readers.signals.images import read_image
 from wsn_cs.scenario.problem import FilesProblem
 from wsn_cs.sensing.bases import Identity, Shape, make_basis
 from wsn_cs.sensing.problem import Problem, norm_of, squared_row_norms

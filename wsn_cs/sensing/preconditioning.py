@@ -41,8 +41,8 @@ class Purpose(NamedTuple):
 
     # Its step is automatic.
     tuned: bool = True
-    # It is ATC or CTA.
-    diffusion: bool = False
+    # It takes steps of one size on single rows, as the paper's algorithms do.
+    stepwise: bool = False
     # It holds readings out and screens them, so each must stay apart from the others.
     judges_readings: bool = False
 
@@ -78,7 +78,7 @@ def precondition(
     if isinstance(spec, SignalProblem):
         work.remove_offset(problem.basis.analyze(np.ones(problem.n)))
     size = 1.0
-    if purpose.diffusion and problem.m < _FULL_SIZE_ROWS:
+    if purpose.stepwise and problem.m < _FULL_SIZE_ROWS:
         size = max((problem.m / _FULL_SIZE_ROWS) ** 2, _LEAST_SIZE)
         work.steps.append("size")
     return work.finished(size) if work.steps else problem

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from wsn_cs.readers.signal import Signal
+from wsn_cs.readers.signals.signal import Signal
 from wsn_cs.sensing.bases import Basis, Identity, Shape
 from wsn_cs.sensing.targets import offset_db
 from wsn_cs.types import Indices, Matrix, Vector

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wsn_cs.errors import SettingError
-from wsn_cs.readers.numpy_files import require_array_memory
-from wsn_cs.readers.variables import long_sides, shape_text
+from wsn_cs.readers.arrays.numpy_files import require_array_memory
+from wsn_cs.readers.arrays.variables import long_sides, shape_text
 from wsn_cs.scenario.problem import FilesProblem
 from wsn_cs.sensing.bases import Shape
 from wsn_cs.sensing.targets import rms

@@ -6,13 +6,13 @@ from pathlib import Path
 import numpy as np
 
 from wsn_cs.errors import InputError, SettingError, blaming
-from wsn_cs.readers.arrays import is_array_file, read_array
+from wsn_cs.readers.arrays.reading import is_array_file, read_array
 from wsn_cs.readers.files import first_bytes, split_reference
 from wsn_cs.readers.formats import is_image
-from wsn_cs.readers.images import read_image
-from wsn_cs.readers.logs import read_column
-from wsn_cs.readers.oddities import far_outside
-from wsn_cs.readers.signal import Signal
+from wsn_cs.readers.signals.images import read_image
+from wsn_cs.readers.signals.logs import read_column
+from wsn_cs.readers.signals.oddities import far_outside
+from wsn_cs.readers.signals.signal import Signal
 from wsn_cs.scenario.problem import SignalProblem
 
 _LOG_KEYS = ("column", "where", "missing", "fill_values", "time", "resample")

@@ -10,14 +10,14 @@ import numpy as np
 
 from wsn_cs.solving.brief import BETTER, EXACT, SPARSE, Brief, Fit
 from wsn_cs.solving.chance import is_better
-from wsn_cs.solving.denoising import Denoising
-from wsn_cs.solving.passing import Passing
-from wsn_cs.solving.paths import FINE, Path
-from wsn_cs.solving.pursuit import LONG_PATIENCE, Pursuit, pursue
+from wsn_cs.solving.iterations.message_passing import Passing
+from wsn_cs.solving.iterations.paths import FINE, Path
+from wsn_cs.solving.iterations.proximal_gradient import Denoising
+from wsn_cs.solving.iterations.pursuit import LONG_PATIENCE, Pursuit, pursue
+from wsn_cs.solving.iterations.second_try import try_again
+from wsn_cs.solving.iterations.smoothing import Smoothing
 from wsn_cs.solving.questions import Asking, Solution
 from wsn_cs.solving.screening import fit_robustly
-from wsn_cs.solving.second_try import try_again
-from wsn_cs.solving.smoothing import Smoothing
 from wsn_cs.types import Vector
 
 # Of the misfit, once suspect readings are left out, for the fit to be repeated without them. The

@@ -1,62 +1,91 @@
-"""The variants of a comparison: several algorithms on one problem, network and fault schedule."""
+"""The variants of a comparison: several algorithms on one problem, network and fault schedule.
 
-from collections.abc import Sequence
+A variant's name is an algorithm's, then the suffix of one of its forms, and then perhaps -seeded.
+"""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
+from wsn_cs.algorithms.interface import Algorithm
+from wsn_cs.algorithms.lookup import find_algorithm
 from wsn_cs.errors import InputError
-from wsn_cs.registry import DIFFUSION, ENGINES, SOLVING, algorithm_names
+from wsn_cs.registry import DEFAULT_VARIANTS, algorithm_names
 from wsn_cs.scenario.fields import suggestion
 from wsn_cs.scenario.loading import load
 from wsn_cs.scenario.model import Scenario, to_data
-from wsn_cs.scenario.problem import can_seed_rows, known_sparsity
+from wsn_cs.scenario.problem import can_seed_rows
 
 _SEEDED = "-seeded"
-_BATCH = 5  # the paper's, unless the scenario has one
-DEFAULT_VARIANTS = (
-    *("atc", "atc-local", "cta", "cta-local", "atc-batch", "atc-batch-local"),
-    *("lean", "tree", "diht", "collect"),
-)
-_FORMS = [f"{a}{b}{c}" for a in DIFFUSION for b in ("", "-batch") for c in ("", "-local")]
+
+
+class _Form(NamedTuple):
+    name: str
+    algorithm: type[Algorithm]
+    keys: Mapping[str, Any]
+    seeded: bool = False
 
 
 def variants_of(scenario: Scenario, names: Sequence[str] | None) -> dict[str, Scenario]:
     """Raises InputError for a name that is not known."""
-    can_seed = can_seed_rows(scenario.problem) and not getattr(scenario.problem, "seeded_rows", 0)
-    has_k = known_sparsity(scenario.problem) or scenario.algorithm.name == "diht"
-    usual = [name for name in DEFAULT_VARIANTS if name != "diht" or has_k]
-    names = names or [*usual, *[f"collect{_SEEDED}"] * can_seed]
+    names = names or [name for name in DEFAULT_VARIANTS if _is_worth_running(scenario, name)]
     chosen = dict.fromkeys(name.strip().lower() for name in names)
-    return {name: _variant(scenario, name) for name in chosen}
+    return {name: _variant(scenario, _form(scenario, name)) for name in chosen}
 
 
-def _variant(scenario: Scenario, name: str) -> Scenario:
-    """The paper's variants keep the scenario's parameters, and tree and collect its prior."""
-    own, changes = to_data(scenario)["algorithm"], dict[str, Any]()
+def _is_worth_running(scenario: Scenario, name: str) -> bool:
+    form, problem = _form(scenario, name), scenario.problem
+    can_seed = can_seed_rows(problem) and not getattr(problem, "seeded_rows", False)
+    return form.algorithm._suits(scenario) and (can_seed or not form.seeded)
+
+
+def _class_of(name: str) -> type[Algorithm]:
+    """One that cannot be loaded is refused when its turn comes, and the others still run."""
+    with suppress(InputError):
+        return find_algorithm(name)
+    return Algorithm
+
+
+def _forms(scenario: Scenario, names: Sequence[str]) -> dict[str, _Form]:
+    """Where two have one name, that of the algorithm with the longer name is kept."""
+    return {
+        name + suffix: _Form(name, algorithm, keys)
+        for name in sorted(names, key=len)
+        for algorithm in [_class_of(name)]
+        for suffix, keys in algorithm.compared_forms(scenario).items()
+    }
+
+
+def _form(scenario: Scenario, variant: str) -> _Form:
+    forms = _forms(scenario, [name for name in algorithm_names() if variant.startswith(name)])
+    if variant in forms:
+        return forms[variant]
+    if (plain := variant.removesuffix(_SEEDED)) in forms:
+        return forms[plain]._replace(seeded=True)
+    known = _forms(scenario, algorithm_names())
+    raise InputError(f"there is no variant '{plain}'. {suggestion(plain, known)}")
+
+
+def _variant(scenario: Scenario, form: _Form) -> Scenario:
+    """It keeps those of the scenario's keys and options that its algorithm has a use for."""
+    own, algorithm, changes = to_data(scenario)["algorithm"], form.algorithm, dict[str, Any]()
     if scenario.stop.target_db is not None:
         changes["stop.at_target"] = "continue"
-    if name.endswith(_SEEDED) and name not in algorithm_names():
+    if form.seeded:
         if not can_seed_rows(scenario.problem):
-            raise InputError(f"'{name}' needs a matrix that is drawn from a seed; leave it out")
-        name, changes["problem.seeded_rows"] = name.removesuffix(_SEEDED), True
-    if name in _FORMS:
-        batch = (own.get("batch") or _BATCH) if "-batch" in name else None
-        form = {"name": name[:3], "batch": batch, "share_data": "-local" not in name}
-        changes["algorithm"] = own | form | {"options": {}}
-    elif name in algorithm_names():
-        options = own["options"] if own["name"] == name else {}
-        if {name, own["name"]} <= {*SOLVING} and "prior" in own["options"]:
-            options = options | {"prior": own["options"]["prior"]}
-        changes["algorithm"] = {"name": name, "options": options}
-        changes |= {"stop.rule": "auto"} if scenario.stop.rule == "sparsity" else {}
-        changes |= (
-            {"engine": "simpy"}
-            if name not in (ENGINES[scenario.engine].algorithms or [name])
-            else {}
-        )
-    else:
-        known = dict.fromkeys([*_FORMS, *algorithm_names()])
-        raise InputError(f"there is no variant '{name}'. {suggestion(name, known)}")
+            reason = "needs a matrix that is drawn from a seed; leave it out"
+            raise InputError(f"'{form.name}{_SEEDED}' {reason}")
+        changes["problem.seeded_rows"] = True
+    shared = {*algorithm.shared_options} & {*_class_of(own["name"]).shared_options}
+    options = {k: v for k, v in own["options"].items() if own["name"] == form.name or k in shared}
+    options |= form.keys.get("options", {})
+    kept = own if algorithm.uses_paper_keys else {}
+    changes["algorithm"] = {**kept, **form.keys, "name": form.name, "options": options}
+    if scenario.stop.rule == "sparsity" and not algorithm.uses_paper_keys:
+        changes["stop.rule"] = "auto"
+    if scenario.engine == "lockstep" and not algorithm._runs_in_lockstep:
+        changes["engine"] = "simpy"
     variant = load(scenario, changes)
     variant._origin = replace(scenario._origin)  # so that messages still name the user's line
     return variant

@@ -2,10 +2,8 @@
 
 from pathlib import Path
 
-from wsn_cs.algorithms.diffusion.advice import step_bounds
 from wsn_cs.errors import InputError
-from wsn_cs.planning.commissioning import deployment_of
-from wsn_cs.planning.layout import lay_out
+from wsn_cs.planning.commissioning import step_bounds
 from wsn_cs.results.run import Row
 from wsn_cs.scenario.examples import examples_folder
 from wsn_cs.scenario.fields import suggestion
@@ -29,7 +27,6 @@ def with_theory(scenario: Scenario, simulated: list[Row]) -> list[Row]:
     assert scenario.sweep
     rows = []
     for point, row in zip(points_of(scenario, scenario.sweep), simulated, strict=True):
-        layout = lay_out(load(point.scenario, Trial(point, 0).overrides))
-        found = step_bounds(deployment_of(layout))
+        found = step_bounds(load(point.scenario, Trial(point, 0).overrides))
         rows.append(row | {key: found[key] for key in ("mu_max", "mu_max_fixed")})
     return rows

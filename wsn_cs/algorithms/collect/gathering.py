@@ -13,7 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wsn_cs.algorithms.bits import varint, varints
-from wsn_cs.algorithms.collect.sink import Sink, record_type
+from wsn_cs.algorithms.collect.settings import CollectSettings, RowForm
+from wsn_cs.algorithms.collect.sink import Sink
+from wsn_cs.algorithms.spanning.settings import TreeSettings
 from wsn_cs.algorithms.spanning.waves import BrokenOff, Reply, SpanningTree, Task
 from wsn_cs.algorithms.summing.coding import decode_change, encode_change
 from wsn_cs.node.node import Node
@@ -26,17 +28,19 @@ class Gathering(Task):
     paced = True
 
     def __init__(self, node: Node) -> None:
-        self.sink = Sink(node) if node.settings["rank"] == 0 else None
-        self._node = node
-        self._wire = np.dtype(node.settings["dtype"]).newbyteorder("<")
-        if node.settings["hand_back"] and not self.sink:
+        self._node, self._form = node, RowForm.read(node.settings)
+        self._given = given = CollectSettings.read(node.settings)
+        is_sink = TreeSettings.read(node.settings).rank == 0
+        self.sink = Sink(node, given.m, self._form.seeded) if is_sink else None
+        self._wire = np.dtype(self._form.dtype).newbyteorder("<")
+        if self._given.hand_back and not self.sink:
             node.report_rows(0)
 
     def begin(self, question: bytes, children: Sequence[int]) -> Reply:
         """The question has a bit for each row that the sink has, or is empty if it has none."""
-        bits = question.ljust(self._node.settings["m"] // 8 + 1, b"\0")
+        bits = question.ljust(self._given.m // 8 + 1, b"\0")
         there = np.unpackbits(np.frombuffer(bits, np.uint8))
-        return _Batches(self._node, children, there == 0, self.sink)
+        return _Batches(self._node, self._given, self._form, children, there == 0, self.sink)
 
     def accept(self, answer: bytes) -> None:
         if answer and not self.sink:
@@ -50,7 +54,7 @@ class Gathering(Task):
         assert sink
         if not sink.solved:
             await tree.ask(np.packbits(sink.come).tobytes() if sink.come.any() else b"")
-        if not self._node.settings["hand_back"]:
+        if not self._given.hand_back:
             return b""
 
         async def attend() -> None:
@@ -67,12 +71,16 @@ class Gathering(Task):
 
 class _Batches(Reply):
     def __init__(
-        self, node: Node, children: Sequence[int], wanted: Mask, sink: Sink | None
+        self,
+        node: Node,
+        given: CollectSettings,
+        form: RowForm,
+        children: Sequence[int],
+        wanted: Mask,
+        sink: Sink | None,
     ) -> None:
-        given = node.settings
-        self._type = record_type(node.n, given)
-        self._per_batch: int = given["per_batch"]
-        self._most_batches: int = given["batches"]
+        self._type = form.record_type(node.n)
+        self._per_batch, self._most_batches = given.per_batch, given.batches
         self._sink = sink
         self._unfinished = set(children)
         self._queue: deque[tuple[int, Records]] = deque()

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from wsn_cs.algorithms.collect.gathering import Gathering
-from wsn_cs.algorithms.collect.sink import record_type
+from wsn_cs.algorithms.collect.settings import CollectSettings, RowForm, SinkSettings
 from wsn_cs.algorithms.interface import Algorithm, Deployment, Role
-from wsn_cs.algorithms.options import read_options
+from wsn_cs.algorithms.records import as_data, read_options
 from wsn_cs.algorithms.solver_needs import Equipment, PriorName, SolverPlan
 from wsn_cs.algorithms.spanning.layout import Shape, lay_out_tree
 from wsn_cs.algorithms.spanning.packets import HEADER_BYTES
@@ -48,34 +48,40 @@ def _entries_sent(deployment: Deployment) -> int | None:
 
 class Collect(Algorithm):
     in_step = False
+    screens_readings = estimate_jumps = True
+    shared_options = ("prior",)
 
     def commission(self, deployment: Deployment) -> Sequence[Role]:
         options = read_options(Options, deployment.options)
         n, m, value = deployment.n, sum(deployment.row_counts), deployment.value_bytes
         layout = lay_out_tree(deployment, ("sink", options.sink), 1, options.retries, _SHAPE)
-        common = {"m": m, "dtype": deployment.dtype, "seeded": deployment.seeded_rows}
         entries = _entries_sent(deployment)
-        common |= {"entries": entries} if entries else {}
-        record = record_type(n, common).itemsize
+        form = RowForm(dtype=deployment.dtype, seeded=deployment.seeded_rows, entries=entries or 0)
+        record = form.record_type(n).itemsize
         per_batch = max(1, _BATCH_BYTES // record)
-        common |= {"per_batch": per_batch, "hand_back": options.hand_back}
         # A batch may be long on its way, which the timeout allows for, and children take turns.
-        common |= {"pause": 0, "quiet": _QUIET}
-        common |= {} if options.hand_back else {"wait": 0}
+        pacing = {"pause": 0.0, "quiet": _QUIET, "wait": deployment.wait * options.hand_back}
         stored = row_bytes(n, deployment.seeded_rows, value, entries)
         plan = SolverPlan(deployment, options.prior)
         sensors = sensors_of(deployment._row_numbers, m)
-        solving = {"held_out": plan.held_out.nonzero()[0].tolist(), "sensors": sensors.tolist()}
+        solving = SinkSettings(
+            held_out=plan.held_out.nonzero()[0].tolist(), sensors=sensors.tolist()
+        )
 
         def role(node: int, rows: int, equipment: Equipment) -> Role:
-            sink, given = node == layout.leaders[0], layout.settings[node]
+            sink, given = node == layout.leaders[0], layout.settings[node].model_copy(update=pacing)
             neighbours = layout.neighbours[node]
-            batches = max(len(given["children"]), len(neighbours) > 1)  # a leaf may become a relay
+            batches = max(len(given.children), len(neighbours) > 1)  # a leaf may become a relay
             informed = options.hand_back and node in layout.members
             entry = _PLACE_BYTES + np.dtype(deployment.dtype).itemsize
             answer = value * n + entry * (n if equipment.dense else min(n, m))
             relaying = per_batch * record * batches + answer * informed
-            own = {"batches": len(neighbours) if sink else int(batches)}
+            own = CollectSettings(
+                m=m,
+                per_batch=per_batch,
+                batches=len(neighbours) if sink else int(batches),
+                hand_back=options.hand_back,
+            )
             return Role(
                 message_bytes=HEADER_BYTES + max(per_batch * record, layout.piece),
                 working_bytes=value * (equipment.vectors * n + _ROW_VECTORS * m)
@@ -84,7 +90,7 @@ class Collect(Algorithm):
                 collected_bytes=stored * (m - rows) if sink else 0,
                 neighbours=neighbours,
                 has_estimate=sink or informed,
-                settings=given | common | own | (solving | equipment.settings if sink else {}),
+                settings=as_data(given, form, own, *(solving, equipment.settings) * sink),
             )
 
         for equipment in plan.choices:

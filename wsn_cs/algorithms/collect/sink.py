@@ -1,14 +1,15 @@
 """What `collect` does at its sink: keep the rows that arrive, and answer the solver from them."""
 
-from collections.abc import Awaitable, Callable, Mapping
+from collections.abc import Awaitable, Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from wsn_cs.algorithms.collect.settings import SinkSettings
 from wsn_cs.algorithms.solver_needs import brief_of
 from wsn_cs.node.node import Node
-from wsn_cs.node.rows import OPERATIONS_TO_DRAW, DenseRows, place_type
+from wsn_cs.node.rows import OPERATIONS_TO_DRAW, DenseRows
 from wsn_cs.sensing.problem import squared_row_norms
 from wsn_cs.sensing.targets import rms
 from wsn_cs.solving.at_hand import AtHand
@@ -19,23 +20,14 @@ from wsn_cs.types import Mask, Matrix, Vector
 _LARGEST_READING = {"float64": 1e100, "float32": 1e12}  # so that sums of squares are finite
 
 
-def record_type(n: int, settings: Mapping[str, Any]) -> np.dtype[np.void]:
-    """A row's number, its reading, and unless it is seeded the row, or its entries and places."""
-    value, entries = np.dtype(settings["dtype"]).newbyteorder("<"), settings.get("entries", 0)
-    row = ("row", value, (0 if settings["seeded"] else entries or n,))
-    return np.dtype(
-        [("number", "<u4"), ("reading", value), row, ("places", place_type(n), (entries,))]
-    )
-
-
 class Sink:
-    def __init__(self, node: Node) -> None:
+    def __init__(self, node: Node, m: int, seeded: bool) -> None:
         self.solved = False
         self.estimate: Vector = np.zeros(node.n, node.dtype)
         self.rows_used = 0
-        self._node = node
-        self._rows: Matrix = np.zeros((node.settings["m"], node.n), node.dtype)
-        self._readings: Vector = np.full(node.settings["m"], np.nan, node.dtype)
+        self._node, self._seeded = node, seeded
+        self._rows: Matrix = np.zeros((m, node.n), node.dtype)
+        self._readings: Vector = np.full(m, np.nan, node.dtype)
 
     @property
     def come(self) -> Mask:
@@ -44,9 +36,11 @@ class Sink:
 
     def keep(self, records: NDArray[Any]) -> None:
         for record in records:
-            number, seeded = int(record["number"]), self._node.settings["seeded"]
+            number = int(record["number"])
             places = record["places"] if record["places"].size else slice(None)
-            self._rows[number, places] = self._node.seeded_row(number) if seeded else record["row"]
+            self._rows[number, places] = (
+                self._node.seeded_row(number) if self._seeded else record["row"]
+            )
             self._readings[number] = record["reading"]
 
     async def solve(self, meanwhile: Callable[[], Awaitable[None]] | None = None) -> None:
@@ -62,12 +56,11 @@ class Sink:
         await node.end_round()
         if not (readings.any() and rows.any()):
             return
-        # Bundles of releases up to 0.2.0 name neither the held-out rows nor the rows' nodes.
-        given = node.settings
-        held_out = np.isin(here, given["held_out"]) if "held_out" in given else spread_evenly(here)
-        sensors = np.array(given["sensors"])[here] if "sensors" in given else here
+        given = SinkSettings.read(node.settings)
+        held_out = spread_evenly(here) if given.held_out is None else np.isin(here, given.held_out)
+        sensors = here if given.sensors is None else np.array(given.sensors)[here]
         scale = Scale(rms(readings), float(squared_row_norms(rows).sum()) / node.n, len(here))
-        operator = DenseRows(rows, node.spend, OPERATIONS_TO_DRAW * given["seeded"])
+        operator = DenseRows(rows, node.spend, OPERATIONS_TO_DRAW * self._seeded)
         work = AtHand(operator, readings, scale, held_out, sensors)
         for x in work.iterates(brief_of(node, scale, len(here)), self.estimate):
             self.estimate = x

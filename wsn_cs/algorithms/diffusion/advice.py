@@ -7,9 +7,7 @@ from wsn_cs.algorithms.diffusion.network import WeightedNetwork
 from wsn_cs.algorithms.diffusion.parameters import choose_parameters
 from wsn_cs.algorithms.diffusion.theory import bounds
 from wsn_cs.algorithms.interface import Deployment
-from wsn_cs.errors import SettingError
 from wsn_cs.randomness import Purpose, stream
-from wsn_cs.registry import DIFFUSION
 from wsn_cs.scenario.problem import FilesProblem
 
 _STRONG_ATTRACTION = 1e-2  # μξδ
@@ -23,6 +21,10 @@ def step_warnings(deployment: Deployment) -> list[str]:
     network = WeightedNetwork(deployment)
     warning = bounds.step_warning(network.linear_model(), max(network.steps))
     return [warning[0].upper() + warning[1:]] if warning else []
+
+
+def step_limit(deployment: Deployment) -> float:
+    return bounds.mu_max(WeightedNetwork(deployment).linear_model())
 
 
 def divergence_mend(deployment: Deployment) -> str:
@@ -44,9 +46,6 @@ def divergence_mend(deployment: Deployment) -> str:
 
 def step_bounds(deployment: Deployment) -> dict[str, object]:
     """What `wsn-cs bounds` prints. The paper's bounds are for links that lose nothing."""
-    if (name := deployment.scenario.algorithm.name) not in DIFFUSION:
-        reason = f"the bounds are for atc and cta; {name} has no step. Use --set algorithm.name=atc"
-        raise SettingError(("algorithm", "name"), reason)
     network = WeightedNetwork(deployment)
     ideal, lossy = network.linear_model(with_loss=False), network.linear_model()
     step = max(network.steps, default=None) or choose_parameters(deployment).algorithm.step

@@ -11,7 +11,7 @@ from wsn_cs.algorithms.diffusion.theory.bounds import mu_max, mu_range
 from wsn_cs.algorithms.diffusion.theory.model import LinearModel
 from wsn_cs.algorithms.diffusion.theory.recursion import affordable_rounds, dry_run_growth
 from wsn_cs.algorithms.diffusion.theory.reuse import reuse_limit
-from wsn_cs.network.mixing_systems import solver_for
+from wsn_cs.network.graph.mixing_systems import solver_for
 
 _SAFETY = 0.8
 _EXACT_BOUND_NODES = 200  # beyond this, F's bound gives way to Proposition 2's low end

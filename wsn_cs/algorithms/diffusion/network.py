@@ -7,7 +7,7 @@ from wsn_cs.algorithms.diffusion import weights
 from wsn_cs.algorithms.diffusion.theory.model import LinearModel
 from wsn_cs.algorithms.interface import Deployment
 from wsn_cs.errors import blaming
-from wsn_cs.network.topology import Topology, sparse_from
+from wsn_cs.network.graph.topology import Topology, sparse_from
 
 
 class WeightedNetwork:

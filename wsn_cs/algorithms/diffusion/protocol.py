@@ -7,10 +7,12 @@ g_l is the gradient of node l's data, and z attracts small entries to zero.
 """
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar
 
 import numpy as np
 
+from wsn_cs.algorithms.diffusion import advice
 from wsn_cs.algorithms.diffusion.adaptation import Adaptation
 from wsn_cs.algorithms.diffusion.combination import Combination
 from wsn_cs.algorithms.diffusion.control import Control
@@ -18,17 +20,60 @@ from wsn_cs.algorithms.diffusion.parameters import choose_parameters
 from wsn_cs.algorithms.diffusion.roles import diffusion_roles
 from wsn_cs.algorithms.diffusion.settings import read_settings
 from wsn_cs.algorithms.interface import Algorithm, Deployment, Role
+from wsn_cs.errors import SettingError
 from wsn_cs.node.node import Node
 from wsn_cs.scenario.model import Scenario
 from wsn_cs.types import Vector
 
+_BATCH = 5  # the paper's, for a comparison whose scenario has none
+_PATIENCES = 10  # a self-tuned run takes about so many times the tuner's patience
+
 
 class Diffusion(Algorithm):
+    uses_paper_keys = _runs_in_lockstep = True
+    adapts_first: ClassVar[bool]
+
+    @classmethod
+    def report_label(cls, scenario: Scenario) -> str:
+        given = scenario.algorithm
+        batch, local = (
+            [f"Q = {given.batch}"] * bool(given.batch),
+            ["S = I"] * (not given.share_data),
+        )
+        return ", ".join([given.name.upper(), *batch, *local])
+
+    @classmethod
+    def compared_forms(cls, scenario: Scenario) -> Mapping[str, Mapping[str, Any]]:
+        return {
+            rows + sharing: {"batch": batch, "share_data": share}
+            for rows, batch in (("", None), ("-batch", scenario.algorithm.batch or _BATCH))
+            for sharing, share in (("", True), ("-local", False))
+        }
+
     def resolve_auto(self, deployment: Deployment) -> Scenario:
+        if deployment.options:
+            name = deployment.scenario.algorithm.name
+            raise SettingError(("algorithm",), f"{name} takes no `options`; remove them")
         return choose_parameters(deployment)
 
     def commission(self, deployment: Deployment) -> Sequence[Role]:
         return diffusion_roles(deployment)
+
+    def expected_rounds(self, deployment: Deployment, roles: Sequence[Role]) -> float | None:
+        tracking, rule = deployment.scenario.algorithm.tracking, deployment.scenario.stop.rule
+        return _PATIENCES * tracking.patience if tracking and rule == "auto" else None
+
+    def step_warnings(self, deployment: Deployment) -> Sequence[str]:
+        return advice.step_warnings(deployment)
+
+    def step_limit(self, deployment: Deployment) -> float:
+        return advice.step_limit(deployment)
+
+    def step_bounds(self, deployment: Deployment) -> dict[str, Any]:
+        return advice.step_bounds(deployment)
+
+    def divergence_advice(self, deployment: Deployment) -> str:
+        return advice.divergence_mend(deployment)
 
     def set_up(self, node: Node) -> None:
         common, own = read_settings(node.settings)
@@ -54,6 +99,8 @@ class Diffusion(Algorithm):
 class Atc(Diffusion):
     """Adapt, then combine."""
 
+    adapts_first = True
+
     async def update(self, node: Node, w: Vector) -> Vector:
         psi = await self.adapt(w)
         return self.combine(psi, await node.exchange(psi, "estimate", self.control.note))
@@ -61,6 +108,8 @@ class Atc(Diffusion):
 
 class Cta(Diffusion):
     """Combine, then adapt."""
+
+    adapts_first = False
 
     async def update(self, node: Node, w: Vector) -> Vector:
         phi = self.combine(w, await node.exchange(w, "estimate", self.control.note))

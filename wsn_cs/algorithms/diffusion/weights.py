@@ -7,8 +7,8 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from wsn_cs.errors import InputError
-from wsn_cs.network.topology import Edge, Topology, sparse_from
-from wsn_cs.readers.arrays import read_array
+from wsn_cs.network.graph.topology import Edge, Topology, sparse_from
+from wsn_cs.readers.arrays.reading import read_array
 from wsn_cs.scenario.algorithm import WeightsSpec
 
 # Which end of a link has its weights add up to 1: Aᵀ1 = 1, and S1 = 1.

@@ -1,6 +1,5 @@
 """A lean message as bytes: a short header, and then gap-coded entries on a lattice."""
 
-import math
 import struct
 from functools import lru_cache
 from typing import NamedTuple
@@ -9,7 +8,17 @@ import numpy as np
 from numba import boolean, int64, uint8
 from numpy.typing import NDArray
 
-from wsn_cs.algorithms.bits import DATA, Integers, count_zeros, put_bits, take_bits, varint, varints
+from wsn_cs.algorithms.bits import (
+    DATA,
+    Integers,
+    LogCode,
+    count_zeros,
+    put_bits,
+    put_gamma,
+    take_bits,
+    varint,
+    varints,
+)
 from wsn_cs.kernels import compiled
 
 # Flags and the number of requests, the lattice's exponent, and the level's logarithm.
@@ -20,8 +29,8 @@ LARGEST_MULTIPLE = 2**30
 _SPARSE_BYTES, _DENSE_BYTES, _SPARE_BYTES = 2, 4, 16
 # At most: the fixed header, two rounds, a count, and the requests.
 HEADER_BYTES = _HEADER.size + 3 * 5 + 3 * MOST_REQUESTS
-_LEVEL_STEPS, _LEVEL_OFFSET = 256, 192  # to the octave; octaves below 1
-_LATTICE_STEPS, _LATTICE_OFFSET = 4, 48
+_LEVEL = LogCode(steps_an_octave=256, octaves_below_one=192, most=2**16 - 1)
+LATTICE = LogCode(steps_an_octave=4, octaves_below_one=48, most=255)
 
 
 class Update(NamedTuple):
@@ -42,23 +51,14 @@ class Update(NamedTuple):
     requests: tuple[int, ...]
 
 
-def lattice_near(step: float) -> int:
-    return min(max(round(_LATTICE_STEPS * (math.log2(step) + _LATTICE_OFFSET)), 0), 255)
-
-
 def entry_bytes(m: int, n: int) -> int:
     """The room for a message's entries. With m ≥ n every entry may be in use."""
     return (_DENSE_BYTES * n if m >= n else _SPARSE_BYTES * m) + _SPARE_BYTES
 
 
-def lattice_step(lattice: int) -> float:
-    return float(2 ** (lattice / _LATTICE_STEPS - _LATTICE_OFFSET))
-
-
 def encode(update: Update, n: int) -> bytes:
     flags = _WHOLE * update.whole | _JOINING * update.joining | _HOLDING * (update.holding > 0)
-    octaves = math.log2(update.level) + _LEVEL_OFFSET if update.level > 0 else 0
-    level = min(max(round(_LEVEL_STEPS * octaves), 0), 2**16 - 1)
+    level = _LEVEL.encode(update.level)
     count, holding = len(update.places), [update.holding] * (update.holding > 0)
     numbers = [update.progress, *holding, *update.requests, count]
     header = _HEADER.pack(flags | len(update.requests) << 4, update.lattice, level)
@@ -88,7 +88,7 @@ def decode(data: bytes, n: int) -> Update | None:
         lattice,
         whole=bool(flags & _WHOLE),
         joining=bool(flags & _JOINING),
-        level=2 ** (level / _LEVEL_STEPS - _LEVEL_OFFSET),
+        level=_LEVEL.decode(level),
         progress=numbers[0],
         holding=numbers[1] if holds else 0,
         requests=tuple(numbers[1 + holds : -1]),
@@ -107,14 +107,8 @@ def _pack(places: Integers, multiples: Integers, n: int, rice: int) -> NDArray[n
     position, previous = 0, -1
     for j in range(len(places)):
         gap, previous = places[j] - previous - 1, places[j]
-        position = put_bits(
-            out, position + (gap >> rice), 1 << rice | gap & (1 << rice) - 1, rice + 1
-        )
-        code = 2 * abs(multiples[j]) + (multiples[j] <= 0)
-        width = 0
-        while code >> width > 1:
-            width += 1
-        position = put_bits(out, position + width, code, width + 1)
+        position = put_bits(out, put_gamma(out, position + (gap >> rice), 1), gap, rice)
+        position = put_gamma(out, position, 2 * abs(multiples[j]) + (multiples[j] <= 0))
     return out[: (position + 7) >> 3]
 
 

@@ -7,9 +7,9 @@ import numpy as np
 from wsn_cs.algorithms.bits import Integers
 from wsn_cs.algorithms.lean.coding import (
     LARGEST_MULTIPLE,
+    LATTICE,
     MOST_REQUESTS,
     Update,
-    lattice_step,
 )
 from wsn_cs.algorithms.lean.solver import Copies
 from wsn_cs.types import Vector
@@ -26,7 +26,7 @@ class Published:
 
     def changes(self, x: Vector, lattice: int, whole: bool, most: int) -> tuple[Integers, Integers]:
         """The places and multiples to send: the largest changes, or the largest entries."""
-        step = lattice_step(lattice)
+        step = LATTICE.decode(lattice)
         moved = np.abs(x if whole else x - self.values)
         places = (moved > _DEAD_ZONE * step).nonzero()[0]
         if len(places) > most:
@@ -89,4 +89,4 @@ class Heard:
 def apply(update: Update, copy: Copies) -> None:
     if update.whole:
         copy[:] = 0
-    copy[update.places] = update.multiples * lattice_step(update.lattice)
+    copy[update.places] = update.multiples * LATTICE.decode(update.lattice)

@@ -8,8 +8,8 @@ from statistics import fmean
 import numpy as np
 from scipy.sparse import csgraph, csr_array, diags_array
 
-from wsn_cs.network.mixing_systems import spectral_gap
-from wsn_cs.network.topology import Edge, components, sparse_from
+from wsn_cs.network.graph.mixing_systems import spectral_gap
+from wsn_cs.network.graph.topology import Edge, components, sparse_from
 
 _GOOD_LINK = 0.5
 _DUAL_GAIN = 0.5

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Annotated
 
 import numpy as np
@@ -13,7 +14,7 @@ from wsn_cs.algorithms.lean.coding import Update
 from wsn_cs.algorithms.lean.copies import Heard, Published, apply
 from wsn_cs.algorithms.lean.mixing import mixing_for
 from wsn_cs.algorithms.lean.schedule import Schedule
-from wsn_cs.algorithms.options import read_options
+from wsn_cs.algorithms.records import Settings, as_data, read_options
 from wsn_cs.node.node import Node
 from wsn_cs.node.rejoining import LONG_ABSENCE
 from wsn_cs.node.rows import OPERATIONS_TO_DRAW
@@ -26,6 +27,7 @@ _STIFFNESS, _RATE, _LEAK = 1.4, 0.05, 0.07
 _LEAK_PER_LOSS = 0.04
 _COLLISIONS = 0.2  # the share of messages that is taken to collide, where any can
 _FASTEST_MIXING = 0.45  # beyond it the rows, and not the links, set the pace
+_ROUNDS_TIMES_RATE = 8  # of a usual run
 _WHOLE_EVERY = 64  # rounds; it mends the copies of neighbours that cannot ask
 _ROUNDS_TO_JOIN = 10  # after which nodes that are all joining go on with what they have
 _LARGEST_READING = 1e6  # times the signal's norm
@@ -40,7 +42,29 @@ class Options(Section):
     """How fast the threshold falls. Lower it if measurements are barely enough."""
 
 
+class LeanSettings(Settings):
+    m: int
+    # The signal's norm, as estimated from the readings. Nodes work in this unit.
+    unit: float
+    # From a node's sum of squared errors to the level of `Schedule`.
+    level_scale: float
+    gains: solver.Gains
+    # By how much the threshold's logarithm falls in a round.
+    rate: float
+    may_stop: bool
+    wait: int
+    message_bytes: int
+    # It waits a random time before it sends.
+    stagger: bool
+    # What it takes from each neighbour.
+    weights: list[float]
+    # It is among the nodes that two-way links join.
+    core: bool
+
+
 class Lean(Algorithm):
+    seconds_to_emulate = 150e-6
+
     def commission(self, deployment: Deployment) -> Sequence[Role]:
         n, counts = deployment.n, deployment.row_counts
         m, size = sum(counts), len(counts)
@@ -50,22 +74,23 @@ class Lean(Algorithm):
         message_bytes = coding.HEADER_BYTES + coding.entry_bytes(m, n)
         value, drawing = deployment.value_bytes, OPERATIONS_TO_DRAW * n * deployment.seeded_rows
         loss = 1 - mixing.delivery * (1 - _COLLISIONS * deployment.collisions)
-        common = {
-            "m": m,
-            "unit": math.sqrt(deployment.measurement_energy / squared_norm) or 1.0,
-            "level_scale": size / m / squared_norm,
-            "gains": [
+        settings = partial(
+            LeanSettings,
+            m=m,
+            unit=math.sqrt(deployment.measurement_energy / squared_norm) or 1.0,
+            level_scale=size / m / squared_norm,
+            gains=solver.Gains(
                 _STIFFNESS * squared_norm / size / root,
                 root / _STIFFNESS,
                 mixing.dual_gain,
                 max(_LEAK * root, _LEAK_PER_LOSS * loss),
-            ],
-            "rate": _RATE * root * pace,
-            "may_stop": deployment.may_stop,
-            "wait": deployment.wait,
-            "message_bytes": message_bytes,
-            "stagger": deployment.collisions and deployment.scenario.links.timeout != "auto",
-        }
+            ),
+            rate=_RATE * root * pace,
+            may_stop=deployment.may_stop,
+            wait=deployment.wait,
+            message_bytes=message_bytes,
+            stagger=deployment.collisions and deployment.scenario.links.timeout != "auto",
+        )
         return [
             Role(
                 message_bytes=message_bytes,
@@ -77,20 +102,24 @@ class Lean(Algorithm):
                 operations=solver.usual_operations(n, rows, len(taken)) + rows * drawing + n,
                 neighbours=list(taken),
                 has_estimate=bool(taken) or node in mixing.core,
-                settings=common | {"weights": list(taken.values()), "core": node in mixing.core},
+                settings=as_data(settings(weights=list(taken.values()), core=node in mixing.core)),
             )
             for node, (taken, rows) in enumerate(zip(mixing.weights, counts, strict=True))
         ]
 
+    def expected_rounds(self, deployment: Deployment, roles: Sequence[Role]) -> float:
+        return _ROUNDS_TIMES_RATE / LeanSettings.read(roles[0].settings).rate
+
     async def run(self, node: Node) -> None:
         if not await node.next_round():
             return
-        if not node.settings["core"]:
+        given = LeanSettings.read(node.settings)
+        if not given.core:
             node.warn("no two-way link joins it to the rest, so lean does not use its rows.")
-        state = _NodeState(node)
+        state = _NodeState(node, given)
         while True:
             state.compute()
-            if node.settings["stagger"]:
+            if given.stagger:
                 await node.sleep(node.rng.uniform(0, _STAGGER * node.timeout))
             heard = await node.exchange(state.publish())
             decoded = {k: coding.decode(message.data, node.n) for k, message in heard.items()}
@@ -103,15 +132,15 @@ class Lean(Algorithm):
 class _NodeState:
     """One node's state, from a boot on. It works in units in which the signal's norm is 1."""
 
-    def __init__(self, node: Node) -> None:
-        settings, gains = node.settings, solver.Gains(*node.settings["gains"])
+    def __init__(self, node: Node, given: LeanSettings) -> None:
+        self._given, gains = given, given.gains
         self.residual: float | None = None
         self._node = node
-        self._unit: float = settings["unit"]
+        self._unit = given.unit
         self._share = gains.share
-        self._weights = np.array(settings["weights"], float)
+        self._weights = np.array(given.weights, float)
         self._solver = solver.Solver(node.n, len(node.measurements), gains, node.dtype, node.spend)
-        self._schedule = Schedule(settings["m"], node.n, settings["rate"])
+        self._schedule = Schedule(given.m, node.n, given.rate)
         self._schedule.mark_progress(node.round)
         self._own = Published(node.n)
         self._heard = Heard(node.n, node.neighbours, from_the_start=node.round == 1)
@@ -122,7 +151,7 @@ class _NodeState:
         self._last_round = node.round - 1
         self._significant = 0
         self._were_absent_for = self._were_silent = 0
-        self._may_wait: int = settings["wait"]
+        self._may_wait = given.wait
 
     @property
     def estimate(self) -> Vector:
@@ -131,7 +160,7 @@ class _NodeState:
     @property
     def done(self) -> bool:
         node, schedule = self._node, self._schedule
-        if not node.settings["may_stop"]:
+        if not self._given.may_stop:
             return False
         if node.finished:
             return True
@@ -143,7 +172,7 @@ class _NodeState:
         return self._node.cut_off and bool(self._node.neighbours)
 
     def compute(self) -> None:
-        node, schedule, settings = self._node, self._schedule, self._node.settings
+        node, schedule = self._node, self._schedule
         if node.round != self._last_round + 1:
             self._whole_due = True
             if abs(node.round - self._last_round) > LONG_ABSENCE:
@@ -170,12 +199,12 @@ class _NodeState:
             )
         squares = self._solver.squared_errors(rows, readings)
         self.residual = squares / len(rows) * self._unit**2 if len(rows) else None
-        schedule.advance(node.round, squares * settings["level_scale"], self._significant)
+        schedule.advance(node.round, squares * self._given.level_scale, self._significant)
 
     def publish(self) -> bytes:
         node, schedule, joining = self._node, self._schedule, self._joining_since is not None
         whole = self._whole_due or joining or (node.round + node.number) % _WHOLE_EVERY == 0
-        lattice = coding.lattice_near(self._share * schedule.tau)
+        lattice = coding.LATTICE.encode(self._share * schedule.tau)
         # Alone or at rest it has no news.
         most = 0 if joining or (not whole and schedule.at_rest(node.round)) else node.n
         while True:
@@ -186,7 +215,7 @@ class _NodeState:
                 places, multiples, lattice, whole, joining, *news, self._heard.requests()
             )
             data = coding.encode(update, node.n)
-            if len(data) <= node.settings["message_bytes"]:
+            if len(data) <= self._given.message_bytes:
                 break
             most = len(places) * 3 // 4
         apply(update, self._own.values)
@@ -230,7 +259,7 @@ class _NodeState:
         assert self._joining_since is not None
         if steady and any(usable):
             self._solver.restart_from(self._heard.values[usable].mean(axis=0, dtype=float))
-            tau = max(coding.lattice_step(update.lattice) for update in steady) / self._share
+            tau = max(coding.LATTICE.decode(update.lattice) for update in steady) / self._share
             self._schedule.adopt(number, tau, max(update.level for update in steady))
         elif steady or not anyone or number - self._joining_since < _ROUNDS_TO_JOIN:
             return

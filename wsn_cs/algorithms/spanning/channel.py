@@ -11,6 +11,7 @@ import math
 from collections import deque
 
 from wsn_cs.algorithms.spanning.packets import Kind, Packet
+from wsn_cs.algorithms.spanning.settings import TreeSettings
 from wsn_cs.node.node import Node
 
 WINDOW = 8  # packets that may be unacknowledged
@@ -23,16 +24,18 @@ _EARLY = 1e-9  # seconds; a node's clock is no finer
 class Channel:
     """`quiet` and `patience` are in seconds: before it asks, and before it may give up."""
 
-    def __init__(self, node: Node, peer: int, term: int, quiet: float, patience: float) -> None:
+    def __init__(
+        self, node: Node, given: TreeSettings, peer: int, term: int, quiet: float, patience: float
+    ) -> None:
         self.peer = peer
         self.quiet = quiet
         # Questions in a row that have had no proper answer.
         self.tries = 0
-        self._node = node
+        self._node, self._given = node, given
         self._term = term
         self._patience = patience
         # The packets for which it will still be careful.
-        self._careful: float = math.inf if peer in node.settings["lossy"] else 0
+        self._careful: float = math.inf if peer in given.lossy else 0
         # The packets that are not yet acknowledged, of which the first `_out` have been sent.
         self._queue: deque[Packet] = deque()
         self._acknowledged = self._out = self._expected = self._peer_has_sent = 0
@@ -40,7 +43,7 @@ class Channel:
         self._asked: int | None = None
         self._heard_at = self._asked_at = node.time
         # Where packets collide, one is repeated after a short random pause. Elsewhere this is 0.
-        self._pause: float = node.settings["pause"]
+        self._pause = given.pause
         self._again_at: float | None = None
         self._owes_answer = self._peer_asks = self._probing = False
 
@@ -63,7 +66,7 @@ class Channel:
     @property
     def is_dead(self) -> bool:
         silence = self._node.time - self._heard_at
-        return self.tries > self._node.settings["retries"] and silence >= self._patience
+        return self.tries > self._given.retries and silence >= self._patience
 
     def post(self, kind: Kind, body: bytes = b"", last: bool = False, asks: bool = False) -> None:
         number = self._acknowledged + len(self._queue)
@@ -136,7 +139,7 @@ class Channel:
 
     def _is_long(self, packet: Packet) -> bool:
         """Such a packet is lost easily, and dear to repeat. So it asks, and waits to be missed."""
-        return bool(len(packet.body) > self._node.settings["piece"])
+        return len(packet.body) > self._given.piece
 
     def _go_back(self) -> None:
         self._asked, self._probing = None, False

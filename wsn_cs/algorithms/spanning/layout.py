@@ -10,8 +10,9 @@ from scipy.sparse import csgraph
 
 from wsn_cs.algorithms.interface import Deployment
 from wsn_cs.algorithms.spanning.channel import WINDOW
+from wsn_cs.algorithms.spanning.settings import TreeSettings
 from wsn_cs.errors import InputError, SettingError, listing
-from wsn_cs.network.topology import Edge, components, sparse_from
+from wsn_cs.network.graph.topology import Edge, components, sparse_from
 
 _PIECE_IN_A_FRAME, _PIECE = 89, 400  # bytes
 _MOST_CANDIDATES = 200  # for the root, about
@@ -41,7 +42,7 @@ class Layout:
     leaders: list[int]
     members: frozenset[int]
     neighbours: list[list[int]]
-    settings: list[dict[str, Any]]
+    settings: list[TreeSettings]
     # The longest piece of a question or a reply, and the bytes of those that await acknowledgement.
     piece: int
     window_bytes: int
@@ -92,27 +93,25 @@ def _lay_out(
     heirs = np.linspace(1, len(ranked), leaders - 1, endpoint=False).astype(int).tolist()
     able = list(dict.fromkeys(ranked[place % len(ranked)] for place in [0, *heirs]))
     piece = _PIECE if deployment.scenario.radio.kind == "ideal" else _PIECE_IN_A_FRAME
-    common = {
-        "size": size,
-        "size_in_tree": len(members),
-        "rows_in_tree": sum(deployment.row_counts[k] for k in members),
-        "quiet": _QUIET + max(depths.values()),
-        "retries": retries,
-        "wait": deployment.wait,
-        "piece": piece,
-        "collisions": deployment.collisions,
-        "pause": _PAUSE * (deployment.collisions and deployment.scenario.links.timeout == "auto"),
-    }
+    rows, height = sum(deployment.row_counts[k] for k in members), max(depths.values())
     settings = [
-        common
-        | {
-            "member": node in members,
-            "parent": parents.get(node),
-            "children": sorted(children[node], key=lambda child: (-counts[child], child)),
-            "neighbours": own,
-            "lossy": [k for k in own if _is_lossy(deployment, node, k)],
-            "rank": able.index(node) if node in able else None,
-        }
+        TreeSettings(
+            size=size,
+            size_in_tree=len(members),
+            rows_in_tree=rows,
+            quiet=_QUIET + height,
+            retries=retries,
+            wait=deployment.wait,
+            piece=piece,
+            collisions=deployment.collisions,
+            pause=_PAUSE * (deployment.collisions and deployment.scenario.links.timeout == "auto"),
+            member=node in members,
+            parent=parents.get(node),
+            children=sorted(children[node], key=lambda child: (-counts[child], child)),
+            neighbours=own,
+            lossy=[k for k in own if _is_lossy(deployment, node, k)],
+            rank=able.index(node) if node in able else None,
+        )
         for node, own in enumerate(neighbours)
     ]
     return Layout(able, frozenset(members), neighbours, settings, piece, WINDOW * piece)

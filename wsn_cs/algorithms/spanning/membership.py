@@ -25,6 +25,7 @@ import math
 from wsn_cs.algorithms.bits import varint, varints
 from wsn_cs.algorithms.spanning.channel import Channel
 from wsn_cs.algorithms.spanning.packets import Kind, Packet
+from wsn_cs.algorithms.spanning.settings import TreeSettings
 from wsn_cs.node.node import Node
 
 _CHILDS_QUIET, _BETWEEN_HELLOS = 2, 2  # in quiet times
@@ -32,9 +33,8 @@ _DEAF_AFTER = 3  # tries, after which a node accepts another invitation to the s
 
 
 class Membership:
-    def __init__(self, node: Node) -> None:
-        given = node.settings
-        self.neighbours: list[int] = list(given["neighbours"])
+    def __init__(self, node: Node, given: TreeSettings) -> None:
+        self.neighbours: list[int] = list(given.neighbours)
         self.term: int | None = None
         # None for a leader, and for a node outside.
         self.up: Channel | None = None
@@ -47,9 +47,9 @@ class Membership:
         self.has_answer = self.closing = False
         # While closing, it has lost a neighbour that may lack the answer.
         self.missed_someone = False
-        self.quiet: float = given["quiet"] * node.timeout
-        self.patience: float = max(given["retries"] * node.timeout, 2 * self.quiet)
-        self._node = node
+        self.quiet: float = given.quiet * node.timeout
+        self.patience: float = max(given.retries * node.timeout, 2 * self.quiet)
+        self._node, self._given = node, given
         self._invited: dict[int, Channel] = {}
         self._sizes: dict[int, int] = {}
         self._reported = False
@@ -60,13 +60,13 @@ class Membership:
         self._latest = self._highest = 0
         self._hello_at, self._lead_at = node.time + _BETWEEN_HELLOS * self.quiet, math.inf
         if node.rebooted:  # it must not begin a term that it has led before
-            self._highest = node.round * given["size"]
+            self._highest = node.round * given.size
             self.leave()
         else:
             self.term, self.absent = 0, set()
-            self.nodes, self.rows = given["size_in_tree"], given["rows_in_tree"]
-            self.up = None if given["parent"] is None else self._open(given["parent"], upwards=True)
-            self.children = {child: self._open(child) for child in given["children"]}
+            self.nodes, self.rows = given.size_in_tree, given.rows_in_tree
+            self.up = None if given.parent is None else self._open(given.parent, upwards=True)
+            self.children = {child: self._open(child) for child in given.children}
 
     @property
     def formed(self) -> bool:
@@ -136,18 +136,19 @@ class Membership:
         return [*busy, *self.absent]
 
     def leave(self) -> None:
-        now, rank = self._node.time, self._node.settings["rank"]
+        now, rank = self._node.time, self._given.rank
         for child in () if self.closing else self.children:
             Packet(Kind.STRANGER, self._latest).send(self._node, child, insist=True)
         self.term, self.up, self.children, self._invited = None, None, {}, {}
         self._to_invite = None
         self.absent, self._hello_at, self.closing = set(self.neighbours), now, False
-        may_lead = rank is not None and not self.has_answer
-        self._lead_at = now + (rank + 1) * self.patience / 2 if may_lead else math.inf
+        self._lead_at = math.inf
+        if rank is not None and not self.has_answer:
+            self._lead_at = now + (rank + 1) * self.patience / 2
 
     def _open(self, peer: int, upwards: bool = False) -> Channel:
         quiet = self.quiet * (_CHILDS_QUIET if upwards else 1)
-        return Channel(self._node, peer, self._latest, quiet, self.patience)
+        return Channel(self._node, self._given, peer, self._latest, quiet, self.patience)
 
     def _channel_to(self, peer: int) -> Channel | None:
         if self.up and self.up.peer == peer:
@@ -158,7 +159,7 @@ class Membership:
         return neighbour in self._invited or self._to_invite is not None
 
     def _lead(self) -> None:
-        size = self._node.settings["size"]
+        size = self._given.size
         self._enter((self._highest // size + 1) * size + self._node.number, None, self.has_answer)
 
     def _enter(self, term: int, parent: int | None, hands_out: bool) -> None:

@@ -14,6 +14,7 @@ from typing import ClassVar
 from wsn_cs.algorithms.bits import varint, varints
 from wsn_cs.algorithms.spanning.membership import Membership
 from wsn_cs.algorithms.spanning.packets import Kind, Packet, decode
+from wsn_cs.algorithms.spanning.settings import TreeSettings
 from wsn_cs.node.node import Node
 from wsn_cs.types import Vector
 
@@ -64,18 +65,18 @@ class Task(ABC):
 
 async def take_part(node: Node, task: Task, root_and_name: str) -> None:
     """The whole life of a node."""
-    if node.settings["member"]:
-        await SpanningTree(node, task).run()
+    if (given := TreeSettings.read(node.settings)).member:
+        await SpanningTree(node, given, task).run()
     else:
         node.warn(f"no two-way link joins it to the {root_and_name} does not use its rows.")
         await node.end_round()
 
 
 class SpanningTree:
-    def __init__(self, node: Node, task: Task) -> None:
-        self.members = Membership(node)
+    def __init__(self, node: Node, given: TreeSettings, task: Task) -> None:
+        self.members = Membership(node, given)
         self.out_of_rounds = False
-        self._node = node
+        self._node, self._given = node, given
         self._task = task
         self._term = self.members.term
         # The pieces of the question that is coming in, the reply to it, and who still owes one.
@@ -89,7 +90,7 @@ class SpanningTree:
         self._answer: bytes | None = None
         self._asked_before = self._holding = self._nobody_missing = False
         # Rounds: that it will still wait for missing nodes, and that it has been without a wave.
-        self._wait: float = node.settings["wait"]
+        self._wait: float = self._given.wait
         self._idle = self._wakes = 0
         self._most_idle = self._wait + _MENDS * self.members.patience / node.timeout
         self._longest_silence = _MENDS * self.members.patience
@@ -98,7 +99,7 @@ class SpanningTree:
     @property
     def is_whole(self) -> bool:
         """Every node that was commissioned is in the tree."""
-        return bool(self.members.nodes >= self._node.settings["size_in_tree"])
+        return self.members.nodes >= self._given.size_in_tree
 
     async def run(self) -> None:
         members = self.members
@@ -221,7 +222,7 @@ class SpanningTree:
                     self._question = whole
 
     def _send_down(self, kind: Kind, data: bytes) -> None:
-        size = self._node.settings["piece"]
+        size = self._given.piece
         for channel in self.members.children.values():
             for start in range(0, max(len(data), 1), size):
                 channel.post(kind, data[start : start + size], last=start + size >= len(data))
@@ -250,7 +251,7 @@ class SpanningTree:
                 return
         for child, channel in self.members.children.items() if paced else ():
             # Children that cannot hear each other would spoil each other's frames.
-            if self._called and self._node.settings["collisions"]:
+            if self._called and self._given.collisions:
                 break
             to_call = child in self._awaited and child not in self._called
             if to_call and reply.has_room_for(child, len(self._called)):
@@ -260,7 +261,7 @@ class SpanningTree:
     def _hand_out(self, answer: bytes) -> None:
         """The answer goes with the rounds for which missing nodes are still to be waited for."""
         wait = 0 if self._nobody_missing or self.is_whole else self._wait - self._idle
-        data = varint(int(min(max(wait, 0), self._node.settings["wait"]))) + answer
+        data = varint(int(min(max(wait, 0), self._given.wait))) + answer
         self._send_down(Kind.ANSWER, data)
         self._take_answer(data)
 
@@ -289,7 +290,7 @@ class SpanningTree:
         await self._wake(0)
         await node.receive(0)  # until its last packet has left
         if members.missed_someone and not self._wait:
-            self._wait = node.settings["wait"]
+            self._wait = self._given.wait
         members.neighbours = sorted(members.absent) if self._wait else []
         members.leave()
         self._follow_term()

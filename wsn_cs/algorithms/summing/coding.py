@@ -1,13 +1,23 @@
 """Whole numbers in a Rice code, and a change of the estimate as bytes. See docs/tree.md."""
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
 from numba import int64, types, uint8
 from numpy.typing import NDArray
 
-from wsn_cs.algorithms.bits import DATA, Integers, count_zeros, put_bits, take_bits, varint, varints
+from wsn_cs.algorithms.bits import (
+    DATA,
+    Integers,
+    LogCode,
+    count_zeros,
+    floor_log2,
+    put_bits,
+    put_gamma,
+    take_bits,
+    varint,
+    varints,
+)
 from wsn_cs.kernels import compiled
 from wsn_cs.types import Vector
 
@@ -16,18 +26,12 @@ BLOCK_HEADER_BYTES = 3
 _LONG = 10  # a quotient from which the rest follows in an Elias gamma code
 _MOST_LOW_BITS = 31
 _MOST_BYTES = 11  # that one number takes
-_STEPS, _OCTAVES_BELOW = 3, 45  # of a step's code: to the octave, and octaves below 1
-EXACT = 0  # the code of no rounding
-
-
-def step_code(step: float) -> int:
-    if not step > 0:
-        return EXACT
-    return min(max(round(_STEPS * (math.log2(min(step, 1e30)) + _OCTAVES_BELOW)), 1), 255)
+STEP = LogCode(steps_an_octave=3, octaves_below_one=45, most=255, least=1)
+EXACT = 0  # the code of a step of 0, which is no rounding
 
 
 def step_of(code: int) -> float:
-    return 0.0 if code == EXACT else float(2 ** (code / _STEPS - _OCTAVES_BELOW))
+    return 0.0 if code == EXACT else STEP.decode(code)
 
 
 def round_keeping_total(values: Vector) -> Integers:
@@ -76,7 +80,7 @@ def encode_change(
     old: Vector, new: Vector, grain: float, unit: float, wire: np.dtype[Any], room: int
 ) -> bytes:
     """The grain is made coarser until the change fits. It is sent as a multiple of `unit`."""
-    code = step_code(grain / unit)
+    code = STEP.encode(grain / unit)
     while True:
         if code == EXACT:
             places = np.flatnonzero(new != old)
@@ -88,9 +92,9 @@ def encode_change(
                 multiples[places].astype(float).clip(-LARGEST, LARGEST).astype(np.int64)
             )
         data = bytes([code]) + pack(np.diff(places, prepend=-1) - 1, signed=False)[0] + values
-        if code in (EXACT, 255) or (len(data) <= room and np.abs(multiples).max() < LARGEST):
+        if code in (EXACT, STEP.most) or (len(data) <= room and np.abs(multiples).max() < LARGEST):
             return data
-        code = min(code + _STEPS, 255)
+        code = min(code + STEP.steps_an_octave, STEP.most)
 
 
 def decode_change(data: bytes, unit: float, wire: np.dtype[Any]) -> Change:
@@ -100,17 +104,9 @@ def decode_change(data: bytes, unit: float, wire: np.dtype[Any]) -> Change:
 
 
 @compiled(None)
-def _width(number: int) -> int:
-    width = 0
-    while number >> width > 1:
-        width += 1
-    return width
-
-
-@compiled(None)
 def _length(code: int, low_bits: int) -> int:
     high = code >> low_bits
-    return low_bits + (high + 1 if high < _LONG else _LONG + 2 * _width(high - _LONG + 1) + 1)
+    return low_bits + (high + 1 if high < _LONG else _LONG + 2 * floor_log2(high - _LONG + 1) + 1)
 
 
 @compiled(types.Tuple((uint8[::1], int64, int64))(int64[::1], int64))
@@ -129,8 +125,7 @@ def _pack(codes: Integers, room: int) -> tuple[NDArray[np.uint8], int, int]:
     out, position = np.zeros((total + 7) >> 3, np.uint8), 0
     for code in codes[:count]:
         high = code >> low_bits
-        rest = max(high - _LONG, 0) + 1
-        position = put_bits(out, position + min(high, _LONG) + _width(rest), rest, _width(rest) + 1)
+        position = put_gamma(out, position + min(high, _LONG), max(high - _LONG, 0) + 1)
         position = put_bits(out, position, code, low_bits)
     return out, count, low_bits
 

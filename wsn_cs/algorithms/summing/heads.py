@@ -3,23 +3,22 @@
 import math
 from typing import NamedTuple, Self
 
-from wsn_cs.algorithms.bits import varint, varints
+from wsn_cs.algorithms.bits import LogCode, varint, varints
 
 MOST_BYTES = 10  # of either
 _WHOLE, _ON_SUPPORT, _HOLDS_OUT, _SCREENS = 1, 2, 4, 8
 _MEMORY_STEPS = 128
-_STEPS_AN_OCTAVE, _ONE, _INFINITE = 256, 2**15, 2**16 - 1  # of a size's code
+_SIZE = LogCode(steps_an_octave=256, octaves_below_one=128, most=2**16 - 1)
 
 
 def _encode_size(size: float) -> bytes:
     """Two bytes of its logarithm. Zero and infinity stay as they are."""
-    code = _ONE + _STEPS_AN_OCTAVE * math.log2(size) if size > 0 else 0
-    return round(min(max(code, 0), _INFINITE)).to_bytes(2, "little")
+    return _SIZE.encode(size).to_bytes(2, "little")
 
 
 def _decode_size(data: bytes) -> float:
     code = int.from_bytes(data, "little")
-    return math.inf if code == _INFINITE else 2 ** ((code - _ONE) / _STEPS_AN_OCTAVE) * (code > 0)
+    return math.inf if code == _SIZE.most else _SIZE.decode(code) * (code > 0)
 
 
 class QuestionHead(NamedTuple):

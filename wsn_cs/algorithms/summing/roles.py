@@ -1,13 +1,14 @@
 """Commissioning for tree and diht."""
 
 import math
-from collections.abc import Mapping, Sequence
-from types import MappingProxyType
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
 from wsn_cs.algorithms.interface import Deployment, Role
+from wsn_cs.algorithms.records import Settings, as_data
 from wsn_cs.algorithms.spanning.layout import Shape, lay_out_tree
 from wsn_cs.algorithms.spanning.packets import HEADER_BYTES
+from wsn_cs.algorithms.summing.settings import SumSettings
 from wsn_cs.algorithms.summing.sums import OPERATIONS_TO_CODE
 from wsn_cs.node.rows import OPERATIONS_TO_DRAW
 from wsn_cs.scenario.fields import Count, NodeName, Section, Whole
@@ -37,11 +38,11 @@ class Needs(NamedTuple):
     question_bytes: int
     exact_sums: bool
     # For the nodes that can lead.
-    settings: Mapping[str, Any] = MappingProxyType({})
+    settings: Settings | None = None
 
 
 def summing_roles(
-    deployment: Deployment, options: TreeOptions, needs: Needs, more: Sequence[Mapping[str, Any]]
+    deployment: Deployment, options: TreeOptions, needs: Needs, more: Sequence[Settings]
 ) -> list[Role]:
     """A node keeps its estimate, one sum, z for its rows, a question and a window of pieces.
 
@@ -51,15 +52,15 @@ def summing_roles(
     layout = lay_out_tree(
         deployment, ("root", options.root), options.leaders, options.retries, _SHAPE
     )
-    common = {
-        "m": sum(counts),
-        "holders": max(1, sum(counts[k] > 0 for k in layout.members)),
-        "reading": math.sqrt(deployment.mean_square) or 1.0,
-        "column_energy": deployment.column_energy,
-        "dtype": deployment.dtype,
-        "may_stop": deployment.may_stop,
-        "question_bytes": needs.question_bytes,
-    }
+    common = SumSettings(
+        m=sum(counts),
+        holders=max(1, sum(counts[k] > 0 for k in layout.members)),
+        reading=math.sqrt(deployment.mean_square) or 1.0,
+        column_energy=deployment.column_energy,
+        dtype=deployment.dtype,
+        may_stop=deployment.may_stop,
+        question_bytes=needs.question_bytes,
+    )
     relay = n * (value + (value if needs.exact_sums else _BYTES_OF_A_SUM))
     buffers = needs.question_bytes + layout.window_bytes + value * n * deployment.seeded_rows
 
@@ -75,12 +76,9 @@ def summing_roles(
             operations=n * per_entry + needs.operations * leads,
             neighbours=layout.neighbours[node],
             has_estimate=member,
-            settings={
-                **layout.settings[node],
-                **common,
-                **more[node],
-                **(needs.settings if leads else {}),
-            },
+            settings=as_data(
+                layout.settings[node], common, more[node], needs.settings if leads else None
+            ),
         )
 
     return [role(node, rows) for node, rows in enumerate(counts)]

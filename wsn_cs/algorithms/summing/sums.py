@@ -31,9 +31,10 @@ class Sum(Reply):
         tallies: Sequence[Tally],
         children: Sequence[int],
         wire: np.dtype[Any],
+        piece_bytes: int,
     ) -> None:
         self.total, self.tallies = own, list(tallies)
-        self._node = node
+        self._node, self._piece_bytes = node, piece_bytes
         self._wire = None if own.dtype == np.int64 else wire
         # How many entries have come from each child, and have gone on. None is before any piece.
         self._come: dict[int, int | None] = dict.fromkeys(children)
@@ -65,7 +66,7 @@ class Sum(Reply):
         if self._gone is None:
             for rows, squares in self.tallies:
                 head += varint(rows) + _SQUARES.pack(min(squares, _LARGEST_SQUARES))
-        ready, room = self.total[gone:end], self._node.settings["piece"] - len(head)
+        ready, room = self.total[gone:end], self._piece_bytes - len(head)
         if self._wire is None:
             data, count = coding.pack(ready, room)
         else:

@@ -8,14 +8,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from wsn_cs.algorithms.solver_needs import scale_of
+from wsn_cs.algorithms.spanning.settings import TreeSettings
 from wsn_cs.algorithms.spanning.waves import LOST, SpanningTree, Task
 from wsn_cs.algorithms.summing import coding
 from wsn_cs.algorithms.summing.heads import MOST_BYTES, AnswerHead, QuestionHead
+from wsn_cs.algorithms.summing.settings import FitSettings, SumSettings
 from wsn_cs.algorithms.summing.sums import OPERATIONS_TO_CODE, Sum
 from wsn_cs.node.node import Node
 from wsn_cs.solving.holding_out import spread_evenly
-from wsn_cs.solving.questions import Asking, Question, Solution, Sums
+from wsn_cs.solving.questions import Asking, Question, Scale, Solution, Sums
 from wsn_cs.solving.share import Share
 from wsn_cs.types import Vector
 
@@ -30,15 +31,15 @@ class Summing(Task):
     def __init__(self, node: Node) -> None:
         self.x: Vector = np.zeros(node.n, node.dtype)
         self.estimate = self.x
-        self._node, given = node, node.settings
-        self._wire = np.dtype(given["dtype"]).newbyteorder("<")
-        self._scale = scale = scale_of(given)
+        self._node, self._tree = node, TreeSettings.read(node.settings)
+        self._given = given = SumSettings.read(node.settings)
+        self._wire = np.dtype(given.dtype).newbyteorder("<")
+        self._scale = scale = Scale(given.reading, given.column_energy, given.m)
         # A typical reading, in the scale that a solver sees with all rows at hand.
         self._unit = scale.reading / math.sqrt(scale.column_energy)
-        # Bundles of releases up to 0.2.0 name neither of these.
-        self._priors: list[str] = given.get("prior_names", ["sparse"])
-        held_out, places = spread_evenly(node.row_numbers), np.arange(len(node.row_numbers))
-        held_out = np.isin(places, given["held_out"]) if "held_out" in given else held_out
+        fit, places = FitSettings.read(node.settings), np.arange(len(node.row_numbers))
+        self._priors, named = fit.prior_names, fit.held_out
+        held_out = spread_evenly(node.row_numbers) if named is None else np.isin(places, named)
         self._share = Share(node, lambda: node.measurements, scale.reading, held_out, 0 * places)
         # The step to which the last sums were rounded; the rows that they rested on, those that
         # were left out as wrong, and all whose readings were at hand.
@@ -64,8 +65,8 @@ class Summing(Task):
             exact, *tallies = share.sums(self.x, head.memory, head.on_support, head.holds_out)
             own, tallies = self._rounded(exact, head.step_code), tallies[: 1 + head.holds_out]
         self.residual = share.residual
-        node.report_rows(self._rows or node.settings["rows_in_tree"])
-        return Sum(node, own, tallies, children, self._wire)
+        node.report_rows(self._rows or self._tree.rows_in_tree)
+        return Sum(node, own, tallies, children, self._wire, self._tree.piece)
 
     def accept(self, answer: bytes) -> None:
         node, (head, change) = self._node, AnswerHead.read(answer)
@@ -85,7 +86,7 @@ class Summing(Task):
     async def lead(self, tree: SpanningTree) -> bytes:
         """With half of the rows or fewer it waits first, as another tree may have the rest."""
         node, rows = self._node, tree.members.rows
-        all_rows = node.settings["rows_in_tree"]
+        all_rows = self._tree.rows_in_tree
         if 2 * rows <= all_rows:
             await tree.hold()
             if _ROWS_FOR_AN_ENTRY * np.count_nonzero(self.x) > rows:
@@ -95,9 +96,9 @@ class Summing(Task):
             self._solution, self._solved_rows = await self._run_solver(tree), rows
         if not (self._solution.sure or rows >= _NEARLY_ALL * all_rows):
             await tree.hold()
-        if not node.settings["may_stop"]:
+        if not self._given.may_stop:
             await tree.hold(endless=True)
-        if self._rows < (m := node.settings["m"]):
+        if self._rows < (m := self._given.m):
             node.warn(f"only {self._rows:,} of {m:,} measurements reached this root.")
         return self._as_answer(self._solution, self._rows)
 
@@ -127,12 +128,12 @@ class Summing(Task):
     async def _ask(self, tree: SpanningTree, question: Question, whole: bool) -> Sums:
         """The nodes' rounding errors add up, each with a variance of step² / 12."""
         scale, screens = self._scale, question.limit is not None
-        step = question.blur * self._gain() * math.sqrt(12 / self._node.settings["holders"])
+        step = question.blur * self._gain() * math.sqrt(12 / self._given.holders)
         head = QuestionHead(
             whole,
             question.on_support,
             question.holds_out,
-            coding.step_code(step / self._unit / scale.column_energy),
+            coding.STEP.encode(step / self._unit / scale.column_energy),
             question.memory * (not whole),
             None if question.limit is None else question.limit / scale.misfit,
         )
@@ -153,17 +154,17 @@ class Summing(Task):
         if not self._step:
             return own
         self._node.spend(_OPERATIONS_TO_ROUND * len(own))
-        most = coding.LARGEST // self._node.settings["holders"]
+        most = coding.LARGEST // self._given.holders
         return coding.round_keeping_total((own.astype(float) / self._step).clip(-most, most))
 
     def _gain(self) -> float:
         return self._scale.gain(self._fitted)
 
     def _blur(self) -> float:
-        return self._step * math.sqrt(self._node.settings["holders"] / 12) / self._gain()
+        return self._step * math.sqrt(self._given.holders / 12) / self._gain()
 
     def _encode(self, old: Vector, new: Vector, grain: float) -> bytes:
-        room = self._node.settings["question_bytes"] - MOST_BYTES
+        room = self._given.question_bytes - MOST_BYTES
         return coding.encode_change(old, new, grain, self._unit, self._wire, room)
 
     def _change(self, data: bytes, whole: bool) -> None:

@@ -6,8 +6,8 @@ from typing import ClassVar, TypeVar
 
 from wsn_cs.engines.actor import Actor
 from wsn_cs.engines.observer import Observer
+from wsn_cs.network.graph.topology import Edge
 from wsn_cs.network.links import Link
-from wsn_cs.network.topology import Edge
 from wsn_cs.planning.faults import PlacedFault
 from wsn_cs.planning.plan import Plan
 from wsn_cs.types import Vector

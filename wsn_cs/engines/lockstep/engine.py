@@ -10,7 +10,6 @@ from functools import partial
 from typing import cast
 
 from wsn_cs.algorithms.diffusion.protocol import Diffusion
-from wsn_cs.algorithms.lookup import find_algorithm
 from wsn_cs.engines.curve import next_recorded
 from wsn_cs.engines.lockstep.limits import require_ideal
 from wsn_cs.engines.lockstep.stepper import Stepper
@@ -28,7 +27,7 @@ class LockstepEngine(SimpyEngine):
 
     def _start(self) -> None:
         plan = self.plan
-        algorithm = cast(type[Diffusion], find_algorithm(plan.scenario.algorithm.name))
+        algorithm = cast(type[Diffusion], type(plan.commissioning.algorithm))
         self._algorithms = [algorithm() for _ in self.actors]
         for actor, own in zip(self.actors, self._algorithms, strict=True):
             own.set_up(actor.node)

@@ -2,7 +2,6 @@
 
 from wsn_cs.errors import Keys, SettingError
 from wsn_cs.planning.plan import Plan
-from wsn_cs.registry import DIFFUSION
 
 
 def require_ideal(plan: Plan) -> None:
@@ -18,7 +17,11 @@ def require_ideal(plan: Plan) -> None:
         for node, need in zip(layout.hardware, needs, strict=True)
     )
     obstacles: list[tuple[object, Keys, str]] = [
-        (scenario.algorithm.name not in DIFFUSION, ("algorithm", "name"), scenario.algorithm.name),
+        (
+            not plan.commissioning.algorithm._runs_in_lockstep,
+            ("algorithm", "name"),
+            scenario.algorithm.name,
+        ),
         (scenario.faults, ("faults",), "faults"),
         (scenario.radio.kind != "ideal", ("radio",), "frames"),
         (layout.hardware[0].currents, ("node",), "motes or batteries"),

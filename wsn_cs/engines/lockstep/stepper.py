@@ -5,10 +5,12 @@ import math
 import time
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
+from typing import cast
 
 import numba
 import numpy as np
 
+from wsn_cs.algorithms.diffusion.protocol import Diffusion
 from wsn_cs.algorithms.diffusion.sampling import Sampler
 from wsn_cs.algorithms.diffusion.settings import CommonSettings, OwnSettings, read_settings
 from wsn_cs.alignment import aligned_zeros
@@ -135,7 +137,7 @@ def _model(
         source_starts,
         source_nodes,
         source_weights.astype(precision),
-        atc=plan.scenario.algorithm.name == "atc",
+        atc=cast(Diffusion, plan.commissioning.algorithm).adapts_first,
         tau=np.array([settings.tau], precision),
         guard=-1.0 if settings.guard is None else settings.guard,
         guard_after=settings.guard_after,

@@ -10,10 +10,10 @@ from wsn_cs.engines.radios.ideal import IdealRadio
 from wsn_cs.network.clock import Clock
 from wsn_cs.network.energy import EnergyMeter
 from wsn_cs.network.links import Link
-from wsn_cs.network.mac import find_mac
-from wsn_cs.network.medium import Medium
-from wsn_cs.network.pcap import PcapWriter
-from wsn_cs.network.radio_time import AlwaysOnRadio, FrameLedger
+from wsn_cs.network.macs.mac import find_mac
+from wsn_cs.network.radio.medium import Medium
+from wsn_cs.network.radio.pcap import PcapWriter
+from wsn_cs.network.radio.radio_time import AlwaysOnRadio, FrameLedger
 from wsn_cs.node.messages import Message
 from wsn_cs.node.meter import Meter
 from wsn_cs.node.wire import Codec

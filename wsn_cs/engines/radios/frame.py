@@ -15,14 +15,14 @@ import numpy as np
 
 from wsn_cs.engines.radios.delivery import Delivery
 from wsn_cs.kernels import bound
-from wsn_cs.network import frames, repair
 from wsn_cs.network.air import running, state
 from wsn_cs.network.air.building import build_air, with_room_for
 from wsn_cs.network.links import Link
-from wsn_cs.network.mac import find_mac
-from wsn_cs.network.medium import Medium
-from wsn_cs.network.pcap import PcapWriter
-from wsn_cs.network.radio_time import FrameLedger
+from wsn_cs.network.macs.mac import find_mac
+from wsn_cs.network.radio import frames, repair
+from wsn_cs.network.radio.medium import Medium
+from wsn_cs.network.radio.pcap import PcapWriter
+from wsn_cs.network.radio.radio_time import FrameLedger
 from wsn_cs.network.traffic import FRAME_DROP_CAUSES
 from wsn_cs.node.mailbox import UNUSABLE
 from wsn_cs.node.messages import CONTROL, MOST_EXCHANGES, NO_VALUES, Message
@@ -193,7 +193,8 @@ class FrameRadio:
         message, links, count = transfer.message, transfer.links, len(transfer.sizes)
         if (route := self._routes.get(links)) is None:
             shares = tuple(self._deliveries[link.sender, link.receiver] for link in links)
-            route = self._routes[links] = np.array([self._numbers[k] for k in links]), shares
+            numbers = np.array([self._numbers[k] for k in links], np.int64)
+            route = self._routes[links] = numbers, shares
         if count > self._air.sizes.shape[1]:
             self._air = with_room_for(self._air, count)
         flags = running.UNICAST * transfer.unicast | running.INSISTENT * message.insistent

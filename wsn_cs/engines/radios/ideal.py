@@ -7,8 +7,8 @@ from typing import cast
 
 from wsn_cs.engines.radios.delivery import Delivery
 from wsn_cs.network.links import Link
-from wsn_cs.network.medium import Medium
-from wsn_cs.network.radio_time import AlwaysOnRadio
+from wsn_cs.network.radio.medium import Medium
+from wsn_cs.network.radio.radio_time import AlwaysOnRadio
 from wsn_cs.node.messages import Message
 from wsn_cs.node.meter import Meter
 from wsn_cs.node.wire import Codec, WireError

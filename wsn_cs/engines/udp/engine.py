@@ -4,10 +4,10 @@ import time
 from dataclasses import astuple, replace
 from typing import Any
 
+from wsn_cs.engines.udp.bundles.provisioning import LOOPBACK, make_bundles
 from wsn_cs.engines.udp.journal import as_entry
 from wsn_cs.engines.udp.orders import pack_bundle, pack_model
 from wsn_cs.engines.udp.processes import Processes
-from wsn_cs.engines.udp.provisioning import LOOPBACK, make_bundles
 from wsn_cs.engines.udp.remote import RemoteActor, RemoteEngine
 from wsn_cs.errors import InputError
 from wsn_cs.registry import denoisers_for, registered

@@ -5,16 +5,15 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from wsn_cs.engines.udp.bundles.format_1 import upgraded_scenario
+from wsn_cs.engines.udp.bundles.provisioning import MANIFEST, fingerprint
 from wsn_cs.engines.udp.journal import JOURNALS, Entry, read_journal
-from wsn_cs.engines.udp.old_bundles import upgraded_scenario
-from wsn_cs.engines.udp.provisioning import MANIFEST, fingerprint
 from wsn_cs.engines.udp.remote import RemoteEngine
 from wsn_cs.errors import InputError, listing
 from wsn_cs.planning.layout import purpose_of
 from wsn_cs.planning.plan import Plan, make_plan
-from wsn_cs.readers.documents import read_document
+from wsn_cs.readers.documents.reading import read_document
 from wsn_cs.record import RunRecord
-from wsn_cs.registry import SOLVING
 from wsn_cs.scenario.loading import load
 
 
@@ -28,8 +27,9 @@ def gather(folders: Sequence[Path]) -> tuple[Plan, RunRecord]:
     scenario = load(root / "scenario.yaml")
     scenario = upgraded_scenario(scenario) if manifest.get("format") == 1 else scenario
     # Releases up to 0.2.0 prepared the rows of tree and collect as lean's, and knew one prior.
-    purpose = purpose_of(scenario)._replace(judges_readings=bool(manifest.get("judges_readings")))
-    if scenario.algorithm.name in SOLVING and not purpose.judges_readings:
+    purpose = purpose_of(scenario)
+    if purpose.judges_readings and not manifest.get("judges_readings"):
+        purpose = purpose._replace(judges_readings=False)
         scenario = load(scenario, {"algorithm.options.prior": "sparse"})
     plan = make_plan(scenario, vet_step=False, purpose=purpose)
     if fingerprint(plan) != manifest.get("fingerprint"):

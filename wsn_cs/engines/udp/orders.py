@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from wsn_cs.engines.udp.bundle import Bundle
-from wsn_cs.engines.udp.config import CONFIG_TYPE
+from wsn_cs.engines.udp.bundles.bundle import Bundle
+from wsn_cs.engines.udp.bundles.config import CONFIG_TYPE
 from wsn_cs.network.links import LinkModel
-from wsn_cs.readers.site import LinkTrace
+from wsn_cs.readers.sites.site import LinkTrace
 from wsn_cs.scenario.hardware import Burst
 
 

@@ -1,6 +1,5 @@
 """The processes of the udp engine. Each ends when its pipe closes, so none outlives the parent."""
 
-import os
 import queue
 import subprocess
 import sys
@@ -10,6 +9,7 @@ from typing import Any
 
 from wsn_cs.engines.udp.journal import pack, unpacker
 from wsn_cs.errors import InputError
+from wsn_cs.forking import cores, python_environment
 
 _MOST_PROCESSES = 8
 _BACKLOG = 16  # messages; more would let the nodes run far ahead of the observer
@@ -19,21 +19,19 @@ class Processes:
     """Node k runs in process k mod their number."""
 
     def __init__(self, nodes: int) -> None:
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        self.count = min(nodes, max(2, cores or 1), _MOST_PROCESSES)
+        self.count = min(nodes, max(2, cores()), _MOST_PROCESSES)
         self._news: queue.Queue[dict[str, Any]] = queue.Queue(_BACKLOG)
         self._children: list[subprocess.Popen[bytes]] = []
         self._orders: list[queue.SimpleQueue[bytes | None]] = []
         self._threads: list[threading.Thread] = []
 
     def __enter__(self) -> "Processes":
-        variables = {"PYTHONPATH": os.pathsep.join(sys.path), "OPENBLAS_NUM_THREADS": "1"}
         for _ in range(self.count):
             child = subprocess.Popen(
                 [sys.executable, "-P", "-m", "wsn_cs.engines.udp.worker"],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
-                env=os.environ | variables,
+                env=python_environment(OPENBLAS_NUM_THREADS="1"),
                 start_new_session=True,  # Ctrl-C is for the parent, which then ends the run
             )
             self._children.append(child)

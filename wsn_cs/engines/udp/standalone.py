@@ -8,8 +8,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, BinaryIO, Literal
 
-from wsn_cs.engines.udp.bundle import CONFIG, Bundle, private, read_bundle
-from wsn_cs.engines.udp.config import MEND
+from wsn_cs.engines.udp.bundles.bundle import CONFIG, Bundle, private, read_bundle
+from wsn_cs.engines.udp.bundles.config import MEND
 from wsn_cs.engines.udp.endpoint import STARTED
 from wsn_cs.engines.udp.journal import JOURNALS, Entry, pack, read_journal
 from wsn_cs.engines.udp.station import Station

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 from wsn_cs.engines.curve import is_recorded
 from wsn_cs.engines.host import Host
 from wsn_cs.engines.radios.delivery import Delivery
-from wsn_cs.engines.udp.bundle import Bundle
+from wsn_cs.engines.udp.bundles.bundle import Bundle
 from wsn_cs.engines.udp.endpoint import Endpoint
 from wsn_cs.engines.udp.journal import Entry
 from wsn_cs.engines.udp.reassembly import CHUNK_BYTES

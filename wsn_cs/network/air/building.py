@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from wsn_cs.network import frames
 from wsn_cs.network.air import state
 from wsn_cs.network.air.state import NEVER, NONE, Air
+from wsn_cs.network.graph.topology import Edge, Topology
 from wsn_cs.network.links import Link
-from wsn_cs.network.mac import Mac, Schedule, SlottedMac
-from wsn_cs.network.radio_time import LEDGER_COLUMNS
-from wsn_cs.network.topology import Edge, Topology
+from wsn_cs.network.macs.mac import Mac, Schedule, SlottedMac
+from wsn_cs.network.radio import frames
+from wsn_cs.network.radio.radio_time import LEDGER_COLUMNS
 from wsn_cs.randomness import Purpose, stream
 from wsn_cs.scenario.hardware import FrameRadio
 

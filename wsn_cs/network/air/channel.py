@@ -7,8 +7,8 @@ frame's bits are then wrong as often as the ratio of signal to interference impl
 
 import math
 
-from wsn_cs.network import frames
 from wsn_cs.network.air.state import NONE, Air, Record, kernel
+from wsn_cs.network.radio import frames
 
 _BIT_TIME = frames.BYTE_TIME / 8
 # A receiver finds a frame's preamble only if its power is above this share of the interference.

@@ -7,7 +7,6 @@
 A broadcast is READY again once it is SENT, and so is a frame that never finds the channel clear.
 """
 
-from wsn_cs.network import frames
 from wsn_cs.network.air.agenda import go_on
 from wsn_cs.network.air.channel import begin_signal, end_signal, survival
 from wsn_cs.network.air.fates import charge, draw, fate_on, leaves
@@ -42,6 +41,7 @@ from wsn_cs.network.air.transfers import (
     take_fates,
     take_frame,
 )
+from wsn_cs.network.radio import frames
 
 _spacing = kernel(frames.spacing)
 

@@ -13,7 +13,7 @@ from wsn_cs.network.air.state import (
     Record,
     kernel,
 )
-from wsn_cs.network.radio_time import BEGAN, BOOKED, ENDS, UNDER_WAY
+from wsn_cs.network.radio.radio_time import BEGAN, BOOKED, ENDS, UNDER_WAY
 from wsn_cs.units import TICKS_PER_SECOND
 
 # Steele, Lea and Flood's SplitMix64, whose state is one number in a link's or a node's record.

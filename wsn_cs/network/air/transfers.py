@@ -5,7 +5,6 @@ passes: a unicast's chunks that were not acknowledged, or those of a broadcast t
 for. A node's own requests go ahead of its chunks.
 """
 
-from wsn_cs.network import frames, repair
 from wsn_cs.network.air.agenda import WINDOW, go_on, set_alarm, tell
 from wsn_cs.network.air.state import (
     ACK_SENT,
@@ -26,6 +25,7 @@ from wsn_cs.network.air.state import (
     Record,
     kernel,
 )
+from wsn_cs.network.radio import frames, repair
 
 _window, _request_bytes = kernel(repair.window), kernel(repair.request_bytes)
 _worth_asking = kernel(repair.worth_asking)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from wsn_cs.readers.documents import dump_yaml
+from wsn_cs.readers.documents.reading import dump_yaml
 from wsn_cs.registry import REAL_CLOCKS
 from wsn_cs.report.charts.curves import Series, error_chart
 from wsn_cs.report.charts.deployment import has_positions, map_chart
@@ -22,8 +22,7 @@ def time_name(scenario: Mapping[str, Any]) -> str:
 
 
 def series_of(label: str, run: Run) -> Series:
-    stepped = run.scenario_data.get("algorithm", {}).get("name") == "collect"
-    return Series(label, run.curve, run.summary.get("faults", ()), stepped)
+    return Series(label, run.curve, run.summary.get("faults", ()), run.summary["estimate_jumps"])
 
 
 def error_section(series: Sequence[Series], target: Target | None, clock: str) -> Section:

@@ -18,7 +18,6 @@ from wsn_cs.report.tables import Column, Table
 from wsn_cs.report.wording import (
     ACTIVITY_NAMES,
     COSTS,
-    algorithm_label,
     show_count,
     show_decibels,
     show_share,
@@ -29,7 +28,7 @@ from wsn_cs.units import show_bytes, show_joules, show_lifetime, show_seconds
 
 
 def run_page(run: Run, wanted_db: float | None) -> Page:
-    summary, label = run.summary, algorithm_label(run.scenario_data)
+    summary, label = run.summary, run.summary["algorithm_label"]
     target, clock = target_for([run], wanted_db), common.time_name(run.scenario_data)
     entry = standing(label, run, target)
     tone, headline = _verdict(entry, target)

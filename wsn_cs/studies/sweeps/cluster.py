@@ -1,41 +1,67 @@
 """Trials on Dask: a local cluster on loopback, or the user's own."""
 
 import logging
+import shutil
 import sys
 import uuid
 from collections.abc import Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
 from itertools import islice
+from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 import dask
-import psutil
 from dask.system import CPU_COUNT
-from distributed import Client, KilledWorker, LocalCluster, as_completed
-from distributed.system import MEMORY_LIMIT
+from distributed import (
+    Client,
+    KilledWorker,
+    LocalCluster,
+    Worker,
+    WorkerPlugin,
+    as_completed,
+    get_worker,
+)
 
 from wsn_cs.errors import ClusterError, InputError
 from wsn_cs.interrupts import ctrl_c_deferred, hidden_from_children
-from wsn_cs.registry import denoisers_for, registered
+from wsn_cs.registry import denoisers, denoisers_for, registered
 from wsn_cs.studies.sweeps.grid import Trial
-from wsn_cs.studies.sweeps.inputs import Inputs
-from wsn_cs.studies.sweeps.worker import InputFiles, run_trial
+from wsn_cs.studies.sweeps.inputs import Inputs, write_inputs
+from wsn_cs.studies.sweeps.workers import run_trial
 
-_WORKER_BYTES = 400_000_000  # Python and its libraries
 _QUEUED = 256  # trials handed to the scheduler at a time
 _CONNECT_SECONDS = 15
 
 
-def local_workers(wanted: int | None, trial_bytes: int, trials: int) -> int:
-    """One a core, or as many as memory holds. Raises InputError if `wanted` do not fit."""
-    memory = min(psutil.virtual_memory().available, MEMORY_LIMIT)
-    fitting = max(1, int(memory // (trial_bytes + _WORKER_BYTES)))
-    workers = min(wanted or min(CPU_COUNT, fitting), trials)
-    if workers > fitting:
-        raise InputError(f"memory holds {fitting} trials at a time; use --workers {fitting}")
-    return int(workers)
+class InputFiles(WorkerPlugin):
+    """Writes the user's files on each worker once, also on one that joins or restarts later."""
+
+    def __init__(self, name: str, contents: dict[str, bytes]) -> None:
+        self.name = name
+        self._contents = contents
+
+    def setup(self, worker: Worker) -> None:
+        write_inputs(self._contents, Path(worker.local_directory, self.name))
+        self._contents = {}
+
+    def teardown(self, worker: Worker) -> None:
+        shutil.rmtree(Path(worker.local_directory, self.name), ignore_errors=True)
+
+
+def _run_on_worker(
+    data: dict[str, Any],
+    overrides: dict[str, Any],
+    inputs_folder: str,
+    threads: int,
+    own_algorithms: dict[str, Any],
+    own_denoisers: dict[str, Any],
+) -> dict[str, Any]:
+    registered.update(own_algorithms)
+    denoisers.update(own_denoisers)
+    overrides = overrides | {"lockstep.threads": data["lockstep"].get("threads", threads)}
+    return run_trial(data, overrides, Path(get_worker().local_directory, inputs_folder))
 
 
 class Cluster(ExitStack):
@@ -71,7 +97,7 @@ class Cluster(ExitStack):
                         own,
                         denoisers_for(data["algorithm"]["options"]),
                     )
-                    future = client.submit(run_trial, *arguments, pure=False, priority=-order)
+                    future = client.submit(_run_on_worker, *arguments, pure=False, priority=-order)
                     running[future] = trial
                     finished.add(future)
                 if not running:

@@ -1,7 +1,7 @@
 """The user's files that a sweep needs, named by their content."""
 
 import hashlib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +19,12 @@ def with_paths(data: dict[str, Any], rename: Callable[[Path], object]) -> dict[s
         return f"{rename(path)}:{variable}" if variable else str(rename(path))
 
     return with_files(data, renamed)
+
+
+def write_inputs(contents: Mapping[str, bytes], folder: Path) -> None:
+    folder.mkdir(exist_ok=True)
+    for name, content in contents.items():
+        (folder / name).write_bytes(content)
 
 
 class Inputs:

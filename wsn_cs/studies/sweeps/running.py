@@ -2,13 +2,12 @@
 
 import warnings
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
 from pathlib import Path
 
-from wsn_cs.algorithms.diffusion.network import WeightedNetwork
-from wsn_cs.algorithms.diffusion.theory import bounds
 from wsn_cs.errors import InputError, SettingError, kind_of_message
-from wsn_cs.interrupts import on_ctrl_c
-from wsn_cs.registry import DIFFUSION, REAL_CLOCKS
+from wsn_cs.interrupts import ctrl_c_ignored
+from wsn_cs.registry import REAL_CLOCKS
 from wsn_cs.results.run import Row
 from wsn_cs.running import prepare
 from wsn_cs.scenario.loading import load
@@ -16,11 +15,11 @@ from wsn_cs.scenario.model import Scenario
 from wsn_cs.scenario.monte_carlo import Sweep
 from wsn_cs.sensing.targets import Target
 from wsn_cs.studies.statistics import costs_to, mean_curve, point_row, succeeded, target_of
-from wsn_cs.studies.sweeps.cluster import Cluster, local_workers
 from wsn_cs.studies.sweeps.grid import Point, Trial, points_of
 from wsn_cs.studies.sweeps.inputs import Inputs
 from wsn_cs.studies.sweeps.search import StepSearch
 from wsn_cs.studies.sweeps.store import Store
+from wsn_cs.studies.sweeps.workers import ThisProcess, Workers, local_workers
 from wsn_cs.studies.trials import OUTCOME, UNKNOWN_RELEASE
 
 Tables = dict[str, list[Row]]
@@ -61,18 +60,27 @@ def run_sweep(
         stride = 1 + 0.99 * search.tolerance if search.start == "bound" else 2.0
         for point, step in zip(points, steps, strict=True):
             searches[point] = StepSearch(step, search.tolerance, stride)
-    with Cluster(inputs, workers, scheduler) as cluster:
-        runner = _Runner(sweep, store, cluster, progress)
+    with _workers(inputs, workers, scheduler) as started:
+        runner = _Runner(sweep, store, started, progress)
         try:
             if searches:
                 runner.search(searches)
             else:
                 runner.run([(point, None) for point in points])
         finally:
-            with on_ctrl_c(lambda: None):  # another Ctrl-C must lose nothing
+            with ctrl_c_ignored():
                 tables = runner.tables(points, searches)
                 store.write_tables(tables)
                 finish(tables, store.folder if store.complete else None)
+
+
+def _workers(inputs: Inputs, count: int, scheduler: str | None) -> AbstractContextManager[Workers]:
+    """Dask takes seconds to import and start, so a single worker is this process."""
+    if count == 1:
+        return ThisProcess(inputs)
+    from wsn_cs.studies.sweeps.cluster import Cluster
+
+    return Cluster(inputs, count, scheduler)
 
 
 def _vet(point: Point, sweep: Sweep) -> tuple[float, int, list[str]]:
@@ -87,12 +95,12 @@ def _vet(point: Point, sweep: Sweep) -> tuple[float, int, list[str]]:
     if sweep.largest_step and sweep.largest_step.passes == "success" and problem.truth is None:
         raise SettingError(("sweep", "largest_step"), "success needs a truth; use `passes: stable`")
     vectors = 8 * problem.n * _VECTORS_PER_NODE * plan.layout.topology.size
-    if sweep.largest_step and point.scenario.algorithm.name not in DIFFUSION:
+    algorithm = plan.commissioning.algorithm
+    if sweep.largest_step and not (algorithm.uses_paper_keys and plan.largest_step):
         raise SettingError(("sweep", "largest_step"), "only atc and cta have a step; remove this")
     step = plan.largest_step or 0.0
     if sweep.largest_step and sweep.largest_step.start == "bound":
-        network = WeightedNetwork(plan.commissioning.deployment)
-        step = float(f"{bounds.mu_max(network.linear_model()):.3g}")
+        step = float(f"{algorithm.step_limit(plan.commissioning.deployment) or step:.3g}")
     doubts = [*problem.warnings, *plan.layout.topology.warnings]
     return step, int(_COPIES_OF_MATRIX * problem.matrix.nbytes) + vectors, doubts
 
@@ -102,12 +110,12 @@ class _Runner:
         self,
         sweep: Sweep,
         store: Store,
-        cluster: Cluster,
+        workers: Workers,
         progress: Callable[[int, int], None] | None,
     ) -> None:
         self._sweep = sweep
         self._store = store
-        self._cluster = cluster
+        self._workers = workers
         self._progress = progress or (lambda done, known: None)
         self._asked: list[tuple[Point, float | None]] = []
         self._outcomes: dict[Trial, Row] = {}
@@ -123,7 +131,7 @@ class _Runner:
                 missing.append(trial)
         known = len(self._asked) * len(numbers)
         self._progress(len(self._outcomes), known)
-        for trial, record in self._cluster.run(missing):
+        for trial, record in self._workers.run(missing):
             self._store.save(trial, record)
             self._outcomes[trial] = record["outcome"]
             self._progress(len(self._outcomes), known)

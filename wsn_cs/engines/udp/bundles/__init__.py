@@ -1,0 +1,1 @@
+"""A bundle is the folder from which one node runs alone."""

@@ -1,0 +1,103 @@
+"""All that one node needs in order to run: its part, its rows, its neighbours and the key."""
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from wsn_cs.engines.udp.bundles.config import CONFIG_TYPE, MEND, NodeConfig, RowRecipe, read_config
+from wsn_cs.engines.udp.datagrams import KEY_BYTES
+from wsn_cs.errors import InputError, SettingError
+from wsn_cs.node.rows import Rows
+from wsn_cs.node.setup import NodeSetup
+from wsn_cs.readers.arrays.numpy_files import read_npy
+from wsn_cs.readers.files import opened
+from wsn_cs.readers.limits import MAX_DOCUMENT_BYTES
+from wsn_cs.readers.text import read_text
+from wsn_cs.sensing.bases import make_basis
+from wsn_cs.sensing.ensembles import Ensemble
+from wsn_cs.types import Matrix, Vector
+
+CONFIG, _ROWS, _MEASUREMENTS, _KEY = "node.json", "rows.npy", "measurements.npy", "key"
+
+
+@dataclass(frozen=True)
+class Bundle:
+    config: NodeConfig
+    matrix: Matrix
+    measurements: Vector
+    key: bytes
+
+    def rows(self) -> Rows:
+        config = self.config
+        draw = _drawing(config.recipe, config.setup) if config.recipe else None
+        numbers = np.array(config.row_numbers, np.intp)
+        return Rows(self.matrix, self.measurements, numbers, draw, config.setup.precision)
+
+
+def _drawing(recipe: RowRecipe, setup: NodeSetup) -> Callable[[int], Vector]:
+    basis = make_basis(recipe.basis, recipe.shape or (setup.n,))
+    ensemble = Ensemble(recipe.ensemble, setup.seed, recipe.m, setup.n, recipe.ones_per_column)
+    return lambda row: recipe.gain * basis.analyze(ensemble.row(row) - recipe.shift)
+
+
+def private(path: str | Path, flags: int) -> int:
+    """An opener for files that only their owner can read."""
+    return os.open(path, flags, 0o600)
+
+
+def write_bundle(bundle: Bundle, folder: Path) -> None:
+    folder.mkdir(mode=0o700)
+    texts = {
+        CONFIG: CONFIG_TYPE.dump_json(bundle.config, indent=2),
+        _KEY: bundle.key.hex().encode(),
+    }
+    for name, text in texts.items():
+        with open(folder / name, "xb", opener=private) as file:
+            file.write(text + b"\n")
+    for name, array in ((_ROWS, bundle.matrix), (_MEASUREMENTS, bundle.measurements)):
+        with open(folder / name, "xb", opener=private) as file:
+            np.save(file, array)
+
+
+def read_bundle(folder: Path) -> Bundle:
+    """Raises InputError."""
+    if not (folder / CONFIG).is_file():
+        raise InputError(
+            f"{folder} has no {CONFIG}; name one node's folder from `wsn-cs provision`"
+        )
+    config = read_config(folder / CONFIG)
+    try:
+        if config.recipe:
+            _drawing(config.recipe, config.setup)
+    except InputError as error:
+        reason = error.reason if isinstance(error, SettingError) else error
+        raise InputError(f"{folder / CONFIG}: recipe: {reason}") from None
+    count = len(config.row_numbers)
+    matrix = _array(folder / _ROWS, (count, config.setup.n))
+    return Bundle(config, matrix, _array(folder / _MEASUREMENTS, (count,)), _key(folder / _KEY))
+
+
+def _array(path: Path, shape: tuple[int, ...]) -> Matrix:
+    with opened(path) as file:
+        array = read_npy(file, path)
+    if array.shape != shape:
+        raise InputError(f"{path} has shape {array.shape}, not {shape}; {MEND}")
+    if np.iscomplexobj(array) or not np.isfinite(array).all():
+        raise InputError(f"{path} has values that are complex, NaN or infinite; {MEND}")
+    return array
+
+
+def _key(path: Path) -> bytes:
+    text = read_text(path, MAX_DOCUMENT_BYTES).content.strip()
+    if os.name == "posix" and path.stat().st_mode & 0o077:
+        raise InputError(f"other users can read or change {path}; run: chmod 600 {path}")
+    try:
+        key = bytes.fromhex(text)
+    except ValueError:
+        key = b""
+    if len(key) != KEY_BYTES:
+        raise InputError(f"{path} should hold {2 * KEY_BYTES} hexadecimal digits; {MEND}")
+    return key

@@ -1,0 +1,1 @@
+"""Who can hear whom: building a topology, and what follows from it."""

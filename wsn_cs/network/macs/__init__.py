@@ -1,0 +1,1 @@
+"""The MACs, as commissioning sees them. network/air sends their frames."""

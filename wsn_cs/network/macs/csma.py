@@ -1,0 +1,42 @@
+"""Unslotted CSMA-CA, as commissioning sees it. air/csma.py runs it."""
+
+from collections.abc import Collection
+from statistics import fmean
+
+from wsn_cs.network.graph.topology import Edge, Topology
+from wsn_cs.network.macs.mac import Mac, Schedule
+from wsn_cs.network.radio import frames
+
+# A full frame on a free channel: the mean back-off, the frame, its acknowledgement, the spacing.
+_FRAME_CYCLE = frames.contended_time(frames.MAX_PAYLOAD) + frames.ACK_WAIT + frames.LONG_SPACING
+# Times a message's length, that it is spread over for each rival: one that its sender cannot
+# sense, and one that it can. The first hidden rival counts twice. A sensed one beyond the
+# number that backing off can sort out counts three times.
+_ROOM_IF_HIDDEN, _ROOM_IF_SENSED = 2.0, 1.0
+_MOST_DEFERRED_TO = 8
+
+
+def _spread(topology: Topology, used: Collection[Edge]) -> float:
+    """The same for all nodes, from the mean number of rivals that a receiver hears."""
+    disturbers, rooms = topology.disturbers, []
+    sensed = [
+        {other for other in others if (other, node) not in topology.hidden}
+        for node, others in enumerate(disturbers)
+    ]
+    for sender, receiver in used:
+        rivals = (disturbers[receiver] | {receiver}) - {sender}
+        hidden = len(rivals - sensed[sender])
+        near = len(rivals) - hidden
+        crowd = 2 * max(0, near - _MOST_DEFERRED_TO)
+        rooms.append(_ROOM_IF_HIDDEN * (hidden + (hidden > 0)) + _ROOM_IF_SENSED * (near + crowd))
+    return fmean(rooms or [0.0])
+
+
+class Csma(Mac):
+    collisions = True
+
+    @staticmethod
+    def schedule(topology: Topology, used: Collection[Edge]) -> Schedule:
+        """A node shares the channel with all that can disturb it."""
+        period = _FRAME_CYCLE * (1 + max(map(len, topology.disturbers)))
+        return Schedule(period, _FRAME_CYCLE, spread=_spread(topology, used))

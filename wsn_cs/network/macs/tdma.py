@@ -1,0 +1,52 @@
+"""Collision-free TDMA on one channel: no two nodes within two hops share a slot."""
+
+from collections.abc import Collection
+
+from scipy.sparse import eye_array
+
+from wsn_cs.network.graph.topology import Edge, Topology, sparse_from
+from wsn_cs.network.macs.mac import Schedule, SlottedMac
+from wsn_cs.network.radio import frames
+from wsn_cs.network.radio.radio_time import RadioTimes
+from wsn_cs.units import ticks
+
+_ACK_OFFSET = frames.air_time(frames.MAX_PAYLOAD) + frames.TURNAROUND
+SLOT = _ACK_OFFSET + frames.ACK_TIME + frames.LONG_SPACING
+# How long a node listens for the start of a neighbour's frame, as their clocks differ.
+GUARD = ticks(2.2e-3)
+
+
+def colouring(topology: Topology) -> list[int]:
+    """A slot for each node, shared with no node within two hops, interference included."""
+    import networkx as nx
+
+    heard = sparse_from(dict.fromkeys([*topology.links, *topology.interference], 1), topology.size)
+    near = heard + heard.T + eye_array(topology.size)
+    conflicts = (near @ near).tolil()
+    conflicts.setdiag(0)
+    slots = nx.greedy_color(nx.from_scipy_sparse_array(conflicts.tocsr()), "largest_first")
+    return [slots[node] for node in range(topology.size)]
+
+
+class Tdma(SlottedMac):
+    empty_slot = GUARD
+
+    @staticmethod
+    def schedule(topology: Topology, used: Collection[Edge]) -> Schedule:
+        slots = colouring(topology)
+        period = SLOT * (max(slots) + 1)
+        return Schedule(period, period, SLOT, slots)
+
+    @staticmethod
+    def sending_slot(payload: int, unicast: bool) -> RadioTimes:
+        return frames.air_time(payload), unicast * (frames.TURNAROUND + frames.ACK_TIME), 0
+
+    @staticmethod
+    def receiving_slot(payload: int, unicast: bool) -> RadioTimes:
+        """The guard time is paid too, as far as the slot has room for it."""
+        answer, frame = unicast * frames.ACK_TIME, frames.air_time(payload)
+        return answer, frame, min(GUARD, SLOT - frame - answer)
+
+    @staticmethod
+    def ack_offset(payload: int) -> int:
+        return _ACK_OFFSET

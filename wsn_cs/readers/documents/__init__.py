@@ -1,0 +1,1 @@
+"""Scenario files and other documents, in YAML, TOML or JSON."""

@@ -1,0 +1,1 @@
+"""Deployments: nodes, their positions and their links."""

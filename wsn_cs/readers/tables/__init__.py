@@ -1,0 +1,1 @@
+"""Tables of text and sheets of workbooks, as a header and rows of cells."""

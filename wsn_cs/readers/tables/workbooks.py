@@ -1,0 +1,106 @@
+"""A sheet of an Excel or OpenDocument workbook, as the text of a table."""
+
+import csv
+import datetime
+import io
+import zipfile
+from collections.abc import Collection
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from wsn_cs.errors import InputError, listing
+from wsn_cs.readers.files import (
+    first_bytes,
+    opened,
+    quoted,
+    reporting_damage,
+    split_reference,
+    too_large,
+)
+from wsn_cs.readers.isolation import read_apart
+from wsn_cs.readers.tables.headers import simplified, without_unit
+from wsn_cs.readers.text import Text, read_text
+
+Sheet = list[list[Any]]
+
+_MOST_BYTES = 256 * 2**20  # unpacked
+_HEADER_ROWS = 20
+_PARTS = {"xl/workbook.xml", "xl/workbook.bin"}
+
+
+def read_table_text(reference: Path, limit: int, hints: Collection[str] = ()) -> Text:
+    """A text file or a sheet, whose rows keep their numbers as lines. Raises InputError.
+
+    Unless it is named as `file.xlsx:NAME`, the sheet is the only one that can be meant. `hints`
+    are names that it, or one of its columns, may have.
+    """
+    path, name = split_reference(reference)
+    if not is_workbook(path):
+        return read_text(path, limit)
+    read = partial(_sheet_text, path, name, set(map(simplified, hints)))
+    return read_apart(read, path, "a workbook")
+
+
+def is_workbook(path: Path) -> bool:
+    head = first_bytes(path)
+    if head.startswith(b"\xd0\xcf\x11\xe0"):
+        return path.suffix.lower() not in (".doc", ".ppt")
+    if not head.startswith(b"PK\x03\x04"):
+        return False
+    try:
+        with opened(path) as stream, zipfile.ZipFile(stream) as archive:
+            members = archive.infolist()
+    except (zipfile.BadZipFile, ValueError, NotImplementedError):
+        return path.suffix.lower().startswith((".xls", ".ods"))
+    found = b"opendocument.spreadsheet" in head or any(m.filename in _PARTS for m in members)
+    if found and sum(member.file_size for member in members) > _MOST_BYTES:
+        raise too_large(path, "unpacks to too much", _MOST_BYTES)
+    return found
+
+
+def _sheet_text(path: Path, name: str | None, hints: set[str]) -> Text:
+    from python_calamine import CalamineWorkbook
+
+    with opened(path) as stream, reporting_damage(path, "a workbook"):
+        book = CalamineWorkbook.from_filelike(stream)
+    names = [own for own in book.sheet_names if name is None or own.casefold() == name.casefold()]
+    sheets = {own: book.get_sheet_by_name(own).to_python(skip_empty_area=False) for own in names}
+    found = _candidates(sheets, hints)
+    if names and not found:
+        raise InputError(f"{path}: {listing(names)} holds nothing; save the workbook again")
+    if len(found) != 1:
+        problem = f"there is no sheet {quoted(name)}" if name else "several sheets hold data"
+        choices = listing(found or book.sheet_names, 30)
+        raise InputError(f"{path}: {problem}. It has {choices}; name one as {path.name}:NAME")
+    rows = sheets[found[0]]
+    margin = min(next((k for k, c in enumerate(row) if c != ""), len(row)) for row in rows)
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(map(_cell, row[margin:]) for row in rows)
+    source = Path(f"{path}:{found[0]}") if len(book.sheet_names) > 1 else path
+    return Text(source, text.getvalue(), separator=",")
+
+
+def _candidates(sheets: dict[str, Sheet], hints: set[str]) -> list[str]:
+    """Each test narrows the choice, unless no sheet passes it."""
+
+    def names_a_column(name: str) -> bool:
+        return any(without_unit(str(c)) in hints for r in sheets[name][:_HEADER_ROWS] for c in r)
+
+    def has_numbers(name: str) -> bool:
+        return sum(any(type(cell) in (int, float) for cell in row) for row in sheets[name]) > 1
+
+    found = [name for name, rows in sheets.items() if any(c != "" for row in rows for c in row)]
+    for test in (lambda name: simplified(name) in hints, has_numbers, names_a_column):
+        found = list(filter(test, found)) or found
+    return found
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, datetime.date | datetime.time):
+        return value.isoformat()
+    if isinstance(value, datetime.timedelta):
+        value = value.total_seconds()
+    if isinstance(value, float):
+        return repr(value).removesuffix(".0")
+    return " ".join(str(value).splitlines())

@@ -1,0 +1,139 @@
+"""The safe iteration for `sparse`: basis pursuit, as lassos whose penalty falls stage by stage.
+
+With all rows fitted, a stage with k entries is scored by generalized cross-validation,
+|y - Ax| / (1 - k/M), which estimates the misfit of a row that was left out.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from wsn_cs.solving.brief import EXACT, SPARSE, Brief, Fit
+from wsn_cs.solving.iterations.lasso import GRAIN, Lasso
+from wsn_cs.solving.iterations.paths import Path
+from wsn_cs.solving.questions import Asking, Question, Sums
+from wsn_cs.types import Vector
+
+LONG_PATIENCE = 600  # waves
+FEW_ENTRIES, _FULL = 0.6, 0.9  # for each row
+_FIRST_PENALTY, _PENALTY_TO_GO_ON = 4.0, 1.5  # noises: from zero, and from an earlier fit
+_FALL = 0.4  # of the penalty, from one stage to the next
+_LAST_PENALTY = 1e-8  # of the misfit of x = 0
+_TOLERANCE, _TRIAL_TOLERANCE = 0.03, 0.06  # the slope of an entry that ends a stage, in penalties
+_IDLE_STAGES, _IDLE_STAGES_AT_NOISE = 4, 2  # without progress, before it stops
+_PROGRESS = 0.9  # of the best score
+_CLEAR_PROGRESS = 0.25  # the same for a stage with many entries, whose score is unsteady
+_MOST_WAVES, _MOST_WAVES_A_STAGE, _MOST_WAVES_A_TRIAL, _MOST_WAVES_TO_REFIT = 3000, 300, 25, 60
+# Of the misfit of x = 0: the most that small entries leave over, and the most that noise does.
+_MOST_TAIL, _GOOD_SCORE = 0.15, 0.3
+_CLEAR, _LARGE = 2.0, 10.0  # the size of an entry, in noises
+_GAP = 1.6  # clear entries for each large one, at most, if there is no tail
+_PICKED = 1.5  # entries that one counts for, since it was picked for its size
+_LEAST_SQUARES_FALL = 0.03  # of the tolerance, from one run of least squares to the next
+_LEAST_SQUARES_RUNS = 4
+_SQUARE_SCORE = 0.1  # what is supposed of an exact fit to N rows, which nothing can check
+
+
+class Pursuit(Path):
+    """With the held-out rows aside."""
+
+    fall, gaining = _FALL, 0.55
+
+    def __init__(self, brief: Brief, start: Vector) -> None:
+        super().__init__(brief, SPARSE, start, _first_penalty(brief, Fit(start, SPARSE)))
+        self._lasso = Lasso(start, brief.rows, brief.spend, holds_out=True)
+
+    def _stage(self, start: Vector, holds_out: bool) -> Asking[Sums]:
+        lasso, tolerance = self._lasso, _TRIAL_TOLERANCE * self._weight
+        yield from lasso.solve(start, self._weight, tolerance, _MOST_WAVES_A_TRIAL)
+        self.waves, self._grain = lasso.waves, GRAIN * tolerance
+        return lasso.last._replace(x=lasso.x, misfit=lasso.misfit)
+
+
+def _first_penalty(brief: Brief, start: Fit) -> float:
+    noise = min(start.score, brief.size) / math.sqrt(brief.rows)
+    return min((_PENALTY_TO_GO_ON if start.x.any() else _FIRST_PENALTY) * noise, _FALL * brief.size)
+
+
+def pursue(brief: Brief, start: Fit, patience: float, rival: float = math.inf) -> Asking[Fit]:
+    """With all rows. It gives up once so many waves have brought no better score than the start's.
+
+    If the best stage left only noise, the later ones fitted that. Otherwise the last is the answer.
+    """
+    lasso, n = Lasso(start.x, brief.rows, brief.spend), len(start.x)
+    if start.held_rows and not start.steady:  # the held-out rows may see entries that no other does
+        sums = yield Question(start.x, start.grain, brief.size, on_support=True)
+        start = start._replace(score=max(start.score, sums.misfit))
+    best = last = Fit(start.x, SPARSE)
+    idle, record, end, at_noise = 0, min(start.score, rival), patience, False
+    for guess, penalty in _stages(brief, start, lasso):
+        most = min(_MOST_WAVES_A_STAGE, min(end, _MOST_WAVES) - lasso.waves)
+        yield from lasso.solve(guess, penalty, _TOLERANCE * penalty, int(most))
+        m, used = lasso.last.rows, int(np.count_nonzero(lasso.x))
+        score = lasso.misfit / (1 - used / m) if used < m else math.inf
+        last, full = _fit(lasso, score, penalty), used > _FULL * min(m, n)
+        idle = idle + 1 if (full or at_noise) and score > _PROGRESS * best.score else 0
+        unsteady = used > (FEW_ENTRIES if at_noise else _FULL) * m
+        if score < best.score * (_CLEAR_PROGRESS ** (1 + at_noise) if unsteady else 1):
+            best, at_noise = last, is_at_noise(brief, last)
+        if best.score < _PROGRESS * record:
+            record, end = best.score, lasso.waves + max(patience, lasso.waves)
+        if best.score < EXACT * brief.size or (lasso.waves >= end and not (at_noise or full)):
+            return best
+        if lasso.waves >= end or idle >= (_IDLE_STAGES_AT_NOISE if at_noise else _IDLE_STAGES):
+            break
+        if full and m >= n and not at_noise:
+            return (yield from _least_squares(lasso, penalty, brief.size))
+    if not at_noise:
+        return last._replace(score=best.score)
+    return (yield from _refit(brief, best)) if best.score < rival / _PROGRESS**3 else best
+
+
+def is_at_noise(brief: Brief, fit: Fit) -> bool:
+    """Whether what it leaves is noise, and not a tail of ever smaller entries.
+
+    Its entries then stand well clear of that noise, or there is too much of it to be a tail.
+    """
+    if fit.freedom > FEW_ENTRIES or fit.score > _GOOD_SCORE * brief.size:
+        return False
+    sizes = np.abs(fit.x) * math.sqrt(brief.rows) / (fit.score or 1.0)
+    has_gap = np.sum(sizes > _CLEAR) < _GAP * np.sum(sizes > _LARGE)
+    return bool(has_gap or fit.score > _MOST_TAIL * brief.size)
+
+
+def _refit(brief: Brief, fit: Fit) -> Asking[Fit]:
+    """Least squares on the clear entries, which the penalty had made too small."""
+    noise = fit.score / math.sqrt(brief.rows)
+    clear = np.where(np.abs(fit.x) > _CLEAR * noise, fit.x, 0)
+    lasso = Lasso(clear, brief.rows, brief.spend, on_support=True)
+    yield from lasso.solve(clear, 0.0, _TOLERANCE * noise, _MOST_WAVES_TO_REFIT)
+    spare = 1 - _PICKED * np.count_nonzero(clear) / lasso.last.rows
+    better = lasso.misfit < spare * fit.score
+    return _fit(lasso, lasso.misfit / spare, noise)._replace(freedom=fit.freedom) if better else fit
+
+
+def _stages(brief: Brief, start: Fit, lasso: Lasso) -> Iterator[tuple[Vector, float]]:
+    """Where each begins, and its penalty. While the support stays, x is linear in the penalty."""
+    least = max(_LAST_PENALTY, float(np.finfo(start.x.dtype).eps) / _TOLERANCE) * brief.size
+    penalty, before = _first_penalty(brief, start), lasso.x
+    while lasso.waves < _MOST_WAVES and (penalty > least or not lasso.waves):
+        guess, before = lasso.x + _FALL * (lasso.x - before), lasso.x
+        yield np.where(guess * lasso.x > 0, guess, 0), max(penalty, least)
+        penalty *= _FALL
+
+
+def _least_squares(lasso: Lasso, penalty: float, size: float) -> Asking[Fit]:
+    """The signal is dense, and there are rows enough to determine it."""
+    tolerance = _TOLERANCE * penalty
+    for _ in range(_LEAST_SQUARES_RUNS):
+        tolerance *= _LEAST_SQUARES_FALL
+        yield from lasso.solve(lasso.x, 0.0, tolerance, _MOST_WAVES_A_STAGE)
+    spare = 1 - len(lasso.x) / lasso.last.rows
+    score = lasso.misfit / spare if spare > 0 else _SQUARE_SCORE * size
+    return _fit(lasso, score, tolerance / _TOLERANCE)
+
+
+def _fit(lasso: Lasso, score: float, penalty: float) -> Fit:
+    freedom = min(np.count_nonzero(lasso.x) / lasso.last.rows, 1)
+    return Fit(lasso.x, SPARSE, score, None, 0, lasso.misfit, GRAIN * _TOLERANCE * penalty, freedom)
