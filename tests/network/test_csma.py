@@ -136,7 +136,7 @@ def test_nodes_do_not_defer_to_senders_in_coojas_interference_ring(tmp_path):
 
 
 def test_on_the_logistic_medium_only_signals_above_minus_95_dbm_are_sensed(tmp_path):
-    """That is within 0.68 of the range."""
+    """A signal is above -95 dBm within 0.68 of the range."""
     assert max(at_the_middle(tmp_path, {"kind": "logistic"}, (0, 3.5, 7))) < 0.02
     assert min(at_the_middle(tmp_path, {"kind": "logistic"}, (0, 3.3, 6.6))) > 0.7
 

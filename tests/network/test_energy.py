@@ -89,7 +89,8 @@ def on_motes(rounds=20, **sections):
 @pytest.mark.parametrize(
     ("algorithm", "seeded", "per_entry"),
     [
-        # The attraction 3, each row's gradient 4, a neighbour's mean gradient 2, and combining 3.
+        # Operations for each entry: zero attraction 3, each row's gradient 4, a neighbour's mean
+        # gradient 2, and combining 3.
         ({"share_data": False}, False, 3 + 4 + 3),
         ({}, False, 3 + 4 + 4 + 3),
         ({"name": "cta", "batch": 2}, False, 3 + 2 * 4 + 2 * 4 + 2 + 3),
@@ -153,7 +154,7 @@ def test_leans_arithmetic(seeded):
 
 @pytest.mark.parametrize("seeded", [False, True])
 def test_the_sink_pays_for_each_product(seeded, monkeypatch):
-    """Against the same run with products that cost nothing."""
+    """The charge is measured against the same run with products that cost nothing."""
     entries, drawn, apply, adjoint = [], [], DenseRows.apply, DenseRows.adjoint
     algorithm = ALGORITHMS["collect"] | {"options": {"sink": 0}}
     paid = on_motes(1000, algorithm=algorithm, problem={"seeded_rows": seeded})

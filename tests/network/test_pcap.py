@@ -24,7 +24,7 @@ def test_the_checksum_is_the_standards(frame):
 
 
 def capture(tmp_path, capsys, mac):
-    """Broadcasts, unicasts, retries and repairs; a crash, and an end, in the middle of trains."""
+    """A run with broadcasts, unicasts, retries and repairs. It has a crash and ends mid-message."""
     scenario = tiny(400, radio=radio(mac, frame_loss=0.1), problem={"n": 100})
     scenario["algorithm"] |= {"batch": 2, "step": 0.3}
     scenario["stop"]["target_db"] = -0.5

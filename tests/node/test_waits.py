@@ -29,7 +29,7 @@ def exchanging(size=lambda node: 20, work=lambda node: 0, **role):
 
 @pytest.mark.parametrize(("mac", "slot"), [("tdma", TDMA_SLOT), ("tsch", 0.01)])
 def test_a_round_of_short_messages_takes_about_one_period(mac, slot):
-    """Though the role allows messages of 90 frames, and a third of all messages are lost."""
+    """This holds although the role allows 90-frame messages, and a third of all are lost."""
     scenario = tiny(200, network=GRID, radio=radio(mac, frame_loss=0.3), algorithm=exchanging())
     result, period = wsn_cs.run(scenario), slot * wsn_cs.check(scenario)["tdma_slots"]
     assert period <= result.summary["sim_time_s"] / 199 < 1.5 * period
@@ -66,7 +66,7 @@ def test_a_slower_mote_is_awaited():
     sections = {"network": GRID, "radio": radio(frame_loss=0.2), "node": node}
     result = run_tiny(60, algorithm=algorithm, **sections)
     assert stale_share(result) < 0.06
-    assert 0.5 < result.summary["sim_time_s"] / 60 < 0.6  # what it spends, not what it declared
+    assert 0.5 < result.summary["sim_time_s"] / 60 < 0.6  # time follows the work done, not declared
 
 
 def test_waits_grow_to_a_delay_that_nobody_declared():
@@ -141,7 +141,7 @@ def test_a_learnt_timeout_is_saved_as_auto_and_repeats(tmp_path):
 
 
 def test_polls_follow_what_is_really_sent():
-    """Beside the solve, it takes about as long as its frames would, one after another."""
+    """Apart from the solve, the run takes about as long as its frames would in sequence."""
     result = wsn_cs.run(CASES / "slow-polls/scenario.yaml")
     summary, solving = result.summary, max(node["time_computing_s"] for node in result.nodes)
     assert (summary["recovered"], result.warnings) == (True, [])

@@ -17,8 +17,9 @@ from wsn_cs.record import State
 from wsn_cs.types import Vector
 from wsn_cs.units import ticks
 
-# Seconds between two looks at a battery. It is empty when it could not last until the next.
-_SHORTEST_LOOK, _LONGEST_LOOK = 1e-6, 1e6
+# Limits in seconds on the interval between checks of a battery. The battery counts as empty when it
+# could not last for the shortest interval.
+_SHORTEST_POLL, _LONGEST_POLL = 1e-6, 1e6
 
 
 class Supervisor(Protocol):
@@ -53,17 +54,17 @@ class Actor(Host):
         self._transmissions: dict[Peers, list[tuple[Link, ...]]] = {}
 
     def watch_battery(self, _: None = None) -> None:
-        """Look again when the battery could, at the soonest, be empty."""
+        """Check the battery, and check it again at the earliest time that it could be empty."""
         battery, energy = self.meter.battery, self.meter.energy
         if battery is None or energy is None:
             return
         watts = energy.sleep_watts if self.state == "stopped" else energy.peak_watts
         left = battery - sum(energy.joules(self.now).values())
-        if left <= watts * _SHORTEST_LOOK:
+        if left <= watts * _SHORTEST_POLL:
             self.crash("exhausted")
             self._engine.node_left(self)
         elif watts:
-            soonest = min(left / watts - _SHORTEST_LOOK / 2, _LONGEST_LOOK)
+            soonest = min(left / watts - _SHORTEST_POLL / 2, _LONGEST_POLL)
             self._clock.later(ticks(soonest), self.watch_battery, None)
 
     def transmit(self, message: Message, targets: Peers) -> bool:

@@ -13,7 +13,7 @@ from wsn_cs.engines.engine import Engine
 from wsn_cs.units import TICKS_PER_SECOND
 
 T = TypeVar("T")
-_LOOK_SECONDS = 0.02
+_POLL_SECONDS = 0.02
 
 
 class _QueueClock:
@@ -76,7 +76,7 @@ class AsyncioEngine(Engine):
                 tasks.create_task(clock.serve())
             self._start()
             while not (self.ending or self._interrupted):
-                await asyncio.sleep(_LOOK_SECONDS)
+                await asyncio.sleep(_POLL_SECONDS)
             self._end("interrupted")
             for clock in self._clocks:
                 clock.queue.put_nowait(None)

@@ -43,11 +43,12 @@ class Curve:
             self._regular[self._readings] = point
             if self._progress:
                 self._progress(row)
-        # With no stop rule, it has stayed once it has been there for as long as it took.
+        # With no stop rule, the run ends once it has stayed on target for as many rounds as it took
+        # to get there.
         endless = on_target and self._in_step and self._stop.rule == "none"
         return endless and point.round >= 2 * self._crossings[-1][1].round
 
     def ending_with(self, final: CurvePoint) -> list[CurvePoint]:
-        """Where nodes keep step, `final` stands for its round."""
+        """The kept points, then `final`. If nodes keep step, `final` replaces its round's point."""
         points = [point for _, point in sorted((self._regular | dict(self._crossings)).items())]
         return [*(p for p in points if p.round < final.round or not self._in_step), final]

@@ -15,7 +15,7 @@ Routine = Coroutine[Any, None, Any]
 
 
 class Driver:
-    """It lasts from one boot of a node to its crash or its end."""
+    """A driver lasts from one boot of a node until the node crashes or finishes."""
 
     def __init__(
         self,
@@ -44,9 +44,9 @@ class Driver:
         self._expired = False
         self._since = 0
         self._deadline = 0
-        self._alarm: int | None = None
-        self._next_look = 0
-        # What it has spent waiting while it had neighbours, which sets its pace without them.
+        self._timer_due: int | None = None
+        self._next_check = 0
+        # The ticks spent waiting while in touch with neighbours, which set the pace when cut off.
         self._waited = 0
         self.rounds_in_touch = 0
 
@@ -55,17 +55,17 @@ class Driver:
         self._clock.later(0, self._resume, None)
 
     def go_on_with(self, coroutine: Routine, returned: Callable[[Any], None]) -> None:
-        """`returned` is given the coroutine's value, and may call this again."""
+        """Run `coroutine` next. `returned` is called with its value, and may call this again."""
         self._coroutine, self._returned = coroutine, returned
 
     def kill(self) -> None:
         coroutine, self._coroutine, self._waiting = self._coroutine, None, False
         if coroutine:
-            with suppress(ValueError):  # it is running, and `_resume` closes it
+            with suppress(ValueError):  # the coroutine is running, and `_resume` will close it
                 coroutine.close()
 
     def wake(self, _: None = None) -> None:
-        """Something has arrived, left or run out."""
+        """Resume the node if its wait is over. Called on an arrival, a finished send or a timer."""
         if not self._waiting:
             return
         if not (self._mailbox.missing or self._paced or self.sending):  # the usual case
@@ -96,7 +96,7 @@ class Driver:
         if self._waiting and self._mailbox.queue_timeout and self._mailbox.missing:
             self._expired |= self._clock.now > self._deadline
             if not (self._expired or self.sending):
-                self._set_alarm()
+                self._set_timer()
         self.wake()
 
     def _resume(self, _: None) -> None:
@@ -122,15 +122,18 @@ class Driver:
                 longest = self._pace() if self._paced else self._timeout
                 self._deadline = now + (mailbox.queue_timeout or longest)
                 if self.sending and mailbox.queue_timeout:
-                    return  # no alarm is needed until the radio is free
-                if self._alarm is None or self._deadline < self._alarm:
-                    self._set_alarm()
+                    return  # no timer is needed until the radio is free
+                if self._timer_due is None or self._deadline < self._timer_due:
+                    self._set_timer()
                 sure_to_wait = mailbox.missing and not (mailbox.overtaken or self._waits)
                 if sure_to_wait or not self._wait_is_over():
                     return
 
     def _pace(self) -> int:
-        """A node that hears nobody keeps the network's pace, to be near its round on returning."""
+        """The ticks that a cut-off node spends on an exchange.
+
+        The node keeps the network's pace, so that it is near the network's round when it returns.
+        """
         if exchanges := self.rounds_in_touch * self._mailbox.exchanges_per_round:
             return min(self._timing.timeout, max(1, self._waited // exchanges))
         return self._timing.idle_pace
@@ -144,7 +147,7 @@ class Driver:
                         return False
                 elif grace := self._timing.grace:
                     self._deadline = min(self._deadline, now + grace)
-                    self._set_alarm()
+                    self._set_timer()
                     return False
             elif self._paced and not mailbox.jumped:
                 return False
@@ -156,7 +159,7 @@ class Driver:
         return True
 
     def _overdue(self, waits: Waits) -> bool:
-        """Whether all that is awaited is. If not, the driver looks again when it may be."""
+        """Whether every awaited message is overdue. If not, a check is set for when they may be."""
         mailbox, now = self._mailbox, self._clock.now
         if not mailbox.queue_timeout:
             due = waits.exchange_due(mailbox.unheard)
@@ -164,27 +167,29 @@ class Driver:
             due = max(map(waits.answers.due, mailbox.asked))
         else:
             return False
-        if due > now and not now < self._next_look <= due:
-            self._next_look = due
+        if due > now and not now < self._next_check <= due:
+            self._next_check = due
             self._clock.later(due - now, self.wake, None)
         return due <= now
 
-    def _set_alarm(self) -> None:
-        """Most waits end early, so one alarm is kept and moved on, rather than one per wait."""
-        if self._alarm is None or self._deadline < self._alarm:
-            self._alarm = self._deadline
-            self._clock.later(max(0, self._alarm - self._clock.now), self._on_alarm, self._alarm)
+    def _set_timer(self) -> None:
+        """Most waits end early, so one timer is kept and moved on, rather than one per wait."""
+        if self._timer_due is None or self._deadline < self._timer_due:
+            self._timer_due = self._deadline
+            self._clock.later(
+                max(0, self._timer_due - self._clock.now), self._on_timer, self._timer_due
+            )
 
-    def _on_alarm(self, alarm: int) -> None:
-        if alarm != self._alarm:
+    def _on_timer(self, timer_due: int) -> None:
+        if timer_due != self._timer_due:
             return
-        self._alarm = None
-        if self._waiting and alarm < self._deadline:
-            self._set_alarm()
+        self._timer_due = None
+        if self._waiting and timer_due < self._deadline:
+            self._set_timer()
         elif self._waiting:
-            self._clock.later(0, self._expire, alarm)  # a message due at this tick is in time
+            self._clock.later(0, self._expire, timer_due)  # a message due at this tick is in time
 
-    def _expire(self, alarm: int) -> None:
-        if self._waiting and alarm >= self._deadline:
+    def _expire(self, timer_due: int) -> None:
+        if self._waiting and timer_due >= self._deadline:
             self._expired = True
             self.wake()

@@ -25,9 +25,9 @@ from wsn_cs.registry import ENGINES
 from wsn_cs.types import Progress, Vector
 from wsn_cs.units import ticks
 
-# A node that has heard nobody for this many rounds, with no mend to come, is not waited for.
+# A node that is cut off for this many rounds, with no repair to come, is not waited for.
 STRANDED_ROUNDS = 200
-# A run makes almost no cyclic garbage, and each search for it walks every node and link.
+# A run makes almost no cyclic garbage, and each garbage collection walks every node and link.
 _ALLOCATIONS_PER_COLLECTION = 100_000
 _squared_norm = unchecked(squared_norm)
 
@@ -87,7 +87,7 @@ class Engine(ABC):
         self._interrupted = True
 
     def round_begins(self, actor: Actor, round_number: int) -> bool:
-        """Returns whether the node must yield, as the world may have changed under it."""
+        """Returns whether the node must yield, because a fault is due or the run has ended."""
         injector = self.injector
         if round_number > injector.leading_round and not (
             actor.cut_off and anyone_in_touch(self.actors)
@@ -98,8 +98,8 @@ class Engine(ABC):
         elif actor.rounds_cut_off and actor.rounds_cut_off % STRANDED_ROUNDS == 0:
             self.end_if_over()
         if injector.leading_round >= injector.next_round:
-            # It strikes once every node that ends its round at this tick has done so.
-            self.clock.later(0, self._strike, injector.leading_round)
+            # The faults strike once every node that ends its round at this tick has done so.
+            self.clock.later(0, self._inject_faults, injector.leading_round)
             return True
         return self.ending is not None
 
@@ -156,7 +156,7 @@ class Engine(ABC):
         return Actor(number, self, self.clock)
 
     def _recipient_for(self, actor: Actor) -> object:
-        """What takes in its messages, through a `mailbox`."""
+        """The object whose `mailbox` takes in this actor's messages."""
         return actor
 
     def _answer_is_final(self) -> bool:
@@ -164,7 +164,7 @@ class Engine(ABC):
         may_return = "down" in states and self.injector.can_restore(by_round_too=True)
         return "running" not in states and not may_return
 
-    def _strike(self, round_number: int) -> None:
+    def _inject_faults(self, round_number: int) -> None:
         self.injector.reach_round(round_number)
         self.end_if_over()
 

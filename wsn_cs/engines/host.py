@@ -25,20 +25,20 @@ from wsn_cs.record import NodeRecord, State
 from wsn_cs.types import Vector
 
 _CLOSED = {"down": "receiver_down", "exhausted": "receiver_down", "stopped": "receiver_stopped"}
-RESIDUAL_MEMORY = 1 / 16  # the weight of one round in a node's recent residual
+RESIDUAL_SMOOTHING = 1 / 16  # the weight of one round in a node's moving average of residuals
 
 
 class Host(NodeRecord):
-    """It is its node's Port. Subclasses add the way to the network, and to the observer."""
+    """Implements the node's Port. Subclasses connect it to the network and to the observer."""
 
     def __init__(
         self, setup: NodeSetup, rows: Rows, meter: Meter, clock: Clock, links: Mapping[int, Link]
     ) -> None:
-        """`links` are those that come in, by sender."""
+        """`links` are the incoming ones, by sender."""
         super().__init__(setup.number, rows, meter, np.zeros(setup.n))
         self.setup = setup
         self.links = links
-        self.extra_delay = 0  # a straggler's, per round
+        self.extra_delay = 0  # ticks that a straggler adds to each round
         self.rounds_cut_off = 0  # in a row
         self._clock = clock
         self._in_step = setup.wiring.in_step
@@ -69,7 +69,7 @@ class Host(NodeRecord):
     def start(
         self, run: Callable[[Node], Coroutine[Any, None, None]], after_round: int = 0
     ) -> None:
-        """`after_round` goes on from rounds that the lockstep engine has computed."""
+        """Run the algorithm. `after_round` is the last round that the lockstep engine computed."""
         if after_round:
             self.mailbox.round = self.node.round = after_round
         self._enter("running")
@@ -132,7 +132,7 @@ class Host(NodeRecord):
             # Nodes that keep no step may have few rounds, so only their latest one counts.
             before = self.recent_residual if self._in_step else None
             known = residual if before is None else before
-            self.recent_residual = known + RESIDUAL_MEMORY * (residual - known)
+            self.recent_residual = known + RESIDUAL_SMOOTHING * (residual - known)
         elif not np.isfinite(self.rows.measurements).all():
             self.rounds_without_reading += 1
         return self._show(round_number, estimate)

@@ -24,10 +24,10 @@ from wsn_cs.units import TICKS_PER_SECOND, decibels
 def answering_nodes(
     plan: Plan, nodes: Sequence[NodeRecord], links: Mapping[Edge, Link]
 ) -> frozenset[int]:
-    """The live nodes with an estimate, which over half of the live nodes' rows can reach.
+    """The live nodes that hold an estimate and that over half of the live nodes' rows can reach.
 
-    If there are none, those that the most rows can reach. A node is also left out if it says that
-    its estimate rests on under half as many rows as another's.
+    If there are none, the nodes that the most rows can reach. A node is also left out if it says
+    that its estimate rests on under half as many rows as another's.
     """
     working = [
         (sender, node.number)
@@ -45,7 +45,7 @@ def answering_nodes(
 
 # An estimate this many times the norm that the measurements imply has diverged.
 _DIVERGED_NORM = 1e3
-_RESOLUTION = 1e-15  # of a difference of squares
+_RESOLUTION = 1e-15  # the floor on the nodes' relative disagreement, set by rounding error
 # Rounds kept open for nodes that lag, before their present estimates are taken instead.
 _MOST_OPEN = 32
 _squared_norm, _add_scaled = unchecked(squared_norm), unchecked(add_scaled)
@@ -56,7 +56,7 @@ class _Reading:
     """A round's sums, gathered as each node ends that round."""
 
     total: Vector
-    # It is one of the curve's regular points, and not only taken to watch for the target.
+    # True for a regular point of the curve, False for one taken only to watch for the target.
     regular: bool = True
     awaited: set[int] = field(default_factory=set)
     residuals: list[float] = field(default_factory=list)
@@ -84,7 +84,7 @@ class Observer:
         self._problem = problem = plan.layout.problem
         self._plan = plan
         self._actors = actors
-        # Nodes that keep no step are read as they are at that moment.
+        # Nodes that keep no step are sampled as they are when a reading is taken.
         self._in_step = plan.in_step
         self._medium = medium
         self._open: dict[int, _Reading] = {}
@@ -99,7 +99,7 @@ class Observer:
         self.allow_for(problem.measurements)
 
     def allow_for(self, measurements: Vector) -> None:
-        """An estimate that is large because these measurements are has not diverged."""
+        """Raise the divergence limit to allow for estimates as large as these readings imply."""
         limit = divergence_limit(self._problem, measurements)
         self.divergence_limit = max(self.divergence_limit, limit)
 
@@ -120,7 +120,7 @@ class Observer:
             self._contribute(actor, round_number)
 
     def network_changed(self) -> None:
-        """A node or a link has gone down or come back, or a node's estimate has a new basis."""
+        """Called when a node or a link goes down or comes back, or a node's `rows_used` changes."""
         self._answering = None
 
     def node_left(self, actor: Actor) -> None:

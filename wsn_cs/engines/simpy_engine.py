@@ -30,13 +30,13 @@ class SimpyClock:
             simpy.Timeout(self.environment, delay, time).callbacks.append(self._fire)
 
     def advance_to(self, time: int) -> None:
-        """Run all that is due by then. This is how a real clock drives it."""
+        """Run all that is due by `time`. This is how a real clock drives this one."""
         if time > self.environment.now:
             self.environment.run(until=time)
         self.now = int(self.environment.now)
 
     def _fire(self, event: Any) -> None:
-        """What these actions make due at once joins the end of their list."""
+        """Run one tick's actions. An action that they schedule with no delay joins the end."""
         self.now = now = event.value
         due = self._due[now]
         while due and not self.stopped:

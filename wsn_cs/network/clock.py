@@ -9,7 +9,7 @@ T = TypeVar("T")
 class Clock(Protocol):
     @property
     def now(self) -> int:
-        """Ticks since the run began."""
+        """Ticks (nanoseconds) since the run began."""
 
     def later(self, delay: int, action: Callable[[T], None], argument: T) -> None:
         """Call `action(argument)` after `delay` ticks, and after all that is already due then."""

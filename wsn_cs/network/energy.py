@@ -8,7 +8,7 @@ STATES = ("send", "receive", "listen", "compute", "sleep")
 
 
 class EnergyMeter:
-    """The processor's current adds to the radio's, unless that already includes it."""
+    """The processor's current adds to the radio's, unless the radio's already includes it."""
 
     def __init__(self, mote: Mote, radio: RadioLedger) -> None:
         self.mote = mote
@@ -34,7 +34,7 @@ class EnergyMeter:
         self.radio.switch(now, awake)
 
     def joules(self, now: int) -> dict[str, float]:
-        """Sleep is whenever the radio is off."""
+        """The energy used so far, by state. Sleep is all the powered time with the radio off."""
         radio, mote = self.radio.times(now), self.mote
         times = (*radio, self.processor.read(now), self._powered.read(now) - sum(radio))
         # Whole ticks, so that a time that is zero but for rounding is zero.

@@ -11,7 +11,7 @@ from wsn_cs.readers.sites.site import LinkTrace
 from wsn_cs.scenario.hardware import Burst
 from wsn_cs.units import TICKS_PER_SECOND
 
-_FATAL = ("cut", "loss", "corrupt")  # the faults that, when certain, stop a link
+_FATAL = ("cut", "loss", "corrupt")  # faults that stop a link altogether if their chance is 1
 
 
 @dataclass(frozen=True)
@@ -35,13 +35,13 @@ class LinkModel:
 
     @property
     def burst_delivery(self) -> float:
-        """The long-run share of packets that the bursts spare."""
+        """The long-run share of packets that are not lost to bursts."""
         return 1 - _time_bad(self.burst) * self.burst.loss if self.burst else 1.0
 
 
 @dataclass(eq=False)
 class Impairment:
-    """A fault that acts on links, for as long as it is in their list."""
+    """A fault that acts on a link for as long as it is in `Link.impairments`."""
 
     verb: str  # cut, loss, duplicate, reorder or corrupt
     chance: float = 1.0
@@ -66,11 +66,11 @@ class Link:
         self.traffic = LinkTraffic()
         self.impairments: list[Impairment] = []
         self.on_change: Callable[[Link], None] | None = None
-        # The delay after which every message arrives, or -1 if chance has a say; and the same for
-        # a message whose packets have all got through.
-        self.sure_delay = self.sure_last_delay = -1
-        self._reconsider()
-        # From when its receiver could tell that the latest message was coming, and until when.
+        # The ticks after which every message arrives, or -1 if loss or delay is random. The second
+        # is the same for a message whose packets have all got through, so it ignores packet loss.
+        self.fixed_delay = self.fixed_delivery_delay = -1
+        self._update_fixed_delays()
+        # The first and last tick at which the receiver can tell that the latest message is coming.
         self.arriving = [0, 0]
         self.on_drop: Callable[[Link, str, Any], None] | None = None
         self.on_delivery: Callable[[Link, Any], None] | None = None
@@ -87,21 +87,21 @@ class Link:
 
     @property
     def works(self) -> bool:
-        """Something can get through."""
+        """Whether any message can get through."""
         fatal = (one.chance == 1 and one.verb in _FATAL for one in self.impairments)
         return self.model.message_loss < 1 and not any(fatal)
 
     def arrives(self, start: int, end: int) -> None:
-        """A message's first bit is sent at one time, and its last at the other."""
+        """Record that a message's first bit is sent at `start`, and its last at `end`."""
         self.arriving[0], self.arriving[1] = start, end + self.model.latency + self.model.jitter
 
     def began_to_arrive(self, now: int) -> int:
-        """For the message that is arriving, or else now."""
+        """When the message that is now arriving began to, or `now` if none is arriving."""
         start, end = self.arriving
         return start if start <= now <= end else now
 
-    def put_off(self, due: int, now: int, least: int) -> int:
-        """`due`; or if that has passed while a message is arriving, when to look again."""
+    def postpone(self, due: int, now: int, least: int) -> int:
+        """`due`, or if that has passed while a message is arriving, the tick to check again at."""
         if due > now:
             return due
         start, end = self.arriving
@@ -109,11 +109,11 @@ class Link:
 
     def impair(self, impairment: Impairment) -> None:
         self.impairments.append(impairment)
-        self._reconsider()
+        self._update_fixed_delays()
 
     def mend(self, impairment: Impairment) -> None:
         self.impairments.remove(impairment)
-        self._reconsider()
+        self._update_fixed_delays()
 
     def deliver(self, message: object, in_part: bool) -> None:
         self.traffic.delivered += 1
@@ -126,8 +126,8 @@ class Link:
         if self.on_drop:
             self.on_drop(self, cause, message)
 
-    def suffers(self, verb: str) -> Impairment | None:
-        """Draw whether a fault of this kind strikes now."""
+    def draw_fault(self, verb: str) -> Impairment | None:
+        """Draw whether a fault of this kind strikes now, and return the fault if so."""
         for impairment in self.impairments:
             if impairment.verb == verb and self.rng.random() < impairment.chance:
                 return impairment
@@ -136,12 +136,12 @@ class Link:
     def loses_message(self) -> bool:
         loss = self.model.message_loss
         return bool(
-            (loss and self.rng.random() < loss) or (self.impairments and self.suffers("loss"))
+            (loss and self.rng.random() < loss) or (self.impairments and self.draw_fault("loss"))
         )
 
     def packet_fate(self, now: int) -> str | None:
         """Why a message sent now on the ideal radio does not arrive, or None if it does."""
-        if self.impairments and self.suffers("cut"):
+        if self.impairments and self.draw_fault("cut"):
             return "cut"
         model = self.model
         delivery = model.packet_delivery
@@ -156,15 +156,15 @@ class Link:
         delay = self.model.latency
         if self.model.jitter:
             delay += int(self.rng.random() * self.model.jitter)
-        if self.impairments and (reorder := self.suffers("reorder")):
+        if self.impairments and (reorder := self.draw_fault("reorder")):
             delay += int(self.rng.random() * reorder.delay)
         return delay
 
-    def _reconsider(self) -> None:
+    def _update_fixed_delays(self) -> None:
         model = self.model
-        sure = not (model.message_loss or model.jitter or self.impairments)
-        self.sure_last_delay = model.latency if sure else -1
-        self.sure_delay = self.sure_last_delay if model.lossless else -1
+        fixed = not (model.message_loss or model.jitter or self.impairments)
+        self.fixed_delivery_delay = model.latency if fixed else -1
+        self.fixed_delay = self.fixed_delivery_delay if model.lossless else -1
         if self.on_change:
             self.on_change(self)
 

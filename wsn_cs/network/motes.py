@@ -19,7 +19,7 @@ class Mote:
     listen: float
     compute: float
     sleep: float
-    # Operations a second: at the precision in use, which is float64 in a profile; and in float32.
+    # Operations a second. `flops` is for the precision in use, which is float64 in PROFILES.
     flops: float
     flops32: float
     voltage: float = 3.0

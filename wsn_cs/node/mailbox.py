@@ -10,44 +10,45 @@ from wsn_cs.node.rejoining import Contact
 from wsn_cs.node.setup import Peers, Wiring
 
 Inbox = dict[int, Received]
-# The size given for a message that came only in part, and is of no use so. It finds no room, but
-# shows that its sender is there, and need not be waited for.
+# The size given for an incomplete message that cannot be used. The message is never stored, but it
+# shows that its sender is alive and need not be waited for.
 UNUSABLE = 2**62
 _ANYONE = -1
 _QUEUED = (DATA, CONTROL)
 
 
 class Mailbox:
-    """It holds one message for each neighbour and exchange, up to the end of the next round.
+    """Holds one message for each neighbour and exchange, up to the end of the next round.
 
-    They are filed by position, which numbers the exchanges on from round to round. Messages that
-    were sent outside of exchanges wait in a queue.
+    Messages are filed by position: `round * MOST_EXCHANGES` plus the exchange's place in the round.
+    Messages that were sent outside of exchanges wait in a queue.
     """
 
     def __init__(self, wiring: Wiring, contact: Contact, meter: Meter, round_number: int) -> None:
         self.round = round_number
-        # `round` has been set to the neighbours', and the node is yet to follow.
+        # True if `round` has jumped to the neighbours' round, which the node has not yet begun.
         self.jumped = False
-        # The neighbours that the open exchange waits for, and whether they have all moved on.
+        # The neighbours that the open exchange still waits for, and whether each of them has
+        # already sent a later message or said goodbye.
         self.missing: set[int] = set()
         self.overtaken = False
-        # Ticks that the node waits for the queue, while it does.
+        # The timeout in ticks while the node waits for a queued message, and otherwise None.
         self.queue_timeout: int | None = None
-        # The neighbours whose answers it waits for there. It goes on once all are overdue.
+        # The neighbours whose answers that wait is for. The wait ends once all are overdue.
         self.asked: Sequence[int] = ()
         self.exchanges_per_round = len(wiring.routes)
-        # Why all that comes is dropped, while the node is not running.
+        # The drop cause for every arriving message while the node is not running, or else None.
         self.closed: str | None = "receiver_down"
         # Called when a wait may be over.
         self.on_ready: Callable[[], None] = lambda: None
         self._contact = contact
         self._meter = meter
         self._places = {route.kind: place for place, route in enumerate(wiring.routes)}
-        # Bytes: of all messages, of those that are not of the open exchange, and the most so far.
+        # Bytes held: by all messages, by those outside the open exchange, and at the peak.
         self._used = self._kept = self._peak = 0
-        # The label of a message that only needs to be filed. None while any neighbour is missed,
-        # ahead, out of step or finished.
-        self._usual: int | None = None
+        # A message with this `Message.label` takes the fast path in `put`. None while any neighbour
+        # is missed, ahead, out of step or finished.
+        self._fast_path_label: int | None = None
         self._position = 0
         self._open = False
         # The open exchange has a place for each source, in their order.
@@ -62,9 +63,9 @@ class Mailbox:
         self._queue_bytes = 0
 
     def put(self, link: Link, message: Message, size: int) -> None:
-        """Every engine's way in. The message is counted on its link as delivered or dropped."""
+        """Take in a message from any engine, and count it on its link as delivered or dropped."""
         sender, missing, used = link.sender, self.missing, self._used + size
-        if message.label == self._usual and sender in missing and used <= self._peak:
+        if message.label == self._fast_path_label and sender in missing and used <= self._peak:
             missing.remove(sender)
             self._used = used
             self._inbox[sender] = message.received
@@ -83,11 +84,11 @@ class Mailbox:
             self.on_ready()
 
     def shut(self, cause: str | None) -> None:
-        """Drop all that comes for this cause, or with None accept messages again."""
-        self.closed, self._usual = cause, None
+        """Drop every arriving message with this cause, or accept messages again if it is None."""
+        self.closed, self._fast_path_label = cause, None
 
     def advance(self) -> int:
-        """Move on to the next round, or to the neighbours' round. Returns it."""
+        """Move on to the next round, or to the round that was jumped to. Returns its number."""
         if self.jumped:
             self.jumped = False
         else:
@@ -101,9 +102,9 @@ class Mailbox:
             self._everyone = set(sources)
         self._open, self._inbox, self.missing = True, self._blank.copy(), self._everyone.copy()
         self._position = self.round * MOST_EXCHANGES + place
-        if self._usual is None and not self._catch_up():
+        if self._fast_path_label is None and not self._catch_up():
             return
-        self._usual = self.round << 12 | kind << 2 | self._contact.flags
+        self._fast_path_label = self.round << 12 | kind << 2 | self._contact.flags
 
     def close(self) -> Inbox:
         """End the open exchange, and give its messages by rising sender. Later ones are stale."""
@@ -111,14 +112,14 @@ class Mailbox:
         if not all(inbox.values()):
             inbox = {sender: message for sender, message in inbox.items() if message}
             self._contact.miss(self.missing.difference(self._furthest))
-            self.missing, self._usual = set(), None
+            self.missing, self._fast_path_label = set(), None
         self._used, self._open, self.overtaken = self._kept, False, False
         self._position += 1
         return inbox
 
     @property
     def unheard(self) -> set[int]:
-        """Those that are missing, and have sent nothing later either."""
+        """The missing neighbours that have neither sent a later message nor said goodbye."""
         if self._furthest or self._contact.finished:
             return self.missing.difference(self._furthest, self._contact.finished)
         return self.missing
@@ -135,7 +136,7 @@ class Mailbox:
 
     def _file(self, sender: int, message: Message, size: int) -> str | None:
         """Returns the cause if the message is dropped."""
-        self._usual = None
+        self._fast_path_label = None
         if message.kind == GOODBYE:
             return self._take_goodbye(sender, message.round)
         if abs(lead := message.round - self.round) > 1:
@@ -176,11 +177,11 @@ class Mailbox:
             link.deliver(message, False)
         else:
             link.drop("incomplete" if size == UNUSABLE else "overflow", message)
-        if self.queue_timeout and (self._queue or self._wakes_for_scraps(size)):
+        if self.queue_timeout and (self._queue or self._wakes_on_incomplete(size)):
             self.missing = set()
             self.on_ready()
 
-    def _wakes_for_scraps(self, size: int) -> bool:
+    def _wakes_on_incomplete(self, size: int) -> bool:
         return False
 
     def _take_goodbye(self, sender: int, last_round: int) -> str | None:
@@ -191,7 +192,10 @@ class Mailbox:
         return None
 
     def _catch_up(self) -> bool:
-        """Take in what came early, and wait for nobody in vain. Returns whether all is usual."""
+        """File the messages that came early, and stop waiting for neighbours that will not send.
+
+        Returns whether the fast path may be used.
+        """
         for sender, (message, size) in self._early.pop(self._position, {}).items():
             self._inbox[sender] = message.received_from(sender)
             self._kept -= size
@@ -202,7 +206,7 @@ class Mailbox:
             if position <= self._position:
                 del self._furthest[sender]
             if position == self._position:
-                self.missing.discard(sender)  # it came, even if there was no room for it
+                self.missing.discard(sender)  # its message came, even if there was no room for it
         for sender, last_round in self._contact.finished.items():
             if last_round < self.round:
                 self._contact.give_up_on(sender)

@@ -48,7 +48,7 @@ class Received(_Fields):
 
 @dataclass(slots=True)
 class Message:
-    """All receivers of a broadcast share one, and must not change it."""
+    """All receivers of a broadcast share one Message, and must not change it."""
 
     kind: int
     round: int
@@ -57,8 +57,8 @@ class Message:
     note: bytes = b""
     # An algorithm's own coding, in place of `values`.
     data: bytes = b""
-    # The rest is not on the wire. For the radio: it is for one neighbour; any part of it is of use;
-    # it is to be repaired even if no frame of it was acknowledged.
+    # The remaining fields are not on the wire. These three tell the radio that the message is for
+    # one neighbour; may be delivered in part; is repaired even if no frame was acknowledged.
     unicast: bool = False
     divisible: bool = False
     insistent: bool = False

@@ -24,14 +24,15 @@ class Meter:
         # By kind of message. The radio adds the air bytes, and the frames.
         self.sent: defaultdict[int, Sent] = defaultdict(Sent)
         self.frames = FrameTraffic()
-        # The air bytes that 802.15.4 has counted, and will add to those by kind when the run ends.
+        # Reads the air bytes that the 802.15.4 radio has counted. They join `sent` when the run
+        # ends.
         self.air_so_far: Callable[[], int] = int
         # The algorithm's own names for its exchanges.
         self.kind_names: dict[int, str] = {}
         self.mailbox_peak = 0
-        # Arithmetic that has been done, but has not yet taken its time.
+        # Floating-point operations that are counted, but whose time has not yet been simulated.
         self.operations = 0
-        # None if arithmetic takes no time.
+        # Operations a second, or None if arithmetic takes no time.
         self.flops = flops
         # None if energy is not modelled.
         self.energy = energy
@@ -50,13 +51,13 @@ class Meter:
         sent.encoded += encoded
 
     def mailbox_holds(self, size: int) -> bool:
-        """Whether so many bytes fit. If they do, they count towards the peak."""
+        """Whether `size` bytes fit in the mailbox. If they do, they count towards its peak."""
         if fits := size <= self._mailbox_bytes:
             self.mailbox_peak = max(self.mailbox_peak, size)
         return fits
 
     def joules(self, now: int) -> dict[str, float]:
-        """By state; empty if energy is not modelled."""
+        """The energy used so far, by state. Empty if energy is not modelled."""
         return self.energy.joules(now) if self.energy else {}
 
     def switch(self, now: int, powered: bool, running: bool) -> None:

@@ -35,7 +35,7 @@ from wsn_cs.units import TICKS_PER_SECOND, ticks
 Payload = ArrayLike | bytes
 _TO_ONE = Exchange("", replies=True)
 _FLOAT = np.dtype(float)
-_MANY_WAITS = 10_000  # with no end of a round
+_MANY_WAITS = 10_000  # waits without `end_round`, after which the user is warned
 _NO_ROUND_ENDED = (
     "the algorithm went on without calling `end_round`, so its estimate was not seen meanwhile."
 )
@@ -84,7 +84,7 @@ _UNTIL_READY: Any = _Wait([None])
 
 @types.coroutine
 def _pause(duration: int) -> Generator[int, None, None]:
-    """Hand control to the engine for so many ticks."""
+    """Hand control to the engine for `duration` ticks."""
     yield duration
 
 
@@ -107,13 +107,13 @@ class Node:
         self.settings: Mapping[str, Any] = setup.settings
         self.neighbours: tuple[int, ...] = setup.wiring.sources
         self.rng = rng
-        # In which it holds its rows, and gets its neighbours' vectors.
+        # The precision of the node's rows, and of the vectors that it receives.
         self.dtype: np.dtype[Any] = rows.matrix.dtype
-        # From 1. It jumps when the node catches up with its neighbours.
+        # Counted from 1. The number jumps when the node catches up with its neighbours.
         self.round: int = mailbox.round
-        # This is not its first boot.
+        # True if this is not the node's first boot.
         self.rebooted = False
-        # It has just met neighbours after being away, and should take over their estimates.
+        # True if the node has just rejoined its neighbours, and should take over their estimates.
         self.rejoined = False
         # Neighbours that have been away, whose estimates in this round should be ignored.
         self.rejoining: frozenset[int] = frozenset()
@@ -155,7 +155,7 @@ class Node:
 
     @property
     def row_numbers(self) -> Indices:
-        """Its rows' places in the whole matrix."""
+        """The indices of the node's rows in the whole matrix."""
         return self._rows.numbers.copy()
 
     @property
@@ -175,7 +175,7 @@ class Node:
 
     @property
     def cut_off(self) -> bool:
-        """It keeps step with a network, but hears none of it."""
+        """Whether the node keeps step with a network, but now hears none of its neighbours."""
         return self._contact.cut_off
 
     @property
@@ -190,16 +190,16 @@ class Node:
 
     @property
     def time(self) -> float:
-        """Seconds on its clock."""
+        """Seconds on the node's clock."""
         return self._port.now / TICKS_PER_SECOND
 
     @property
     def timeout(self) -> float:
-        """The longest that it waits for a neighbour, in seconds."""
+        """The longest that the node waits for a neighbour, in seconds."""
         return self._setup.timing.timeout / TICKS_PER_SECOND
 
     def answer_due(self, neighbour: int) -> float:
-        """Seconds until an answer to what it last sent this neighbour is overdue; 0 once it is."""
+        """Seconds until the answer to the last message to this neighbour is overdue, or else 0."""
         return max(0, self._waits.answers.due(neighbour) - self._port.now) / TICKS_PER_SECOND
 
     def seeded_row(self, number: int) -> Vector:
@@ -210,13 +210,16 @@ class Node:
         return self._rows.rounded(self._rows.draw(number))
 
     def apply(self, x: ArrayLike) -> Vector:
-        """Θ_k x. It is charged for the entries of x that are not zero, and for seeded rows."""
+        """Θ_k x. The node is charged for the non-zero entries of x, and for drawing seeded rows."""
         if np.shape(x) != self._shape:
             raise InputError(f"it gives `apply` a vector of shape {np.shape(x)}, not (n,)")
         return self._products.apply(x)
 
     def adjoint(self, z: ArrayLike, *, columns: ArrayLike | None = None) -> Vector:
-        """Θ_kᵀz, or only its entries at `columns`. It is charged for those, and for seeded rows."""
+        """Θ_kᵀz, or only its entries at `columns`.
+
+        The node is charged for the entries computed, and for drawing seeded rows.
+        """
         if np.shape(z) != (len(self._rows),):
             wanted = f"one value for each of its {len(self._rows)} rows"
             raise InputError(f"it gives `adjoint` a vector of shape {np.shape(z)}, not {wanted}")
@@ -236,7 +239,7 @@ class Node:
         self._port.report_step(share)
 
     def report_rows(self, count: int) -> None:
-        """Tell the observer how many measurements its estimate rests on, if the node knows."""
+        """Tell the observer how many measurements the node's estimate rests on, if known."""
         self._port.report_rows(int(count))
 
     def report_fit(
@@ -246,7 +249,7 @@ class Node:
         held_out: float | None = None,
         wrong_rows: Iterable[int] = (),
     ) -> None:
-        """Tell the observer what its estimate supposes of the signal, and how it was checked.
+        """Tell the observer which prior the node's estimate uses, and how the fit was checked.
 
         `held_out` is the mean squared error on readings that were not fitted. `wrong_rows` are the
         places in the whole matrix of readings that were left out as wrong.
@@ -343,7 +346,7 @@ class Node:
         self._post(message, (to,))
 
     def broadcast(self, payload: Payload, *, control: bool = False) -> None:
-        """The same for all that listen to this node, in one transmission."""
+        """Like `send`, but to every node that listens to this one, in one transmission."""
         if targets := self._setup.wiring.targets:
             self._post(self._message(CONTROL if control else DATA, payload, UNDECLARED), targets)
 
@@ -352,10 +355,10 @@ class Node:
         self._port.listen(frozenset(neighbours).intersection(self.neighbours))
 
     async def receive(self, seconds: float | None = None) -> list[Received]:
-        """What `send` and `broadcast` have brought. If nothing, wait for up to `seconds`.
+        """The messages from neighbours' `send` and `broadcast`. If none, wait up to `seconds`.
 
-        By default it waits until the answers to what it has sent are overdue, or else for the
-        timeout. It also waits until the node's own radio is free.
+        By default the node waits until the answers to its own messages are overdue, or else for the
+        timeout. It also waits until its own radio is free.
         """
         self._count_wait()
         if self._meter.operations:
@@ -381,7 +384,7 @@ class Node:
         self._port.transmit_after(self._port.compute(), message, targets)
 
     def _route_by_place(self, name: str | None) -> tuple[int, Route]:
-        """For an exchange that names no declared one."""
+        """The next place in the round and its route, for an exchange that names no declared one."""
         wiring, place = self._setup.wiring, self._place
         most = len(wiring.routes) if wiring.declared else MOST_EXCHANGES * wiring.in_step
         if place >= most or (wiring.declared and name):
@@ -438,7 +441,7 @@ class Node:
         return message
 
     def _count_wait(self) -> None:
-        """Such an algorithm may never end, so its user is told at once."""
+        """Warn at once of an algorithm that keeps waiting and ends no round: it may never end."""
         self._waits_in_round += 1
         if self._waits_in_round == _MANY_WAITS:
             self.warn(_NO_ROUND_ENDED)
@@ -446,7 +449,7 @@ class Node:
 
 
 async def wind_up(node: Node) -> bool:
-    """For when its algorithm has returned. True if that converged, and False if rounds ran out."""
+    """End a node whose algorithm has returned. True if it converged, False if rounds ran out."""
     if computing := node._port.compute():
         await _pause(computing)
     if node._out_of_rounds:

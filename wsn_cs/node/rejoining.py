@@ -34,7 +34,7 @@ from enum import Enum, auto
 from wsn_cs.node.messages import MISSED, REJOINING, Received
 from wsn_cs.node.setup import Wiring
 
-# Rounds of silence, or of a jump, that are more than a run of lost messages.
+# Silence, or a jump, of this many rounds is taken for a real absence and not for message loss.
 LONG_ABSENCE = 30
 _AS_USUAL = (False, frozenset[int]())
 
@@ -46,20 +46,20 @@ class State(Enum):
 
 
 class Contact:
-    """What one node knows of its touch with its neighbours, from a boot on."""
+    """One node's view of which neighbours it hears and is in step with, since its last boot."""
 
     def __init__(self, wiring: Wiring, patience: int, rebooted: bool) -> None:
-        # It keeps step with other nodes.
+        # True if the node keeps step with other nodes.
         self.networked = wiring.in_step and bool(wiring.targets or wiring.sources)
         self.cut_off = self.networked and not wiring.sources
-        # For the messages that it sends.
+        # The REJOINING and MISSED flags for the messages that the node sends.
         self.flags = 0
         self.silent: set[int] = set()
         # The neighbours that have said goodbye, each with its last round.
         self.finished: dict[int, int] = {}
         # The neighbours that were out of step in their latest message.
         self.out_of_step: set[int] = set()
-        # Exchanges missed in a row, of the neighbours that have missed the last.
+        # For each neighbour that missed the last exchange, how many it has missed in a row.
         self.misses: dict[int, int] = {}
         self._state = State.IN_STEP
         self._neighbours = len(wiring.sources)
@@ -80,7 +80,7 @@ class Contact:
         return not (self.misses or self.silent or self.out_of_step or self.finished)
 
     def goes_on_alone(self) -> None:
-        """It begins a round while cut off."""
+        """Record that the node begins a round while cut off."""
         self._enter(State.LOST)
 
     def round_ends(self) -> None:
@@ -98,7 +98,7 @@ class Contact:
             self.out_of_step.discard(sender)
 
     def miss(self, senders: Iterable[int]) -> None:
-        """An exchange has ended with a message lacking, and nothing has come from these since."""
+        """Record that an exchange ended incomplete. `senders` have sent no later message either."""
         self.flags |= MISSED
         for sender in senders:
             self.misses[sender] = self.misses.get(sender, 0) + 1

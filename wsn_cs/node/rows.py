@@ -12,16 +12,16 @@ from numpy.typing import ArrayLike
 from wsn_cs.types import Indices, Matrix, Vector
 
 OPERATIONS_TO_DRAW = 10  # for each entry of a seeded row
-_WORTH_PICKING = 8  # columns are picked out if under one in so many is used
+_WORTH_PICKING = 8  # `apply` picks out the non-zero columns if under 1 in this many is used
 
 
 def place_type(n: int) -> np.dtype[Any]:
-    """Of the number of a column, which is kept beside each entry of a sparse row."""
+    """The dtype of the column index that is stored beside each entry of a sparse row."""
     return np.dtype("<u2" if n <= 2**16 else "<u4")
 
 
 def row_bytes(n: int, seeded: bool, value_bytes: int, entries: int | None = None) -> int:
-    """What a row and its measurement take to store. A sparse row has so many `entries`."""
+    """The bytes that store a row and its measurement. `entries` is a sparse row's non-zeros."""
     if entries is not None and not seeded:
         return entries * (value_bytes + place_type(n).itemsize) + value_bytes
     return value_bytes * (1 if seeded else n + 1)
@@ -32,13 +32,13 @@ class SparseRows:
     """What nodes keep of a sparse matrix. Lists are by node."""
 
     entries: Sequence[int]
-    # The values from which it makes its preconditioned rows out of those.
+    # The further values that a node stores in order to precondition its sparse rows.
     further_values: Sequence[int]
     # The most entries in a row, if preconditioning has left the rows sparse.
     widest: int | None
 
     def stored_bytes(self, node: int, rows: int, n: int, value_bytes: int) -> int:
-        """Each row also needs its length."""
+        """The bytes for one node's rows, each with its length and its measurement."""
         places = place_type(n).itemsize * (self.entries[node] + rows)
         return places + value_bytes * (self.entries[node] + self.further_values[node] + rows)
 
@@ -84,7 +84,7 @@ class Rows:
         self.draw = draw
 
     def set_measurements(self, measurements: Vector) -> None:
-        """A faulty sensor changes them under the node."""
+        """Replace the measurements. A sensor fault does this while the node runs."""
         self.measurements: Vector = self.rounded(measurements)
 
     def rounded(self, values: Vector) -> Vector:

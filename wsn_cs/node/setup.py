@@ -1,4 +1,4 @@
-"""What a node is told at commissioning, but for its rows. It learns all else from messages."""
+"""What a node is told at commissioning, apart from its rows. It learns the rest by message."""
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field
@@ -8,7 +8,7 @@ from wsn_cs.node.messages import CONTROL, DATA, ESTIMATE, GOODBYE, UPDATE, Messa
 from wsn_cs.types import NodeId
 
 Peers = tuple[int, ...]
-FRAMES_WITH_RETRIES = 1.5  # for each frame of a message, in the slowest exchange
+FRAMES_WITH_RETRIES = 1.5  # transmissions allowed for each frame, in the slowest exchange
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ class Wiring:
 
     @property
     def main_kind(self) -> int:
-        """That of the exchange which carries the estimate: `estimate`, or else the first."""
+        """The kind of the exchange that carries the estimate: `estimate`, or else the first."""
         return ESTIMATE if any(r.kind == ESTIMATE for r in self.routes) else self.routes[0].kind
 
     def expects(self, message: Message) -> bool:
@@ -81,20 +81,20 @@ class Wiring:
 
 @dataclass(frozen=True)
 class Learning:
-    """What a node that works out its own waits starts from. Times are in ticks."""
+    """The figures from which a node with `timeout: auto` learns its waits. Times are in ticks."""
 
-    # What it may take to get one frame to a neighbour, with others sending too.
+    # The time to get one frame to a neighbour, with other nodes sending too.
     hop: int
-    # What a full frame takes on a free channel, and what is allowed beyond a message's frames.
+    # The time of a full frame on a free channel, and the time allowed beyond a message's frames.
     frame_time: int
     allowance: int
-    # The most that any node computes in a round.
+    # The longest that any node computes in a round.
     longest_work: int
     # The most transmissions that any node expects to need, to send each neighbour its own copy.
     fan_out: float
     # The links lose messages even without a fault.
     expects_loss: bool
-    # Over how many times its own length a message of an exchange is spread at random.
+    # A message of an exchange is sent at a random time in a window of this many times its length.
     spread: float = 0.0
 
 
@@ -132,5 +132,5 @@ class NodeSetup:
     mailbox_bytes: int | None
     settings: dict[str, Any]
     precision: Literal["float64", "float32"] = "float64"
-    # How long it computes in a round, against the node that computes longest.
+    # The node's computing time in a round, as a share of the longest of any node.
     work_share: float = 1.0

@@ -6,9 +6,10 @@ the time that a message as long as its own takes. If frames are coming in by the
 rest of them, so a message that is longer than usual needs no long timeout.
 
 All nodes thus keep the same pace, which matters more than catching each message: a node that waits
-longer than the others is late for them. So a message that comes a little too late lengthens the
-next wait, and later ones only slightly. One that is far too late lengthens them all, so a slower
-pace spreads through the network. That extra fades with each wait in vain.
+longer than its neighbours sends its next message too late for them. So a message that comes a
+little too late lengthens the next wait, and later waits only slightly. A message that is far too
+late lengthens all later waits, so that a slower pace spreads through the network. The added time
+decays with each wait that ends with a message missing.
 """
 
 from collections import defaultdict, deque
@@ -29,19 +30,20 @@ from wsn_cs.node.rejoining import Contact
 from wsn_cs.node.setup import FRAMES_WITH_RETRIES, Learning, NodeSetup, Peers, Wiring
 from wsn_cs.randomness import Purpose, stream
 
-# The shares of a message's lateness that are added to the next wait, and to later ones if every
-# neighbour is as late; and the share of that extra which fades with each wait in vain.
-_ONCE, _LASTING, _FADING = 0.5, 0.2, 0.03
-# The same for lateness beyond one hop, which shows that nodes elsewhere have more to send.
-_FOR_OTHERS, _FADING_FOR_OTHERS = 0.25, 0.004
-_MEMORY = 0.1  # the weight of one wait in the running share of those that were in vain
-_THRIFT = 3  # the power with which that share takes away the spare time
-_VARYING_WORK = 0.1  # the share that is added to what slower nodes compute
-_EXCHANGES_KEPT = 64  # whose messages may still come
-_MOST_OPENED_BEHIND = 8  # after which it must have caught up without a jump
-_LAST_FRAMES = 2  # of a usual message, whose time ends a wait
+# The share of a message's lateness that is added to the next wait; the share that is added to all
+# later waits, if every neighbour is as late; and the share of the latter extra that decays with
+# each miss. A miss is a wait that ends with a message missing.
+_ONCE_GAIN, _LASTING_GAIN, _LASTING_DECAY = 0.5, 0.2, 0.03
+# The gain and decay for lateness beyond one hop, which shows that remote nodes have more to send.
+_REMOTE_GAIN, _REMOTE_DECAY = 0.25, 0.004
+_MISS_SMOOTHING = 0.1  # the weight of one wait in the moving average of misses
+_SPARE_EXPONENT = 3  # the spare time is one hop times (1 - miss rate) to this power
+_VARYING_WORK = 0.1  # the margin on slower nodes' extra computing time, as a share of it
+_EXCHANGES_KEPT = 64  # past exchanges whose end times are kept, to measure lateness
+_MOST_OPENED_BEHIND = 8  # exchanges with no jump, after which a node counts as caught up
+_LAST_FRAMES = 2  # the most frame times before the deadline in which a new message is late
 _LAST_FRAME_FILL = 0.25  # the share of its last frame that a message is taken to fill
-_RECENT = 9  # sizes or spells of work that are remembered
+_RECENT = 9  # recent message lengths and computing times that are kept, for each kind
 _FIXED = Learning(hop=0, frame_time=0, allowance=0, longest_work=0, fan_out=1, expects_loss=False)
 
 
@@ -54,7 +56,7 @@ def _recent() -> deque[int]:
 
 
 class Waits:
-    """One node's waits, from a boot on. `links` are those that come in, by sender."""
+    """One node's exchange deadlines, since its last boot. `links` are incoming, by sender."""
 
     def __init__(
         self, setup: NodeSetup, links: Mapping[int, Link], contact: Contact, clock: Clock
@@ -65,37 +67,40 @@ class Waits:
         self._links = links
         self._contact = contact
         self._clock = clock
-        # The open exchange's kind and round, and when the wait began. When earlier ones ended.
+        # The open exchange's kind and round, and when its wait began; then when earlier ones ended.
         self._exchange, self._since = (0, 0), 0
         self._ended: dict[tuple[int, int], int] = {}
         self._last_ended: int | None = clock.now
-        # How long it worked before its latest exchanges of each kind.
+        # By kind, the ticks that the node worked before each of its latest exchanges.
         self._work: dict[int, deque[int]] = defaultdict(_recent)
-        # The parts of the open wait, and the time of the frames that end it.
+        # In ticks: the time of a message's last frames; the planned wait and its sending time; and
+        # the extras that lateness adds to the next wait only, to all later ones, and for remote
+        # nodes.
         self._last_frames = 0
-        self._planned = self._sending = self._once = self._lasting = self._for_others = 0.0
-        # The frames in its latest messages of each kind, and the latest window for sending.
+        self._planned = self._sending = self._once = self._lasting = self._remote = 0.0
+        # The frame counts of the node's latest messages by kind, and its latest window for sending.
         self._frame_counts: dict[int, deque[int]] = defaultdict(_recent)
         self._window_start = self._window_end = 0
-        # The frames of the longest message since its own last, and the share of waits in vain.
+        # The frames of the longest message heard since the node last sent, and the share of misses.
         self._longest_heard = 0
-        self._vain_share = 0.0
+        self._miss_rate = 0.0
 
     def plan_sending(self, message: Message, size: int, one_by_one: bool) -> int:
-        """Take note of its message in the coming exchange. Returns the ticks to hold it back.
+        """Record the node's message for the coming exchange. Returns the ticks to delay it by.
 
-        Where frames can collide, it goes at a random time in a window. To keep all nodes at one
-        pace, the window goes by the usual number of frames and not by each message's bytes, and it
-        begins only when the last one is over.
+        Where frames can collide, the message is sent at a random time in a window. To keep all
+        nodes at one pace, the window's length follows the usual number of frames and not each
+        message's bytes, and a window begins only when the previous one is over.
         """
         given, counts, now = self._given, self._frame_counts[message.kind], self._clock.now
         counts.append(_frames_of(size))
         count, copies = median_low(counts), given.fan_out if one_by_one else 1
-        # A neighbour that has sent a long broadcast goes on only after its wait for requests.
+        # A neighbour that has sent a long broadcast first waits for repair requests.
         longest_heard, self._longest_heard = self._longest_heard, 0
         repairs = not (one_by_one or message.divisible) and repair.window(max(count, longest_heard))
         self._sending = copies * count * given.frame_time + repairs * given.hop
-        # A message that begins only then is late. Waiting for it would hand that on to all.
+        # A message that begins within this time of the deadline is late. Extending the wait for
+        # that message would make this node late in turn, and so delay the whole network.
         self._last_frames = min(count - 1, _LAST_FRAMES) * given.frame_time
         if not given.spread:
             return 0
@@ -109,13 +114,13 @@ class Waits:
         now, given = self._clock.now, self._given
         self._exchange, self._since = (kind, round_number), max(now, self._window_start)
         window, others_work = max(0, self._window_end - self._since), self._others_work(kind)
-        # Where waits are seldom in vain, it costs little to allow for a neighbour's missed turn.
-        spare = given.hop * (1 - self._vain_share) ** _THRIFT
+        # While misses are rare, it costs little to allow for a neighbour that missed its turn.
+        spare = given.hop * (1 - self._miss_rate) ** _SPARE_EXPONENT
         self._planned = others_work + window + self._sending + given.allowance + spare
 
     def _others_work(self, kind: int) -> float:
         """How much longer than this node another may have worked since the last exchange."""
-        if self._last_ended is None:  # it left that exchange by a jump
+        if self._last_ended is None:  # the node left that exchange by a jump
             return 0
         given, share, recent = self._given, self._setup.work_share, self._work[kind]
         recent.append(work := self._clock.now - self._last_ended)
@@ -124,24 +129,24 @@ class Waits:
         longer = max(slowest, *recent) - work
         return longer + min(_VARYING_WORK * longer, given.hop)
 
-    def end_exchange(self, in_vain: bool) -> None:
+    def end_exchange(self, missed: bool) -> None:
         self._last_ended = self._ended[self._exchange] = self._clock.now
-        self._vain_share += _MEMORY * (in_vain - self._vain_share)
-        self._once, self._lasting = 0.0, self._lasting * (1 - _FADING * in_vain)
-        self._for_others *= 1 - _FADING_FOR_OTHERS * in_vain
+        self._miss_rate += _MISS_SMOOTHING * (missed - self._miss_rate)
+        self._once, self._lasting = 0.0, self._lasting * (1 - _LASTING_DECAY * missed)
+        self._remote *= 1 - _REMOTE_DECAY * missed
         if len(self._ended) > _EXCHANGES_KEPT:
             del self._ended[next(iter(self._ended))]
 
     def exchange_due(self, missing: Iterable[int]) -> int:
         """The tick at which to go on without these neighbours, unless more is heard before."""
         if not (self._given.expects_loss or self._contact.flags & MISSED):
-            return self._since + self._setup.timing.timeout  # no wait has been in vain so far
-        due = self._since + round(self._planned + self._once + self._lasting + self._for_others)
+            return self._since + self._setup.timing.timeout  # no message has been missed so far
+        due = self._since + round(self._planned + self._once + self._lasting + self._remote)
         now, hop = self._clock.now, self._given.hop
         latest, longest = due - self._last_frames if self._last_frames else now, due
         for neighbour in missing if due <= now else ():
             link = self._links[neighbour]
-            if link.arriving[0] <= latest and (again := link.put_off(due, now, hop)) > longest:
+            if link.arriving[0] <= latest and (again := link.postpone(due, now, hop)) > longest:
                 longest = again
         return longest
 
@@ -153,14 +158,18 @@ class Waits:
             self._allow_for(max(lateness, 0))
 
     def _allow_for(self, lateness: int) -> None:
-        """One very late message, as after an outage, counts for no more than a whole wait."""
-        usual = min(lateness, self._planned + self._lasting + self._for_others)
-        self._once = max(self._once, _ONCE * usual)
-        self._lasting += _LASTING / len(self._links) * min(usual, self._planned)
-        # No more than the longest message explains, or waits would feed on each other.
+        """Lengthen the coming waits after a message that was `lateness` ticks late.
+
+        One very late message, as after an outage, counts for no more than a whole wait.
+        """
+        usual = min(lateness, self._planned + self._lasting + self._remote)
+        self._once = max(self._once, _ONCE_GAIN * usual)
+        self._lasting += _LASTING_GAIN / len(self._links) * min(usual, self._planned)
+        # The remote extra is capped at what the network's longest message can explain. Otherwise
+        # nodes would keep lengthening each other's waits.
         room = self._setup.timing.exchange - FRAMES_WITH_RETRIES * self._sending
         beyond = lateness - self._given.hop - (self._window_end - self._window_start)
-        self._for_others = max(0, min(self._for_others + _FOR_OTHERS * max(beyond, 0), room))
+        self._remote = max(0, min(self._remote + _REMOTE_GAIN * max(beyond, 0), room))
 
     @cached_property
     def _rng(self) -> np.random.Generator:
@@ -168,14 +177,14 @@ class Waits:
 
 
 class TimedMailbox(Mailbox):
-    """A mailbox that tells a node's waits what comes, and when."""
+    """A mailbox that reports each arrival and each exchange to the node's `Waits`."""
 
     def __init__(
         self, wiring: Wiring, contact: Contact, meter: Meter, round_number: int, waits: Waits
     ) -> None:
         super().__init__(wiring, contact, meter, round_number)
         self._waits = waits
-        # Exchanges that it has opened since it found itself behind, or None if it has not.
+        # Exchanges opened since the node found itself behind, or None if it is not behind.
         self._opened_behind: int | None = None
 
     def put(self, link: Link, message: Message, size: int) -> None:
@@ -189,8 +198,8 @@ class TimedMailbox(Mailbox):
             super().put(link, message, size)
             self.on_ready()
 
-    def _wakes_for_scraps(self, size: int) -> bool:
-        """So that the message can be asked for again at once."""
+    def _wakes_on_incomplete(self, size: int) -> bool:
+        """An incomplete message ends the wait, so that the node can ask for it again at once."""
         return size == UNUSABLE
 
     def open(self, kind: int, place: int, sources: Peers) -> None:
@@ -204,7 +213,10 @@ class TimedMailbox(Mailbox):
         return super().close()
 
     def _jumps(self, forwards: bool, flags: int) -> bool:
-        """A node in step first sends its next message, whose lateness tells the others to wait."""
+        """A node in step puts off its jump until it has sent one more message.
+
+        That message's lateness tells the neighbours to wait longer.
+        """
         in_step = forwards and not (flags | self._contact.flags) & REJOINING
         if in_step and not self._opened_behind:
             self._opened_behind = 0

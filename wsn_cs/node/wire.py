@@ -29,7 +29,7 @@ _squared_norm = unchecked(squared_norm)
 _KINDS = range(CONTROL + MOST_EXCHANGES)
 _CHECKSUM_PREFIX = packb(bytes(4))[:-4]
 _new = tuple.__new__  # twice as fast as calling a NamedTuple
-_VALUES = itemgetter(4)  # of a chunk
+_VALUES = itemgetter(4)  # picks the values out of an unpacked chunk
 _ARRAY_OF_SIX = b"\x96"
 # The prefixes of msgpack's three forms of `bin`, whose sizes take one, two and four bytes.
 _BIN_FORMS = ((">BB", 0xC4), (">BH", 0xC5), (">BI", 0xC6))
@@ -180,25 +180,25 @@ class Codec:
         return Message(head >> 4, round_number, values, head & 3, note)
 
 
-@lru_cache(maxsize=16)  # in a round, all nodes need the same
+@lru_cache(maxsize=16)  # in one round, all nodes need the same headers
 def _full_chunks(
     head: int, round_number: int, length: int, step: int, size: int
 ) -> tuple[list[bytes], list[slice]]:
-    """For each chunk of `step` bytes: all that comes before its values, and which those are."""
+    """For each chunk of `step` bytes of values: its header, and its slice of the values."""
     firsts = range(0, length, step)
     starts = [packb((VERSION, head, round_number, k // size, bytes(step)))[:-step] for k in firsts]
     return starts, [slice(first, first + step) for first in firsts]
 
 
 def _unpack_all(chunks: Sequence[bytes]) -> Any:
-    """In one call, as the items of one msgpack array."""
+    """Unpack all the chunks in one call, as the items of one msgpack array."""
     return unpackb(b"".join([struct.pack(">BI", 0xDD, len(chunks)), *chunks]), use_list=False)
 
 
 def _start(
     pack: Callable[[Any], bytes], head: int, round_number: int, size: int
 ) -> tuple[bytes, int]:
-    """All that comes before `size` bytes of values, and its CRC-32."""
+    """The header of a message with `size` bytes of values, and the header's CRC-32."""
     prefix = struct.pack(*_BIN_FORMS[(size >= 2**8) + (size >= 2**16)], size)
     start = _ARRAY_OF_SIX + pack((VERSION, head, round_number))[1:] + prefix
     return start, crc32(start)

@@ -40,11 +40,11 @@ def numpy_atc(plan: Plan) -> Matrix:
         rows = firsts + i % count
         u = matrix[rows]
         psi = (gains * (measurements[rows, None] - u @ w.T)).T @ u
-        pull = delta * w
-        pull -= np.sign(w)
-        pull *= np.abs(w) <= 1 / delta
-        pull *= step * settings.xi * delta
-        psi += pull
+        attraction = delta * w
+        attraction -= np.sign(w)
+        attraction *= np.abs(w) <= 1 / delta
+        attraction *= step * settings.xi * delta
+        psi += attraction
         psi += w
         w = combination.T @ psi
     return w
@@ -74,7 +74,7 @@ def advance(stepper: Stepper, rounds: int = ROUNDS) -> None:
 
 
 def beside_busy_processes(threaded: Stepper, alone: Stepper, count: int) -> float:
-    """The threads' time over that of one thread."""
+    """The threaded stepper's time over the single-threaded one's, beside `count` busy processes."""
     busy = [subprocess.Popen([sys.executable, "-c", "while True: pass"]) for _ in range(count)]
     try:
         totals = dict.fromkeys((threaded, alone), 0.0)
@@ -114,7 +114,7 @@ def main() -> int:
     with threadpool_limits(threads):
         advance(exact)
         np.testing.assert_allclose(exact.estimates(), numpy_atc(plan), atol=1e-9)
-        for stepper in (exact, narrow):  # until each has found its pace
+        for stepper in (exact, narrow):  # until each has timed itself with and without helpers
             advance(stepper, 1000)
         times = milliseconds(
             {

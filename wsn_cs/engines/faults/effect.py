@@ -33,9 +33,9 @@ class Targets:
 
 
 class Effect:
-    # Its start may bring a node or a link back, as the end of any fault may.
+    # The fault's start may bring a node or a link back, as the end of any fault may.
     restores: ClassVar[bool] = False
-    # Its node is off until it starts.
+    # The fault's node stays off until the fault starts.
     delays_boot: ClassVar[bool] = False
 
     def __init__(self, fault: PlacedFault, targets: Targets) -> None:
@@ -51,4 +51,4 @@ class Effect:
         raise NotImplementedError
 
     def end(self) -> None:
-        """Only for a fault that the scenario gives an end."""
+        """Called only if the scenario gives the fault an end."""

@@ -7,7 +7,7 @@ import numpy as np
 from wsn_cs.engines.faults.effect import Effect
 from wsn_cs.randomness import Purpose, stream
 
-_NOISE = 3.0  # times the measurements' root mean square
+_NOISE = 3.0  # the noise's standard deviation, in units of the measurements' root mean square
 
 
 class Garbage(Effect):

@@ -23,9 +23,13 @@ class _Trigger(NamedTuple):
 
 class Injector:
     def __init__(
-        self, targets: Targets, clock: Clock, trace: Trace | None, struck: Callable[[], None]
+        self,
+        targets: Targets,
+        clock: Clock,
+        trace: Trace | None,
+        on_timed_faults: Callable[[], None],
     ) -> None:
-        """`struck` is called after faults that are given by time."""
+        """`on_timed_faults` is called after faults that are triggered by time, not by round."""
         self.log: list[dict[str, object]] = []
         # The highest round that a node in touch with the network has begun.
         self.leading_round = 1
@@ -34,7 +38,7 @@ class Injector:
         self._ids = targets.plan.layout.topology.ids
         self._clock = clock
         self._trace = trace
-        self._struck = struck
+        self._on_timed_faults = on_timed_faults
         self._effects: list[Effect] = []
         by_round, by_time = [], []
         for index, fault in enumerate(targets.plan.faults):
@@ -79,7 +83,7 @@ class Injector:
 
     def _time_has_come(self, time: int) -> None:
         self.reach_time(time)
-        self._struck()
+        self._on_timed_faults()
 
     def _fire(self, trigger: _Trigger) -> None:
         effect = self._effects[trigger.fault]

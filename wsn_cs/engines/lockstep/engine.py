@@ -1,7 +1,8 @@
 """The lockstep engine: it carries the actors' state forward without sending a message.
 
-Once a node decides to stop, the nodes no longer move as one. The actors then take the last few
-rounds themselves, so that every stop rule means exactly what it does on the other engines.
+Once a node decides to stop, the nodes no longer all do the same in each round. The actors then run
+the last few rounds themselves, so that every stop rule means exactly what it does on the other
+engines.
 """
 
 from contextlib import closing
@@ -54,16 +55,16 @@ class LockstepEngine(SimpyEngine):
             if watching:
                 goal = stepper.round + 1
             count = 1 if nodes_decide else min(goal - stepper.round, _MOST_ROUNDS_AT_ONCE)
-            alarmed = stepper.advance(count)
+            stopped_early = stepper.advance(count)
             stopping = nodes_decide and self._let_nodes_decide()
-            if alarmed or stopping or self._interrupted or stepper.round == goal:
+            if stopped_early or stopping or self._interrupted or stepper.round == goal:
                 self._show()
                 if self._interrupted:
                     self._end("interrupted")
         return stopping
 
     def _let_nodes_decide(self) -> bool:
-        """Each node's own rules, fed what its mailbox would have held."""
+        """Run each node's own tuning and stop rules on what its mailbox would have held."""
         stepper, controls = self._stepper, self._controls
         number, residuals = stepper.round, stepper.state.residuals.tolist()
         notes, first = [control.note for control in controls], controls[0].tuner

@@ -15,10 +15,10 @@ from wsn_cs.engines.lockstep.loops import (
     Reals,
     adapt,
     add_products,
-    borrowing,
     combine,
     copy,
     count_above,
+    inlined,
     squared_norm,
 )
 from wsn_cs.engines.lockstep.threads import (
@@ -52,8 +52,8 @@ class Model(NamedTuple):
     guard: float  # negative for none
     guard_after: float
     counts_sparsity: bool
-    # The observer's: -P × truth, the squared error of the nodes' sum to stop at (negative for
-    # none), and the squared row error that shows divergence.
+    # For the observer: -P × truth, for P nodes; the squared error of the nodes' sum to stop at
+    # (negative for none); and the squared row error that shows divergence.
     minus_truth: Reals
     error_scales: Reals  # by column, to undo preconditioning
     target: float
@@ -63,13 +63,13 @@ class Model(NamedTuple):
 class State(NamedTuple):
     """All the memory that rounds use. Vectors are stored as [copy, tile, node, column].
 
-    There are two copies if the guard may need to go back, used in turn.
+    If the guard may need to undo a round, there are two copies, used in turn.
     """
 
     points: Reals
     adapted: Reals  # CTA's estimates; empty for ATC
     steps: Vector
-    attraction: Reals  # by node: slope, pull and reach
+    attraction: Reals  # by node: the zero attraction's μξδ², μξδ and 1/δ
     errors: Vector  # by term, of the coming round
     gains: Reals
     rows: Indices  # [this round or the next, term]
@@ -77,13 +77,13 @@ class State(NamedTuple):
     sparsity: Indices
     residuals: Vector  # by node, of the last round
     residual_sums: Vector
-    recent_residuals: Vector  # their running mean; negative before the first
+    recent_residuals: Vector  # the residuals' moving average; negative before the first round
     # By block.
     tile_starts: Indices
     scratch: Reals
     products: Matrix
     counts: Indices
-    misses: Vector
+    squared_deviations: Vector
 
 
 @compiled(None, _nrt=False, nogil=True)
@@ -94,7 +94,7 @@ def _pass_over_block(
     products, counts, psi = state.products[block], state.counts[block], state.scratch[block]
     products[:] = 0
     counts[:] = 0
-    miss = 0.0
+    squared_deviation = 0.0
     for tile in range(state.tile_starts[block], state.tile_starts[block + 1]):
         start = tile * width
         size = min(width, n - start)
@@ -104,11 +104,11 @@ def _pass_over_block(
         for k in range(nodes):
             first, last = model.term_starts[k], model.term_starts[k + 1]
             rows, gains = state.rows[0, first:last], state.gains[first:last]
-            pull = (state.attraction[k, 0], state.attraction[k, 1], state.attraction[k, 2])
+            attraction = (state.attraction[k, 0], state.attraction[k, 1], state.attraction[k, 2])
             if state.held[k] and not model.atc:
                 copy(psi[k, :size], state.adapted[old, tile, k])
             else:
-                adapt(psi[k, :size], before[k], pull, model.matrix, start, rows, gains)
+                adapt(psi[k, :size], before[k], attraction, model.matrix, start, rows, gains)
         for k in range(nodes):
             first, last = model.source_starts[k], model.source_starts[k + 1]
             out = after[k, :size]
@@ -125,11 +125,11 @@ def _pass_over_block(
             _sum_errors(total, after if model.atc else psi, nodes, model.minus_truth[start:])
             for i in range(size):
                 total[i] *= model.error_scales[start + i]
-            miss += squared_norm(total)
-    state.misses[block] = miss
+            squared_deviation += squared_norm(total)
+    state.squared_deviations[block] = squared_deviation
 
 
-@borrowing
+@inlined
 def _sum_errors(total: Reals, estimates: Reals, nodes: int, minus_truth: Reals) -> None:
     copy(total, minus_truth)
     for k in range(nodes):
@@ -139,7 +139,9 @@ def _sum_errors(total: Reals, estimates: Reals, nodes: int, minus_truth: Reals) 
 
 
 @compiled(None, _nrt=False, nogil=True)
-def _prepare(model: Model, state: State, rows: Indices, following: Indices, memory: float) -> bool:
+def _prepare(
+    model: Model, state: State, rows: Indices, following: Indices, smoothing: float
+) -> bool:
     """Turn the round's errors into gains. Returns whether they show divergence."""
     diverging = False
     for k in range(len(state.steps)):
@@ -153,14 +155,16 @@ def _prepare(model: Model, state: State, rows: Indices, following: Indices, memo
         state.residuals[k] = residual = residual / model.batch_sizes[k]
         state.residual_sums[k] += residual
         known = state.recent_residuals[k]
-        state.recent_residuals[k] = residual if known < 0 else known + memory * (residual - known)
+        state.recent_residuals[k] = (
+            residual if known < 0 else known + smoothing * (residual - known)
+        )
     return diverging
 
 
 @compiled(None, _nrt=False, nogil=True)
-def _guard_objects(model: Model, state: State, round_number: int, may_hold: bool) -> bool:
+def _guard_holds_back(model: Model, state: State, round_number: int, may_hold: bool) -> bool:
     """Mark the nodes whose update must be held back. If there are none, accept the round."""
-    objects = False
+    any_held = False
     for k in range(len(state.steps)):
         count, before = _column_sum(state.counts, k), state.sparsity[k]
         state.held[k] = (
@@ -170,14 +174,14 @@ def _guard_objects(model: Model, state: State, round_number: int, may_hold: bool
             and before > 0
             and count - before > model.guard * before
         )
-        objects |= state.held[k]
-    if not objects:
+        any_held |= state.held[k]
+    if not any_held:
         for k in range(len(state.steps)):
             state.sparsity[k] = _column_sum(state.counts, k)
-    return objects
+    return any_held
 
 
-@borrowing
+@inlined
 def _column_sum(table: Reals, column: int) -> float:
     total = table.dtype.type(0)
     for block in range(len(table)):
@@ -191,33 +195,34 @@ def _conclude(model: Model, state: State) -> bool:
     for term in range(len(state.errors)):
         reading = model.measurements[state.rows[1, term]]
         state.errors[term] = reading - _column_sum(state.products, term)
-    miss = 0.0
-    for block in range(len(state.misses)):
-        miss += state.misses[block]
-    return miss <= model.target
+    squared_deviation = 0.0
+    for block in range(len(state.squared_deviations)):
+        squared_deviation += state.squared_deviations[block]
+    return squared_deviation <= model.target
 
 
-@borrowing
-def _take_blocks(model: Model, state: State, board: Indices, number: int, helper: int) -> None:
-    """Do the blocks of this pass that nobody has claimed.
+@inlined
+def _take_blocks(model: Model, state: State, shared: Indices, number: int, helper: int) -> None:
+    """Process the blocks of this pass that no other thread has claimed.
 
-    Threads begin at different ones, in opposite directions, so that each tends to keep its own.
+    Threads begin at different blocks and go in opposite directions, so that each thread tends to
+    get the same blocks in every pass.
     """
-    blocks = len(state.misses)
+    blocks = len(state.squared_deviations)
     first, direction = _spread_out(helper // 2, blocks), -1 if helper % 2 else 1
     for step in range(blocks):
         block = (first + direction * step - helper % 2) % blocks
         claim = CLAIMS + LINE * block
-        if atomic_load(board, claim, 0) < number and atomic_max(board, claim, number) < number:
+        if atomic_load(shared, claim, 0) < number and atomic_max(shared, claim, number) < number:
             _pass_over_block(
-                model, state, block, board[PASS + 1], board[PASS + 2], board[PASS + 3] > 0
+                model, state, block, shared[PASS + 1], shared[PASS + 2], shared[PASS + 3] > 0
             )
-            atomic_add(board, DONE, 1)
+            atomic_add(shared, DONE, 1)
 
 
-@borrowing
+@inlined
 def _spread_out(place: int, blocks: int) -> int:
-    """0, a half, a quarter, three quarters and so on of the blocks."""
+    """The block at which a pair of threads begins: at 0, 1/2, 1/4, 3/4 and so on of the blocks."""
     first, part = 0, blocks // 2
     while place:
         first, place, part = first + part * (place % 2), place // 2, part // 2
@@ -225,37 +230,38 @@ def _spread_out(place: int, blocks: int) -> int:
 
 
 @compiled(None, nogil=True)
-def assist(model: Model, state: State, board: Indices, call: int, helper: int) -> None:
-    """Help with each pass, for as long as that call of `run_rounds` lasts."""
+def assist(model: Model, state: State, shared: Indices, call: int, helper: int) -> None:
+    """Help with each pass, for as long as call number `call` of `run_rounds` lasts."""
     seen = 0
-    while atomic_load(board, CALL, 0) == call:
-        number = atomic_load(board, PASS, 0)
+    while atomic_load(shared, CALL, 0) == call:
+        number = atomic_load(shared, PASS, 0)
         if number > seen:
-            _take_blocks(model, state, board, number, helper)
+            _take_blocks(model, state, shared, number, helper)
             seen = number
 
 
 @compiled(None, nogil=True)
 def run_rounds(
-    model: Model, state: State, schedule: Indices, done: int, memory: float, board: Indices
+    model: Model, state: State, schedule: Indices, done: int, smoothing: float, shared: Indices
 ) -> tuple[int, bool]:
-    """Run the rounds after round `done`, whose rows `schedule` gives by slot, with one to spare.
+    """Run the rounds after round `done`.
 
-    Stops early at the target or at divergence. Returns the last round run, and whether so.
+    `schedule` gives each slot's row for each round, and for one round more. The run stops early at
+    the target or at divergence. Returns the last round run, and whether it stopped for either.
     """
     copies, count = len(state.points), len(schedule) - 1
     for index in range(count):
         number = done + index + 1
-        diverging = _prepare(model, state, schedule[index], schedule[index + 1], memory)
+        diverging = _prepare(model, state, schedule[index], schedule[index + 1], smoothing)
         keep = diverging or index == count - 1 or copies > 1 or model.target >= 0
         old, new = (number - 1) % copies, number % copies
         for attempt in range(2):  # again only if the guard holds a node back, which is rare
-            board[PASS + 1], board[PASS + 2], board[PASS + 3] = old, new, keep
-            passes = atomic_add(board, PASS, 1) + 1
-            _take_blocks(model, state, board, passes, 0)
-            while atomic_load(board, DONE, 0) < passes * len(state.misses):
+            shared[PASS + 1], shared[PASS + 2], shared[PASS + 3] = old, new, keep
+            passes = atomic_add(shared, PASS, 1) + 1
+            _take_blocks(model, state, shared, passes, 0)
+            while atomic_load(shared, DONE, 0) < passes * len(state.squared_deviations):
                 pass
-            if not _guard_objects(model, state, number, attempt == 0):
+            if not _guard_holds_back(model, state, number, attempt == 0):
                 break
         if _conclude(model, state) or diverging:
             return number, True

@@ -16,46 +16,50 @@ Reals: TypeAlias = NDArray[Any]  # float64 or float32
 F = TypeVar("F", bound=Callable[..., Any])
 
 
-def borrowing(function: F) -> F:
-    """Compile without reference counts, which threads would fight over at every slice."""
+def inlined(function: F) -> F:
+    """Compile inline, with no reference counts, which threads would contend for at each slice."""
     return compiled(None, _nrt=False, nogil=True, forceinline=True)(function)
 
 
-@borrowing
-def _attracted(value: Any, pull: Any) -> Any:
-    """w + μξ z(w), where `pull` holds μξδ², μξδ and 1/δ."""
-    moved = value + pull[0] * value - np.copysign(pull[1], value)
-    return moved if (abs(value) <= pull[2]) & (value != 0) else value
+@inlined
+def _attracted(value: Any, attraction: Any) -> Any:
+    """w + μξ z(w), where z is the zero attraction and `attraction` holds μξδ², μξδ and 1/δ."""
+    moved = value + attraction[0] * value - np.copysign(attraction[1], value)
+    return moved if (abs(value) <= attraction[2]) & (value != 0) else value
 
 
-@borrowing
+@inlined
 def _term(source: Reals, start: int, end: int, rows: Indices, gains: Reals, j: int) -> Any:
-    """Past the last term, the first row with no gain: it is in cache, and saves a loop."""
+    """Term j's row and gain.
+
+    Past the last term it gives the first row with a gain of 0: that row is in cache, and the
+    padding saves a loop for the remainder.
+    """
     if j < len(rows):
         return source[rows[j], start:end], gains[j]
     return source[rows[0], start:end], gains.dtype.type(0)
 
 
-@borrowing
+@inlined
 def adapt(
-    out: Reals, w: Reals, pull: Any, matrix: Reals, start: int, rows: Indices, gains: Reals
+    out: Reals, w: Reals, attraction: Any, matrix: Reals, start: int, rows: Indices, gains: Reals
 ) -> None:
     """out = w + μξ z(w) + Σ_j gains[j] × matrix[rows[j], start:]."""
     end = start + len(out)
     a, p = _term(matrix, start, end, rows, gains, 0)
     if len(rows) == 1:
         for i in range(len(out)):
-            out[i] = _attracted(w[i], pull) + p * a[i]
+            out[i] = _attracted(w[i], attraction) + p * a[i]
         return
     b, q = _term(matrix, start, end, rows, gains, 1)
     c, r = _term(matrix, start, end, rows, gains, 2)
     d, s = _term(matrix, start, end, rows, gains, 3)
     for i in range(len(out)):
-        out[i] = _attracted(w[i], pull) + (p * a[i] + q * b[i] + r * c[i] + s * d[i])
+        out[i] = _attracted(w[i], attraction) + (p * a[i] + q * b[i] + r * c[i] + s * d[i])
     _add_rest(out, matrix, start, rows, gains)
 
 
-@borrowing
+@inlined
 def combine(out: Reals, source: Reals, rows: Indices, gains: Reals) -> None:
     """out = Σ_j gains[j] × source[rows[j]]."""
     a, p = _term(source, 0, len(out), rows, gains, 0)
@@ -67,7 +71,7 @@ def combine(out: Reals, source: Reals, rows: Indices, gains: Reals) -> None:
     _add_rest(out, source, 0, rows, gains)
 
 
-@borrowing
+@inlined
 def _add_rest(out: Reals, source: Reals, start: int, rows: Indices, gains: Reals) -> None:
     """Add the terms after the first four."""
     end = start + len(out)
@@ -84,7 +88,7 @@ def _add_rest(out: Reals, source: Reals, start: int, rows: Indices, gains: Reals
             out[i] += p * a[i] + q * b[i] + r * c[i] + s * d[i]
 
 
-@borrowing
+@inlined
 def add_products(sums: Reals, w: Reals, source: Reals, start: int, rows: Indices) -> None:
     """sums[j] += w · source[rows[j], start:]."""
     end, last, zero = start + len(w), len(rows) - 1, w.dtype.type(0)
@@ -107,13 +111,13 @@ def add_products(sums: Reals, w: Reals, source: Reals, start: int, rows: Indices
                 sums[j + offset] += product
 
 
-@borrowing
+@inlined
 def copy(out: Reals, source: Reals) -> None:
     for i in range(len(out)):
         out[i] = source[i]
 
 
-@borrowing
+@inlined
 def count_above(w: Reals, tau: Any) -> int:
     count = 0
     for i in range(len(w)):
@@ -121,7 +125,7 @@ def count_above(w: Reals, tau: Any) -> int:
     return count
 
 
-@borrowing
+@inlined
 def squared_norm(w: Reals) -> float:
     total = w.dtype.type(0)
     for i in range(len(w)):

@@ -1,4 +1,4 @@
-"""A plan as the kernel's arrays, and the network's state between calls of it."""
+"""A plan as the kernel's arrays, and the network's state between calls of the kernel."""
 
 import copy
 import math
@@ -14,9 +14,9 @@ from wsn_cs.algorithms.diffusion.protocol import Diffusion
 from wsn_cs.algorithms.diffusion.sampling import Sampler
 from wsn_cs.algorithms.diffusion.settings import CommonSettings, OwnSettings, read_settings
 from wsn_cs.alignment import aligned_zeros
-from wsn_cs.engines.host import RESIDUAL_MEMORY
+from wsn_cs.engines.host import RESIDUAL_SMOOTHING
 from wsn_cs.engines.lockstep.kernel import Model, State, assist, run_rounds
-from wsn_cs.engines.lockstep.threads import CALL, Pacer, new_board
+from wsn_cs.engines.lockstep.threads import CALL, Pacer, new_shared_array
 from wsn_cs.planning.plan import Plan
 from wsn_cs.sensing.problem import norm_of, squared_row_norms
 from wsn_cs.types import Indices, Matrix
@@ -27,7 +27,7 @@ _TILE_LIMITS = (64, 2048)
 _MOST_BLOCKS = 16
 # Below this many entries in a round, threads cost more than they save.
 _THREADED_ENTRIES = 100_000
-_PADDING = 16  # keeps blocks' sums on separate cache lines
+_PADDING = 16  # extra columns, which keep blocks' sums on separate cache lines
 
 
 class Stepper:
@@ -43,23 +43,23 @@ class Stepper:
         self.state.errors[:] = self._model.measurements[self._coming[0, self._model.term_slots]]
         wanted = plan.scenario.lockstep.threads or numba.config.NUMBA_NUM_THREADS
         worthwhile = len(self._model.term_slots) * common.n >= _THREADED_ENTRIES
-        blocks = len(self.state.misses)
+        blocks = len(self.state.squared_deviations)
         self._helpers = min(wanted, numba.config.NUMBA_NUM_THREADS, blocks) - 1 if worthwhile else 0
-        self._board, self._pacer = new_board(blocks), Pacer()
+        self._shared, self._pacer = new_shared_array(blocks), Pacer()
         self._pool = ThreadPoolExecutor(max(1, self._helpers))
 
     def close(self) -> None:
-        self._board[CALL] += 1
+        self._shared[CALL] += 1
         self._pool.shutdown(cancel_futures=True)
 
     def set_attraction(self, xi: float | Sequence[float]) -> None:
         delta = self.common.delta
-        pull = self.state.steps * xi * delta
-        self.state.attraction[:, 0], self.state.attraction[:, 1] = pull * delta, pull
+        attraction = self.state.steps * xi * delta
+        self.state.attraction[:, 0], self.state.attraction[:, 1] = attraction * delta, attraction
 
     def advance(self, count: int) -> bool:
-        """Run up to so many rounds. Returns True at the target or at divergence."""
-        board, pacer = self._board, self._pacer
+        """Run up to `count` rounds. Returns True at the target or at divergence."""
+        shared, pacer = self._shared, self._pacer
         count = min(count, pacer.rounds_in_a_spell) if self._helpers else count
         known = len(self._coming)
         if known <= count:  # draw well ahead, so that single rounds are cheap
@@ -67,17 +67,17 @@ class Stepper:
             self._coming = np.concatenate([self._coming, more])
         schedule, before, began = self._coming[: count + 1], self.round, time.perf_counter()
         for helper in range(1, 1 + self._helpers * pacer.helped * bool(before)):
-            self._pool.submit(assist, self._model, self.state, board, int(board[CALL]), helper)
-        self.round, alarmed = run_rounds(
-            self._model, self.state, schedule, before, RESIDUAL_MEMORY, board
+            self._pool.submit(assist, self._model, self.state, shared, int(shared[CALL]), helper)
+        self.round, stopped_early = run_rounds(
+            self._model, self.state, schedule, before, RESIDUAL_SMOOTHING, shared
         )
-        board[CALL] += 1
+        shared[CALL] += 1
         if before:  # the first call may have had to compile
             pacer.took(time.perf_counter() - began, self.round - before)
         elif self._helpers:
-            assist(self._model, self.state, board, -1, 1)
+            assist(self._model, self.state, shared, -1, 1)
         self._coming = self._coming[self.round - before :]
-        return alarmed
+        return stopped_early
 
     def estimates(self) -> Matrix:
         """A copy of each node's w."""
@@ -86,7 +86,7 @@ class Stepper:
         return by_node.reshape(len(by_node), -1)[:, : self.common.n].copy()
 
     def _rows(self, first: int, count: int) -> Indices:
-        """The matrix row in each slot, for so many rounds."""
+        """The matrix row in each slot, for `count` rounds from round `first`."""
         rounds, batched = np.arange(first, first + count)[:, None], self.common.batch
         return np.hstack(
             [
@@ -164,7 +164,7 @@ def _state(settings: CommonSettings, setups: list[OwnSettings], model: Model) ->
     precision = model.matrix.dtype
     vectors = 2 * nodes + 2 * int(model.batch_sizes.sum())
     widest = np.clip(TILE_BYTES // (vectors * precision.itemsize), *_TILE_LIMITS)
-    # Even tiles in even blocks, so that threads get equal shares.
+    # Tiles of equal width, evenly divided among blocks, so that threads get equal shares.
     blocks = min(_MOST_BLOCKS, 2 ** math.floor(math.log2(max(1, n // widest))))
     tiles = blocks * math.ceil(n / (blocks * widest))
     width = 32 * math.ceil(n / (32 * tiles))
@@ -189,5 +189,5 @@ def _state(settings: CommonSettings, setups: list[OwnSettings], model: Model) ->
         scratch=aligned_zeros((blocks, nodes + 1, width), precision),
         products=np.zeros((blocks, terms + _PADDING)),
         counts=np.zeros((blocks, nodes + _PADDING), np.intp),
-        misses=np.zeros(blocks),
+        squared_deviations=np.zeros(blocks),
     )

@@ -28,7 +28,7 @@ class Radio(Protocol):
         """One transmission over these links. Returns whether it will call `done` later."""
 
     def listen(self, node: int, chosen: frozenset[int], sources: Sequence[int]) -> None:
-        """Of its sources, the node now wants to hear only the chosen ones."""
+        """From now on, the node listens only to the `chosen` ones among its `sources`."""
 
     def switch(self, node: int, on: bool) -> None:
         """The node has booted; or it has gone down, or stopped."""

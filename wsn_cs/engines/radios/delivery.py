@@ -13,19 +13,19 @@ Flight = tuple[Sequence[Link], Message, int]
 
 class Delivery:
     def __init__(self, clock: Clock) -> None:
-        # By node: anything that has a `mailbox`.
+        # By node: any object that has a `mailbox`.
         self.recipients: Sequence[Any] | Mapping[int, Any] = ()
         self._clock = clock
         self._flights: dict[int, Flight] = {}
 
     def dispatch(self, links: Sequence[Link], message: Message, size: int, after: int = 0) -> None:
-        """Draw each copy's fate. Copies that arrive at the same tick fly together."""
-        delay = links[0].sure_last_delay if links else -1
+        """Draw each copy's fate. Copies that arrive at the same tick share one event."""
+        delay = links[0].fixed_delivery_delay if links else -1
         for link in links:
-            if link.sure_last_delay != delay:
+            if link.fixed_delivery_delay != delay:
                 delay = -1
         if delay >= 0:
-            self.fly(after + delay, (links, message, size))
+            self.schedule_arrival(after + delay, (links, message, size))
             return
         groups: dict[int, list[Link]] = {}
         for link in links:
@@ -33,13 +33,13 @@ class Delivery:
                 link.drop("loss", message)
                 continue
             groups.setdefault(link.delay(), []).append(link)
-            if link.impairments and link.suffers("duplicate"):
+            if link.impairments and link.draw_fault("duplicate"):
                 link.traffic.duplicated += 1
                 groups.setdefault(link.delay(), []).append(link)
         for delay, group in groups.items():
-            self.fly(after + delay, (group, message, size))
+            self.schedule_arrival(after + delay, (group, message, size))
 
-    def fly(self, delay: int, flight: Flight) -> None:
+    def schedule_arrival(self, delay: int, flight: Flight) -> None:
         self._flights[id(flight)] = flight
         self._clock.later(delay, self._arrive, flight)
 

@@ -1,7 +1,7 @@
 """Messages over 802.15.4: cut into chunks here, sent by the compiled radio, and handed over.
 
-That radio runs ahead of the engine's clock, as far as the clock's next event, and stops when it has
-news. The news is then an event like any other.
+The compiled radio runs ahead of the engine's clock, as far as the clock's next event, and stops
+when it has events of its own to report. Those are then scheduled on the clock like any other.
 """
 
 import math
@@ -45,7 +45,7 @@ class _Transfer:
     # What the chunks decode to, or the cause for which a receiver refuses them.
     decoded: Reassembly | str
     done: Callable[[], None]
-    # The links on which it has been handed over or dropped.
+    # The links on which the message has been handed over or dropped.
     settled: list[Link]
 
     def unsettled(self) -> list[Link]:
@@ -85,9 +85,9 @@ class FrameRadio:
         # For the links of a transmission: their numbers, and the shares that they deliver.
         self._routes: dict[Sequence[Link], tuple[Any, tuple[float, ...]]] = {}
         self._queues: list[deque[_Transfer]] = [deque() for _ in meters]
-        # When the next step is due, and the news that is waiting for the clock.
+        # When the compiled radio's next step is due, and its events that wait for the clock.
         self._next = state.NEVER
-        self._news: list[list[int]] = []
+        self._events: list[list[int]] = []
         used = {(k, to) for k, wiring in enumerate(plan.wirings) for to in wiring.targets}
         kinds, seed = CONTROL + MOST_EXCHANGES, plan.scenario.seed
         mac = find_mac(spec.mac)
@@ -119,12 +119,12 @@ class FrameRadio:
         return True
 
     def look_ahead(self, horizon: int) -> None:
-        """Nothing else will happen before this time."""
-        if self._next <= horizon and not self._news:
+        """Run the compiled radio up to `horizon`, before which nothing else will happen."""
+        if self._next <= horizon and not self._events:
             count, time, self._next = self._run_until(self._air, horizon)
             if count:
-                self._news = self._air.news[:count].tolist()
-                self._clock.later(max(0, time - self._clock.now), self._take_news, None)
+                self._events = self._air.events[:count].tolist()
+                self._clock.later(max(0, time - self._clock.now), self._handle_events, None)
 
     def listen(self, node: int, chosen: frozenset[int], sources: Sequence[int]) -> None:
         """A node without slots hears all its neighbours anyway."""
@@ -134,7 +134,7 @@ class FrameRadio:
             )
 
     def switch(self, node: int, on: bool) -> None:
-        self._take_news(None)
+        self._handle_events(None)
         self._switch(self._air, self._clock.now, node, on)
         while not on and self._queues[node]:
             transfer = self._queues[node].popleft()
@@ -153,12 +153,12 @@ class FrameRadio:
         for link, (sent, drops) in zip(self._links, counts, strict=True):
             link.traffic.frames = sent
             link.traffic.frame_drops.update(dict(zip(FRAME_DROP_CAUSES, drops, strict=True)))
-        self._show_sniffer([row for row in self._news if row[0] > state.FINISHED])
+        self._show_sniffer([row for row in self._events if row[0] > state.FINISHED])
         sending = (link for queue in self._queues for one in queue for link in one.unsettled())
         return self._delivery.in_flight() + Counter(sending)
 
     def _connect(self, air: state.Air) -> None:
-        """Let links and meters read the arrays, and compile for them."""
+        """Let links and meters read the compiled radio's arrays, and compile its entry points."""
         arriving = memoryview(air.arriving.reshape(-1))  # type: ignore[arg-type]
         for number, link in enumerate(self._links):
             link.arriving = cast(list[int], arriving[2 * number : 2 * number + 2])
@@ -179,9 +179,9 @@ class FrameRadio:
             spared = (1 - one.chance for one in link.impairments if one.verb == verb)
             record[verb] = 1 - math.prod(spared)
 
-    def _listen(self, wish: tuple[int, frozenset[int], Sequence[int]]) -> None:
-        """This is the last tick of a slot."""
-        (node, chosen, sources), now = wish, self._clock.now
+    def _listen(self, change: tuple[int, frozenset[int], Sequence[int]]) -> None:
+        """Apply a change that `listen` has put off until the last tick of a slot."""
+        (node, chosen, sources), now = change, self._clock.now
         ignored, links = self._air.links["ignored"], self._medium.links
         for source in sources:
             ignored[self._numbers[links[source, node]]] = source not in chosen
@@ -205,29 +205,29 @@ class FrameRadio:
             self._air, now, route[0], transfer.sizes, message.kind, message.round, flags, copies
         )
         if self._real_clock and self._next < before:
-            self._clock.later(0, self._keep_up, self._next)
+            self._clock.later(0, self._follow_real_clock, self._next)
 
-    def _keep_up(self, due: int) -> None:
-        """A real clock cannot be run ahead of, so the radio follows it."""
+    def _follow_real_clock(self, due: int) -> None:
+        """Run the compiled radio up to the present, as it cannot run ahead of a real clock."""
         if due == self._next:
             while self._next <= (now := self._clock.now):
                 self.look_ahead(now)
-                self._take_news(None)
+                self._handle_events(None)
             if self._next < state.NEVER:
-                self._clock.later(self._next - now, self._keep_up, self._next)
+                self._clock.later(self._next - now, self._follow_real_clock, self._next)
 
-    def _take_news(self, _: None) -> None:
-        """All of it is of one step of one node."""
-        news: list[list[int]]
-        news, self._news = self._news, []
+    def _handle_events(self, _: None) -> None:
+        """Act on the waiting events, which all come from one step of one node."""
+        events: list[list[int]]
+        events, self._events = self._events, []
         if self._sniffer:
-            self._show_sniffer([row for row in news if row[0] > state.FINISHED])
-            news = [row for row in news if row[0] <= state.FINISHED]
-        if not news:
+            self._show_sniffer([row for row in events if row[0] > state.FINISHED])
+            events = [row for row in events if row[0] <= state.FINISHED]
+        if not events:
             return
-        queue = self._queues[news[0][1]]
+        queue = self._queues[events[0][1]]
         transfer, whole, parts = queue[0], [], []
-        for what, _node, number, _time, _chunk, _sequence in news:
+        for what, _node, number, _time, _chunk, _sequence in events:
             if what == state.ARRIVED:
                 whole.append(self._links[number])
             elif what == state.IN_PART:
@@ -237,7 +237,7 @@ class FrameRadio:
                 off = self._medium.off_causes[link.receiver]
                 link.drop(off if what == state.RECEIVER_OFF else cause, transfer.message)
         self._hand_over(transfer, whole, parts)
-        if news[-1][0] == state.FINISHED:
+        if events[-1][0] == state.FINISHED:
             queue.popleft()
             if queue:
                 self._begin(queue[0])
@@ -257,7 +257,7 @@ class FrameRadio:
                 link.drop(decoded, message)
             return
         if whole:
-            if not whole[0].on_delivery:  # a trace needs the mailbox's longer way
+            if not whole[0].on_delivery:  # a trace needs the mailbox's slow path
                 decoded.message.ready_for_all(whole[0].sender)
             self._delivery.dispatch(whole, decoded.message, size)
         if in_part:
@@ -265,9 +265,9 @@ class FrameRadio:
             for link, kept in zip(in_part, decoded.keeping(arrived.view(bool)), strict=True):
                 self._delivery.dispatch((link,), kept, size)
 
-    def _show_sniffer(self, news: list[list[int]]) -> None:
+    def _show_sniffer(self, events: list[list[int]]) -> None:
         air, sniffer = self._air, self._sniffer
-        for what, node, number, time, chunk, sequence in news:
+        for what, node, number, time, chunk, sequence in events:
             assert sniffer
             if what == state.ACK_SENT:
                 sniffer.acknowledgement(time, node, sequence, int(air.settings["ack_bytes"][0]))

@@ -41,12 +41,12 @@ class IdealRadio:
         sent.payload += self._codec.payload(message)
         sent.encoded += size
         sent.air += size
-        delay = first.sure_delay if self._all_leave else -1
+        delay = first.fixed_delay if self._all_leave else -1
         for link in links:
             traffic = link.traffic
             traffic.addressed += 1
             traffic.addressed_bytes += size
-            if link.sure_delay != delay:
+            if link.fixed_delay != delay:
                 delay = -1
         reached = links if delay >= 0 else self._survivors(links, message, packet)
         busy_for = self._occupy(links, reached, size, done) if self._rated else 0
@@ -56,10 +56,10 @@ class IdealRadio:
             for link in reached:
                 link.drop(error.cause, message)
         else:
-            if not first.on_delivery:  # a trace needs the mailbox's longer way
+            if not first.on_delivery:  # a trace needs the mailbox's slow path
                 decoded.ready_for_all(first.sender)
             if delay >= 0:
-                self._delivery.fly(busy_for + delay, (links, decoded, size))
+                self._delivery.schedule_arrival(busy_for + delay, (links, decoded, size))
             else:
                 self._delivery.dispatch(reached, decoded, size, busy_for)
         return busy_for > 0
@@ -71,7 +71,7 @@ class IdealRadio:
         """What was handed to this radio still goes out."""
 
     def look_ahead(self, horizon: int) -> None:
-        """All that it does are events of the clock."""
+        """This radio has nothing to run ahead: all its work is scheduled on the clock."""
 
     def close(self) -> Counter[Link]:
         return self._delivery.in_flight()
@@ -114,7 +114,7 @@ class IdealRadio:
 
     def _fate(self, link: Link, packet: bytes) -> str | None:
         cause = link.packet_fate(self._clock.now)
-        if cause is None and link.impairments and link.suffers("corrupt"):
+        if cause is None and link.impairments and link.draw_fault("corrupt"):
             damaged = bytearray(packet)
             damaged[link.rng.integers(len(packet))] ^= int(link.rng.integers(1, 256))
             try:

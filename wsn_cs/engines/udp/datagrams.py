@@ -1,7 +1,8 @@
 """Authenticated datagrams, and telling fresh ones from replays.
 
-Each start of a node has a random boot id. A tag covers the receiver's, so that what was recorded
-before a restart is worthless after it. Only a hello, which asks for that id, is not bound to one.
+Each start of a node has a random boot id. A datagram's tag covers the receiver's boot id, so that a
+datagram recorded before a restart is rejected after it. Only a hello, which asks for that id, is
+not bound to one.
 """
 
 import hmac

@@ -1,8 +1,8 @@
 """One node's socket: who its neighbours are now, and sending to them no faster than they read.
 
-A receiver shares its socket's buffer out as a window to each neighbour, and acknowledges as it
-reads. A sender whose window is full waits, and asks again with a hello. Nothing is sent twice:
-the protocols deal with loss themselves.
+Flow control: a receiver divides its socket's buffer into a window for each neighbour, and
+acknowledges as it reads. A sender whose window is full waits, and probes with a hello. Nothing is
+sent twice: the protocols deal with loss themselves.
 """
 
 import asyncio
@@ -21,12 +21,12 @@ from wsn_cs.engines.udp.reassembly import PLACE, Reassembler
 from wsn_cs.network.traffic import FrameTraffic, Sent
 
 T = TypeVar("T")
-# The highest counter read, the window, and the sender's readiness.
+# An acknowledgement's body: the highest counter read, the window, and the sender's readiness.
 _ACK = struct.Struct("<QHI")
 STARTED = 2**32 - 1
 _WANTED_BUFFER, _BUFFER_PER_DATAGRAM = 4 * 2**20, 4096
 _WINDOW_LIMITS = (2, 64)
-_MOST_QUEUED = 12  # messages for one neighbour
+_MOST_QUEUED = 12  # messages waiting for one neighbour
 _PROBE_SECONDS, _LONGEST_PROBE_SECONDS = 0.05, 1.0
 _IP_AND_UDP_BYTES = {socket.AF_INET: 28, socket.AF_INET6: 48}
 
@@ -44,7 +44,7 @@ def run_with_sockets(main: Coroutine[Any, Any, T]) -> T:
 class _Outgoing:
     chunks: Sequence[bytes]
     sent: Sent
-    # It repeats bytes that are counted as encoded for another neighbour.
+    # True for a broadcast's further copies, whose encoded bytes are counted only once.
     is_copy: bool
     next_chunk: int = 0
 
@@ -62,7 +62,7 @@ class _Peer:
     queue: deque[_Outgoing] = field(default_factory=deque)
     probe: asyncio.TimerHandle | None = None
     probe_after: float = _PROBE_SECONDS
-    # Receiving, by boot. Only a neighbour's real restart adds one.
+    # Receiving, by the neighbour's boot id. Only a real restart of the neighbour adds an entry.
     boots: dict[bytes, tuple[ReplayWindow, Reassembler]] = field(default_factory=dict)
     last_hello: tuple[bytes, int] = (b"", 0)
     unanswered: int = 0
@@ -116,7 +116,10 @@ class Endpoint(asyncio.DatagramProtocol):
         self._transport = cast(asyncio.DatagramTransport, transport)
 
     def address_peers(self, addresses: Mapping[int, tuple[str, int]]) -> None:
-        """Datagrams only ever go to these, whatever address one comes from. Raises OSError."""
+        """Set the peers' addresses. Raises OSError.
+
+        Datagrams only ever go to these, whatever address a peer's datagram comes from.
+        """
         for number, peer in self._peers.items():
             found = socket.getaddrinfo(*addresses[number], self._family, socket.SOCK_DGRAM)
             peer.address = found[0][4]
@@ -129,7 +132,7 @@ class Endpoint(asyncio.DatagramProtocol):
 
     @property
     def readiness_of_peers(self) -> dict[int, int | None]:
-        """None for one that has never answered."""
+        """Each peer's readiness, or None for a peer that has never answered."""
         return {k: peer.readiness if peer.boot else None for k, peer in self._peers.items()}
 
     @property
@@ -162,7 +165,7 @@ class Endpoint(asyncio.DatagramProtocol):
         kind, sender, boot, counter, body = datagram
         peer = self._peers[sender]
         if kind is Type.HELLO and boot not in peer.boots:
-            # It may be an old recording, so it changes nothing here. It only gets an answer.
+            # The hello may be a replay, so it is answered but does not change the peer's boot id.
             if boot == peer.last_hello[0] and counter <= peer.last_hello[1]:
                 raise RejectedError("replayed")
             peer.last_hello = boot, counter
@@ -236,7 +239,7 @@ class Endpoint(asyncio.DatagramProtocol):
             self._control_sent.air += size
 
     def _send(self, receiver: int, kind: Type, body: bytes, boot: bytes) -> int:
-        """Returns its bytes on the network."""
+        """Returns the datagram's bytes on the network, with its IP and UDP headers."""
         peer = self._peers[receiver]
         peer.counter += 1
         datagram = Datagram(kind, self._number, self.boot, peer.counter, body)

@@ -13,7 +13,7 @@ from wsn_cs.errors import InputError
 from wsn_cs.registry import denoisers_for, registered
 from wsn_cs.units import TICKS_PER_SECOND
 
-_LOOK_SECONDS = 0.1
+_POLL_SECONDS = 0.1
 _START_SECONDS, _END_SECONDS = 300.0, 20.0
 
 
@@ -31,7 +31,7 @@ class UdpEngine(RemoteEngine):
                 self._collect_last_entries()
 
     def end_if_over(self) -> None:
-        """This follows every fault, so it is also where the nodes are told of them."""
+        """This is called after every fault, so new faults are passed to the nodes here."""
         if self._faults_ordered != len(self.injector.log):
             self._faults_ordered = len(self.injector.log)
             wanted = {actor.number: self._orders_for(actor) for actor in self.actors}
@@ -93,29 +93,29 @@ class UdpEngine(RemoteEngine):
         answers: list[dict[str, Any]] = []
         until = time.monotonic() + _START_SECONDS
         while len(answers) < count and not self.ending:
-            if answer := self._next_news(_LOOK_SECONDS):
+            if answer := self._next_message(_POLL_SECONDS):
                 answers.append(answer)
             elif time.monotonic() > until:
                 self._end("broken")
         return answers
 
-    def _next_news(self, seconds: float) -> dict[str, Any] | None:
-        news = self._processes.news(seconds)
+    def _next_message(self, seconds: float) -> dict[str, Any] | None:
+        message = self._processes.receive(seconds)
         if self._interrupted:
             self._end("interrupted")
-        if news and "gone" in news:
+        if message and "gone" in message:
             self._gone += 1
             self._end("broken")
             return None
-        return news
+        return message
 
     def _observe(self) -> None:
         while not self.ending:
             next_timer = (self.clock.environment.peek() - self._now()) / TICKS_PER_SECOND
-            news = self._next_news(min(max(next_timer, 0), _LOOK_SECONDS))
+            message = self._next_message(min(max(next_timer, 0), _POLL_SECONDS))
             self.clock.advance_to(self._now())
-            if news:
-                self.take_in(as_entry(news))
+            if message:
+                self.take_in(as_entry(message))
 
     def _now(self) -> int:
         return time.monotonic_ns() - self._epoch
@@ -124,8 +124,8 @@ class UdpEngine(RemoteEngine):
         self._processes.order_all({"do": "end"})
         until = time.monotonic() + _END_SECONDS
         while self._gone < self._processes.count and time.monotonic() < until:
-            if news := self._next_news(_LOOK_SECONDS):
-                self.take_in(as_entry(news))
+            if message := self._next_message(_POLL_SECONDS):
+                self.take_in(as_entry(message))
 
 
 def _importable(name: str, code: Any) -> dict[str, str]:

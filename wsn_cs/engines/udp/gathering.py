@@ -52,7 +52,7 @@ def gather(folders: Sequence[Path]) -> tuple[Plan, RunRecord]:
 
 
 def _find_journals(folders: Sequence[Path], deployment: str) -> tuple[dict[int, list[Path]], int]:
-    """Each node's, oldest first, and the time at which the first node began."""
+    """Each node's journals, oldest first, and the time at which the first node began."""
     found: dict[tuple[int, str, bytes], tuple[Path, int]] = {}
     for folder in folders:
         for path in sorted([*folder.glob(JOURNALS), *folder.glob(f"*/{JOURNALS}")]):
@@ -71,7 +71,7 @@ def _find_journals(folders: Sequence[Path], deployment: str) -> tuple[dict[int, 
 
 
 def _entries(paths: Sequence[Path]) -> Iterator[tuple[Entry, bool]]:
-    """Each with whether it is the last of its process."""
+    """Each entry of these journals, with whether it is the last of its process."""
     for path in paths:
         entries = read_journal(path)
         previous = next(entries)
@@ -88,7 +88,7 @@ class _Replay(RemoteEngine):
         self._began = began
 
     def _run(self) -> None:
-        """By round where nodes keep step, as their clocks need not agree."""
+        """Replay the entries: in order of round if nodes keep step, as clocks need not agree."""
         in_step = self.plan.in_step
         streams = map(_entries, self._journals.values())
         merged = heapq.merge(*streams, key=lambda e: e[0].last_round if in_step else e[0].wall_ns)
@@ -106,4 +106,4 @@ class _Replay(RemoteEngine):
         self._end("finished")
 
     def end_if_over(self) -> None:
-        """It is over when the journals are."""
+        """A replay ends only when the journals do."""

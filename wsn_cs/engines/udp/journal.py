@@ -25,7 +25,7 @@ class Entry:
     boot: bytes
     event: Literal["start", "begin_round", "end_round", "stop", "last"]
     wall_ns: int
-    # How often it has been booted, so that news from before a crash can be told apart.
+    # How often the node has been booted, so that entries from before a crash can be told apart.
     boots: int
     round: int
     last_round: int
@@ -60,7 +60,7 @@ def pack(message: object) -> bytes:
 
 
 def unpacker(stream: Any) -> Iterator[Any]:
-    """It ends quietly at a message that was cut short."""
+    """The messages in a stream. A message that was cut short ends them without an error."""
     yield from msgpack.Unpacker(stream, strict_map_key=False, max_buffer_size=0, read_size=2**16)
 
 
@@ -77,7 +77,7 @@ def as_entry(data: Any) -> Entry:
 def read_journal(path: Path) -> Iterator[Entry]:
     """Raises InputError."""
     if path.is_file() and not path.stat().st_size:
-        return  # its node never got as far as a round
+        return  # the journal's node never got as far as a round
     with opened(path) as file:
         try:
             yield from map(as_entry, unpacker(file))

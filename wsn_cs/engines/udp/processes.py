@@ -12,15 +12,15 @@ from wsn_cs.errors import InputError
 from wsn_cs.forking import cores, python_environment
 
 _MOST_PROCESSES = 8
-_BACKLOG = 16  # messages; more would let the nodes run far ahead of the observer
+_BACKLOG = 16  # queued messages; more would let the nodes run far ahead of the observer
 
 
 class Processes:
-    """Node k runs in process k mod their number."""
+    """Node k runs in process `k % count`."""
 
     def __init__(self, nodes: int) -> None:
         self.count = min(nodes, max(2, cores()), _MOST_PROCESSES)
-        self._news: queue.Queue[dict[str, Any]] = queue.Queue(_BACKLOG)
+        self._inbox: queue.Queue[dict[str, Any]] = queue.Queue(_BACKLOG)
         self._children: list[subprocess.Popen[bytes]] = []
         self._orders: list[queue.SimpleQueue[bytes | None]] = []
         self._threads: list[threading.Thread] = []
@@ -50,7 +50,7 @@ class Processes:
             orders.put(None)
         while any(thread.is_alive() for thread in self._threads):
             with suppress(queue.Empty):
-                self._news.get(timeout=0.01)
+                self._inbox.get(timeout=0.01)
 
     def order(self, index: int, order: dict[str, Any]) -> None:
         self._orders[index % self.count].put(pack(order))
@@ -59,10 +59,13 @@ class Processes:
         for index in range(self.count):
             self.order(index, order)
 
-    def news(self, seconds: float) -> dict[str, Any] | None:
-        """`{"gone": True}` tells that a process has ended. Raises the InputError of one."""
+    def receive(self, seconds: float) -> dict[str, Any] | None:
+        """The next message from any process, or None after `seconds`.
+
+        `{"gone": True}` means that a process has ended. A process's InputError is raised here.
+        """
         try:
-            message = self._news.get(timeout=seconds)
+            message = self._inbox.get(timeout=seconds)
         except queue.Empty:
             return None
         if "error" in message:
@@ -73,8 +76,8 @@ class Processes:
         assert child.stdout
         with child.stdout as stream:
             for message in unpacker(stream.raw):  # type: ignore[attr-defined]
-                self._news.put(message)
-        self._news.put({"gone": True})
+                self._inbox.put(message)
+        self._inbox.put({"gone": True})
 
     def _write(self, child: "subprocess.Popen[bytes]", orders: "queue.SimpleQueue[Any]") -> None:
         assert child.stdin

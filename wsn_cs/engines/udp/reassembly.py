@@ -12,7 +12,7 @@ _MOST_OPEN = 3
 
 
 class Reassembler:
-    """For one boot of one sender. It holds parts of at most three messages."""
+    """Joins the chunks from one boot of one sender. It holds parts of at most three messages."""
 
     def __init__(self, most_chunks: int) -> None:
         self._most_chunks = most_chunks
@@ -22,7 +22,7 @@ class Reassembler:
 
     @property
     def lost(self) -> int:
-        """Messages that never came whole, though a later one began to."""
+        """The number of messages that never came whole, though a later one began to arrive."""
         if self._numbers is None:
             return 0
         first, last = self._numbers

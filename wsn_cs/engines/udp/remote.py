@@ -19,13 +19,13 @@ from wsn_cs.record import RunRecord
 
 
 class RemoteActor(Actor):
-    """It runs nothing. It counts its boots, which the real node is told to follow."""
+    """Stands in for a node that runs elsewhere. It counts boots, which the real node follows."""
 
     def __init__(self, number: int, engine: Supervisor, clock: Clock) -> None:
         super().__init__(number, engine, clock)
         self.boots = 0
         self.returning = False
-        # The latest entry of each of its processes, the present one last.
+        # The latest entry from each of the node's processes, the present one last.
         self.entries: dict[bytes, Entry] = {}
 
     def boot(self, returning: bool) -> None:
@@ -75,7 +75,7 @@ class RemoteEngine(SimpyEngine):
         return RemoteActor(number, self, self.clock)
 
     def _record(self, in_flight: Counter[Link]) -> RunRecord:
-        """Join what the two ends of each link have counted. The rest is in flight."""
+        """Join what the two ends of each link have counted. Unaccounted messages are in flight."""
         for (sender, receiver), link in self.medium.links.items():
             ends = [e.outgoing.get(receiver) for e in self.actors[sender].entries.values()]
             ends += [e.incoming.get(sender) for e in self.actors[receiver].entries.values()]

@@ -18,7 +18,7 @@ from wsn_cs.registry import ALGORITHMS
 from wsn_cs.units import ticks
 
 Ending = Literal["converged", "max_rounds", "diverged", "alone", "interrupted"]
-_LOOK_SECONDS, _LOOKS_PER_CALL, _FLUSH_SECONDS = 0.05, 10, 2.0
+_POLL_SECONDS, _POLLS_PER_HELLO, _FLUSH_SECONDS = 0.05, 10, 2.0
 # While a neighbour is away, rounds are slowed so that `stop.wait` leaves time to restart it.
 _ROUND_WHILE_WAITING = ticks(0.02)
 
@@ -41,7 +41,7 @@ class _LoneStation(Station):
 
 
 async def run_node(folder: Path, wait: float, say: Callable[[str], None]) -> Ending:
-    """`wait` is how many seconds it waits for its network. Raises InputError."""
+    """Run one node, which waits up to `wait` seconds for its network. Raises InputError."""
     bundle, earlier = read_bundle(folder), sorted(folder.glob(JOURNALS))
     last = deque((entry for path in earlier for entry in read_journal(path)), maxlen=2)
     if any(entry.event == "stop" for entry in last):
@@ -66,7 +66,7 @@ async def run_node(folder: Path, wait: float, say: Callable[[str], None]) -> End
         with open(path, "xb", buffering=0, opener=private) as journal:
             say(f"Node {station.setup.id} listens on {config.address[0]}:{config.address[1]}")
             station.last_round = last[-1].last_round if last else 0
-            return await _live(station, bool(last), wait, say)
+            return await _run_station(station, bool(last), wait, say)
     except (OSError, OverflowError) as error:
         reason = (
             f"{folder}: {error}; check the neighbours in {CONFIG}, and that it can be written to"
@@ -82,7 +82,7 @@ async def run_node(folder: Path, wait: float, say: Callable[[str], None]) -> End
         endpoint.close()
 
 
-async def _live(
+async def _run_station(
     station: _LoneStation, returning: bool, wait: float, say: Callable[[str], None]
 ) -> Ending:
     interrupted, loop = asyncio.Event(), asyncio.get_running_loop()
@@ -106,13 +106,13 @@ async def _live(
         # A node with no need to keep step has its own way of giving up.
         if station.cut_off and station.now - station.last_in_touch > ticks(wait):
             break
-        await asyncio.sleep(_LOOK_SECONDS)
+        await asyncio.sleep(_POLL_SECONDS)
     station.freeze()
     if failures:
         raise failures[0]
     flushed_by = loop.time() + _FLUSH_SECONDS
     while not station.endpoint.idle and loop.time() < flushed_by:
-        await asyncio.sleep(_LOOK_SECONDS)
+        await asyncio.sleep(_POLL_SECONDS)
     station.report("last")
     if station.diverging:
         return "diverged"
@@ -127,7 +127,7 @@ async def _meet(station: Station, wait: float, interrupted: asyncio.Event) -> bo
     A node's readiness is one more than its least ready neighbour's, so once it passes the
     network's diameter, every node is up.
     """
-    endpoint, until, looks = station.endpoint, station.now + ticks(wait), 0
+    endpoint, until, polls = station.endpoint, station.now + ticks(wait), 0
     while not interrupted.is_set():
         peers = endpoint.readiness_of_peers
         known = [readiness for readiness in peers.values() if readiness is not None]
@@ -137,9 +137,9 @@ async def _meet(station: Station, wait: float, interrupted: asyncio.Event) -> bo
         if everyone or station.now >= until:
             endpoint.readiness = STARTED
             return everyone or bool(known)
-        # A neighbour that is not up yet will call by itself when it is.
-        if looks % _LOOKS_PER_CALL == 0 or len(known) == len(peers):
+        # A neighbour that is not up yet will send its own hello when it starts.
+        if polls % _POLLS_PER_HELLO == 0 or len(known) == len(peers):
             endpoint.greet(peers)
-        looks += 1
-        await asyncio.sleep(_LOOK_SECONDS)
+        polls += 1
+        await asyncio.sleep(_POLL_SECONDS)
     return False

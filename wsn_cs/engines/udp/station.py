@@ -28,9 +28,9 @@ from wsn_cs.types import Vector
 from wsn_cs.units import TICKS_PER_SECOND, ticks
 
 T = TypeVar("T")
-_EARLY = 4  # messages kept for each neighbour
-_AS_IT_IS = LinkModel(latency=0)
-_LONGEST_SILENCE = ticks(5.0)  # towards the observer
+_EARLY = 4  # messages kept for each neighbour, before the node has started
+_PERFECT_LINK = LinkModel(latency=0)
+_LONGEST_SILENCE = ticks(5.0)  # between entries for the observer, while rounds go on
 
 
 class LoopClock:
@@ -50,7 +50,7 @@ class LoopClock:
 
 
 class Station(Host):
-    """`models` are the emulated links from each neighbour, which act after the real one."""
+    """`models` are the emulated links from each neighbour, applied after the real network."""
 
     def __init__(
         self,
@@ -61,7 +61,7 @@ class Station(Host):
         self.config, setup = bundle.config, bundle.config.setup
         self.clock = LoopClock()
         sources, config = setup.wiring.sources, self.config
-        links = {k: _incoming_link(setup, k, (models or {}).get(k, _AS_IT_IS)) for k in sources}
+        links = {k: _incoming_link(setup, k, (models or {}).get(k, _PERFECT_LINK)) for k in sources}
         super().__init__(setup, bundle.rows(), Meter(setup.mailbox_bytes), self.clock, links)
         self.boots = 0
         # Neighbours may begin a moment before this node, and their first messages are kept.
@@ -161,7 +161,7 @@ class Station(Host):
             or self.now - self._reported_at > _LONGEST_SILENCE
         ):
             self.report("end_round")
-        return True  # so that the socket is read, even if it waits for nobody
+        return True  # yield, so that the socket is read even if the node waits for nobody
 
     def _enter(self, state: State) -> None:
         super()._enter(state)
@@ -191,7 +191,7 @@ class Station(Host):
         except WireError as error:
             link.traffic.drops[error.cause] += 1
             return
-        if cause := link.packet_fate(self.now) or (link.suffers("corrupt") and "corrupt"):
+        if cause := link.packet_fate(self.now) or (link.draw_fault("corrupt") and "corrupt"):
             link.drop(cause, message)
         else:
             self._delivery.dispatch([link], message, sum(map(len, chunks)))

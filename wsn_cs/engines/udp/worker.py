@@ -25,13 +25,13 @@ from wsn_cs.network.links import Impairment
 from wsn_cs.solving.priors.own import register_denoiser
 from wsn_cs.units import ticks
 
-_LOOK_SECONDS = 0.05
-# Before a round with a fault, a node leaves the parent this long to order it.
+_POLL_SECONDS = 0.05
+# Before a round with a fault, a node pauses this long so that the parent can order the fault.
 _PAUSE_FOR_FAULT = ticks(0.02)
 
 
 class _ManagedStation(Station):
-    fault_round: float  # the next one, or infinity
+    fault_round: float  # the next round with a fault, or infinity
 
     def begin_round(self, round_number: int) -> int | None:
         pause = super().begin_round(round_number)
@@ -40,7 +40,7 @@ class _ManagedStation(Station):
             self.report("begin_round")
         return (pause or 0) + _PAUSE_FOR_FAULT if due and not self.cut_off else pause
 
-    def obey(self, orders: dict[str, Any]) -> None:
+    def apply_orders(self, orders: dict[str, Any]) -> None:
         self.extra_delay = orders["extra_delay"]
         self.rows.set_measurements(np.frombuffer(orders["measurements"]))
         for sender, link in self.links.items():
@@ -58,8 +58,8 @@ class _ManagedStation(Station):
 
 
 class _Worker:
-    def __init__(self, tell: Callable[[object], None]) -> None:
-        self._tell = tell
+    def __init__(self, send_to_parent: Callable[[object], None]) -> None:
+        self._send_to_parent = send_to_parent
         self._stations: dict[int, _ManagedStation] = {}
 
     async def serve(self, orders: "asyncio.Queue[dict[str, Any]]") -> None:
@@ -81,7 +81,7 @@ class _Worker:
 
     async def _host(self, order: dict[str, Any]) -> None:
         models = {sender: unpack_model(model) for sender, model in order["links"].items()}
-        station = _ManagedStation(unpack_bundle(order["bundle"]), self._tell, models)
+        station = _ManagedStation(unpack_bundle(order["bundle"]), self._send_to_parent, models)
         station.bitrates, station.reports_every_round = order["bitrates"], order["has_target"]
         self._stations[station.number] = station
         try:
@@ -89,7 +89,7 @@ class _Worker:
         except OSError as error:
             reason = f"cannot open a socket for each node: {error.strerror}; use `engine: simpy`"
             raise InputError(reason) from None
-        self._tell({"node": station.number, "port": port})
+        self._send_to_parent({"node": station.number, "port": port})
 
     async def _meet(self, addresses: list[list[Any]]) -> None:
         endpoints = [station.endpoint for station in self._stations.values()]
@@ -101,17 +101,17 @@ class _Worker:
                 endpoint.greet(
                     k for k, known in endpoint.readiness_of_peers.items() if known is None
                 )
-            await asyncio.sleep(_LOOK_SECONDS)
-        self._tell({"ready": True})
+            await asyncio.sleep(_POLL_SECONDS)
+        self._send_to_parent({"ready": True})
 
     def _follow(self, order: dict[str, Any]) -> None:
         for number, station in self._stations.items():
             station.clock.epoch, station.fault_round = order["epoch"], order["fault_round"]
             if number in order["nodes"]:
-                station.obey(order["nodes"][number])
+                station.apply_orders(order["nodes"][number])
 
 
-async def _main(tell: Callable[[object], None]) -> None:
+async def _main(send_to_parent: Callable[[object], None]) -> None:
     loop = asyncio.get_running_loop()
     orders: asyncio.Queue[dict[str, Any]] = asyncio.Queue()
 
@@ -125,7 +125,7 @@ async def _main(tell: Callable[[object], None]) -> None:
     def fail(_: object, context: dict[str, Any]) -> None:
         error = context.get("exception") or RuntimeError(context["message"])
         if isinstance(error, InputError):
-            tell({"error": str(error)})
+            send_to_parent({"error": str(error)})
         else:
             traceback.print_exception(error)
         os._exit(1)
@@ -133,7 +133,7 @@ async def _main(tell: Callable[[object], None]) -> None:
     threading.Thread(target=listen, daemon=True).start()
     loop.set_exception_handler(fail)
     try:
-        await _Worker(tell).serve(orders)
+        await _Worker(send_to_parent).serve(orders)
     except Exception as error:
         fail(loop, {"exception": error})
     os._exit(0)
@@ -144,14 +144,14 @@ def main() -> None:
     os.dup2(2, 1)  # what an algorithm prints must not get among the entries
     sys.stdout = sys.stderr
 
-    def tell(message: object) -> None:
+    def send_to_parent(message: object) -> None:
         try:
             entries.write(pack(message))
             entries.flush()
         except OSError:
             os._exit(0)
 
-    run_with_sockets(_main(tell))
+    run_with_sockets(_main(send_to_parent))
 
 
 if __name__ == "__main__":

@@ -1,36 +1,38 @@
-"""Each node's two alarms, in a tournament whose winner is the next to ring.
+"""Each node's two timers, in a tournament tree whose root is the next timer to fire.
 
-Row 1 of `alarms` is the final, rows 2k and 2k + 1 compete for row k, and the second half are the
-alarms themselves. A row holds twice the time, and the alarm's number. The end of a frame or
-of sensing has an even one, and so goes before whatever begins at that time.
+Row 1 of `timers` is the root, row k holds the earlier of rows 2k and 2k + 1, and the second half of
+the rows are the timers themselves. A row holds a sort key and the timer's number. The key is twice
+the time, plus 1 unless the timer ends a frame, a slot or a channel sensing. So at equal times, ends
+fire before beginnings.
 """
 
 from wsn_cs.network.air.state import NEVER, Air, kernel
 
+# A node's timers: for its next MAC step, and for the end of its wait for repair requests.
 STEP, WINDOW = 0, 1
 
 
 @kernel
-def set_alarm(air: Air, node: int, which: int, time: int, is_an_end: bool) -> None:
-    alarms = air.alarms
-    row = len(alarms) // 2 + 2 * node + which
-    alarms[row, 0] = 2 * min(time, NEVER) + (not is_an_end)
+def set_timer(air: Air, node: int, which: int, time: int, is_an_end: bool) -> None:
+    timers = air.timers
+    row = len(timers) // 2 + 2 * node + which
+    timers[row, 0] = 2 * min(time, NEVER) + (not is_an_end)
     while row > 1:
         left, row = row & ~1, row >> 1
-        winner = left + (alarms[left + 1, 0] < alarms[left, 0])
-        alarms[row, 0], alarms[row, 1] = alarms[winner, 0], alarms[winner, 1]
+        winner = left + (timers[left + 1, 0] < timers[left, 0])
+        timers[row, 0], timers[row, 1] = timers[winner, 0], timers[winner, 1]
 
 
 @kernel
-def go_on(air: Air, node: int, step: int, time: int, is_an_end: bool) -> None:
+def schedule_step(air: Air, node: int, step: int, time: int, is_an_end: bool) -> None:
     air.nodes[node].step = step
-    set_alarm(air, node, STEP, time, is_an_end)
+    set_timer(air, node, STEP, time, is_an_end)
 
 
 @kernel
-def tell(air: Air, what: int, node: int, link: int) -> int:
-    """Add a row to the news for Python, and return its number."""
+def emit_event(air: Air, what: int, node: int, link: int) -> int:
+    """Add a row to the events for Python, and return the row's number."""
     row: int = air.settings[0].news
-    air.news[row, 0], air.news[row, 1], air.news[row, 2] = what, node, link
+    air.events[row, 0], air.events[row, 1], air.events[row, 2] = what, node, link
     air.settings[0].news = row + 1
     return row

@@ -16,8 +16,8 @@ from wsn_cs.network.radio.radio_time import LEDGER_COLUMNS
 from wsn_cs.randomness import Purpose, stream
 from wsn_cs.scenario.hardware import FrameRadio
 
-_STRONGEST_DBM = 0.0  # what is sent
-_NEWS_COLUMNS = 6
+_STRONGEST_DBM = 0.0  # the transmit power, which no received signal exceeds
+_EVENT_COLUMNS = 6
 
 
 def build_air(
@@ -55,8 +55,8 @@ def build_air(
         sizes=np.zeros((size, 1), np.uint8),
         to_send=np.zeros((size, 1), np.uint8),
         chunks=np.zeros((len(links), 1), np.uint8),
-        alarms=np.stack([np.full(2 * leaves, 2 * NEVER + 1), np.arange(-leaves, leaves)], axis=1),
-        news=np.zeros((link_counts.max() + 3, _NEWS_COLUMNS), np.int64),
+        timers=np.stack([np.full(2 * leaves, 2 * NEVER + 1), np.arange(-leaves, leaves)], axis=1),
+        events=np.zeros((link_counts.max() + 3, _EVENT_COLUMNS), np.int64),
         arriving=np.zeros((len(links), 2), np.int64),
         ledgers=np.zeros((size, LEDGER_COLUMNS)),
         air_bytes=np.zeros((size, kinds), np.int64),
@@ -129,7 +129,7 @@ def _traces(
 
 
 def _slot_times(mac: type[SlottedMac]) -> NDArray[np.float64]:
-    """A receiver has paid for an empty slot in any case."""
+    """The table `Air.slot_times`. A receiver's listening excludes the empty slot, already paid."""
     sizes = range(frames.MAX_PAYLOAD + 1)
     times = np.array(
         [

@@ -24,7 +24,7 @@ def begin_signal(air: Air, sender: int, now: int, end: int) -> None:
         cover = air.covers[number]
         node = air.nodes[cover.node]
         if capture:
-            _reckon(node, now)
+            _apply_interference(node, now)
             strong = cover.power > _LEAST_RATIO_TO_LOCK * node.all_power
             if node.locked_until <= now and cover.is_link and strong:
                 node.locked, node.locked_until = sender, end
@@ -45,21 +45,21 @@ def end_signal(air: Air, sender: int, now: int) -> None:
     for number in range(air.nodes[sender].first_cover, air.nodes[sender].end_cover):
         cover = air.covers[number]
         node = air.nodes[cover.node]
-        _reckon(node, now)
+        _apply_interference(node, now)
         node.signals -= 1
         node.all_power = node.all_power - cover.power if node.signals else 0.0
 
 
 @kernel
 def survival(air: Air, sender: int, receiver: int) -> float:
-    """The chance that the signal which has just ended has outlasted any others there."""
+    """The chance that the frame which has just ended survived any overlap at the receiver."""
     node = air.nodes[receiver]
     return float(node.survival) if node.locked == sender else 0.0
 
 
 @kernel
-def _reckon(node: Record, now: int) -> None:
-    """The interference since the last change has had its chance at the frame's bits."""
+def _apply_interference(node: Record, now: int) -> None:
+    """Lower the locked frame's chance of survival by the interference since the last update."""
     interference = node.all_power - node.locked_power
     if node.locked != NONE and now <= node.locked_until and node.signals > 1 and interference > 0:
         bits = (now - node.reckoned_until) / _BIT_TIME
@@ -69,7 +69,10 @@ def _reckon(node: Record, now: int) -> None:
 
 @kernel
 def bit_error_rate(ratio: float) -> float:
-    """Of the 2.4 GHz radio, which sends 16 nearly orthogonal symbols, at this ratio of powers."""
+    """The bit error rate at this ratio of signal power to interference power.
+
+    The formula is for the 2.4 GHz radio, which sends 16 nearly orthogonal symbols.
+    """
     total, signed_choices = 0.0, -16.0
     for k in range(2, 17):
         signed_choices *= -(17 - k) / k

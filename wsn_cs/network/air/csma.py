@@ -7,9 +7,9 @@
 A broadcast is READY again once it is SENT, and so is a frame that never finds the channel clear.
 """
 
-from wsn_cs.network.air.agenda import go_on
+from wsn_cs.network.air.agenda import schedule_step
 from wsn_cs.network.air.channel import begin_signal, end_signal, survival
-from wsn_cs.network.air.fates import charge, draw, fate_on, leaves
+from wsn_cs.network.air.fates import charge, draw, fate_on, leaves_sender
 from wsn_cs.network.air.state import (
     ACK_BEGINS,
     ACK_ENDS,
@@ -32,13 +32,13 @@ from wsn_cs.network.air.state import (
     kernel,
 )
 from wsn_cs.network.air.transfers import (
+    apply_fates,
     count_acknowledgement,
     count_fate,
     count_frame,
+    finish_frame,
     has_frame,
     links_of_frame,
-    put_frame_down,
-    take_fates,
     take_frame,
 )
 from wsn_cs.network.radio import frames
@@ -53,20 +53,20 @@ def take_step(air: Air, number: int, now: int) -> None:
         take_frame(air, number)
         _back_off(air, number, now, 0)
     elif node.step == READY:
-        go_on(air, number, IDLE, NEVER, False)
+        schedule_step(air, number, IDLE, NEVER, False)
     elif node.step == SENSED:
         _sensed(air, number, now)
     elif node.step == SENDS:
         count_frame(air, number, now)
         node.ended = now + (node.size + frames.OVERHEAD) * frames.BYTE_TIME
         _transmit(air, number, number, now, node.ended)
-        go_on(air, number, SENT, node.ended, True)
+        schedule_step(air, number, SENT, node.ended, True)
     elif node.step == SENT:
         _sent(air, number, now)
     elif node.step == ACK_BEGINS:
         count_acknowledgement(air, number, now)
         _transmit(air, number, air.links[node.frame_link].receiver, now, now + frames.ACK_TIME)
-        go_on(air, number, ACK_ENDS, now + frames.ACK_TIME, True)
+        schedule_step(air, number, ACK_ENDS, now + frames.ACK_TIME, True)
     elif node.step == ACK_ENDS:
         _ack_ended(air, number, now)
     elif node.tries < air.settings[0].retries:
@@ -77,8 +77,8 @@ def take_step(air: Air, number: int, now: int) -> None:
 
 
 @kernel
-def fall_silent(air: Air, number: int, now: int) -> None:
-    """End the signal that this node's step has on the air, if it has one."""
+def end_transmission(air: Air, number: int, now: int) -> None:
+    """End the frame or acknowledgement that this node's step has on the air, if there is one."""
     node = air.nodes[number]
     if node.signal_of != NONE:
         end_signal(air, node.signal_of, now)
@@ -91,22 +91,22 @@ def _back_off(air: Air, number: int, now: int, so_far: int) -> None:
     node.back_offs = so_far
     exponent = min(frames.MIN_BACKOFF_EXPONENT + so_far, frames.MAX_BACKOFF_EXPONENT)
     periods = int(draw(node) * (1 << exponent))
-    go_on(air, number, SENSED, now + periods * frames.BACKOFF_PERIOD + frames.CCA, True)
+    schedule_step(air, number, SENSED, now + periods * frames.BACKOFF_PERIOD + frames.CCA, True)
 
 
 @kernel
 def _sensed(air: Air, number: int, now: int) -> None:
-    """A node that owes an acknowledgement sends nothing else until then."""
+    """Act on the channel sensing. A node that owes an acknowledgement finds the channel busy."""
     node = air.nodes[number]
     if max(node.sensed_until, node.answering_until) <= now - frames.CCA:
-        go_on(air, number, SENDS, now + frames.TURNAROUND, False)
+        schedule_step(air, number, SENDS, now + frames.TURNAROUND, False)
     elif node.back_offs < frames.MAX_BACKOFFS:
         _back_off(air, number, now, node.back_offs + 1)
     else:
         for link in links_of_frame(node):
             if node.frame_link != NONE or air.links[link].addressed:
                 count_fate(air.links[link], CHANNEL_BUSY)
-        take_fates(air, number, now)
+        apply_fates(air, number, now)
         _done(air, number, now, 0, False)
 
 
@@ -120,33 +120,33 @@ def _transmit(air: Air, number: int, sender: int, now: int, end: int) -> None:
 
 @kernel
 def _sent(air: Air, number: int, now: int) -> None:
-    node, left = air.nodes[number], leaves(air, number)
+    node, left = air.nodes[number], leaves_sender(air, number)
     start = now - (node.size + frames.OVERHEAD) * frames.BYTE_TIME
-    fall_silent(air, number, now)
+    end_transmission(air, number, now)
     for link in links_of_frame(node):
         if node.frame_link != NONE or air.links[link].addressed:
             count_fate(air.links[link], _receive(air, link, start, now) if left else LOSS)
-    take_fates(air, number, now)
+    apply_fates(air, number, now)
     if node.frame_link == NONE:
         _done(air, number, now, _spacing(node.size), False)
     elif air.links[node.frame_link].fate == ARRIVED:
         receiver = air.nodes[air.links[node.frame_link].receiver]
         receiver.answering_until = now + frames.TURNAROUND + frames.ACK_TIME
-        go_on(air, number, ACK_BEGINS, now + frames.TURNAROUND, False)
+        schedule_step(air, number, ACK_BEGINS, now + frames.TURNAROUND, False)
     else:
-        go_on(air, number, UNANSWERED, now + frames.ACK_WAIT, False)
+        schedule_step(air, number, UNANSWERED, now + frames.ACK_WAIT, False)
 
 
 @kernel
 def _ack_ended(air: Air, number: int, now: int) -> None:
     node = air.nodes[number]
     link = air.links[node.frame_link]
-    fall_silent(air, number, now)
-    left = link.back != NONE and leaves(air, link.receiver)
+    end_transmission(air, number, now)
+    left = link.back != NONE and leaves_sender(air, link.receiver)
     if left and _receive(air, link.back, now - frames.ACK_TIME, now) == ARRIVED:
         _done(air, number, now, _spacing(node.size), True)
     else:
-        go_on(air, number, UNANSWERED, node.ended + frames.ACK_WAIT, False)
+        schedule_step(air, number, UNANSWERED, node.ended + frames.ACK_WAIT, False)
 
 
 @kernel
@@ -165,5 +165,5 @@ def _receive(air: Air, number: int, start: int, end: int) -> int:
 
 @kernel
 def _done(air: Air, number: int, now: int, pause: int, acknowledged: bool) -> None:
-    put_frame_down(air, number, now, acknowledged)
-    go_on(air, number, READY, now + pause, False)
+    finish_frame(air, number, now, acknowledged)
+    schedule_step(air, number, READY, now + pause, False)

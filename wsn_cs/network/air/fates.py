@@ -24,7 +24,7 @@ _GAMMA, _FIRST, _SECOND = np.array(
 
 @kernel
 def draw(owner: Record) -> float:
-    """Uniform from 0 up to 1."""
+    """A uniform number in [0, 1), from this link's or node's own generator."""
     owner.random += _GAMMA
     bits = (owner.random ^ owner.random >> np.uint64(30)) * _FIRST
     bits = (bits ^ bits >> np.uint64(27)) * _SECOND
@@ -32,15 +32,15 @@ def draw(owner: Record) -> float:
 
 
 @kernel
-def leaves(air: Air, node: int) -> bool:
-    """Whether a frame gets out of its sender."""
+def leaves_sender(air: Air, node: int) -> bool:
+    """Draw whether a frame gets out of its sender at all, which has the chance `ratio_tx`."""
     ratio = air.settings[0].ratio_tx
     return bool(ratio == 1 or draw(air.nodes[node]) < ratio)
 
 
 @kernel
 def fate_on(air: Air, number: int, time: int, hop: int) -> int:
-    """`hop` is the place in the hopping sequence."""
+    """Draw a frame's fate on link `number`. `hop` is the place in the hopping sequence."""
     link = air.links[number]
     if not air.nodes[link.receiver].on:
         return RECEIVER_OFF
@@ -64,7 +64,7 @@ def fate_on(air: Air, number: int, time: int, hop: int) -> int:
 
 @kernel
 def charge(air: Air, node: int, start: int, end: int, times: tuple[float, float, float]) -> None:
-    """Ticks of sending, receiving and listening, which are spread from `start` to `end`."""
+    """Book a node's ticks of sending, receiving and listening, spread from `start` to `end`."""
     ledgers = air.ledgers
     for state in range(3):
         ledgers[node, BOOKED + state] += ledgers[node, UNDER_WAY + state]

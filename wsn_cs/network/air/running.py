@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wsn_cs.network.air import csma, slots
-from wsn_cs.network.air.agenda import WINDOW, go_on, set_alarm
+from wsn_cs.network.air.agenda import WINDOW, schedule_step, set_timer
 from wsn_cs.network.air.state import (
     ASKED_FOR,
     IDLE,
@@ -31,7 +31,10 @@ def begin_message(
     flags: int,
     copies: int,
 ) -> int:
-    """The sender of these links must have no other in hand. Returns when the next step is due."""
+    """Hand a message to the links' sender, which must be sending no other message.
+
+    Returns the tick at which the next step is due.
+    """
     sender = air.links[links[0]].sender
     node = air.nodes[sender]
     node.count, node.to = len(sizes), links[0] if flags & UNICAST else NONE
@@ -44,12 +47,12 @@ def begin_message(
     for number in links:
         link = air.links[number]
         link.addressed, link.waiting, link.got, link.cause = True, True, 0, LOSS
-        if air.settings[0].slot_length:  # the last message then counts as late by its end
+        if air.settings[0].slot_length:  # the previous message is then dated by its end
             air.arriving[number, 0] = NEVER
         for chunk in range(len(sizes)):
             air.chunks[number, chunk] &= ASKED_FOR
     wake(air, sender, now)
-    return int(air.alarms[1, 0]) >> 1
+    return int(air.timers[1, 0]) >> 1
 
 
 @entry
@@ -58,33 +61,33 @@ def switch(air: Air, now: int, number: int, on: bool) -> None:
     node = air.nodes[number]
     node.on, node.on_since = on, now
     if not on:
-        csma.fall_silent(air, number, now)
+        csma.end_transmission(air, number, now)
         drop_message(air, number, now)
         while node.first_request != NONE:
             about = air.links[node.first_request]
             node.first_request, about.asking = about.next_request, False
         node.tries = 0
-        go_on(air, number, IDLE, NEVER, False)
-        set_alarm(air, number, WINDOW, NEVER, False)
+        schedule_step(air, number, IDLE, NEVER, False)
+        set_timer(air, number, WINDOW, NEVER, False)
 
 
 @entry
 def run_until(air: Air, horizon: int) -> tuple[int, int, int]:
-    """Take the steps that are due by then, but none after one that brings news.
+    """Take the steps that are due by `horizon`, but stop after the first that emits events.
 
-    Returns how many rows of news there are, their time, and when the next step is due.
+    Returns the number of events, their time, and when the next step is due.
     """
-    given, now = air.settings[0], 0
-    given.news = 0
-    while air.alarms[1, 0] >> 1 <= horizon:
-        now, number = air.alarms[1, 0] >> 1, air.alarms[1, 1] >> 1
-        if air.alarms[1, 1] & 1 == WINDOW:
-            set_alarm(air, number, WINDOW, NEVER, False)
+    settings, now = air.settings[0], 0
+    settings.news = 0
+    while air.timers[1, 0] >> 1 <= horizon:
+        now, number = air.timers[1, 0] >> 1, air.timers[1, 1] >> 1
+        if air.timers[1, 1] & 1 == WINDOW:
+            set_timer(air, number, WINDOW, NEVER, False)
             repair_or_finish(air, number, now)
-        elif given.slot_length:
+        elif settings.slot_length:
             slots.take_step(air, number, now)
         else:
             csma.take_step(air, number, now)
-        if given.news:
+        if settings.news:
             break
-    return given.news, now, air.alarms[1, 0] >> 1
+    return settings.news, now, air.timers[1, 0] >> 1

@@ -1,7 +1,7 @@
 """TDMA and TSCH: each node has one slot in a period, and nothing collides."""
 
-from wsn_cs.network.air.agenda import go_on
-from wsn_cs.network.air.fates import charge, fate_on, leaves
+from wsn_cs.network.air.agenda import schedule_step
+from wsn_cs.network.air.fates import charge, fate_on, leaves_sender
 from wsn_cs.network.air.state import (
     ARRIVED,
     IDLE,
@@ -15,49 +15,49 @@ from wsn_cs.network.air.state import (
     kernel,
 )
 from wsn_cs.network.air.transfers import (
+    apply_fates,
     count_acknowledgement,
     count_fate,
     count_frame,
+    finish_frame,
     has_frame,
     links_of_frame,
-    put_frame_down,
-    take_fates,
     take_frame,
 )
 
 SENDING, RECEIVING = 0, 1
-_ACK_OFFSET = 3  # its place after a slot's three times
+_ACK_OFFSET = 3  # the column of `slot_times` after a slot's three radio times
 
 
 @kernel
 def take_step(air: Air, number: int, now: int) -> None:
-    node, given = air.nodes[number], air.settings[0]
+    node, settings = air.nodes[number], air.settings[0]
     if node.step == SLOT_BEGINS:
         _use_slot(air, number, now)
-        go_on(air, number, SLOT_ENDS, now + given.slot_length, True)
+        schedule_step(air, number, SLOT_ENDS, now + settings.slot_length, True)
         return
     if node.step == SLOT_ENDS:
-        take_fates(air, number, now)
-        if node.frame_link == NONE or node.acknowledged or node.tries == given.retries:
-            put_frame_down(air, number, now, node.acknowledged != 0)
+        apply_fates(air, number, now)
+        if node.frame_link == NONE or node.acknowledged or node.tries == settings.retries:
+            finish_frame(air, number, now, node.acknowledged != 0)
         else:
             node.tries += 1
     if has_frame(node):
-        wait = (node.slot * given.slot_length - now) % given.frame_period
-        go_on(air, number, SLOT_BEGINS, now + wait, False)
+        wait = (node.slot * settings.slot_length - now) % settings.frame_period
+        schedule_step(air, number, SLOT_BEGINS, now + wait, False)
     else:
-        go_on(air, number, IDLE, NEVER, False)
+        schedule_step(air, number, IDLE, NEVER, False)
 
 
 @kernel
 def _use_slot(air: Air, sender: int, now: int) -> None:
-    node, given = air.nodes[sender], air.settings[0]
+    node, settings = air.nodes[sender], air.settings[0]
     if not node.tries:
         take_frame(air, sender)
-    unicast, left = int(node.frame_link != NONE), leaves(air, sender)
-    hop = (now // given.slot_length + node.channel_offset) % air.trace_spans.shape[1]
-    count_frame(air, sender, now + given.frame_offset)
-    end, times = now + given.slot_length, air.slot_times[SENDING, unicast, node.size]
+    unicast, left = int(node.frame_link != NONE), leaves_sender(air, sender)
+    hop = (now // settings.slot_length + node.channel_offset) % air.trace_spans.shape[1]
+    count_frame(air, sender, now + settings.frame_offset)
+    end, times = now + settings.slot_length, air.slot_times[SENDING, unicast, node.size]
     charge(air, sender, now, end, (times[0], times[1], times[2]))
     node.acknowledged, times = False, air.slot_times[RECEIVING, unicast, node.size]
     for number in links_of_frame(node):
@@ -71,5 +71,5 @@ def _use_slot(air: Air, sender: int, now: int) -> None:
             charge(air, link.receiver, now, end, (times[0], times[1], times[2]))
         if fate == ARRIVED and unicast:
             count_acknowledgement(air, sender, now + int(times[_ACK_OFFSET]))
-            answered = link.back != NONE and leaves(air, link.receiver)
+            answered = link.back != NONE and leaves_sender(air, link.receiver)
             node.acknowledged = answered and fate_on(air, link.back, now, hop) == ARRIVED

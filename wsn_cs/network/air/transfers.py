@@ -1,11 +1,11 @@
-"""Which frame a node sends next, and what follows from its fate. See network/repair.py for why.
+"""Which frame a node sends next, and what follows from its fate. network/radio/repair.py says why.
 
-A node has one message in hand. It sends the chunks in a first pass, and may repair it in further
-passes: a unicast's chunks that were not acknowledged, or those of a broadcast that receivers ask
-for. A node's own requests go ahead of its chunks.
+A node sends one message at a time. It sends the chunks in a first pass, and may repair the message
+in further passes: a unicast's chunks that were not acknowledged, or those of a broadcast that
+receivers ask for. A node's own repair requests go ahead of its chunks.
 """
 
-from wsn_cs.network.air.agenda import WINDOW, go_on, set_alarm, tell
+from wsn_cs.network.air.agenda import WINDOW, emit_event, schedule_step, set_timer
 from wsn_cs.network.air.state import (
     ACK_SENT,
     ARRIVED,
@@ -34,7 +34,7 @@ _worth_asking = kernel(repair.worth_asking)
 @kernel
 def wake(air: Air, node: int, now: int) -> None:
     if air.nodes[node].step == IDLE:
-        go_on(air, node, READY, now, False)
+        schedule_step(air, node, READY, now, False)
 
 
 @kernel
@@ -58,7 +58,7 @@ def take_frame(air: Air, number: int) -> None:
 
 @kernel
 def links_of_frame(node: Record) -> range:
-    """Of a broadcast's, only those that are addressed count."""
+    """The current frame's links. For a broadcast, the caller must skip those not `addressed`."""
     if node.frame_link == NONE:
         return range(node.first_link, node.end_link)
     return range(node.frame_link, node.frame_link + 1)
@@ -98,8 +98,8 @@ def count_acknowledgement(air: Air, sender: int, time: int) -> None:
 @kernel
 def _show_sniffer(air: Air, what: int, number: int, link: int, time: int) -> None:
     if air.settings[0].sniffing:
-        row, node = tell(air, what, number, link), air.nodes[number]
-        air.news[row, 3], air.news[row, 4], air.news[row, 5] = time, node.chunk, node.sequence
+        row, node = emit_event(air, what, number, link), air.nodes[number]
+        air.events[row, 3], air.events[row, 4], air.events[row, 5] = time, node.chunk, node.sequence
 
 
 @kernel
@@ -111,8 +111,8 @@ def count_fate(link: Record, fate: int) -> None:
 
 
 @kernel
-def take_fates(air: Air, sender: int, now: int) -> None:
-    """The frame in hand has ended, and its links have its fates."""
+def apply_fates(air: Air, sender: int, now: int) -> None:
+    """Act on the fate that each link has recorded for the frame that has just ended."""
     node = air.nodes[sender]
     if node.request != NONE:
         if air.links[node.frame_link].fate == ARRIVED:
@@ -132,8 +132,8 @@ def take_fates(air: Air, sender: int, now: int) -> None:
 
 
 @kernel
-def put_frame_down(air: Air, number: int, now: int, acknowledged: bool) -> None:
-    """It will not be tried again in this pass."""
+def finish_frame(air: Air, number: int, now: int, acknowledged: bool) -> None:
+    """Move on from the current frame, which will not be tried again in this pass."""
     node = air.nodes[number]
     node.tries = 0
     if node.request != NONE:
@@ -154,7 +154,7 @@ def put_frame_down(air: Air, number: int, now: int, acknowledged: bool) -> None:
 
 @kernel
 def _end_pass(air: Air, sender: int, now: int) -> None:
-    node, given = air.nodes[sender], air.settings[0]
+    node, settings = air.nodes[sender], air.settings[0]
     node.fresh, node.cursor = False, 0
     if node.copies > 1:
         node.copies -= 1
@@ -162,13 +162,13 @@ def _end_pass(air: Air, sender: int, now: int) -> None:
     for number in range(node.first_link, node.end_link):
         if air.links[number].waiting and air.links[number].got == node.count:
             _hand_over(air, number, ARRIVED)
-    if node.repairs >= given.repair or node.repeated or node.divisible:
+    if node.repairs >= settings.repair or node.repeated or node.divisible:
         _finish(air, sender, now)
     elif node.to != NONE and (node.repairs or node.answered or node.insistent):
         repair_or_finish(air, sender, now)
     elif node.to == NONE and _window(node.count):
         _await_requests(air, sender, now)
-    else:  # it is too short to repair, or nobody seems to be there
+    else:  # the message is too short to repair, or the receiver acknowledged nothing
         _finish(air, sender, now)
 
 
@@ -190,17 +190,17 @@ def repair_or_finish(air: Air, number: int, now: int) -> None:
 @kernel
 def _await_requests(air: Air, sender: int, now: int) -> None:
     """Receivers with gaps send a bitmap of them, if that pays and the sender listens."""
-    node, given = air.nodes[sender], air.settings[0]
+    node, settings = air.nodes[sender], air.settings[0]
     node.awaits_requests, node.window = True, node.window + 1
     for number in range(node.first_link, node.end_link):
         link = air.links[number]
         if not node.repairs:
             link.first_got = link.got
         able = link.waiting and link.can_ask and air.nodes[link.receiver].on and not link.asking
-        share, passes = link.first_got / node.count, given.repair - node.repairs
+        share, passes = link.first_got / node.count, settings.repair - node.repairs
         if able and _worth_asking(node.count, node.count - link.got, share, passes):
             _ask(air, number, now)
-    set_alarm(air, sender, WINDOW, now + _window(node.count) * given.frame_period + 1, False)
+    set_timer(air, sender, WINDOW, now + _window(node.count) * settings.frame_period + 1, False)
 
 
 @kernel
@@ -223,7 +223,7 @@ def _ask(air: Air, number: int, now: int) -> None:
 
 @kernel
 def _take_request(air: Air, number: int) -> None:
-    """It counts if all its frames have come, and in time."""
+    """Take in a frame of a repair request, which counts only if all its frames come in time."""
     link = air.links[number]
     node = air.nodes[link.sender]
     link.request_got += link.request_got == link.request_frame
@@ -237,7 +237,7 @@ def _take_request(air: Air, number: int) -> None:
 @kernel
 def _hand_over(air: Air, number: int, outcome: int) -> None:
     air.links[number].waiting = False
-    tell(air, outcome, air.links[number].sender, number)
+    emit_event(air, outcome, air.links[number].sender, number)
 
 
 @kernel
@@ -247,7 +247,7 @@ def _finish(air: Air, sender: int, now: int) -> None:
         if link.waiting:
             _hand_over(air, number, IN_PART if link.got else link.cause)
     drop_message(air, sender, now)
-    tell(air, FINISHED, sender, NONE)
+    emit_event(air, FINISHED, sender, NONE)
 
 
 @kernel

@@ -1,7 +1,8 @@
 """Linear algebra on a network's mixing matrix, in time that grows about as the network does.
 
-A sparse LU factorization is quick on flat networks, and fills up on well-mixed ones. Iterations are
-quick on just those. So a large matrix is first given a limited number of iterations.
+A sparse LU factorization is quick on nearly planar networks, but suffers fill-in on well-mixed
+ones, where iterative methods are quick. So a large matrix first gets a limited number of
+iterations, and is factorized only if they fail.
 """
 
 from collections.abc import Callable
@@ -20,7 +21,7 @@ _TOLERANCE = 1e-6
 
 
 def solver_for(matrix: csc_array) -> Callable[[Matrix], Matrix]:
-    """It takes one right-hand side, or several as columns."""
+    """A function that solves `matrix @ x = b`, for one right-hand side or several as columns."""
     factors = cache(lambda: splu(matrix, "MMD_AT_PLUS_A"))
     by_rows = csr_array(matrix)
 
@@ -43,7 +44,7 @@ def solver_for(matrix: csc_array) -> Callable[[Matrix], Matrix]:
 
 
 def spectral_gap(laplacian: csr_array, least: float) -> float:
-    """Its second smallest eigenvalue."""
+    """The Laplacian's second smallest eigenvalue, but no less than `least`."""
     size = laplacian.shape[0]
     if size <= _DENSE_NODES:
         return max(float(np.linalg.eigvalsh(laplacian.toarray())[1]), least)

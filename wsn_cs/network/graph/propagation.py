@@ -18,7 +18,7 @@ _NOISE = np.linspace(-8, 8, 321)
 _NOISE_WEIGHTS = np.exp(-(_NOISE**2) / 2) / np.exp(-(_NOISE**2) / 2).sum()
 # Decimal coordinates exactly one range apart are in range, whatever rounding does.
 _SLACK = 1 + 1e-12
-_NEAREST = 1e-30  # of the range
+_NEAREST = 1e-30  # the least distance in the path loss, as a share of the range
 # Contiki-NG takes the channel for busy only above this strength.
 _SENSED_DBM = -95.0
 _USUAL = LogisticLoss()
@@ -30,7 +30,7 @@ class Reach(NamedTuple):
     links: dict[Edge, float]
     # All pairs that disturb each other, with the signal's strength in dBm.
     strengths: dict[Edge, float]
-    # Those of them that do not sense each other.
+    # The pairs in `strengths` that do not sense each other.
     hidden: set[Edge]
 
 

@@ -93,7 +93,7 @@ def random_site(spec: RandomNetwork, rng: np.random.Generator) -> Site:
 
 
 def _tree_of(code: list[int]) -> list[Edge]:
-    """From its Prüfer code. Loading networkx for this would slow every small run."""
+    """The tree with this Prüfer code. Loading networkx for it would slow every small run."""
     to_come = Counter(code)
     leaves, edges = [node for node in range(len(code) + 2) if node not in to_come], []
     for node in code:

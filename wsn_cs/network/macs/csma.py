@@ -1,4 +1,4 @@
-"""Unslotted CSMA-CA, as commissioning sees it. air/csma.py runs it."""
+"""Unslotted CSMA-CA, as commissioning sees it. network/air/csma.py runs it."""
 
 from collections.abc import Collection
 from statistics import fmean
@@ -9,15 +9,15 @@ from wsn_cs.network.radio import frames
 
 # A full frame on a free channel: the mean back-off, the frame, its acknowledgement, the spacing.
 _FRAME_CYCLE = frames.contended_time(frames.MAX_PAYLOAD) + frames.ACK_WAIT + frames.LONG_SPACING
-# Times a message's length, that it is spread over for each rival: one that its sender cannot
-# sense, and one that it can. The first hidden rival counts twice. A sensed one beyond the
-# number that backing off can sort out counts three times.
+# How much each rival sender widens the window for sending, in message lengths: a hidden rival, and
+# one that the sender can sense. The first hidden rival counts twice. Back-off can sort out
+# _MOST_DEFERRED_TO sensed rivals, and each further one counts three times.
 _ROOM_IF_HIDDEN, _ROOM_IF_SENSED = 2.0, 1.0
 _MOST_DEFERRED_TO = 8
 
 
 def _spread(topology: Topology, used: Collection[Edge]) -> float:
-    """The same for all nodes, from the mean number of rivals that a receiver hears."""
+    """`Schedule.spread` for all nodes, from the mean number of rivals that a receiver hears."""
     disturbers, rooms = topology.disturbers, []
     sensed = [
         {other for other in others if (other, node) not in topology.hidden}

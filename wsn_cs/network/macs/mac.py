@@ -1,4 +1,4 @@
-"""What a MAC is: a schedule, and a few facts. The frames themselves are sent in air/."""
+"""A MAC's interface: a schedule and a few constants. network/air sends the frames themselves."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Sequence
@@ -16,29 +16,29 @@ from wsn_cs.registry import MACS
 class Schedule:
     """What a MAC works out at commissioning. Times are in ticks."""
 
-    # How often a node can expect to send a frame.
+    # The time in which a node can expect to send one frame.
     frame_period: int
-    # The same if no other node were sending.
+    # The same time if no other node were sending.
     free_period: int
     # If the MAC has slots: their length, and each node's slot in the period.
     slot_length: int = 0
     slots: Sequence[int] = ()
-    # If it hops: the sequence of channels, and each node's offset in it.
+    # If the MAC hops: the sequence of channels, and each node's offset in it.
     channels: Sequence[int] = ()
     offsets: Sequence[int] = ()
-    # If frames can collide: over how many times its length a node should spread a message.
+    # If frames can collide: the window in which to send a message at random, in message lengths.
     spread: float = 0.0
 
 
 class Mac(ABC):
     # Nodes that send at the same time can destroy each other's frames.
     collisions: ClassVar[bool] = False
-    # It changes channel from frame to frame.
+    # The MAC changes channel from frame to frame.
     hops: ClassVar[bool] = False
     # The processor is awake whenever the radio is.
     wakes_processor: ClassVar[bool] = False
     ack_bytes: ClassVar[int] = frames.ACK_BYTES
-    # Ticks: of listening in a slot in which nothing arrives, and from its start to the frame.
+    # In ticks: the listening in a slot where nothing arrives, and a frame's offset in its slot.
     empty_slot: ClassVar[float] = 0.0
     frame_offset: ClassVar[int] = 0
 

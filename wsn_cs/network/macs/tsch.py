@@ -40,7 +40,7 @@ def _charge(fit: tuple[float, float], payload: int) -> float:
 def allocate_cells(
     topology: Topology, used: Collection[Edge], channels: int
 ) -> list[tuple[int, int]]:
-    """Each node's slot and offset. A node with nobody to send to is given the first, in name only.
+    """Each node's slot and channel offset. A node that sends to nobody gets (0, 0), unused.
 
     No node is in two cells of one slot, and cells with the same offset do not disturb each other.
     """

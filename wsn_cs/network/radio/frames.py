@@ -34,7 +34,7 @@ def air_time(payload: int) -> int:
 
 
 def contended_time(payload: int) -> int:
-    """The same with the mean back-off before each frame, on a free channel."""
+    """`air_time` plus the mean back-off before each frame, on a free channel."""
     backoff = BACKOFF_PERIOD * ((1 << MIN_BACKOFF_EXPONENT) - 1) // 2 + CCA + TURNAROUND
     return air_time(payload) + backoff * _frames_for(payload)
 

@@ -12,5 +12,5 @@ class Medium:
     clock: Clock
     topology: Topology
     links: dict[Edge, Link]
-    # By node, why it gets nothing while its radio is off: receiver_down or receiver_stopped.
+    # By node, the drop cause while its radio is off: receiver_down or receiver_stopped.
     off_causes: list[str]

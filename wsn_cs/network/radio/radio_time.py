@@ -1,6 +1,6 @@
 """How long a radio has sent, received and listened. It is in one state at a time.
 
-Readings are exact at any moment, also in the middle of a frame or a train. Times are in ticks.
+Readings are exact at any moment, even during a frame or a run of frames. Times are in ticks.
 """
 
 from abc import ABC, abstractmethod
@@ -11,32 +11,32 @@ import numpy as np
 
 from wsn_cs.types import Vector
 
-# Sending, receiving, and listening in vain.
+# Ticks of sending, of receiving, and of idle listening.
 RadioTimes = tuple[float, float, float]
 
-# A frame radio's entries: the ticks that it has sent, received and listened beyond what it would
-# have in any case; the same for what it is doing now; and when that began and ends.
+# The columns of `FrameLedger.entries`: the ticks of sending, receiving and listening that frames
+# have added to an idle radio's; the same three for the frame under way; and its start and end.
 BOOKED, UNDER_WAY, BEGAN, ENDS, LEDGER_COLUMNS = 0, 3, 6, 7, 8
 
 
 class Stopwatch:
-    """`dial` is the count that it follows while it runs. By default that is the time itself."""
+    """Adds up how far `counter(now)` advances while running. The default counter is the time."""
 
-    def __init__(self, dial: Callable[[int], float] = int) -> None:
-        self._dial = dial
+    def __init__(self, counter: Callable[[int], float] = int) -> None:
+        self._counter = counter
         self._total: float = 0
         self._since: float | None = None
 
     def set(self, now: int, running: bool) -> None:
         self._total = self.read(now)
-        self._since = self._dial(now) if running else None
+        self._since = self._counter(now) if running else None
 
     @property
     def running(self) -> bool:
         return self._since is not None
 
     def read(self, now: int) -> float:
-        return self._total + (0 if self._since is None else self._dial(now) - self._since)
+        return self._total + (0 if self._since is None else self._counter(now) - self._since)
 
 
 class RadioLedger(ABC):
@@ -69,7 +69,7 @@ class _Backlog:
 class AlwaysOnRadio(RadioLedger):
     """The ideal radio listens unless it sends or receives.
 
-    It lets messages overlap. Each is then received in the radio's next free time.
+    Messages may overlap. Each is then booked as received in the radio's next free time.
     """
 
     def __init__(self) -> None:
@@ -98,11 +98,11 @@ class AlwaysOnRadio(RadioLedger):
 class FrameLedger(RadioLedger):
     """An 802.15.4 radio listens always, or for a while in each slot that it wakes for.
 
-    What its frames add to that, the compiled radio books in `entries`.
+    The compiled radio books in `entries` the time that frames add to this idle listening.
     """
 
     def __init__(self, slots: Iterable[int], period: int, length: int, empty_slot: float) -> None:
-        """It wakes in these slots of each period. Their `length` is 0 if it is always on."""
+        """The radio wakes in these slots of each period. `length` is 0 if it is always on."""
         self.entries: Vector = np.zeros(LEDGER_COLUMNS)
         self._period, self._length = period, length
         self._starts = sorted(slot * length for slot in slots)
@@ -114,7 +114,7 @@ class FrameLedger(RadioLedger):
         self.entries[:UNDER_WAY], self.entries[UNDER_WAY:] = self._booked(now), 0
 
     def listen_in(self, now: int, slots: Sequence[int]) -> None:
-        """From now on. This must not be called in the middle of a slot."""
+        """Wake in these slots from now on. This must not be called in the middle of a slot."""
         on = self._listened.running
         self._listened.set(now, False)
         self._starts = sorted(slot * self._length for slot in slots)

@@ -1,4 +1,4 @@
-"""All that one node needs in order to run: its part, its rows, its neighbours and the key."""
+"""All that one node needs in order to run: its setup, its rows, its neighbours and the key."""
 
 import os
 from collections.abc import Callable

@@ -46,7 +46,7 @@ class RowRecipe:
 class NodeConfig:
     format: Literal[2]
     deployment: str
-    # Its own, and its neighbours', by number.
+    # The node's own address, and its neighbours' by number.
     address: Address
     neighbours: dict[int, Address]
     wait_rounds: int

@@ -17,7 +17,7 @@ from wsn_cs.scenario.problem import SignalProblem
 from wsn_cs.sensing.bases import evenly_halved
 
 _MOVED = ("id", "number", "seed", "timing", "patience", "unicast", "dtype", "mailbox_bytes")
-_QUIET = 4  # timeouts
+_QUIET = 4  # timeouts for which a link may be quiet, before collect probes it
 
 
 def upgraded(text: str) -> str:
@@ -44,7 +44,10 @@ def upgraded_scenario(scenario: Scenario) -> Scenario:
 
 
 def _on_spanning_tree(given: dict[str, Any], message_bytes: int) -> dict[str, Any]:
-    """collect keeps its tree, with no spare links. Only its sink leads, so sizes do not matter."""
+    """collect's settings for its old tree, with no spare links.
+
+    Only the sink is ever the root, so the sizes in the settings do not matter.
+    """
     parent, children = given["parent"], given["children"]
     settings: dict[str, Any] = given | {
         "member": True,

@@ -27,14 +27,14 @@ from wsn_cs.scenario.problem import FilesProblem, SignalProblem
 
 LOOPBACK = "127.0.0.1"
 MANIFEST = "deployment.json"
-_TIMEOUT = 0.25  # seconds, on a network of which nothing is known
+_TIMEOUT = 0.25  # seconds: the base of `timeout: auto` on a real, unknown network
 _CHUNK_HEADER = 32  # bytes, at most
 _SLOWEST_BYTES_PER_SECOND = 2e6
 _ADDRESS = re.compile(r"(?:\[([^\s\]]+)\]|([^\s:]+)):(\d{1,5})")
 
 
 def make_bundles(plan: Plan, addresses: Sequence[Address]) -> Iterator[Bundle]:
-    """With a fresh key. Raises InputError."""
+    """Each node's bundle, all with one fresh key. Raises InputError."""
     scenario, layout = plan.scenario, plan.layout
     key, deployment = secrets.token_bytes(KEY_BYTES), secrets.token_hex(8)
     largest = max(size.encoded for size in plan.commissioning.sizes)
@@ -91,7 +91,7 @@ def provision(
 
 
 def fingerprint(plan: Plan) -> str:
-    """Of the problem and the graph, to digits on which all machines agree."""
+    """A hash of the problem and the graph, rounded to digits on which all machines agree."""
     layout = plan.layout
     figures = [f"{value:.5g}" for value in layout.problem.measurements[:50]]
     facts = [figures, layout.problem.n, layout.topology.ids, list(layout.topology.links)]
@@ -103,7 +103,7 @@ def _is_safe_name(name: str) -> bool:
 
 
 def _plan_for_real(scenario: Scenario) -> tuple[Plan, list[str]]:
-    """What only an emulator can do is left out, and named."""
+    """The plan without what only an emulator can do, and a warning that names what is left out."""
     hardware = to_data(scenario)["node"]
     batteries = [own.pop("battery", None) for own in (hardware, *hardware["overrides"].values())]
     changes = {"faults": [], "stop.target_db": None, "radio": {"kind": "ideal"}, "node": hardware}
