@@ -12,7 +12,7 @@ from wsn_cs.planning.layout import lay_out
 
 
 class Averaging(wsn_cs.Algorithm):
-    """Starts from its first row, and takes the mean of its neighbourhood."""
+    """Each node starts from its first row, and takes the mean of its neighbourhood."""
 
     async def run(self, node):
         w = node.rows[0]

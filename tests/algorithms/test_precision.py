@@ -59,7 +59,7 @@ def test_each_algorithm_recovers_and_stops_in_half_the_memory(name, noise, shown
         kernels.adapt_on_own_row,
         kernels.add_batch_gradient,
         kernels.blend,
-        solver._pull,
+        solver._consensus_step,
         solver._sweep,
     ],
 )

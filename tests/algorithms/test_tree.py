@@ -242,13 +242,13 @@ def test_rounded_noise_takes_little_more_than_its_entropy(spread):
 
 
 @given(st.integers(0, 10**6), st.floats(1e-9, 1), st.integers(60, 400))
-def test_a_change_brings_x_within_half_a_grain(seed, grain, room):
+def test_a_change_brings_x_within_half_a_rounding_step(seed, rounding_step, room):
     rng, wire = np.random.default_rng(seed), np.dtype("<f4")
     old, new = rng.standard_normal((2, 100)) * (rng.random((2, 100)) < 0.3)
-    data = coding.encode_change(old, new, grain, 0.5, wire, room)
+    data = coding.encode_change(old, new, rounding_step, 0.5, wire, room)
     change = coding.decode_change(data, 0.5, wire)
     assert len(data) <= room
-    assert np.abs(change.apply(old) - new).max() <= change.grain / 2 * (1 + 1e-6)
+    assert np.abs(change.apply(old) - new).max() <= change.rounding_step / 2 * (1 + 1e-6)
     assert not change.apply(old)[new == 0].any()
 
 

@@ -18,7 +18,7 @@ import wsn_cs
 from wsn_cs import registry
 from wsn_cs.planning.layout import lay_out
 from wsn_cs.sensing.given import Arrays
-from wsn_cs.solving.priors.edges import Edges, flatten_line, flatten_picture
+from wsn_cs.solving.priors.edges import Edges, tv_denoise_line, tv_denoise_picture
 from wsn_cs.solving.priors.smooth import Smooth
 from wsn_cs.solving.priors.sparse import Mixture, learn_mixture
 from wsn_cs.solving.priors.view import View, view_of
@@ -62,7 +62,7 @@ def blurred(noisy, sigma):
     return gaussian_filter(noisy, min(2 * (sigma / noisy.std()) ** 0.4, 3))
 
 
-def test_the_shrinkers_slopes_are_its_derivative():
+def test_the_shrinkers_divergence_is_the_sum_of_its_derivatives():
     v = np.linspace(-9, 9, 2001)
     prior = Mixture(np.array([0, 3.0, 48]), np.array([0.9, 0.06, 0.04]))
     above, below = (prior.shrink(v + change)[0] for change in (1e-7, -1e-7))
@@ -85,20 +85,20 @@ def test_smooth_does_as_well_as_the_wiener_filter_of_the_true_spectrum(power):
     noisy = signal + rng.standard_normal(4000)
     gains = spectrum / (1 + spectrum)
     best = idct(gains * dct(noisy, norm="ortho"), norm="ortho")
-    found = Smooth(free).with_slopes(noisy[None], 1.0, np.inf)
+    found = Smooth(free).with_divergence(noisy[None], 1.0, np.inf)
     assert np.sum((found.values - signal) ** 2) < 1.05 * np.sum((best - signal) ** 2)
-    assert found.slopes == pytest.approx(gains.sum(), rel=0.2)
-    assert Smooth(free).with_slopes(noisy[None], 1.0, 50).slopes < 60
+    assert found.divergence == pytest.approx(gains.sum(), rel=0.2)
+    assert Smooth(free).with_divergence(noisy[None], 1.0, 50).divergence < 60
 
 
 @given(st.lists(st.floats(-5, 5), min_size=2, max_size=25), st.floats(0.01, 8))
-def test_a_flattened_line_solves_its_dual_problem(values, weight):
+def test_a_tv_denoised_line_solves_its_dual_problem(values, weight):
     line, steps = np.array(values), np.diff(np.eye(len(values)), axis=0)
-    flows = lsq_linear(steps.T, line, (-weight, weight), "bvls", tol=1e-14).x
-    np.testing.assert_allclose(flatten_line(line, weight)[0], line - flows @ steps, atol=1e-6)
+    dual = lsq_linear(steps.T, line, (-weight, weight), "bvls", tol=1e-14).x
+    np.testing.assert_allclose(tv_denoise_line(line, weight)[0], line - dual @ steps, atol=1e-6)
 
 
-def test_a_flattened_picture_has_the_least_cost():
+def test_a_tv_denoised_picture_has_the_least_cost():
     picture = np.random.default_rng(0).standard_normal((4, 5))
 
     def cost(values):
@@ -107,7 +107,7 @@ def test_a_flattened_picture_has_the_least_cost():
         return np.sum((u - picture) ** 2) / 2 + 0.3 * np.sum(np.sqrt(down**2 + across**2 + 1e-8))
 
     best = minimize(cost, picture.ravel()).x.reshape(4, 5)
-    np.testing.assert_allclose(flatten_picture(picture, 0.3, 300), best, atol=0.01)
+    np.testing.assert_allclose(tv_denoise_picture(picture, 0.3, 300), best, atol=0.01)
 
 
 @pytest.mark.parametrize(
@@ -115,7 +115,7 @@ def test_a_flattened_picture_has_the_least_cost():
 )
 def test_the_risk_of_edges_is_its_true_error(signal):
     noisy = signal + np.random.default_rng(0).standard_normal(signal.shape)
-    found = Edges(free, signal.ndim).with_slopes(noisy[None], 1.0, np.inf)
+    found = Edges(free, signal.ndim).with_divergence(noisy[None], 1.0, np.inf)
     error = np.sum((found.values - signal) ** 2)
     assert found.risk(noisy[None], 1.0) == pytest.approx(error, abs=0.05 * signal.size)
 
@@ -226,7 +226,7 @@ def test_a_new_root_goes_on_with_a_dense_estimate():
 @both
 def test_auto_tries_only_what_fits(name):
     def least(prior):
-        """What it needs, from the refusal of a budget that is too small."""
+        """The storage that the prior needs, read from the refusal of too small a budget."""
         with pytest.raises(wsn_cs.InputError) as refusal:
             recover(STEPS, name=name, prior=prior, node={"storage": 1})
         needs, queued = re.search(

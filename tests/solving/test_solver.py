@@ -93,7 +93,7 @@ def test_noise_is_not_fitted(m, kind):
 
 
 def test_the_held_out_misfit_is_that_of_new_readings():
-    """On a Gaussian matrix, its square is the noise's plus the error's."""
+    """On a Gaussian matrix, the held-out misfit squared is |noise|² + |x - truth|²."""
     ratios = []
     for seed in range(12):
         matrix, truth, rng = draw(300, 600, 30, seed)

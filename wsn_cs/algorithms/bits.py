@@ -14,7 +14,7 @@ DATA = types.Array(uint8, 1, "C", readonly=True)
 
 
 class LogCode(NamedTuple):
-    """A size as a whole number: its rounded logarithm, from `least` to `most`."""
+    """Codes a size as a whole number: its rounded logarithm, from `least` to `most`."""
 
     steps_an_octave: int
     octaves_below_one: int
@@ -39,7 +39,7 @@ def varint(number: int) -> bytes:
 
 
 def varints(data: bytes, start: int, count: int) -> tuple[list[int], int]:
-    """The numbers, and where they end. Raises IndexError."""
+    """Reads `count` varints. Returns them, and the offset after them. Raises IndexError."""
     numbers = []
     for _ in range(count):
         number = 0
@@ -62,7 +62,7 @@ def put_bits(out: NDArray[np.uint8], position: int, value: int, bits: int) -> in
 
 @compiled(None)
 def take_bits(data: NDArray[np.uint8], position: int, bits: int) -> int:
-    """Past the end there are ones, so that a run of zeros always ends."""
+    """Bits past the end of the data read as ones, so that a run of zeros always ends."""
     value = 0
     for place in range(position, position + bits):
         bit = data[place >> 3] >> (7 - (place & 7)) & 1 if place >> 3 < len(data) else 1

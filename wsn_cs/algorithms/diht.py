@@ -26,10 +26,10 @@ from wsn_cs.solving.questions import Asking, Question, Solution
 
 _VECTORS, _OPERATIONS_AN_ENTRY = 4, 12
 _PLACE_BYTES, _SPARE_BYTES = 3, 32
-# It stops at a change of x below this share of the misfit, or of x itself.
+# The iteration stops once x changes by less than these shares of the misfit, or of |x|.
 _OF_MISFIT, _OF_X = 0.003, 1e-6
 _MOST_WAVES = 2000
-_GOOD = 0.01  # the misfit, over |y|
+_SURE_MISFIT = 0.01  # a solution is sure if its misfit is at most this share of that of x = 0
 
 
 class Options(TreeOptions):
@@ -49,7 +49,7 @@ class Diht(Algorithm):
 
     @classmethod
     def _suits(cls, scenario: Scenario) -> bool:
-        """It must be told K."""
+        """diht must be told K."""
         return bool(known_sparsity(scenario.problem)) or scenario.algorithm.name == "diht"
 
     def resolve_auto(self, deployment: Deployment) -> Scenario:
@@ -77,7 +77,7 @@ class Diht(Algorithm):
 
 
 class _Thresholding(Summing):
-    def solve(self, blur: float, rows: int) -> Asking[Solution]:
+    def solve(self, rounding_noise: float, rows: int) -> Asking[Solution]:
         own, given = DihtSettings.read(self._node.settings), self._given
         k, auto = own.k, own.step == "auto"
         sums = yield Question(self.x)
@@ -95,4 +95,4 @@ class _Thresholding(Summing):
                 step /= 2
             else:
                 sums = trial
-        return Solution(x, 0.0, sums.misfit <= _GOOD * self._scale.misfit)
+        return Solution(x, 0.0, sums.misfit <= _SURE_MISFIT * self._scale.misfit)

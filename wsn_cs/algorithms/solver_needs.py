@@ -16,14 +16,16 @@ from wsn_cs.solving.priors.own import find_denoiser
 from wsn_cs.solving.priors.view import View
 from wsn_cs.solving.questions import Scale
 
-# Beside x and one gradient. `sparse`: an iterate, its gradient, two slopes, a direction, the last
-# stage's iterate, the best one, and an answer that is kept while wrong readings are sought.
+# The solver's vectors beside x and one gradient. For `sparse`: an iterate, its gradient, two
+# directions of steepest descent, a conjugate one, the last stage's iterate, the best one, and an
+# answer that is kept while wrong readings are sought.
 _VECTORS = 8
 # More for a prior on the signal: its noisy form, and a transform's scratch space.
 _SIGNAL_VECTORS = 2
-# And for `edges`, by dimensions: the other weight's result; then flows, their momentum and a probe.
+# More for `edges`, by dimensions: the other weight's result, and for a picture also the dual
+# field, its momentum and a probe.
 _EDGES_VECTORS = {1: 1, 2: 6}
-_LEAST_VALUES = 4  # of a signal, for a prior on neighbouring ones to be tried
+_LEAST_VALUES = 4  # that a signal must have, for a prior on neighbouring values to be tried
 
 
 def _known_prior(name: str) -> str:
@@ -41,18 +43,18 @@ PriorName = Annotated[str, AfterValidator(_known_prior)]
 class SolverSettings(Settings):
     """For a node that can run the solver. Bundles of releases up to 0.2.0 have none of these."""
 
-    # Those that it has the memory for.
+    # The priors that the node has the memory for.
     priors: tuple[str, ...] = (SPARSE,)
     overlap: Overlap = Overlap()
     view: View | None = None
 
 
 class Equipment(NamedTuple):
-    """For one set of priors."""
+    """What the solver needs for one set of priors."""
 
     vectors: int
     operations: int  # in a wave, about
-    dense: bool  # its iterates may have no zeros
+    dense: bool  # the iterates may have no zeros
     settings: SolverSettings
 
 
@@ -65,7 +67,7 @@ class SolverPlan:
 
     @property
     def choices(self) -> list[Equipment]:
-        """Richest first. Only the last must fit."""
+        """The sets of priors to try, the largest first. Only the last must fit the nodes."""
         from_file = not self._survey.can_view
         if self._prior not in ("auto", SPARSE) and from_file:
             reason = f"'{self._prior}' needs no basis, and a node cannot hold this one; remove it"

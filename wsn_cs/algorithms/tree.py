@@ -14,7 +14,7 @@ from wsn_cs.node.node import Node
 from wsn_cs.solving.questions import Asking, Solution
 from wsn_cs.solving.solver import solve
 
-# Of a question: for an entry of a sparse x, for one of a dense x, and in all.
+# A question's room: for each entry of a sparse x, for each of a dense x, and a fixed margin.
 _BYTES_AN_ENTRY, _BYTES_A_VALUE, _SPARE_BYTES = 4, 2, 32
 
 
@@ -57,7 +57,7 @@ class Tree(Algorithm):
 
 
 def _question_bytes(deployment: Deployment, equipment: Equipment) -> int:
-    """Entries that leave the estimate are named too, and each takes a bit or two at the least."""
+    """A question also names the entries that become zero, each in a bit or two at the least."""
     n, m = deployment.n, sum(deployment.row_counts)
     sparse = _BYTES_AN_ENTRY * min(n, m) + n // 4
     return max(sparse, _BYTES_A_VALUE * n * equipment.dense) + _SPARE_BYTES
@@ -68,5 +68,5 @@ def _needs(equipment: Equipment, question_bytes: int) -> Needs:
 
 
 class _Solving(Summing):
-    def solve(self, blur: float, rows: int) -> Asking[Solution]:
-        return solve(brief_of(self._node, self._scale, rows), self.x, blur)
+    def solve(self, rounding_noise: float, rows: int) -> Asking[Solution]:
+        return solve(brief_of(self._node, self._scale, rows), self.x, rounding_noise)

@@ -32,7 +32,7 @@ class AtHand:
 
     @property
     def expected(self) -> float | None:
-        """The same, by all the evidence."""
+        """The solution's expected mean squared error on new readings, from its score."""
         return self._mean_square(self.solution.score)
 
     @property
@@ -40,7 +40,7 @@ class AtHand:
         return self._share.wrong
 
     def iterates(self, brief: Brief, start: Vector) -> Iterator[Vector]:
-        """Each x that is asked about. The last is the solution."""
+        """Yields each x that the solver asks about. The last is the solution."""
         solver = solve(brief, start)
         try:
             question = next(solver)
@@ -61,7 +61,7 @@ class AtHand:
         if question.limit is not None:
             return scale.sums(x, gradient, *self._share.screen(x, question.limit / scale.misfit))
         own, fitted, other = self._share.sums(
-            x, question.memory, question.on_support, question.holds_out
+            x, question.onsager, question.on_support, question.holds_out
         )
         gradient[x != 0 if question.on_support else slice(None)] = own / scale.gain(fitted.rows)
         return scale.sums(x, gradient, fitted, other)

@@ -13,12 +13,13 @@ from wsn_cs.solving.priors.view import View
 from wsn_cs.types import Vector
 
 SPARSE = "sparse"
-BETTER = 0.7  # of a score, for a fit that was checked in another way to replace it
-EXACT = 1e-5  # a misfit, over that of x = 0, which is not worth lowering
+# A fit replaces one that was checked in another way only below this share of that one's score.
+BETTER_RATIO = 0.7
+EXACT_MISFIT = 1e-5  # a misfit below this share of that of x = 0 is not worth lowering
 
 
 class Overlap(NamedTuple):
-    """In how many readings a value of the signal counts, and in how many one of its cosines."""
+    """How many readings depend on one value of the signal, and how many on one of its cosines."""
 
     of_values: float = math.inf
     of_cosines: float = math.inf
@@ -54,22 +55,22 @@ class Brief:
 class Fit(NamedTuple):
     x: Vector
     prior: str
-    # The misfit to be expected on new readings, by all the evidence; that which was measured on
-    # the held-out ones, if any; and that on the fitted ones.
+    # The misfit to be expected on new readings, by all the evidence; the misfit on the held-out
+    # readings, if any, and their number; and the misfit on the fitted readings.
     score: float = math.inf
     held_out: float | None = None
     held_rows: int = 0
     misfit: float = math.inf
     # The step to which x may be rounded.
-    grain: float = 0.0
-    # How many numbers were fitted, in effect, for each row.
-    freedom: float = 1.0
-    # The misfit of x = 0 on the rows that it rests on, and their number.
+    rounding_step: float = 0.0
+    # The effective degrees of freedom of the fit, divided by the number of rows.
+    dof_per_row: float = 1.0
+    # The misfit of x = 0 on the rows that the fit rests on, and their number.
     size: float = math.inf
     rows: int = 0
     # Readings far beyond this misfit were left out as wrong.
     limit: float = math.inf
-    # Message passing came to rest; the held-out readings bear it out.
+    # `steady`: message passing converged. `confirmed`: the held-out readings bear out its misfit.
     steady: bool = False
     confirmed: bool = False
     # `smooth` did nearly as well as the best prior.
@@ -77,16 +78,19 @@ class Fit(NamedTuple):
 
     @property
     def evidence(self) -> int:
-        """How many readings its score rests on."""
+        """How many readings the score rests on."""
         return self.rows if self.confirmed else self.held_rows
 
     @property
     def expected(self) -> float:
-        """A few held-out readings can be lucky, but new ones fit no better than the fitted."""
+        """The score, or the misfit if that is larger.
+
+        A few held-out readings can be lucky, but new readings fit no better than the fitted ones.
+        """
         return max(self.score, self.misfit)
 
     def after(self, trial: "Fit", brief: Brief) -> "Fit":
-        """A fit to all rows, with the evidence of the trial that it came from."""
+        """This fit to all rows, with the held-out evidence of the trial that it came from."""
         return self._replace(
             held_out=trial.held_out,
             held_rows=trial.held_rows,

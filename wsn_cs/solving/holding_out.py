@@ -11,25 +11,25 @@ from wsn_cs.solving.brief import Overlap
 from wsn_cs.solving.priors.cosines import cosines_of
 from wsn_cs.types import Indices, Mask, Vector
 
-_SHARE = 0.1
+_SHARE = 0.1  # of the rows that are held out
 _GOLDEN = (math.sqrt(5) - 1) / 2
-_LARGE = 3.0  # times the readings' root mean square
-_SAME = 1e-6
+_LARGEST_HELD_OUT = 3.0  # times the readings' root mean square
+_PARALLEL_TOLERANCE = 1e-6  # parallel rows' normalized projections differ by at most this
 _LEAST_ROWS, _SAMPLED_ROWS = 8, 16
 
 
 def spread_evenly(numbers: Indices) -> Mask:
-    """A tenth of any run of numbers, in no period that an instrument's rows could share."""
+    """Picks a tenth of any run of numbers, in no period that an instrument's rows could share."""
     return np.asarray((numbers + 1) * _GOLDEN % 1 < _SHARE)
 
 
 def rows_to_hold_out(problem: Problem) -> Mask:
-    """Rows that repeat each other go together, or the one would give the other away.
+    """Parallel rows are held out together, or the fitted one would give the other away.
 
-    A very large reading is kept, as the rest could not predict it.
+    A very large reading is never held out, as the rest could not predict it.
     """
     groups = _repeats(problem)
-    large = np.abs(problem.measurements) > _LARGE * rms(problem.measurements)
+    large = np.abs(problem.measurements) > _LARGEST_HELD_OUT * rms(problem.measurements)
     enough = groups.max() + 1 >= _LEAST_ROWS
     return np.asarray(spread_evenly(groups) & (np.bincount(groups, large) == 0)[groups] & enough)
 
@@ -47,7 +47,7 @@ def sensors_of(rows: Sequence[Indices], m: int) -> Indices:
 
 
 def overlap_of(problem: Problem) -> Overlap:
-    """Judged from a few rows."""
+    """The overlap, estimated from a sample of the rows."""
     rows = problem.original.matrix[:: -(-problem.m // _SAMPLED_ROWS)]
     shape, rate = (problem.parts, *problem.shape), problem.m / problem.n
     patterns = [problem.basis.synthesize(row).reshape(shape) for row in rows if row.any()]
@@ -57,7 +57,7 @@ def overlap_of(problem: Problem) -> Overlap:
 
 
 def _width(pattern: Vector) -> float:
-    """How many of its entries matter."""
+    """The effective number of non-zero entries in the pattern (its participation ratio)."""
     squares = (pattern / np.abs(pattern).max()) ** 2
     return float(np.sum(squares) ** 2 / np.sum(squares**2))
 
@@ -68,7 +68,7 @@ def _repeats(problem: Problem) -> Indices:
     norms = np.sqrt(squared_row_norms(problem.matrix)).clip(np.finfo(float).tiny)
     keys = np.abs([np.einsum("ij,j->i", problem.matrix, probe) for probe in probes]) / norms
     order = np.argsort(keys[0], kind="stable")
-    differs = np.abs(np.diff(keys[:, order], prepend=-1)).max(axis=0) > _SAME
+    differs = np.abs(np.diff(keys[:, order], prepend=-1)).max(axis=0) > _PARALLEL_TOLERANCE
     firsts = np.empty(problem.m, np.intp)
     firsts[order] = np.minimum.reduceat(order, np.flatnonzero(differs))[np.cumsum(differs) - 1]
     return np.unique(firsts, return_inverse=True)[1]

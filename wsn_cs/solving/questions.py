@@ -1,8 +1,8 @@
 """What a solver may ask about the readings, and what it is told. A solver is a generator.
 
-It sees the matrix A scaled so that the columns of the fitted rows have a mean norm of 1. A *misfit*
-is the norm that errors of that root mean square would have over all those rows. On a random matrix
-it is about the distance of x from the signal, however many rows it was taken over.
+The solver sees the matrix A scaled so that the columns of the fitted rows have a mean norm of 1. A
+*misfit* is the root mean square of some rows' errors, times the root of the number of fitted rows.
+On a random matrix it is about the distance of x from the signal, whichever rows it was taken over.
 """
 
 import math
@@ -15,20 +15,20 @@ from wsn_cs.types import Vector
 
 @dataclass(frozen=True)
 class Question:
-    """With z = (y - Ax) + memory × (the last z) on the fitted rows, what is Aᵀz?"""
+    """With z = (y - Ax) + onsager × (the last z) on the fitted rows, what is Aᵀz?"""
 
     x: Vector
     # The step to which x may be rounded on its way, or 0 to send it as it is.
-    grain: float = 0.0
+    rounding_step: float = 0.0
     # The standard deviation that rounding may add to each sum, or 0 for exact sums.
-    blur: float = 0.0
-    memory: float = 0.0
+    rounding_noise: float = 0.0
+    onsager: float = 0.0
     # Only the sums at the places where x is not zero are wanted. The others come back as zero.
     on_support: bool = False
     # The held-out rows are not fitted.
     holds_out: bool = False
-    # The misfit of sound readings. If given, no sums are wanted, and readings that are far beyond
-    # it are left out until the next such question.
+    # The misfit of sound readings. If it is given, no sums are wanted, and readings whose errors
+    # are far beyond it are left out until the next question with a limit.
     limit: float | None = None
 
 
@@ -37,7 +37,7 @@ class Sums(NamedTuple):
     gradient: Vector  # Aᵀz, the direction in which the misfit falls
     misfit: float  # of z
     rows: int
-    # Of y - Ax on the held-out rows, or after a `limit` on those that are left out.
+    # The misfit of y - Ax on the held-out rows, or after a `limit` on the rows that are left out.
     other_misfit: float = 0.0
     other_rows: int = 0
 
@@ -48,12 +48,12 @@ class Sums(NamedTuple):
 
     @property
     def held_out(self) -> float:
-        """If no held-out row is at hand, or they say nothing, the others have to stand in."""
+        """The held-out misfit, or the fitted rows' misfit if the former is missing or zero."""
         return self.other_misfit or self.misfit
 
 
 class Tally(NamedTuple):
-    """The sum of some rows' squared errors, in typical readings."""
+    """A number of rows and the sum of their squared errors, in units of a typical reading."""
 
     rows: int = 0
     squares: float = 0.0
@@ -66,7 +66,7 @@ _NO_ROWS = Tally()
 
 
 class Scale(NamedTuple):
-    """From the nodes' units to a solver's."""
+    """Converts from the nodes' units to a solver's."""
 
     reading: float  # the root mean square of y, as commissioned
     column_energy: float  # the mean squared norm of the columns
@@ -74,11 +74,11 @@ class Scale(NamedTuple):
 
     @property
     def misfit(self) -> float:
-        """That of errors as large as the readings."""
+        """The misfit of errors as large as the readings, which is that of x = 0."""
         return self.reading * math.sqrt(self.m / self.column_energy)
 
     def gain(self, rows: int) -> float:
-        """The mean squared norm of the columns, over so many rows."""
+        """The mean squared norm of the columns, over `rows` of the rows. 0 stands for all."""
         return self.column_energy * (rows or self.m) / self.m
 
     def sums(self, x: Vector, gradient: Vector, fitted: Tally, other: Tally = _NO_ROWS) -> Sums:
@@ -90,8 +90,8 @@ class Scale(NamedTuple):
 
 class Solution(NamedTuple):
     x: Vector
-    grain: float
-    # It fits so well that more rows would change little.
+    rounding_step: float
+    # x fits so well that more rows would change little.
     sure: bool
     prior: str | None = None
     held_out: float | None = None

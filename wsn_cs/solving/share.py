@@ -10,9 +10,12 @@ from wsn_cs.solving.chance import largest_ratio
 from wsn_cs.solving.questions import Tally
 from wsn_cs.types import Indices, Mask, Vector
 
-_LARGEST_READING = 1e12  # typical ones; beyond it a reading is left out, as squares could overflow
+# In typical readings. A larger reading is left out, as its square could overflow.
+_LARGEST_READING = 1e12
 _LEAST_LIMIT = 1e-30
-_CONSTANT, _LEAST_CONSTANT = 0.3, 4  # of a sound error; readings
+# A sensor is constant if its readings vary by less than this share of a sound error, and it has at
+# least _LEAST_CONSTANT readings.
+_MOST_CONSTANT_SPREAD, _LEAST_CONSTANT = 0.3, 4
 _OPERATIONS_A_ROW, _OPERATIONS_TO_SCREEN = 6, 12
 
 
@@ -27,7 +30,7 @@ class Operator(Protocol):
 
 
 class Share:
-    """It keeps one value for each row: z, or NaN while the reading is left out as wrong."""
+    """Keeps one value for each row: z, or NaN while the reading is left out as wrong."""
 
     def __init__(
         self,
@@ -37,7 +40,7 @@ class Share:
         held_out: Mask,
         sensors: Indices,
     ) -> None:
-        """`typical` is the size of a reading, and `sensors` has a number for each row."""
+        """`typical` is the size of a typical reading, and `sensors` has each row's sensor."""
         self._operator, self._readings, self._typical = operator, readings, typical
         self._held_out, self._sensors = held_out, sensors
         self._z = np.zeros_like(readings())
@@ -56,14 +59,14 @@ class Share:
         self._z = np.zeros_like(self._z)
 
     def sums(
-        self, x: Vector, memory: float, on_support: bool, holds_out: bool
+        self, x: Vector, onsager: float, on_support: bool, holds_out: bool
     ) -> tuple[Vector, Tally, Tally]:
         """Aᵀz, and the tallies of the fitted and the held-out rows."""
         errors, wrong = self._errors(x), self.wrong
         counted = self.usable & ~wrong
         held_out = counted & self._held_out & holds_out
         fitted = counted & ~held_out
-        z = np.where(fitted, errors + memory * self._z, 0)
+        z = np.where(fitted, errors + onsager * self._z, 0)
         self._z = np.where(wrong, np.nan, z)
         self._note(errors[counted])
         gradient = self._operator.adjoint(z, columns=np.flatnonzero(x) if on_support else None)
@@ -72,7 +75,8 @@ class Share:
     def screen(self, x: Vector, limit: float) -> tuple[Tally, Tally]:
         """Leave out single readings, then whole sensors, whose errors are beyond chance.
 
-        `limit` is a sound error, in typical readings. The tallies are of the kept and the others.
+        `limit` is the size of a sound error, in typical readings. Returns the tallies of the rows
+        that are kept, and of those that are left out.
         """
         errors, usable, sensors = self._errors(x), self.usable, self._sensors
         self._operator.spend(_OPERATIONS_TO_SCREEN * len(errors))
@@ -91,7 +95,7 @@ class Share:
         counts = np.bincount(self._sensors)
         means = np.bincount(self._sensors, readings) / counts.clip(1)
         squares = np.bincount(self._sensors, (readings - means[self._sensors]) ** 2)
-        small = np.sqrt(squares / counts.clip(1)) < _CONSTANT * limit
+        small = np.sqrt(squares / counts.clip(1)) < _MOST_CONSTANT_SPREAD * limit
         return np.asarray(small & (counts >= _LEAST_CONSTANT))
 
     def _errors(self, x: Vector) -> Vector:

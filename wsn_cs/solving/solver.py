@@ -8,11 +8,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from wsn_cs.solving.brief import BETTER, EXACT, SPARSE, Brief, Fit
+from wsn_cs.solving.brief import BETTER_RATIO, EXACT_MISFIT, SPARSE, Brief, Fit
 from wsn_cs.solving.chance import is_better
-from wsn_cs.solving.iterations.message_passing import Passing
-from wsn_cs.solving.iterations.paths import FINE, Path
-from wsn_cs.solving.iterations.proximal_gradient import Denoising
+from wsn_cs.solving.iterations.message_passing import MessagePassing
+from wsn_cs.solving.iterations.paths import FINE_MISFIT, Path
+from wsn_cs.solving.iterations.proximal_gradient import ProximalGradient
 from wsn_cs.solving.iterations.pursuit import LONG_PATIENCE, Pursuit, pursue
 from wsn_cs.solving.iterations.second_try import try_again
 from wsn_cs.solving.iterations.smoothing import Smoothing
@@ -20,22 +20,23 @@ from wsn_cs.solving.questions import Asking, Solution
 from wsn_cs.solving.screening import fit_robustly
 from wsn_cs.types import Vector
 
-# Of the misfit, once suspect readings are left out, for the fit to be repeated without them. The
-# errors of a safe iteration with a prior on the signal have long tails even if all are sound.
+# A fit is repeated without the suspect readings if leaving them out cuts its misfit to this share.
+# The second share is for a safe iteration with a prior on the signal, whose errors have long tails
+# even if all readings are sound.
 _SUSPECTS_MATTER, _SUSPECTS_MATTER_IN_LONG_TAILS = 0.87, 0.6
-_CLEARLY = 1.0  # standard errors, by which one prior must beat another
-_PATIENCE = 30  # waves, for a prior that is behind
-_NEARLY_EXACT, _SURE = 1e-4, 0.01  # of the misfit of x = 0
-_SURE_FREEDOM = 0.5
+_STANDARD_ERRORS = 1.0  # by which one prior must beat another
+_PATIENCE = 30  # waves that a prior is given while it is behind another
+_NEARLY_EXACT, _SURE_SCORE = 1e-4, 0.01  # scores, as shares of the misfit of x = 0
+_MOST_SURE_DOF = 0.5  # for each row
 
 
-def solve(brief: Brief, start: Vector, blur: float = 0.0) -> Asking[Solution]:
-    """`blur` suited the last question that was asked about `start`, if there was one."""
-    fit = yield from _pass_messages(brief, start, blur)
+def solve(brief: Brief, start: Vector, rounding_noise: float = 0.0) -> Asking[Solution]:
+    """`rounding_noise` suited the last question about `start`, or is 0 if there was none."""
+    fit = yield from _pass_messages(brief, start, rounding_noise)
     if fit.steady:
         fit = yield from fit_robustly(_pass_messages, brief, fit, _SUSPECTS_MATTER)
     brief = replace(brief, size=fit.size, rows=fit.rows)
-    if fit.confirmed or fit.score <= EXACT * fit.size:
+    if fit.confirmed or fit.score <= EXACT_MISFIT * fit.size:
         fit = yield from try_again(brief, fit)
     else:
         safe = yield from _descend(brief, np.zeros_like(start))
@@ -43,18 +44,25 @@ def solve(brief: Brief, start: Vector, blur: float = 0.0) -> Asking[Solution]:
         matter = _SUSPECTS_MATTER if safe.prior == SPARSE else _SUSPECTS_MATTER_IN_LONG_TAILS
         safe = yield from fit_robustly(_descend, brief, safe, matter)
         fit = fit if fit.steady and fit.score < safe.score else safe
-    sure = fit.score <= _SURE * fit.size and fit.freedom <= _SURE_FREEDOM
+    sure = fit.score <= _SURE_SCORE * fit.size and fit.dof_per_row <= _MOST_SURE_DOF
     return Solution(
-        fit.x, fit.grain, bool(sure), fit.prior, fit.held_out, fit.limit, fit.score, fit.evidence
+        fit.x,
+        fit.rounding_step,
+        bool(sure),
+        fit.prior,
+        fit.held_out,
+        fit.limit,
+        fit.score,
+        fit.evidence,
     )
 
 
-def _pass_messages(brief: Brief, start: Vector, blur: float = 0.0) -> Asking[Fit]:
-    return (yield from Passing(brief, start).run(blur))
+def _pass_messages(brief: Brief, start: Vector, rounding_noise: float = 0.0) -> Asking[Fit]:
+    return (yield from MessagePassing(brief, start).run(rounding_noise))
 
 
 def _descend(brief: Brief, start: Vector) -> Asking[Fit]:
-    """The held-out readings pick the prior.
+    """Run the safe iterations, and let the held-out readings pick the prior.
 
     Unless they clearly favour another, a picture is taken to be smooth, and all else sparse.
     """
@@ -68,30 +76,35 @@ def _descend(brief: Brief, start: Vector) -> Asking[Fit]:
             return (yield from pursue(brief, trial, LONG_PATIENCE)).after(trial, brief)
         if _beats(trial, leader.best):
             fit = yield from pursue(brief, trial, _PATIENCE)
-            if fit.score < BETTER * min(leader.best.score, BETTER * brief.size):
+            if fit.score < BETTER_RATIO * min(leader.best.score, BETTER_RATIO * brief.size):
                 return fit.after(trial, brief)
     assert leader
     return (yield from try_again(brief, (yield from leader.finish()).after(leader.best, brief)))
 
 
 def _best_on_signal(brief: Brief, start: Vector) -> Asking[tuple[Path | None, int]]:
-    """The path of the best prior but `sparse`, and the waves that all took.
+    """The path of the best prior other than `sparse`, and the waves that all those paths took.
 
-    Each begins at the best fit so far. Two good fits differ less by chance than two poor ones.
+    A proximal gradient path begins at the best fit so far. A good fit can be beaten by a smaller
+    margin, as two good fits differ less by chance than two poor ones.
     """
     leader: Path | None = None
     waves = 0
     for name, prior in brief.signal_priors().items():
         best = leader.best if leader else Fit(start, name)
-        path = Smoothing(brief, start) if name == "smooth" else Denoising(brief, name, prior, best)
+        path = (
+            Smoothing(brief, start)
+            if name == "smooth"
+            else ProximalGradient(brief, name, prior, best)
+        )
         yield from path.follow(best.score, max(waves, _PATIENCE))
-        errors = min(2 * best.expected / brief.size, _CLEARLY)
-        untested = leader and leader.was_implied and path.best.expected < FINE * brief.size
+        errors = min(2 * best.expected / brief.size, _STANDARD_ERRORS)
+        untested = leader and leader.was_implied and path.best.expected < FINE_MISFIT * brief.size
         if leader is None or untested or _beats(path.best, best, errors):
             leader = path
         waves += path.waves
     return leader, waves
 
 
-def _beats(fit: Fit, other: Fit, errors: float = _CLEARLY) -> bool:
+def _beats(fit: Fit, other: Fit, errors: float = _STANDARD_ERRORS) -> bool:
     return bool(fit.held_rows) and is_better(fit.expected, other.expected, fit.held_rows, errors)

@@ -1,4 +1,4 @@
-"""What commissioning works out of a problem for the solver. Each is done once, if needed."""
+"""What commissioning works out about a problem for the solver, each part once and on demand."""
 
 from functools import cached_property
 

@@ -45,8 +45,8 @@ def restated(
         for k, point in enumerate(points):
             if not shares[k]:
                 continue
-            pull = np.where(abs(point) <= 0.1, 100 * point - 10 * np.sign(point), 0)
-            result[k] += steps[k] * xi * pull
+            attraction = np.where(abs(point) <= 0.1, 100 * point - 10 * np.sign(point), 0)
+            result[k] += steps[k] * xi * attraction
             for sender, own in enumerate(shares):
                 picks = [(i - 1) * batch + j for j in range(batch)] if batch else [i]
                 if used := [own[pick % len(own)] for pick in picks if own]:

@@ -16,7 +16,7 @@ def test_small_problem(loss):
 @pytest.mark.parametrize("case", bench_faults.CASES)
 def test_small_problem_under_faults(case):
     scenario = next(bench_faults.scenarios(case, 1))
-    if case == "frame-loss":  # frames are slow to emulate, so it ends once it is there
+    if case == "frame-loss":  # frames are slow to emulate, so the run ends at the target
         scenario["stop"]["target_db"] = -35
     assert bench_faults.final_error(scenario) < -35
 

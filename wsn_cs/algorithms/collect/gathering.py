@@ -53,7 +53,7 @@ class Gathering(Task):
         sink = self.sink
         assert sink
         if not sink.solved:
-            await tree.ask(np.packbits(sink.come).tobytes() if sink.come.any() else b"")
+            await tree.ask(np.packbits(sink.received).tobytes() if sink.received.any() else b"")
         if not self._given.hand_back:
             return b""
 
@@ -101,7 +101,7 @@ class _Batches(Reply):
         return room and all(sender != child for sender, _ in self._queue)
 
     def next_piece(self) -> tuple[bytes, bool] | None:
-        """Its children's records go first."""
+        """The children's records go before the node's own."""
         parts: list[Records] = []
         while room := self._per_batch - sum(map(len, parts)):
             if self._queue:
@@ -119,14 +119,14 @@ class _Batches(Reply):
 
 
 def _own_records(node: Node, kind: np.dtype[np.void], wanted: Mask) -> Iterator[Records]:
-    """Row by row, each read when its turn comes. A reading that is not finite is left out."""
+    """Yields the node's wanted rows, each read when its turn comes, unless not finite."""
     for index, number in enumerate(node.row_numbers):
         if not wanted[number]:
             continue
         record: Any = np.zeros(1, kind)
         with np.errstate(over="ignore"):
             record["number"], record["reading"] = number, node.measurements[index]
-            if entries := record["places"].size:  # those that are not zero come first
+            if entries := record["places"].size:  # a sparse row; its non-zero entries come first
                 record["places"] = places = np.argsort(node.rows[index] == 0, kind="stable")[
                     :entries
                 ]

@@ -20,10 +20,10 @@ from wsn_cs.solving.holding_out import sensors_of
 _BATCH_BYTES = 400
 # Under TSCH every spare link lengthens the slotframe, and so the time that the rows take.
 _SHAPE = Shape(directness=1, best_links=0)
-_QUIET = 4  # timeouts
-# Of length M, at the sink: z, the errors, the rows' nodes, and sparse iterates with their places.
+_QUIET = 4  # timeouts for which a link may be quiet
+# The sink's vectors of length M: z, the errors, the rows' nodes, and sparse iterates with places.
 _ROW_VECTORS = 8
-_PLACE_BYTES = 2  # of an entry of the answer, about
+_PLACE_BYTES = 2  # about, for the index of one entry of the answer
 
 
 class Options(Section):
@@ -40,7 +40,7 @@ class Options(Section):
 
 
 def _entries_sent(deployment: Deployment) -> int | None:
-    """Of each row, if rows are sparse enough for that to be shorter."""
+    """How many entries of each row are sent with their places, or None if whole rows are best."""
     sparse, n, value = deployment._sparse, deployment.n, np.dtype(deployment.dtype).itemsize
     entries = sparse.widest if sparse and not deployment.seeded_rows else None
     return entries if row_bytes(n, False, value, entries) < row_bytes(n, False, value) else None

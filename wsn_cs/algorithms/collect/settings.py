@@ -29,7 +29,7 @@ class CollectSettings(Settings):
 
 
 class SinkSettings(Settings):
-    """Bundles of releases up to 0.2.0 have neither of these."""
+    """Bundles of releases up to 0.2.0 have neither of these fields."""
 
     held_out: list[int] | None = None
     # Each row's node.

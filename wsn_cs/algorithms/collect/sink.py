@@ -30,8 +30,8 @@ class Sink:
         self._readings: Vector = np.full(m, np.nan, node.dtype)
 
     @property
-    def come(self) -> Mask:
-        """Which rows it has."""
+    def received(self) -> Mask:
+        """Which rows the sink has."""
         return np.isfinite(self._readings)
 
     def keep(self, records: NDArray[Any]) -> None:
@@ -44,7 +44,7 @@ class Sink:
             self._readings[number] = record["reading"]
 
     async def solve(self, meanwhile: Callable[[], Awaitable[None]] | None = None) -> None:
-        """Show each iterate once it is paid for, with its mean squared error on the rows here."""
+        """Solve, and show the observer each iterate and its residual once its work is charged."""
         node, rows, readings = self._node, self._rows, self._readings
         rows[node.row_numbers], readings[node.row_numbers] = node.rows, node.measurements
         here = np.flatnonzero(np.abs(readings) < _LARGEST_READING[node.dtype.name])

@@ -10,12 +10,12 @@ from wsn_cs.algorithms.interface import Deployment
 from wsn_cs.randomness import Purpose, stream
 from wsn_cs.scenario.problem import FilesProblem
 
-_STRONG_ATTRACTION = 1e-2  # μξδ
-_FAR_BEYOND = 1e6  # times the limit, where the spectral radius would overflow
+_STRONG_ATTRACTION = 1e-2  # μξδ above which a lower ξ is advised
+_FAR_BEYOND = 1e6  # times the step limit; beyond it the spectral radius would overflow
 
 
 def step_warnings(deployment: Deployment) -> list[str]:
-    """For a step that the user gave."""
+    """Warnings about a step that the user gave."""
     if deployment.scenario.algorithm.step == "auto":
         return []
     network = WeightedNetwork(deployment)

@@ -20,17 +20,17 @@ _DRY_RUN_ROUNDS, _DRY_RUN_PASSES, _DRY_RUN_WORK, _GROWTH = 200, 12, 1e9, 1.5
 _FEWEST_DRY_ROUNDS, _TRIED_SHARE, _BACK_OFF, _BOUND_PRECISION = 16, 0.9, 0.8, 1e-2
 _MOST_DISAGREEMENT, _LEAST_CUT = 1.5, 0.2
 # The attraction makes zero entries oscillate, which raises the residual, and so ξ and the
-# attraction. Above this pace, in units of √(M/N), ξ therefore never falls.
-_MOST_PACE = 0.15
+# attraction. Above this rate of convergence, in units of √(M/N), ξ therefore never falls.
+_MOST_RATE = 0.15
 _LEAK = 1e-5  # makes I - A invertible
 _PROBES = 64
 
 # ξ is set so that the threshold is this many times the residual's root mean square.
 _THRESHOLD = 2.1
 _DISAGREEMENT_WEIGHT = 0.4  # the square of that factor rises by this share of the disagreement
-_MOST_OVERSHOOT = 0.05  # of μξδ²
-# In units of `Flow.pace`.
-_MEMORY, _PATIENCE = 0.9, 4.0
+_MOST_OVERSHOOT = 0.05  # the largest μξδ², which caps ξ
+# The time over which the residual is averaged, and the patience, in units of 1 / (μ × `Flow.rate`).
+_AVERAGING_TIME, _PATIENCE = 0.9, 4.0
 _MOST_MEMORY, _LEAST_PATIENCE, _ROUNDS_PER_HOP = 0.25, 60, 6
 _TINY, _HUGE = 1e-9, 1e9
 
@@ -40,7 +40,7 @@ class Flow:
     """The network seen as one gradient descent on |y - Θx|² + λ × penalty, at a step of 1."""
 
     # The share by which one round lowers an error on the support.
-    pace: float
+    rate: float
     # The ξδ that holds an entry at zero against a residual of root mean square 1.
     gain: float
     column_norm: float
@@ -85,12 +85,12 @@ def flow_of(diffusion: LinearModel) -> Flow:
         probes = np.random.default_rng(0).standard_normal((size, _PROBES)) / math.sqrt(_PROBES)
     centred = probes - np.outer(shares, probes.sum(axis=0))
     # The differences between nodes that each node's rows cause: over a pass, and within a round.
-    lasting = ((gains @ (mix @ solve(centred))) ** 2).sum(axis=1) / np.maximum(counts, 1)
+    persistent = ((gains @ (mix @ solve(centred))) ** 2).sum(axis=1) / np.maximum(counts, 1)
     batch_sizes = np.maximum(diffusion.batch_sizes[core], 1)
-    passing = ((gains @ (mix @ centred)) ** 2).sum(axis=1) / batch_sizes
-    straying = math.sqrt(variance * (lasting.sum() + 2 * passing.sum()) / size)
+    transient = ((gains @ (mix @ centred)) ** 2).sum(axis=1) / batch_sizes
+    straying = math.sqrt(variance * (persistent.sum() + 2 * transient.sum()) / size)
     return Flow(
-        pace=squared_norm * float(np.median(np.repeat(weights[used], counts[used]))),
+        rate=squared_norm * float(np.median(np.repeat(weights[used], counts[used]))),
         gain=float(gain),
         column_norm=norm,
         disagreement=float(straying * variance * diffusion.n / (gain * diffusion.m)),
@@ -115,12 +115,12 @@ def auto_step(diffusion: LinearModel, flow: Flow, rng: np.random.Generator) -> f
         limit *= _BACK_OFF
     step = _SAFETY * limit
     step *= max(_LEAST_CUT, min(1, _MOST_DISAGREEMENT / (step * flow.disagreement + _TINY)))
-    return _rounded(min(step, _MOST_PACE * math.sqrt(diffusion.m / diffusion.n) / flow.pace))
+    return _rounded(min(step, _MOST_RATE * math.sqrt(diffusion.m / diffusion.n) / flow.rate))
 
 
 def calibrate(flow: Flow, step: float, delta: float, mean_square: float, hops: int) -> Calibration:
     """`hops` is the most rounds that a value needs to cross the network when nothing is lost."""
-    pace = step * flow.pace
+    rate = step * flow.rate
     disagreement = min(step * flow.disagreement, 2 * _MOST_DISAGREEMENT)
     threshold = _THRESHOLD * math.sqrt(1 + _DISAGREEMENT_WEIGHT * disagreement)
     spread = max(1, _ROUNDS_PER_HOP * hops)
@@ -128,9 +128,9 @@ def calibrate(flow: Flow, step: float, delta: float, mean_square: float, hops: i
     return Calibration(
         gain=_rounded(threshold * flow.gain / delta),
         ceiling=_rounded(min(_MOST_OVERSHOOT / step / delta / delta, start)),
-        memory=_rounded(min(max(pace / _MEMORY, _TINY), _MOST_MEMORY)),
+        memory=_rounded(min(max(rate / _AVERAGING_TIME, _TINY), _MOST_MEMORY)),
         threshold=_rounded(threshold / flow.column_norm),
-        patience=round(min(max(_PATIENCE / max(pace, _TINY), spread, _LEAST_PATIENCE), _HUGE)),
+        patience=round(min(max(_PATIENCE / max(rate, _TINY), spread, _LEAST_PATIENCE), _HUGE)),
         spread=spread,
     )
 

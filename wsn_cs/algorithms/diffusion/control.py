@@ -49,7 +49,7 @@ class Control:
         self.tuner = Tuner(common.tuning) if common.tuning else None
         self.rule = SparsityRule(*common.sparsity_rule) if common.sparsity_rule else None
         self.xi = self.tuner.xi if self.tuner else common.xi
-        # The tuner's state, which goes beside each estimate.
+        # The tuner's state, which is sent with each estimate.
         self.note = self.tuner.note() if self.tuner else b""
         self.stopping = False
         # The neighbours' estimates that were combined in this round.
@@ -61,7 +61,7 @@ class Control:
 
     def step_and_xi(self) -> tuple[float, float]:
         if self._node.cut_off and self._common.ease:
-            # Its own rows cannot tell it which entries are zero, so attraction would only erode w.
+            # One node's rows cannot show which entries are zero, so attraction would only erode w.
             return self.easing.lone_step, 0.0
         return self.easing.step, self.xi
 
@@ -78,7 +78,7 @@ class Control:
             if took_over:
                 tuner.adopt_level(note for _, note in notes)
         if node.cut_off:
-            # It waits to be heard again, unless its neighbours have stopped.
+            # The node waits to be heard again, unless its neighbours have stopped.
             self.stopping = bool(node.finished)
             if tuner and node.absent_for >= LONG_ABSENCE:
                 tuner.disturb(node.round)

@@ -9,9 +9,9 @@ import math
 
 _SHORTEST_WINDOW, _LONGEST_WINDOW = 16, 64  # rounds over which errors are averaged
 _FEWEST_ERRORS = 4
-_GROWTH = 10.0  # of the mean squared error, that counts as instability
-_DRIFT = 1.02  # how fast the reference may follow a rising error, per window
-_RECOVERY = 1.1  # how fast a lowered step rises again, per window
+_GROWTH = 10.0  # a rise of the mean squared error by this factor counts as instability
+_DRIFT = 1.02  # the factor by which the reference may follow a rising error, per window
+_RECOVERY = 1.1  # the factor by which a lowered step rises again, per window
 
 
 class Easing:

@@ -23,11 +23,11 @@ def sparsity(w: Vector, tau: float) -> int:
 def attract(out: Vector, w: Vector, gain: float, delta: float) -> None:
     """out = w + gain z(w), where z(w) = δ²w - δ sign(w) for |w| ≤ 1/δ, and 0 beyond."""
     zero, one = w.dtype.type(0), w.dtype.type(1)
-    reach, slope, pull = one / delta, gain * delta * delta, gain * delta
+    reach, slope, attraction = one / delta, gain * delta * delta, gain * delta
     for i in range(len(w)):
         value = w[i]
         sign = (one if value > zero else zero) - (one if value < zero else zero)
-        out[i] = value + (slope * value - pull * sign if abs(value) <= reach else zero)
+        out[i] = value + (slope * value - attraction * sign if abs(value) <= reach else zero)
 
 
 @in_each_precision(lambda r: r.number(r.out, r.vector, r.vector, r.number, r.number))

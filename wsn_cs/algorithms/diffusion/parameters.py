@@ -7,7 +7,7 @@ from wsn_cs.randomness import Purpose, stream
 from wsn_cs.scenario.algorithm import DEFAULT_ROUNDS, PAPER_GUARD, FallingXi, Tracking
 from wsn_cs.scenario.model import Scenario
 
-# For `max_rounds: auto`. A hard problem takes some tens of the tuner's patience.
+# For `max_rounds: auto`. A hard problem takes some tens of times the tuner's patience.
 _PATIENCES, _MOST_ROUNDS = 50, 10_000_000
 _PAPER_WINDOW = 0.2  # rounds of the sparsity rule, for each entry of the signal
 

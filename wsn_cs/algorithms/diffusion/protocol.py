@@ -25,8 +25,8 @@ from wsn_cs.node.node import Node
 from wsn_cs.scenario.model import Scenario
 from wsn_cs.types import Vector
 
-_BATCH = 5  # the paper's, for a comparison whose scenario has none
-_PATIENCES = 10  # a self-tuned run takes about so many times the tuner's patience
+_BATCH = 5  # the paper's batch size, for a comparison whose scenario has none
+_PATIENCES = 10  # a self-tuned run takes about this many times the tuner's patience
 
 
 class Diffusion(Algorithm):

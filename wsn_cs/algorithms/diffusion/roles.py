@@ -19,7 +19,7 @@ _SPARSITY_BYTES = 4  # for each round in the sparsity rule's window
 
 
 def diffusion_roles(deployment: Deployment) -> list[Role]:
-    """For a scenario whose `auto` values have been resolved."""
+    """Each node's role, for a scenario whose `auto` values have been resolved."""
     common = _common_settings(deployment)
     exchanges = exchanges_of(deployment.scenario.algorithm.name, common)
     vector = deployment.value_bytes * deployment.n
@@ -102,7 +102,7 @@ def _common_settings(deployment: Deployment) -> CommonSettings:
 def _sized_role(
     common: CommonSettings, exchanges: list[Exchange], vector: int, has_rows: bool
 ) -> Role:
-    """It keeps w and ψ, and the last w for the guard. It makes a gradient, and a seeded row."""
+    """A node keeps w, ψ and, for the guard, the last w. Scratch is a gradient and a seeded row."""
     scratch = has_rows * (common.seeded_rows + any(exchange.replies for exchange in exchanges))
     window = common.sparsity_rule[0] if common.sparsity_rule else 0
     rule_state = _SPARSITY_BYTES * window + (tuner.STATE_BYTES if common.tuning else 0)
@@ -122,7 +122,7 @@ def _operations(common: CommonSettings, degree: int) -> int:
 
 
 def _by_receiver(weights: csr_array) -> list[dict[int, float]]:
-    """Each node's column: what it takes from whom."""
+    """For each node, the weight that it gives to each sender."""
     columns: list[dict[int, float]] = [{} for _ in range(weights.shape[0])]
     entries = weights.tocoo()
     for sender, receiver, weight in zip(entries.row, entries.col, entries.data, strict=True):

@@ -44,7 +44,7 @@ class OwnSettings:
     # The step at which the node would be stable on its own rows alone.
     lone_step: float
     own_data_weight: float
-    # What it takes from each neighbour, in a fixed order so that sums do not depend on timing.
+    # Each neighbour and its weight, in a fixed order so that sums do not depend on timing.
     data_weights: Sequence[tuple[int, float]]
     combination_weights: Sequence[tuple[int, float]]
 

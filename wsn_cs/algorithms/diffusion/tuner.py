@@ -28,23 +28,23 @@ _RAISED, _LOWERED = 1.35, 1 / 2.5
 # The level is the running mean squared residual, over the measurements' mean square.
 _FLOOR = 1e-10  # ξ falls no further below this level
 _EXACT, _HIGHEST_LEVEL = 10 * _FLOOR, 1e30
-_PROGRESS = 0.9  # a change of the level by this factor
-_SETBACK = 30.0  # a rise after which falling counts as progress again
+_PROGRESS = 0.9  # a change of the level by this factor is progress
+_SETBACK = 30.0  # after the level has risen by this factor, a fall counts as progress again
 _REVIEWS_PER_PATIENCE = 8
-_NO_FIT, _POOR_FIT = 0.15, 0.015  # levels
+_NO_FIT, _POOR_FIT = 0.15, 0.015  # levels above which the fit explains nothing, or is poor
 # Numbers of entries, as shares of M. Each is raised by _SPARE_ENTRIES, which matters if M is small.
 _PENALTY_FALL, _MANY_BIASED, _VERY_SPARSE, _CROWDED = 0.02, 0.04, 0.06, 0.1
 # With this many measurements for each unknown, basis pursuit recovers a support that is denser
 # than ξ admits. So the gain is lowered while the support exceeds this share of M, or of N.
 _AMPLE_MEASUREMENTS, _DENSE = 0.5, 0.2
 _SPARE_ENTRIES, _FEWEST_BIASED = 2, 4
-# If this share of the support is within so many thresholds, more entries lie just below one.
+# If over _NEAR_SHARE of the support is below _NEAR thresholds, more entries lie just below one.
 _NEAR_SHARE, _NEAR = 0.19, 4
 
 
 @dataclass(frozen=True)
 class Tuning:
-    """Set once at commissioning. docs/diffusion.md gives the meaning of each."""
+    """Set once at commissioning. docs/diffusion.md gives the meaning of each field."""
 
     m: int
     delta: float

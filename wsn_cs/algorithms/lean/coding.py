@@ -27,7 +27,7 @@ _WHOLE, _JOINING, _HOLDING = 1, 2, 4
 MOST_REQUESTS = 8
 LARGEST_MULTIPLE = 2**30
 _SPARSE_BYTES, _DENSE_BYTES, _SPARE_BYTES = 2, 4, 16
-# At most: the fixed header, two rounds, a count, and the requests.
+# The longest header: the fixed part, two round numbers, a count, and the requests.
 HEADER_BYTES = _HEADER.size + 3 * 5 + 3 * MOST_REQUESTS
 _LEVEL = LogCode(steps_an_octave=256, octaves_below_one=192, most=2**16 - 1)
 LATTICE = LogCode(steps_an_octave=4, octaves_below_one=48, most=255)
@@ -39,7 +39,7 @@ class Update(NamedTuple):
     places: Integers
     multiples: Integers
     lattice: int
-    # All other entries are zero. Otherwise they are as in the round before.
+    # If true, all other entries are zero. Otherwise they are as in the round before.
     whole: bool
     # The sender has been away, and has no estimate worth using yet.
     joining: bool

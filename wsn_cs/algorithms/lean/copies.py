@@ -14,8 +14,9 @@ from wsn_cs.algorithms.lean.coding import (
 from wsn_cs.algorithms.lean.solver import Copies
 from wsn_cs.types import Vector
 
-_DEAD_ZONE = 0.8  # steps by which an entry must have moved to be sent
-_MEMORY, _LEAST_USE = 0.05, 1e-3  # of the running share of rounds in which a link is usable
+_DEAD_ZONE = 0.8  # quantization steps by which an entry must have moved to be sent
+# For the running share of rounds in which a link is usable: one round's weight, and a floor.
+_AVERAGING_WEIGHT, _LEAST_USE = 0.05, 1e-3
 
 
 class Published:
@@ -38,17 +39,18 @@ class Published:
 
 
 class Heard:
-    """The round number is the sequence number: a gap in it puts a copy out of date."""
+    """The neighbours' copies. The round is the sequence number: a gap puts a copy out of date."""
 
     def __init__(self, n: int, neighbours: Sequence[int], from_the_start: bool) -> None:
         self.values: Copies = np.zeros((len(neighbours), n), np.float32)
-        # Exact in this round. An old copy is left out, as it would slow the whole network.
+        # Whether each copy is exact in this round. An old copy is left out, as it would slow the
+        # whole network.
         self.usable = [from_the_start] * len(neighbours)
         self._places = {sender: place for place, sender in enumerate(neighbours)}
         # The round up to which each copy was exact, and the neighbours whose copy has a gap.
         self._exact_until = dict.fromkeys(neighbours, 0 if from_the_start else -1)
         self._gaps: dict[int, bool] = {}
-        # How often each link is of use at this end, and at the other.
+        # The running share of rounds in which each link is usable at this end, and at the other.
         self._use_here, self._use_there = [1.0] * len(neighbours), [1.0] * len(neighbours)
 
     def take_in(
@@ -61,10 +63,10 @@ class Heard:
                 if update.whole or self._exact_until[sender] == number - 1:
                     self._exact_until[sender] = number
                 used = own not in update.requests
-                self._use_there[place] += _MEMORY * (used - self._use_there[place])
+                self._use_there[place] += _AVERAGING_WEIGHT * (used - self._use_there[place])
             if not (exact := self._exact_until[sender] == number):
                 self._gaps[sender] = sender in silent
-            self._use_here[place] += _MEMORY * (exact - self._use_here[place])
+            self._use_here[place] += _AVERAGING_WEIGHT * (exact - self._use_here[place])
             self.usable[place] = exact and update is not None and not update.joining
 
     def shares(self) -> Vector:

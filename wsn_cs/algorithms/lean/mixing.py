@@ -11,7 +11,7 @@ from scipy.sparse import csgraph, csr_array, diags_array
 from wsn_cs.network.graph.mixing_systems import spectral_gap
 from wsn_cs.network.graph.topology import Edge, components, sparse_from
 
-_GOOD_LINK = 0.5
+_GOOD_LINK = 0.5  # the share of packets that a good link delivers, at least
 _DUAL_GAIN = 0.5
 _WEAK_DUAL_ROOT, _WEAK_DUAL_DIVISOR = 0.2, 4  # for one-way links
 _OWN_DEGREE = 0.5  # added to the degree in a Metropolis weight, so that a node keeps some weight
@@ -20,7 +20,7 @@ _LEAST_DELIVERY, _LEAST_GAP = 0.05, 1e-9
 
 @dataclass(frozen=True)
 class Mixing:
-    # For each node, what it takes from whom.
+    # For each node, the weight that it gives to each sender.
     weights: list[dict[int, float]]
     # The nodes that solve the problem together. Others follow them, if they hear any.
     core: frozenset[int]
@@ -58,7 +58,7 @@ def mixing_for(size: int, links: tuple[tuple[Edge, float], ...]) -> Mixing:
 
 
 def _best_links(size: int, quality: dict[Edge, float]) -> list[Edge]:
-    """The good ones, and the two best spanning forests."""
+    """The links that are good, and those of the two best spanning forests."""
     pairs = {edge: 2 - p for edge, p in quality.items() if edge[0] < edge[1]}
     kept = {edge for edge in pairs if quality[edge] >= _GOOD_LINK}
     for _ in range(2):

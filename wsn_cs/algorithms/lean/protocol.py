@@ -21,18 +21,23 @@ from wsn_cs.node.rows import OPERATIONS_TO_DRAW
 from wsn_cs.scenario.fields import Positive, Section
 from wsn_cs.types import Vector
 
-# Each is scaled by the root of the network's spectral gap.
-_STIFFNESS, _RATE, _LEAK = 1.4, 0.05, 0.07
-# Each lost message disturbs the duals, and on a large network that least leak is too slow to heal.
+# The rate and the leak are multiplied by the root of the network's spectral gap. The ADMM penalty
+# is divided by that root, and a node's share of the threshold is the inverse of the quotient.
+_ADMM_PENALTY, _RATE, _LEAK = 1.4, 0.05, 0.07
+# The least leak, over the loss. Each lost message disturbs the duals, and on a large network the
+# leak above is too small to heal that.
 _LEAK_PER_LOSS = 0.04
 _COLLISIONS = 0.2  # the share of messages that is taken to collide, where any can
-_FASTEST_MIXING = 0.45  # beyond it the rows, and not the links, set the pace
-_ROUNDS_TIMES_RATE = 8  # of a usual run
-_WHOLE_EVERY = 64  # rounds; it mends the copies of neighbours that cannot ask
+# A cap on the gap's root. Beyond it the rows, and not the links, limit the speed.
+_FASTEST_MIXING = 0.45
+_ROUNDS_TIMES_RATE = 8  # a usual run takes this many rounds, divided by the rate
+_WHOLE_EVERY = 64  # rounds between whole estimates, for neighbours that cannot ask for one
 _ROUNDS_TO_JOIN = 10  # after which nodes that are all joining go on with what they have
 _LARGEST_READING = 1e6  # times the signal's norm
 _STATE_BYTES, _LINK_BYTES, _COPY_BYTES = 64, 24, 4
-_STAGGER = 0.05  # of a fixed timeout; nodes in step would otherwise all send at once
+# The longest random wait before sending, as a share of a fixed timeout. Nodes in step would
+# otherwise all send at once.
+_STAGGER = 0.05
 
 
 class Options(Section):
@@ -46,7 +51,7 @@ class LeanSettings(Settings):
     m: int
     # The signal's norm, as estimated from the readings. Nodes work in this unit.
     unit: float
-    # From a node's sum of squared errors to the level of `Schedule`.
+    # Converts a node's sum of squared errors to the level of `Schedule`.
     level_scale: float
     gains: solver.Gains
     # By how much the threshold's logarithm falls in a round.
@@ -54,11 +59,11 @@ class LeanSettings(Settings):
     may_stop: bool
     wait: int
     message_bytes: int
-    # It waits a random time before it sends.
+    # The node waits a random time before it sends.
     stagger: bool
-    # What it takes from each neighbour.
+    # The weight that the node gives to each neighbour.
     weights: list[float]
-    # It is among the nodes that two-way links join.
+    # The node is among those that two-way links join.
     core: bool
 
 
@@ -80,8 +85,8 @@ class Lean(Algorithm):
             unit=math.sqrt(deployment.measurement_energy / squared_norm) or 1.0,
             level_scale=size / m / squared_norm,
             gains=solver.Gains(
-                _STIFFNESS * squared_norm / size / root,
-                root / _STIFFNESS,
+                _ADMM_PENALTY * squared_norm / size / root,
+                root / _ADMM_PENALTY,
                 mixing.dual_gain,
                 max(_LEAK * root, _LEAK_PER_LOSS * loss),
             ),
@@ -144,7 +149,7 @@ class _NodeState:
         self._schedule.mark_progress(node.round)
         self._own = Published(node.n)
         self._heard = Heard(node.n, node.neighbours, from_the_start=node.round == 1)
-        # The round in which it began to look for an estimate to take over, if it is looking.
+        # The round in which the node began to look for an estimate to take over, if it is looking.
         self._joining_since = node.round if node.round > 1 and node.neighbours else None
         self._just_joined = False
         self._whole_due = True
@@ -178,7 +183,7 @@ class _NodeState:
             if abs(node.round - self._last_round) > LONG_ABSENCE:
                 self._begin_joining()
         self._last_round = node.round
-        # After joining it first publishes, as its own copy is still that of a node with nothing.
+        # A node that has just joined publishes first, as its own copy is still empty.
         unpublished, self._just_joined = self._just_joined, False
         if self._joining_since is not None or self._cut_off or unpublished:
             return
@@ -205,7 +210,7 @@ class _NodeState:
         node, schedule, joining = self._node, self._schedule, self._joining_since is not None
         whole = self._whole_due or joining or (node.round + node.number) % _WHOLE_EVERY == 0
         lattice = coding.LATTICE.encode(self._share * schedule.tau)
-        # Alone or at rest it has no news.
+        # A node that is joining or at rest has no entries to send.
         most = 0 if joining or (not whole and schedule.at_rest(node.round)) else node.n
         while True:
             places, multiples = self._own.changes(self._solver.x, lattice, whole, most)

@@ -8,22 +8,23 @@ from wsn_cs.algorithms.lean.coding import Update, entry_bytes
 _START, _LOWEST = 2.5, 1e-5  # times the measurements' root mean square
 # τ's goal, over the residual: low while the fit is poor, and then higher, to avoid fitting noise.
 _POOR_FIT_GOAL, _GOOD_FIT_GOAL = 0.9, 1.15
-_LEAST_FREE_SHARE = 0.3  # of the measurements, that the support is taken to leave over
+# The support is taken to leave at least this share of the measurements free.
+_LEAST_FREE_SHARE = 0.3
 _MOST_LAG = 3  # τ is never further below its goal than this factor
 # With this many measurements for each unknown, basis pursuit recovers a denser support than those
 # goals admit. So if τ stalls with this share of M or N in use, the data gain weight. That acts as a
 # lower τ would, but does not lengthen the messages.
 _AMPLE_MEASUREMENTS, _DENSE, _MOST_WEIGHT = 0.5, 0.28, 300
 _FIXED_BITS = 9  # of an entry in a message; it takes two more whenever τ halves
-_FASTEST_FALL, _FASTEST_RISE = 1.8, 0.5  # times the rate
-_MEMORY = 0.3
+_FASTEST_FALL, _FASTEST_RISE = 1.8, 0.5  # of log τ in a round, in units of the rate
+_AVERAGING_WEIGHT = 0.3  # of one round in the running level
 _LOWEST_LEVEL, _HIGHEST_LEVEL = 1e-300, 1e8
-# Progress is a change of τ by this factor. It is awaited for so many times 1 / rate: briefly once
-# the fit is good, and longer while the support may still change.
+# Progress is a change of τ by the factor _PROGRESS. A node waits for it for _SHORT_WAIT / rate
+# rounds once the fit is good, and for _LONG_WAIT / rate while the support may still change.
 _PROGRESS = 1.3
-_LEVEL_WEIGHT = 0.25  # so a threefold change of the level is progress too
+_LEVEL_WEIGHT = 0.25  # an exponent on the level's change, so that a threefold one is progress too
 _SHORT_WAIT, _LONG_WAIT = 1.2, 6.0
-_EXACT, _GOOD_FIT, _OVERSHOT = 1e-9, 3e-3, 3  # levels, over that of no estimate
+_EXACT, _GOOD_FIT, _OVERSHOT = 1e-9, 3e-3, 3  # levels, over that of x = 0
 
 
 class Schedule:
@@ -44,7 +45,7 @@ class Schedule:
 
     @property
     def overshot(self) -> bool:
-        """The fit is far worse than that of no estimate at all."""
+        """Whether the fit is far worse than that of x = 0."""
         return self.level * self._m > _OVERSHOT
 
     def gossip(self, heard: Iterable[tuple[float, Update]]) -> None:
@@ -57,7 +58,7 @@ class Schedule:
 
     def advance(self, number: int, own_level: float, significant: int) -> None:
         if not math.isnan(own_level):
-            self.level += _MEMORY * (min(own_level, _HIGHEST_LEVEL) - self.level)
+            self.level += _AVERAGING_WEIGHT * (min(own_level, _HIGHEST_LEVEL) - self.level)
         free_share = max(1 - significant / self._m, _LEAST_FREE_SHARE)
         fit = math.log10(max(self.level * self._m / _GOOD_FIT, 1))
         factor = _GOOD_FIT_GOAL + (_POOR_FIT_GOAL - _GOOD_FIT_GOAL) * min(fit, 1)
@@ -82,7 +83,7 @@ class Schedule:
             self.mark_progress(number)
 
     def _stalls_dense(self, number: int, significant: int) -> bool:
-        """Judged halfway through the wait, so that no node has stopped yet."""
+        """Whether τ has stalled on a dense support. Judged at half the wait, before any stop."""
         m, n = self._m, self._n
         stalled = 2 * (number - self.progress) >= self._wait
         room = m >= n or (m >= _AMPLE_MEASUREMENTS * n and self.level * m > _GOOD_FIT)

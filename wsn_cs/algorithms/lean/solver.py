@@ -26,24 +26,25 @@ _COPY, _COPIES = float32[::1], float32[:, ::1]
 
 # Entries beyond this many thresholds keep only the least share of the penalty.
 _REACH, _LEAST_PENALTY = 6.0, 0.1
-_SIGNIFICANT = 0.3  # thresholds
-_MOST_TRIES, _MOST_OVERSHOOT = 4, 0.25  # of the step along one row
+_SIGNIFICANT = 0.3  # an entry counts as significant above this share of τ
+# For the step along one row: the most tries, and the share of the error by which it may overshoot.
+_MOST_TRIES, _MOST_OVERSHOOT = 4, 0.25
 _DAMPING = 0.5
-_LEAK_POWER = 0.25  # of the data weight, by which the leak falls
+_LEAK_POWER = 0.25  # the leak is divided by the data weight to this power
 # Additions and multiplications for each entry: in every step, and for each neighbour's copy; for
 # each row of a sweep, and each try of a move along it; and for each row whose error is taken.
 _PER_STEP, _PER_COPY, _PER_ROW, _PER_TRY, _PER_ERROR = 12, 3, 11, 8, 2
 
 
 def usual_operations(n: int, rows: int, copies: int) -> int:
-    """In a round in which each row takes one try, as nearly all do."""
+    """The operations of a round in which each row takes one try, as nearly all do."""
     return n * (_PER_STEP + _PER_COPY * copies + rows * (_PER_ROW + _PER_TRY + _PER_ERROR))
 
 
 class Gains(NamedTuple):
     """Set at commissioning."""
 
-    stiffness: float  # c, the weight of the pull towards the neighbours
+    admm_penalty: float  # c, the weight of agreement with the neighbours against the rows
     share: float  # a node's own threshold, over the network's
     dual: float
     leak: float
@@ -83,28 +84,30 @@ class Solver:
         x, dual, gains = self.x, self._dual, self._gains
         leak = gains.leak / data_weight**_LEAK_POWER
         real, consensus, weights = x.dtype.type, self._consensus, weights.astype(x.dtype)
-        count = _pull(x, dual, consensus, own, others, weights, *map(real, (gains.dual, leak, tau)))
+        count = _consensus_step(
+            x, dual, consensus, own, others, weights, *map(real, (gains.dual, leak, tau))
+        )
         self._multipliers *= 1 - leak
         penalty = (real(gains.share * tau), real(1 / (_REACH * tau)), real(_LEAST_PENALTY), real(1))
-        stiffness = real(gains.stiffness / data_weight)
-        work = _sweep(dual, consensus, penalty, rows, readings, self._multipliers, stiffness)
+        admm_penalty = real(gains.admm_penalty / data_weight)
+        work = _sweep(dual, consensus, penalty, rows, readings, self._multipliers, admm_penalty)
         _shrink(x, dual, consensus, penalty)
         self._spend(len(x) * (_PER_STEP + _PER_COPY * len(weights) + work))
         return count
 
     def squared_errors(self, rows: Matrix, readings: Vector) -> float:
-        """Summed over the node's rows, at the consensus point. NaN if a reading is not finite."""
+        """Σ error² on the node's rows, at the consensus point. NaN if a reading is not finite."""
         self._spend(_PER_ERROR * rows.size)
         return _squared_errors(self._consensus, rows, readings)
 
 
 def _penalty(reals: Reals) -> Any:
-    """The threshold, the inverse of its reach, the least share of it, and 1."""
+    """The type of a `Penalty`: the threshold, the inverse of its reach, its least share, and 1."""
     return types.UniTuple(reals.number, 4)
 
 
 @in_each_precision(lambda r: int64(r.out, r.out, _COPY, _COPY, _COPIES, r.vector, *[r.number] * 3))
-def _pull(
+def _consensus_step(
     x: Vector,
     dual: Vector,
     consensus: Copies,
@@ -143,7 +146,7 @@ def _sweep(
     rows: Matrix,
     readings: Vector,
     multipliers: Vector,
-    stiffness: float,
+    admm_penalty: float,
 ) -> int:
     """Move `point` along each row, until the row's multiplier about equals its error.
 
@@ -160,9 +163,9 @@ def _sweep(
             fitted += row[i] * value
             curvature += row[i] * row[i] * real(value != real(0))
         miss = wanted - fitted
-        change = miss / (real(1) + curvature / stiffness)
+        change = miss / (real(1) + curvature / admm_penalty)
         for _ in range(_MOST_TRIES):  # Newton's step overshoots if it makes many zeros non-zero
-            fitted, move, work = real(0), change / stiffness, work + _PER_TRY
+            fitted, move, work = real(0), change / admm_penalty, work + _PER_TRY
             for i in range(len(point)):
                 fitted += row[i] * _shrunk(point[i] + move * row[i], consensus[i], penalty)
             left = wanted - fitted - change
@@ -170,7 +173,7 @@ def _sweep(
                 break
             change *= miss / (miss - left)
         multipliers[j] += change
-        move = change / stiffness
+        move = change / admm_penalty
         for i in range(len(point)):
             point[i] += move * row[i]
         work += _PER_ROW

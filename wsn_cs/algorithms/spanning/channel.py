@@ -15,31 +15,31 @@ from wsn_cs.algorithms.spanning.settings import TreeSettings
 from wsn_cs.node.node import Node
 
 WINDOW = 8  # packets that may be unacknowledged
-_ASKS_AT = 6
+_ASKS_AT = 6  # unacknowledged packets, at which an acknowledgement is asked for
 _CAREFUL_FOR = 16  # packets after a loss
 _BACK_OFF, _MOST_BACK_OFFS = 1.5, 20
 _EARLY = 1e-9  # seconds; a node's clock is no finer
 
 
 class Channel:
-    """`quiet` and `patience` are in seconds: before it asks, and before it may give up."""
+    """`quiet` is the seconds of silence before it probes, and `patience` before it may give up."""
 
     def __init__(
         self, node: Node, given: TreeSettings, peer: int, term: int, quiet: float, patience: float
     ) -> None:
         self.peer = peer
         self.quiet = quiet
-        # Questions in a row that have had no proper answer.
+        # Requests for an acknowledgement in a row that have had no proper answer.
         self.tries = 0
         self._node, self._given = node, given
         self._term = term
         self._patience = patience
-        # The packets for which it will still be careful.
+        # The number of packets for which the channel will still be careful.
         self._careful: float = math.inf if peer in given.lossy else 0
         # The packets that are not yet acknowledged, of which the first `_out` have been sent.
         self._queue: deque[Packet] = deque()
         self._acknowledged = self._out = self._expected = self._peer_has_sent = 0
-        # The number up to which it awaits an acknowledgement, if it has asked for one.
+        # The sequence number up to which an acknowledgement is awaited, if one was asked for.
         self._asked: int | None = None
         self._heard_at = self._asked_at = node.time
         # Where packets collide, one is repeated after a short random pause. Elsewhere this is 0.
@@ -73,7 +73,7 @@ class Channel:
         self._queue.append(Packet(kind, self._term, body, last, number, asks=asks))
 
     def take(self, packet: Packet) -> bool:
-        """Returns whether it is the next in order."""
+        """Take in a packet. Returns whether it is the next in order."""
         gained = max(0, min(packet.expected - self._acknowledged, len(self._queue)))
         for _ in range(gained):
             self._queue.popleft()
@@ -97,7 +97,7 @@ class Channel:
         return is_next
 
     def seconds_to_wait(self) -> float:
-        """Until `flush` has something to do, if nothing comes."""
+        """The seconds until `flush` has something to do, if no packet comes."""
         now = self._node.time
         if self._asked is None:
             return self._heard_at + self.quiet - now
@@ -125,7 +125,8 @@ class Channel:
             urgent = packet.kind >= Kind.INVITE or due or self.is_careful or self._is_long(packet)
             self._send(packet, urgent or (self._out >= _ASKS_AT and self._asked is None))
         if self._owes_answer and self._asked is not None and self._again_at is None:
-            self._again_at = node.time + node.answer_due(self.peer)  # which this answer will reset
+            # Fix the time of the repeat now, as sending the answer will reset `answer_due`.
+            self._again_at = node.time + node.answer_due(self.peer)
         if probes or self._owes_answer:
             self._send(Packet(Kind.BARE, self._term, number=self._acknowledged + self._out), probes)
 
@@ -138,7 +139,10 @@ class Channel:
         return self._out < min(len(self._queue), 1 if self._careful else WINDOW)
 
     def _is_long(self, packet: Packet) -> bool:
-        """Such a packet is lost easily, and dear to repeat. So it asks, and waits to be missed."""
+        """A long packet is easily lost and costly to repeat.
+
+        So it asks for an acknowledgement, and is repeated only once the peer reports a gap.
+        """
         return len(packet.body) > self._given.piece
 
     def _go_back(self) -> None:

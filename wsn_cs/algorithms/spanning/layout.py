@@ -15,12 +15,12 @@ from wsn_cs.errors import InputError, SettingError, listing
 from wsn_cs.network.graph.topology import Edge, components, sparse_from
 
 _PIECE_IN_A_FRAME, _PIECE = 89, 400  # bytes
-_MOST_CANDIDATES = 200  # for the root, about
-_RELIABLE = 0.999  # the share of packets from which a link is not taken to be lossy
+_MOST_CANDIDATES = 200  # about the most nodes that are weighed as the root
+_RELIABLE = 0.999  # a link that delivers this share of packets is not taken to be lossy
 _QUIET = 4  # timeouts that a link may be quiet for, beyond one for each level of the tree
 _PAUSE = 0.06  # seconds, about, before a packet that may have collided is repeated
 _LEAST_SHARE = 1e-6
-_DIGITS = 6  # of a cost, so that ties are broken in the same way on any machine
+_DIGITS = 6  # decimals of a cost, so that ties are broken alike on any machine
 Costs = Sequence[Mapping[int, float]]
 _latest: list[Any] = []
 
@@ -30,13 +30,13 @@ class Shape(NamedTuple):
 
     # With 1, each node has its cheapest path to the root. With 0, the links cost least in all.
     directness: float
-    # So many of each node's cheapest links are kept, whether or not one fault would need them.
+    # Each node keeps this many of its cheapest links, whether or not one fault would need them.
     best_links: int
 
 
 @dataclass(frozen=True)
 class Layout:
-    """Lists are by node. One that no two-way path joins to the root has no neighbours."""
+    """Lists are by node. A node that no two-way path joins to the root has no neighbours."""
 
     # The nodes that are able to lead, the root first.
     leaders: list[int]
@@ -56,7 +56,7 @@ def lay_out_tree(
     shape: Shape,
 ) -> Layout:
     """`root` is an option's key and value. Raises InputError."""
-    # Finding what would fit a mote asks many times, for the same network and other sizes.
+    # The last layout is cached: the search for what fits a mote repeats it with other sizes.
     links, asked = deployment.links, (root, leaders, retries, shape)
     latest = _latest[:]  # a copy, as another thread may replace it
     if not (latest and latest[0] is links and latest[1] == asked):
@@ -159,7 +159,7 @@ def _grow(costs: Costs, root: int, directness: float) -> dict[int, int]:
 def _with_spare_links(
     costs: Costs, parents: dict[int, int], depths: dict[int, int], best_links: int
 ) -> list[list[int]]:
-    """Each node's neighbours, best first. They keep together whatever one fault cannot part.
+    """Each node's neighbours, best first. They survive any one fault that the network survives.
 
     A spare link closes a ring with some links of the tree. It is kept if it is among a node's best,
     or if those links are not yet on rings with each other.

@@ -38,14 +38,14 @@ class Membership:
         self.term: int | None = None
         # None for a leader, and for a node outside.
         self.up: Channel | None = None
-        # The largest subtree is first.
+        # The children's channels, the one with the largest subtree first.
         self.children: dict[int, Channel] = {}
         self.absent = set(self.neighbours)
-        # What its subtree holds, once it has formed.
+        # The nodes and rows in this node's subtree, once that has formed.
         self.nodes = self.rows = 0
-        # It has the answer. While it is `closing`, it passes that on and mends nothing.
+        # The node has the answer. While it is `closing`, it passes the answer on and mends nothing.
         self.has_answer = self.closing = False
-        # While closing, it has lost a neighbour that may lack the answer.
+        # While closing, the node has lost a neighbour that may lack the answer.
         self.missed_someone = False
         self.quiet: float = given.quiet * node.timeout
         self.patience: float = max(given.retries * node.timeout, 2 * self.quiet)
@@ -53,10 +53,10 @@ class Membership:
         self._invited: dict[int, Channel] = {}
         self._sizes: dict[int, int] = {}
         self._reported = False
-        # Whom it will invite, once its parent has shown that it hears this node.
+        # The neighbours to invite, once the parent has shown that it hears this node.
         self._to_invite: list[int] | None = None
         self._hands_out = False
-        # The highest term that it has been in, and that it has heard of.
+        # The highest term that this node has been in, and the highest that it has heard of.
         self._latest = self._highest = 0
         self._hello_at, self._lead_at = node.time + _BETWEEN_HELLOS * self.quiet, math.inf
         if node.rebooted:  # it must not begin a term that it has led before
@@ -107,7 +107,7 @@ class Membership:
         return False
 
     def tend(self) -> None:
-        """Act on whatever time has run out, and send what is due."""
+        """Act on the timers that have run out, and send what is due."""
         now = self._node.time
         for channel in self.channels:
             if channel.is_dead and self._channel_to(channel.peer) is channel:
@@ -129,7 +129,7 @@ class Membership:
         return min([alarm - self._node.time, *(c.seconds_to_wait() for c in self.channels)])
 
     def expected_senders(self) -> list[int]:
-        """Those that may send, apart from children that owe a reply."""
+        """The neighbours that may send, apart from children that owe a reply."""
         if not self.formed:
             return self.neighbours
         busy = [c.peer for c in self.channels if c is self.up or c.expects_packets]
@@ -163,7 +163,7 @@ class Membership:
         self._enter((self._highest // size + 1) * size + self._node.number, None, self.has_answer)
 
     def _enter(self, term: int, parent: int | None, hands_out: bool) -> None:
-        """Its old parent and children are invited first, as they are listening to it."""
+        """Enter a term. The old parent and children are invited first, as they are listening."""
         near = {channel.peer for channel in self.channels}
         self.term = self._latest = term
         self._highest = max(self._highest, term)
@@ -197,7 +197,7 @@ class Membership:
             elif self._to_invite is not None:
                 if self.up and self.up.tries >= _DEAF_AFTER:
                     self._join(sender, packet)
-            elif sender in self.children:  # it has rebooted, and joined again elsewhere
+            elif sender in self.children:  # the child has rebooted, and joined again elsewhere
                 self._lose(sender, for_certain=True)
             else:
                 Packet(Kind.TAKEN, packet.term).send(self._node, sender, insist=True)
@@ -232,7 +232,7 @@ class Membership:
                 self._meet(sender, restart=self.term is None)
 
     def _meet(self, stranger: int, restart: bool) -> None:
-        """A neighbour is there that is not in its tree."""
+        """Act on a neighbour that is present, but not in this node's tree."""
         if self.closing:
             self.absent.add(stranger)
             self.missed_someone = True
@@ -250,7 +250,7 @@ class Membership:
         self._tell_if_formed()
 
     def _settle(self, neighbour: int) -> None:
-        """It is in this tree, but not as a child."""
+        """Note that the neighbour is in this tree, but not as this node's child."""
         self.absent.discard(neighbour)
         if self._invited.pop(neighbour, None):
             self._tell_if_formed()

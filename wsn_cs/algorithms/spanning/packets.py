@@ -36,12 +36,12 @@ class Packet:
     kind: Kind
     term: int
     body: bytes = b""
-    # It ends a question or a reply. For the other kinds that use it, see membership.py.
+    # The packet ends a question or a reply. For the other kinds that use this, see membership.py.
     last: bool = False
-    # Its number in the channel, and the number that its sender expects next.
+    # The packet's sequence number in the channel, and the number that its sender expects next.
     number: int = 0
     expected: int = 0
-    # Its sender wants an acknowledgement; its sender has missed a packet.
+    # `asks`: the sender wants an acknowledgement. `gap`: the sender has missed a packet.
     asks: bool = False
     gap: bool = False
 

@@ -18,14 +18,14 @@ class TreeSettings(Settings):
     collisions: bool
     # Seconds before a packet that may have collided is repeated, or 0 to wait for its timeout.
     pause: float
-    # A path of two-way links joins it to the root.
+    # A path of two-way links joins the node to the root.
     member: bool
     parent: int | None
-    # The one with the largest subtree is first.
+    # The child with the largest subtree is first.
     children: list[int]
-    # Its parent, its children and its spare links, best first.
+    # The node's parent, its children and its spare links, best first.
     neighbours: list[int]
     # The neighbours to which packets are expected to be lost.
     lossy: list[int]
-    # Its place among the nodes that are able to lead. The root has 0.
+    # The node's place among those that are able to lead. The root has 0.
     rank: int | None

@@ -18,10 +18,10 @@ from wsn_cs.algorithms.spanning.settings import TreeSettings
 from wsn_cs.node.node import Node
 from wsn_cs.types import Vector
 
-_LAST_TRIES = 12  # of a node's last packet, whose receiver may have stopped
-_MENDS = 8  # times the patience of a link, that a node waits for a tree beyond `stop.wait`
-_MOST_RESTARTS = 12  # of a wave to which no reply comes
-_MOST_WAKES = 5000  # in a round
+_LAST_TRIES = 12  # the most tries of a node's last packet, whose receiver may have stopped
+_MENDS = 8  # a node waits for a tree for this many times a link's patience, beyond `stop.wait`
+_MOST_RESTARTS = 12  # of a wave to which no reply comes, before the leader gives up
+_MOST_WAKES = 5000  # wake-ups, after which a round ends in any case
 LOST = "it lost touch with the tree, and ended without the final answer."
 _WAITED = "it stayed on for a missing neighbour, which costs time and energy; see `stop.wait`."
 
@@ -38,10 +38,10 @@ class Reply(ABC):
 
     @abstractmethod
     def next_piece(self) -> tuple[bytes, bool] | None:
-        """For its parent, and whether it is the last; or None if none is ready."""
+        """The next piece for the parent and whether it is the last, or None if none is ready."""
 
     def has_room_for(self, child: int, called: int) -> bool:
-        """Whether a paced wave may ask this child for a piece, with so many still to come."""
+        """Whether a paced wave may ask this child for a piece, while `called` are still to come."""
         return True
 
 
@@ -64,7 +64,7 @@ class Task(ABC):
 
 
 async def take_part(node: Node, task: Task, root_and_name: str) -> None:
-    """The whole life of a node."""
+    """Run a node from its boot to its end."""
     if (given := TreeSettings.read(node.settings)).member:
         await SpanningTree(node, given, task).run()
     else:
@@ -89,7 +89,7 @@ class SpanningTree:
         self._may_send = False
         self._answer: bytes | None = None
         self._asked_before = self._holding = self._nobody_missing = False
-        # Rounds: that it will still wait for missing nodes, and that it has been without a wave.
+        # The rounds that this node will still wait for missing nodes, and those without a wave.
         self._wait: float = self._given.wait
         self._idle = self._wakes = 0
         self._most_idle = self._wait + _MENDS * self.members.patience / node.timeout
@@ -119,7 +119,7 @@ class SpanningTree:
                 await self._wake()
 
     async def ask(self, question: bytes) -> Reply:
-        """For the leader. Returns its own reply, once that has taken in all the others."""
+        """For the leader: run a wave. Returns its own reply, once that has taken in all others."""
         self._follow_term()
         self._send_down(Kind.QUESTION, question)
         self.members.flush()
@@ -259,7 +259,7 @@ class SpanningTree:
                 self._called.add(child)
 
     def _hand_out(self, answer: bytes) -> None:
-        """The answer goes with the rounds for which missing nodes are still to be waited for."""
+        """Send the answer down, with the rounds that missing nodes are still to be waited for."""
         wait = 0 if self._nobody_missing or self.is_whole else self._wait - self._idle
         data = varint(int(min(max(wait, 0), self._given.wait))) + answer
         self._send_down(Kind.ANSWER, data)
@@ -275,7 +275,7 @@ class SpanningTree:
         self._task.accept(self._answer)
 
     async def _close(self) -> bool:
-        """See the answer through its subtree. Returns whether it stays on for missing nodes."""
+        """See the answer through the subtree. Returns whether to stay on for missing nodes."""
         node, members = self._node, self.members
         members.flush()
         await node.end_round(self._task.estimate, self._task.residual)

@@ -23,7 +23,7 @@ from wsn_cs.types import Vector
 
 LARGEST = 2**31 - 1
 BLOCK_HEADER_BYTES = 3
-_LONG = 10  # a quotient from which the rest follows in an Elias gamma code
+_LONG = 10  # from this quotient on, the rest of the quotient follows in an Elias gamma code
 _MOST_LOW_BITS = 31
 _MOST_BYTES = 11  # that one number takes
 STEP = LogCode(steps_an_octave=3, octaves_below_one=45, most=255, least=1)
@@ -35,7 +35,7 @@ def step_of(code: int) -> float:
 
 
 def round_keeping_total(values: Vector) -> Integers:
-    """The nearest whole numbers, but for the closest calls, which make up the total.
+    """Round to whole numbers, and keep the total by rounding the closest calls the other way.
 
     Sparse rows give many small values of one sign, which would otherwise all become zero.
     """
@@ -47,7 +47,7 @@ def round_keeping_total(values: Vector) -> Integers:
 
 
 def pack(numbers: Integers, room: int | None = None, signed: bool = True) -> tuple[bytes, int]:
-    """A block of as many of the numbers as fit so many bytes, and how many that is."""
+    """A block of as many of the numbers as fit `room` bytes, and how many that is."""
     room = _MOST_BYTES * len(numbers) if room is None else room - BLOCK_HEADER_BYTES
     head = numbers[: 8 * room]
     codes = 2 * np.abs(head) - (head > 0) if signed else head.copy()
@@ -56,7 +56,7 @@ def pack(numbers: Integers, room: int | None = None, signed: bool = True) -> tup
 
 
 def unpack(data: bytes, start: int = 0, signed: bool = True) -> tuple[Integers, int]:
-    """The numbers of the block that begins there, and where it ends."""
+    """The numbers of the block that begins at `start`, and the offset after it."""
     (head,), start = varints(data, start, 1)
     codes = np.empty(head >> 5, np.int64)
     size = _unpack(np.frombuffer(data, np.uint8)[start:], codes, head & 31)
@@ -64,23 +64,26 @@ def unpack(data: bytes, start: int = 0, signed: bool = True) -> tuple[Integers, 
 
 
 class Change(NamedTuple):
-    """With a grain, entries move by so many grains, and 0 makes one zero. Else they are set."""
+    """Each entry at `places` moves by its value times `rounding_step`, and 0 makes it zero.
+
+    With a step of 0, the values are the new entries themselves.
+    """
 
     places: Integers
     values: NDArray[Any]
-    grain: float
+    rounding_step: float
 
     def apply(self, x: Vector) -> Vector:
-        new, moved = x.copy(), x[self.places] + (self.values * self.grain).astype(x.dtype)
-        new[self.places] = np.where(self.values, moved, 0) if self.grain else self.values
+        new, moved = x.copy(), x[self.places] + (self.values * self.rounding_step).astype(x.dtype)
+        new[self.places] = np.where(self.values, moved, 0) if self.rounding_step else self.values
         return new
 
 
 def encode_change(
-    old: Vector, new: Vector, grain: float, unit: float, wire: np.dtype[Any], room: int
+    old: Vector, new: Vector, rounding_step: float, unit: float, wire: np.dtype[Any], room: int
 ) -> bytes:
-    """The grain is made coarser until the change fits. It is sent as a multiple of `unit`."""
-    code = STEP.encode(grain / unit)
+    """The rounding step is doubled until the change fits. It is sent as a multiple of `unit`."""
+    code = STEP.encode(rounding_step / unit)
     while True:
         if code == EXACT:
             places = np.flatnonzero(new != old)

@@ -5,14 +5,14 @@ from typing import NamedTuple, Self
 
 from wsn_cs.algorithms.bits import LogCode, varint, varints
 
-MOST_BYTES = 10  # of either
+MOST_BYTES = 10  # of either head
 _WHOLE, _ON_SUPPORT, _HOLDS_OUT, _SCREENS = 1, 2, 4, 8
-_MEMORY_STEPS = 128
+_ONSAGER_STEPS = 128
 _SIZE = LogCode(steps_an_octave=256, octaves_below_one=128, most=2**16 - 1)
 
 
 def _encode_size(size: float) -> bytes:
-    """Two bytes of its logarithm. Zero and infinity stay as they are."""
+    """The size's logarithm in two bytes. Zero and infinity have codes of their own."""
     return _SIZE.encode(size).to_bytes(2, "little")
 
 
@@ -27,32 +27,32 @@ class QuestionHead(NamedTuple):
     on_support: bool
     holds_out: bool
     step_code: int = 0
-    memory: float = 0.0
-    # In typical readings. It is sent in the place of the two before.
+    onsager: float = 0.0
+    # In typical readings. If given, it is sent in the place of `step_code` and `onsager`.
     limit: float | None = None
 
     def encode(self) -> bytes:
         flags = _WHOLE * self.whole | _ON_SUPPORT * self.on_support | _HOLDS_OUT * self.holds_out
         if self.limit is not None:
             return bytes([flags | _SCREENS]) + _encode_size(self.limit)
-        return bytes([flags, self.step_code, min(round(self.memory * _MEMORY_STEPS), 255)])
+        return bytes([flags, self.step_code, min(round(self.onsager * _ONSAGER_STEPS), 255)])
 
     @classmethod
     def read(cls, data: bytes) -> tuple[Self, bytes]:
-        """With the bytes that follow it."""
+        """The head, and the bytes that follow it."""
         whole, on_support, holds_out = (
             bool(data[0] & f) for f in (_WHOLE, _ON_SUPPORT, _HOLDS_OUT)
         )
         if data[0] & _SCREENS:
             return cls(whole, on_support, holds_out, limit=_decode_size(data[1:3])), data[3:]
-        return cls(whole, on_support, holds_out, data[1], data[2] / _MEMORY_STEPS), data[3:]
+        return cls(whole, on_support, holds_out, data[1], data[2] / _ONSAGER_STEPS), data[3:]
 
 
 class AnswerHead(NamedTuple):
     rows: int
-    # The place of its name in the settings. Without one, the other two are not sent.
+    # The prior's place in `FitSettings.prior_names`. If None, the two fields below are not sent.
     prior: int | None = None
-    # In typical readings. A held-out misfit of 0 is none.
+    # In typical readings. A held-out misfit of 0 means that none was measured.
     held_out: float = 0.0
     limit: float = math.inf
 

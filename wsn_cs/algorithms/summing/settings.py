@@ -19,9 +19,9 @@ class SumSettings(Settings):
 
 
 class FitSettings(Settings):
-    """For tree. Bundles of releases up to 0.2.0 have neither of these."""
+    """For tree. Bundles of releases up to 0.2.0 have neither of these fields."""
 
     # An answer names its prior by a place in this list.
     prior_names: tuple[str, ...] = (SPARSE,)
-    # Places among the node's own rows.
+    # The places of the held-out rows among the node's own.
     held_out: list[int] | None = None

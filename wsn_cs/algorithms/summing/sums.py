@@ -36,14 +36,14 @@ class Sum(Reply):
         self.total, self.tallies = own, list(tallies)
         self._node, self._piece_bytes = node, piece_bytes
         self._wire = None if own.dtype == np.int64 else wire
-        # How many entries have come from each child, and have gone on. None is before any piece.
-        self._come: dict[int, int | None] = dict.fromkeys(children)
-        self._gone: int | None = None
+        # How many entries have come from each child, and gone to the parent. None before any piece.
+        self._received: dict[int, int | None] = dict.fromkeys(children)
+        self._sent: int | None = None
 
     def take(self, child: int, piece: bytes, last: bool) -> None:
-        come, start = self._come[child], 0
-        if come is None:
-            come = 0
+        received, start = self._received[child], 0
+        if received is None:
+            received = 0
             for place, tally in enumerate(self.tallies):
                 (rows,), start = varints(piece, start, 1)
                 self.tallies[place] = tally.plus(Tally(rows, *_SQUARES.unpack_from(piece, start)))
@@ -53,20 +53,20 @@ class Sum(Reply):
             values, _ = coding.unpack(piece, start)
         else:
             values = np.frombuffer(piece, self._wire, offset=start)
-        self.total[come : come + len(values)] += values
-        self._come[child] = come + len(values)
+        self.total[received : received + len(values)] += values
+        self._received[child] = received + len(values)
         self._spend_on(len(values))
 
     def next_piece(self) -> tuple[bytes, bool] | None:
-        """A piece waits until it is full, or the last."""
-        come = [count for count in self._come.values() if count is not None]
-        if len(come) < len(self._come):
+        """A piece is held back until it is full, unless it is the last."""
+        received = [count for count in self._received.values() if count is not None]
+        if len(received) < len(self._received):
             return None
-        end, gone, head = min(come, default=len(self.total)), self._gone or 0, b""
-        if self._gone is None:
+        end, sent, head = min(received, default=len(self.total)), self._sent or 0, b""
+        if self._sent is None:
             for rows, squares in self.tallies:
                 head += varint(rows) + _SQUARES.pack(min(squares, _LARGEST_SQUARES))
-        ready, room = self.total[gone:end], self._piece_bytes - len(head)
+        ready, room = self.total[sent:end], self._piece_bytes - len(head)
         if self._wire is None:
             data, count = coding.pack(ready, room)
         else:
@@ -74,9 +74,9 @@ class Sum(Reply):
             data = ready[:count].clip(limits.min, limits.max).astype(self._wire).tobytes()
         if count == len(ready) and end < len(self.total):
             return None
-        self._gone = gone + count
+        self._sent = sent + count
         self._spend_on(count)
-        return head + data, self._gone == len(self.total)
+        return head + data, self._sent == len(self.total)
 
     def _spend_on(self, entries: int) -> None:
         self._node.spend(entries * (OPERATIONS_TO_CODE if self._wire is None else 1))

@@ -21,8 +21,8 @@ from wsn_cs.solving.share import Share
 from wsn_cs.types import Vector
 
 _OPERATIONS_TO_ROUND = 6  # for each entry
-_NEARLY_ALL = 0.9  # of the rows, with which the rest are not worth waiting for
-_ROWS_FOR_AN_ENTRY = 2  # at least, to improve on an estimate
+_NEARLY_ALL = 0.9  # with this share of the rows, the rest are not worth waiting for
+_ROWS_FOR_AN_ENTRY = 2  # the fewest rows for each non-zero entry that can improve an estimate
 
 
 class Summing(Task):
@@ -41,17 +41,17 @@ class Summing(Task):
         self._priors, named = fit.prior_names, fit.held_out
         held_out = spread_evenly(node.row_numbers) if named is None else np.isin(places, named)
         self._share = Share(node, lambda: node.measurements, scale.reading, held_out, 0 * places)
-        # The step to which the last sums were rounded; the rows that they rested on, those that
-        # were left out as wrong, and all whose readings were at hand.
+        # The step to which the last sums were rounded, and numbers of rows: those that the sums
+        # rested on, those that were left out as wrong, and all whose readings were at hand.
         self._step, self._fitted, self._wrong, self._rows = 0.0, 0, 0, 0
-        # What it has found as a leader, and from how many rows.
+        # The solution that this node has found as a leader, and from how many rows.
         self._solution: Solution | None = None
         self._solved_rows = 0
         node.report_rows(0)
 
     @abstractmethod
-    def solve(self, blur: float, rows: int) -> Asking[Solution]:
-        """From `self.x`. `blur` is that of the last question, or 0 if there has been none."""
+    def solve(self, rounding_noise: float, rows: int) -> Asking[Solution]:
+        """Solve from `self.x`. `rounding_noise` is the last question's, or 0 if there was none."""
 
     def begin(self, question: bytes, children: Sequence[int]) -> Sum:
         node, share, (head, change) = self._node, self._share, QuestionHead.read(question)
@@ -62,7 +62,7 @@ class Summing(Task):
         if head.limit is not None:
             tallies = list(share.screen(self.x, head.limit))
         else:
-            exact, *tallies = share.sums(self.x, head.memory, head.on_support, head.holds_out)
+            exact, *tallies = share.sums(self.x, head.onsager, head.on_support, head.holds_out)
             own, tallies = self._rounded(exact, head.step_code), tallies[: 1 + head.holds_out]
         self.residual = share.residual
         node.report_rows(self._rows or self._tree.rows_in_tree)
@@ -84,14 +84,16 @@ class Summing(Task):
         )
 
     async def lead(self, tree: SpanningTree) -> bytes:
-        """With half of the rows or fewer it waits first, as another tree may have the rest."""
+        """A leader with at most half of the rows waits first, as another tree may have the rest."""
         node, rows = self._node, tree.members.rows
         all_rows = self._tree.rows_in_tree
         if 2 * rows <= all_rows:
             await tree.hold()
             if _ROWS_FOR_AN_ENTRY * np.count_nonzero(self.x) > rows:
                 node.warn(LOST)
-                return self._as_answer(Solution(self.x, self._blur() / 2, False), all_rows)
+                return self._as_answer(
+                    Solution(self.x, self._rounding_noise() / 2, False), all_rows
+                )
         if self._solution is None or rows > self._solved_rows:
             self._solution, self._solved_rows = await self._run_solver(tree), rows
         if not (self._solution.sure or rows >= _NEARLY_ALL * all_rows):
@@ -105,17 +107,17 @@ class Summing(Task):
     def _as_answer(self, solution: Solution, rows: int) -> bytes:
         prior = None if solution.prior is None else self._priors.index(solution.prior)
         held_out, limit = (v / self._scale.misfit for v in (solution.held_out or 0, solution.limit))
-        change = self._encode(np.zeros_like(solution.x), solution.x, solution.grain)
+        change = self._encode(np.zeros_like(solution.x), solution.x, solution.rounding_step)
         return AnswerHead(rows, prior, held_out, limit).encode() + change
 
     async def _run_solver(self, tree: SpanningTree) -> Solution:
         self._fitted = self._rows = tree.members.rows
-        solver, self._wrong = self.solve(self._blur(), self._rows or self._scale.m), 0
+        solver, self._wrong = self.solve(self._rounding_noise(), self._rows or self._scale.m), 0
         question, whole = next(solver), True
         while not tree.out_of_rounds:
             sums, whole = await self._ask(tree, question, whole), False
             if not (sums.rows or question.limit is not None):
-                return Solution(self.x, question.grain, sure=False)
+                return Solution(self.x, question.rounding_step, sure=False)
             try:
                 question = solver.send(sums)
             except StopIteration as end:
@@ -123,21 +125,21 @@ class Summing(Task):
                 return solution
             finally:
                 await tree.end_round()
-        return Solution(question.x, question.grain, sure=False)
+        return Solution(question.x, question.rounding_step, sure=False)
 
     async def _ask(self, tree: SpanningTree, question: Question, whole: bool) -> Sums:
         """The nodes' rounding errors add up, each with a variance of step² / 12."""
         scale, screens = self._scale, question.limit is not None
-        step = question.blur * self._gain() * math.sqrt(12 / self._given.holders)
+        step = question.rounding_noise * self._gain() * math.sqrt(12 / self._given.holders)
         head = QuestionHead(
             whole,
             question.on_support,
             question.holds_out,
             coding.STEP.encode(step / self._unit / scale.column_energy),
-            question.memory * (not whole),
+            question.onsager * (not whole),
             None if question.limit is None else question.limit / scale.misfit,
         )
-        change = self._encode(self.x * (not whole), question.x, question.grain)
+        change = self._encode(self.x * (not whole), question.x, question.rounding_step)
         total = await tree.ask(head.encode() + change)
         assert isinstance(total, Sum)
         gradient, self._fitted = np.zeros_like(self.x), total.tallies[0].rows
@@ -160,12 +162,12 @@ class Summing(Task):
     def _gain(self) -> float:
         return self._scale.gain(self._fitted)
 
-    def _blur(self) -> float:
+    def _rounding_noise(self) -> float:
         return self._step * math.sqrt(self._given.holders / 12) / self._gain()
 
-    def _encode(self, old: Vector, new: Vector, grain: float) -> bytes:
+    def _encode(self, old: Vector, new: Vector, rounding_step: float) -> bytes:
         room = self._given.question_bytes - MOST_BYTES
-        return coding.encode_change(old, new, grain, self._unit, self._wire, room)
+        return coding.encode_change(old, new, rounding_step, self._unit, self._wire, room)
 
     def _change(self, data: bytes, whole: bool) -> None:
         change = coding.decode_change(data, self._unit, self._wire)

@@ -15,19 +15,20 @@ from wsn_cs.solving.priors.interface import Denoised
 from wsn_cs.solving.questions import Sums
 from wsn_cs.types import Vector
 
-_MOST_SLOPES = 0.85  # for each row
-# Standard errors of the risk that `sparse` is allowed, once all of a signal is explained and while
-# nothing is. A picture must always earn it.
-_DOUBT = (-2.5, 1.0)
-_BEHIND = 0.6  # more risk for each row, with which a prior is compared again only at a stall
-_SECOND_LOOK = 4  # the wave
-_OPERATIONS_AN_ENTRY = 8  # to weigh a prior
+_MOST_DIVERGENCE = 0.85  # of a denoiser, for each row
+# Standard errors that are taken off the risk of `sparse`: when all of the signal is explained, and
+# when none is. For a picture the value is always -1, which counts against `sparse`.
+_SPARSE_ALLOWANCE = (-2.5, 1.0)
+# A prior whose risk is this far above the least, for each row, is compared again only at a stall.
+_MOST_EXCESS_RISK = 0.6
+_SECOND_LOOK_WAVE = 4  # in this wave the other priors are compared again, though `sparse` leads
+_OPERATIONS_AN_ENTRY = 8  # to compute one prior's risk
 
 
 class Choice(NamedTuple):
     prior: str
     x: Vector
-    slopes: float
+    divergence: float
     # The better estimate if there is to be no further wave.
     last: Vector
 
@@ -40,7 +41,10 @@ class Chooser:
 
     @property
     def has_shape(self) -> bool:
-        """Whether `smooth` was near the best, when last compared. `edges` also suits spikes."""
+        """Whether `smooth` was near the best, when last compared.
+
+        `edges` is no such sign, as it also suits spikes.
+        """
         return "smooth" in self._in_reach
 
     def choose(self, sums: Sums, noise: float, on_support: bool, stalled: bool) -> Choice:
@@ -48,7 +52,7 @@ class Chooser:
         names = self._in_use
         if stalled:
             names = list(self._brief.priors)
-        elif not on_support and (names != [SPARSE] or self._waves == _SECOND_LOOK):
+        elif not on_support and (names != [SPARSE] or self._waves == _SECOND_LOOK_WAVE):
             names = self._in_reach
         choices, risks = [], {}
         if SPARSE in names:
@@ -57,26 +61,28 @@ class Chooser:
             found = sparse.denoise(noisy, noise)
             risks[SPARSE] = risk = found.risk(noisy, noise)
             unexplained = min(sums.misfit / self._brief.size, 1)
-            errors = -1 if self._brief.is_picture else np.interp(unexplained, (0, 1), _DOUBT)
+            errors = (
+                -1 if self._brief.is_picture else np.interp(unexplained, (0, 1), _SPARSE_ALLOWANCE)
+            )
             margin = errors * np.sqrt(sums.rows)
             choices.append((risk - margin, [SPARSE], Choice(SPARSE, *found, found.values)))
         if others := [name for name in names if name != SPARSE]:
             choices.append(self._of_signal(others, sums, noise, risks))
         least, self._in_use, choice = min(choices, key=lambda entry: entry[0])
         if len(names) > 1:
-            bar = least + _BEHIND * sums.rows
+            bar = least + _MOST_EXCESS_RISK * sums.rows
             self._in_reach = [name for name in names if risks[name] < bar or name in self._in_use]
         return choice
 
     def _of_signal(
         self, names: list[str], sums: Sums, noise: float, risks: dict[str, float]
     ) -> tuple[float, list[str], Choice]:
-        """Two priors are mixed, in the shares of the least risk (Blu and Luisier, 2007)."""
+        """Mixes the priors on the signal, in the shares of least risk (Blu and Luisier, 2007)."""
         view, spend = self._brief.view, self._brief.spend
         assert view
         noisy = view.signal(sums.x) + view.step(sums.gradient)
         found = {
-            name: self._priors[name].with_slopes(noisy, noise, _MOST_SLOPES * sums.rows)
+            name: self._priors[name].with_divergence(noisy, noise, _MOST_DIVERGENCE * sums.rows)
             for name in names
         }
         risks |= {name: one.risk(noisy, noise) for name, one in found.items()}
@@ -87,18 +93,18 @@ class Chooser:
             if share := _best_share(mixed, found[name], noisy, noise):
                 mixed, used = _mix(mixed, found[name], share), [*used, name]
         plain = Denoised(noisy, noisy.size)
-        share = min(_best_share(mixed, plain, noisy, noise), mixed.slopes / noisy.size)
+        share = min(_best_share(mixed, plain, noisy, noise), mixed.divergence / noisy.size)
         x, last = (view.unknowns(one.values) for one in (mixed, _mix(mixed, plain, share)))
-        return mixed.risk(noisy, noise), used, Choice(first, x, mixed.slopes, last)
+        return mixed.risk(noisy, noise), used, Choice(first, x, mixed.divergence, last)
 
 
 def _mix(one: Denoised, other: Denoised, share: float) -> Denoised:
     values = one.values + share * (other.values - one.values)
-    return Denoised(values, one.slopes + share * (other.slopes - one.slopes))
+    return Denoised(values, one.divergence + share * (other.divergence - one.divergence))
 
 
 def _best_share(one: Denoised, other: Denoised, noisy: Vector, noise: float) -> float:
-    """Of the other, from 0 to a half. The risk is a parabola in it."""
+    """The share of `other`, from 0 to a half, in the mix of least risk. The risk is a parabola."""
     apart = float(np.sum((other.values - one.values) ** 2)) / noise**2
     worse = other.risk(noisy, noise) - one.risk(noisy, noise)
     return float(np.clip(0.5 - worse / (2 * apart or 1.0), 0, 0.5))

@@ -8,51 +8,58 @@ import math
 
 import numpy as np
 
-from wsn_cs.solving.brief import BETTER, EXACT, SPARSE, Brief, Fit
+from wsn_cs.solving.brief import BETTER_RATIO, EXACT_MISFIT, SPARSE, Brief, Fit
 from wsn_cs.solving.iterations.pursuit import FEW_ENTRIES, LONG_PATIENCE, is_at_noise, pursue
 from wsn_cs.solving.questions import Asking
 
-# It gets _CHANCE / M² waves, less a few. That is none from about 150 rows on.
-_CHANCE, _FEW_WAVES, _MOST_WAVES = 5e5, 30, 200
-_LESS, _MORE = 0.5, 1.5  # times that, after a fit that left only noise, and one that left a tail
-_MOST_NOISE = 0.12  # of the readings; a sparse fit that leaves more may have missed entries
-_EXPLAINED = 0.3  # of the readings
-_CLEAR_FREEDOM = 0.35  # a sparse fit with more has many entries that it is unsure of
-_DENSE = 0.4  # of the unknowns
-_SOMEWHAT_BETTER, _ABOUT_AS_GOOD = 0.85, 1.5  # of the first fit's score
+# The second try's patience is _WAVE_BUDGET / M² - _FEW_WAVES waves, which is none from about 150
+# rows on.
+_WAVE_BUDGET, _FEW_WAVES, _MOST_WAVES = 5e5, 30, 200
+# Factors on that budget: after a fit that left only noise, and after one that left a tail.
+_BUDGET_AT_NOISE, _BUDGET_WITH_TAIL = 0.5, 1.5
+# A sparse fit whose score is above this share of the misfit of x = 0 may have missed entries.
+_MOST_NOISE = 0.12
+_GOOD_SCORE = 0.3  # a fit explains the readings below this share of the misfit of x = 0
+_MOST_CLEAR_DOF = 0.35  # for each row; a sparse fit with more has many doubtful entries
+_DENSE_SHARE = 0.4  # a fit is dense with degrees of freedom above this share of the unknowns
+# Ratios to the first fit's score, below which the second fit replaces it.
+_SPARSE_FIT_RATIO, _CLOSE_FIT_RATIO = 0.85, 1.5
 
 
 def try_again(brief: Brief, fit: Fit) -> Asking[Fit]:
     """Returns the better fit."""
-    if SPARSE not in brief.priors or fit.score <= EXACT * fit.size:
+    if SPARSE not in brief.priors or fit.score <= EXACT_MISFIT * fit.size:
         return fit
-    at_noise = fit.prior == SPARSE and fit.freedom < _CLEAR_FREEDOM and is_at_noise(brief, fit)
+    at_noise = fit.prior == SPARSE and fit.dof_per_row < _MOST_CLEAR_DOF and is_at_noise(brief, fit)
     if (waves := _waves(brief, fit, at_noise)) < 2:
         return fit
     start = fit if fit.prior == SPARSE else fit._replace(x=np.zeros_like(fit.x), score=math.inf)
     other = yield from pursue(brief, start, waves, fit.score)
     if _suits_signal_priors(fit):
-        bar = BETTER
-    elif other.freedom <= FEW_ENTRIES:
-        bar = _SOMEWHAT_BETTER
+        bar = BETTER_RATIO
+    elif other.dof_per_row <= FEW_ENTRIES:
+        bar = _SPARSE_FIT_RATIO
     else:  # a close fit suits a signal with many small entries, but not noisy readings
-        bar = 0 if at_noise and fit.score < _MOST_NOISE * fit.size else _ABOUT_AS_GOOD
+        bar = 0 if at_noise and fit.score < _MOST_NOISE * fit.size else _CLOSE_FIT_RATIO
     return other.after(fit, brief) if other.score < bar * fit.score else fit
 
 
 def _waves(brief: Brief, fit: Fit, at_noise: bool) -> float:
     n, unexplained = len(fit.x), min(fit.score / fit.size, 1)
-    if fit.rows >= n and fit.freedom * fit.rows > _DENSE * n:
+    if fit.rows >= n and fit.dof_per_row * fit.rows > _DENSE_SHARE * n:
         return LONG_PATIENCE
     if _suits_signal_priors(fit):
-        hope = 0.0 if brief.is_picture else unexplained**2
+        factor = 0.0 if brief.is_picture else unexplained**2
     elif at_noise:
-        hope = _LESS if unexplained < _MOST_NOISE else 1.0
+        factor = _BUDGET_AT_NOISE if unexplained < _MOST_NOISE else 1.0
     else:
-        hope = _MORE if unexplained < BETTER else 1.0
-    return min(hope * _CHANCE / fit.rows**2 - _FEW_WAVES, _MOST_WAVES)
+        factor = _BUDGET_WITH_TAIL if unexplained < BETTER_RATIO else 1.0
+    return min(factor * _WAVE_BUDGET / fit.rows**2 - _FEW_WAVES, _MOST_WAVES)
 
 
 def _suits_signal_priors(fit: Fit) -> bool:
-    """Such a signal is not exactly sparse. But a fit that explains little is near any prior."""
-    return fit.prior != SPARSE or (fit.has_shape and fit.score < _EXPLAINED * fit.size)
+    """Whether a prior on the signal suits the fit, so that the signal is not exactly sparse.
+
+    `has_shape` counts only for a good fit, as one that explains little is near any prior.
+    """
+    return fit.prior != SPARSE or (fit.has_shape and fit.score < _GOOD_SCORE * fit.size)

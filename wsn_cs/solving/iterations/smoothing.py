@@ -19,15 +19,16 @@ from wsn_cs.types import Vector
 _POWERS = {1: 3.0, 2: 2.0}  # by the number of dimensions
 _FIRST_CORNER = 2.0  # the frequency at which the first penalty is as strong as a usual response
 _LEAST_GAIN = 1e-4
-_SETTLED = 0.15  # of the slope, which ends a stage
-_BLUR, _GRAIN = 0.15, 0.2  # of the slope, and of a step
-_FURTHEST = 3.0  # trials
+_SETTLED_GRADIENT = 0.15  # a stage ends once the cost's gradient is this share of its first size
+# As shares of an entry of the cost's gradient, and of an entry of a step.
+_ROUNDING_NOISE, _ROUNDING_STEP = 0.15, 0.2
+_LONGEST_STEP = 3.0  # in trial steps
 _MOST_WAVES_A_STAGE = 25
 _OPERATIONS_AN_ENTRY = 30
 
 
 class Smoothing(Path):
-    fall = 0.25
+    weight_factor = 0.25
 
     def __init__(self, brief: Brief, start: Vector) -> None:
         super().__init__(brief, "smooth", start, 1.0)
@@ -37,44 +38,48 @@ class Smoothing(Path):
         roughness = (bands.frequencies / _FIRST_CORNER) ** _POWERS[len(view.shape)]
         self._roughness = np.tile(roughness.ravel(), view.parts)
         self._gains = np.tile(np.array(view.gains)[bands.numbers.ravel()], view.parts) + _LEAST_GAIN
-        self._blur = _BLUR * brief.size / math.sqrt(len(start))
-        self._grain = self._blur / (1 + len(start) / brief.rows)
-        # How much more the cost has curved than the gains say.
+        self._rounding_noise = _ROUNDING_NOISE * brief.size / math.sqrt(len(start))
+        self._rounding_step = self._rounding_noise / (1 + len(start) / brief.rows)
+        # The ratio of the cost's measured curvature to the one that the gains predict.
         self._excess = 1.0
 
     def _stage(self, start: Vector, holds_out: bool) -> Asking[Sums]:
         sums = yield from self._begin(start, holds_out)
         (u, gradient), weights = self._in_cosines(sums), self._weight * self._roughness
-        curvatures, settled = self._gains + weights, _SETTLED ** (1 if holds_out else 2)
-        direction, last_slope, last_size, first_size = 0 * u, 0 * u, math.inf, 0.0
+        curvatures, settled = self._gains + weights, _SETTLED_GRADIENT ** (1 if holds_out else 2)
+        direction, last_descent, last_size, first_size = 0 * u, 0 * u, math.inf, 0.0
         for _ in range(_MOST_WAVES_A_STAGE):
-            slope = gradient - weights * u
-            size = dot(slope, eased := slope / curvatures)
+            descent = gradient - weights * u
+            size = dot(descent, preconditioned := descent / curvatures)
             first_size = first_size or size
             if not size > settled**2 * first_size:
                 break
-            turn = max(dot(eased, slope - last_slope) / last_size, 0.0)
-            direction, last_slope, last_size = eased + turn * direction, slope, size
+            beta = max(dot(preconditioned, descent - last_descent) / last_size, 0.0)
+            direction, last_descent, last_size = preconditioned + beta * direction, descent, size
             expected = dot(curvatures, direction**2)
             step = size / (self._excess * expected)
-            self._blur = _BLUR * self._view.usual_scale * math.sqrt(size / np.sum(1 / curvatures))
-            self._grain = _GRAIN * step * math.sqrt(expected / np.sum(curvatures))
-            self._grain /= self._view.largest_scale
+            self._rounding_noise = (
+                _ROUNDING_NOISE * self._view.usual_scale * math.sqrt(size / np.sum(1 / curvatures))
+            )
+            self._rounding_step = _ROUNDING_STEP * step * math.sqrt(expected / np.sum(curvatures))
+            self._rounding_step /= self._view.largest_scale
             trial = yield self._question(self._unknowns(u + step * direction), holds_out)
             new, new_gradient = self._in_cosines(trial)
-            move, fall = new - u, gradient - new_gradient
-            if not (bend := max(dot(move, fall), 0.0) + dot(weights, move**2)):
+            move, gradient_drop = new - u, gradient - new_gradient
+            if not (line_curvature := max(dot(move, gradient_drop), 0.0) + dot(weights, move**2)):
                 break
-            self._excess = max(bend / dot(curvatures, move**2), self._excess / _FURTHEST)
-            share = min(max(dot(slope, move) / bend, 0.0), _FURTHEST)
-            u, gradient = u + share * move, gradient - share * fall
+            self._excess = max(
+                line_curvature / dot(curvatures, move**2), self._excess / _LONGEST_STEP
+            )
+            share = min(max(dot(descent, move) / line_curvature, 0.0), _LONGEST_STEP)
+            u, gradient = u + share * move, gradient - share * gradient_drop
         return (yield self._question(self._unknowns(u), holds_out))
 
     def _question(self, x: Vector, holds_out: bool) -> Question:
         self.waves += 1
         transforms = self._view.operations + cosine_operations(len(x))
         self._brief.spend(3 * transforms + _OPERATIONS_AN_ENTRY * len(x))
-        return Question(x, self._grain, self._blur, holds_out=holds_out)
+        return Question(x, self._rounding_step, self._rounding_noise, holds_out=holds_out)
 
     def _in_cosines(self, sums: Sums) -> tuple[Vector, Vector]:
         signal, gradient = self._view.signal(sums.x), self._view.gradient(sums.gradient)

@@ -1,4 +1,7 @@
-"""A signal's cosines, their frequencies, and bands of those. Axis 0 has the signal's parts."""
+"""A signal's DCT coefficients (cosines), their frequencies and their bands.
+
+Axis 0 has the signal's real and any imaginary part.
+"""
 
 import math
 from functools import lru_cache
@@ -9,14 +12,14 @@ import numpy as np
 from wsn_cs.types import Indices, Vector
 
 BANDS_AN_OCTAVE = 3
-_OPERATIONS = 3  # for each value, times the logarithm of their number
+_OPERATIONS = 3  # a transform of n values takes this many times n log₂ n
 
 
 class Bands(NamedTuple):
     # For each cosine: its frequency, in half periods along the longest side, and its band.
     frequencies: Vector
     numbers: Indices
-    # For each band: its cosines' number and mean frequency. The first has the constant alone.
+    # For each band: how many cosines it has, and their mean frequency. Band 0 is the constant.
     counts: Indices
     centres: Vector
 

@@ -11,17 +11,18 @@ from wsn_cs.kernels import compiled
 from wsn_cs.solving.priors.interface import Denoised, SignalPrior, Spend
 from wsn_cs.types import Matrix, Vector
 
-_FIRST_WEIGHTS = {1: 2.0, 2: 0.85}  # in noises, by the number of dimensions
+_FIRST_WEIGHTS = {1: 2.0, 2: 0.85}  # in units of the noise, by the number of dimensions
 _WEIGHT_STEP = 1.2
-_CLEARLY_LESS = 0.2  # times the root of the slopes allowed, by which a risk varies
-_STEPS = 20  # in two dimensions
-_OPERATIONS_A_PIXEL, _OPERATIONS_A_POINT = 24, 8  # in each step; at each look at a point
-_LOOKS = 4  # at each point of a line, about
-_RUNS = {1: 2, 2: 4}  # in a wave: two weights, and in two dimensions a probe of each
+_LEAST_RISK_GAIN = 0.2  # the least fall in risk that counts, over √(the largest divergence allowed)
+_STEPS = 20  # of the iteration for a picture
+# Operations: for a pixel in each step, and for each look at a point of a line.
+_OPERATIONS_A_PIXEL, _OPERATIONS_A_POINT = 24, 8
+_LOOKS = 4  # about how often the taut string method looks at each point of a line
+_RUNS = {1: 2, 2: 4}  # denoiser calls in a wave: two weights, and in two dimensions a probe of each
 
 
 def operations(n: int, dimensions: int) -> int:
-    """For a wave, about."""
+    """About how many operations the prior takes in one wave."""
     each = _LOOKS * _OPERATIONS_A_POINT if dimensions == 1 else _STEPS * _OPERATIONS_A_PIXEL
     return _RUNS[dimensions] * each * n
 
@@ -35,28 +36,29 @@ class Edges(SignalPrior):
         weight = self._weight * noise
         if noisy.ndim > 2:
             self._spend(_STEPS * _OPERATIONS_A_PIXEL * noisy.size)
-            return np.array([flatten_picture(part, weight, _STEPS) for part in noisy])
-        lines, looks = zip(*(flatten_line(part, weight) for part in noisy), strict=True)
+            return np.array([tv_denoise_picture(part, weight, _STEPS) for part in noisy])
+        lines, looks = zip(*(tv_denoise_line(part, weight) for part in noisy), strict=True)
         self._spend(_OPERATIONS_A_POINT * sum(looks))
         return np.array(lines)
 
-    def with_slopes(self, noisy: Vector, noise: float, most_slopes: float) -> Denoised:
+    def with_divergence(self, noisy: Vector, noise: float, most_divergence: float) -> Denoised:
         """Each call also tries the next weight, and keeps it if its risk is clearly less."""
         usual, weight = self._at_weight(noisy, noise), self._weight
-        too_light = usual.slopes > most_slopes
+        too_light = usual.divergence > most_divergence
         self._change = _WEIGHT_STEP if too_light else self._change
         self._weight *= self._change
         other = self._at_weight(noisy, noise)
         gain = usual.risk(noisy, noise) - other.risk(noisy, noise)
         if too_light or (
-            other.slopes <= most_slopes and gain > _CLEARLY_LESS * math.sqrt(most_slopes)
+            other.divergence <= most_divergence
+            and gain > _LEAST_RISK_GAIN * math.sqrt(most_divergence)
         ):
             return other
         self._weight, self._change = weight, 1 / self._change
         return usual
 
     def _at_weight(self, noisy: Vector, noise: float) -> Denoised:
-        """In one dimension, the slopes add up to the number of flat pieces."""
+        """In one dimension, the divergence is the number of flat pieces."""
         if noisy.ndim > 2:
             return self._probed(noisy, noise)
         values = self.denoise(noisy, noise)
@@ -64,11 +66,11 @@ class Edges(SignalPrior):
 
 
 @compiled(None)
-def flatten_line(line: Vector, weight: float) -> tuple[Vector, int]:
-    """The exact answer, and how many points were looked at.
+def tv_denoise_line(line: Vector, weight: float) -> tuple[Vector, int]:
+    """The exact denoised line, and how many points were looked at.
 
-    Its running sum is a taut string within `weight` of the line's own (Davies and Kovac, 2001).
-    From each bend, the slopes that stay in that tube narrow until the string must bend again.
+    The result's running sum is a taut string within `weight` of the line's own (Davies and Kovac,
+    2001). From each knot, the slopes that stay in that tube narrow until the string needs another.
     """
     n, out = len(line), np.empty_like(line)
     start, height, looks = 0, 0.0, 0  # `height` is that of the line's sum above the string's
@@ -94,23 +96,23 @@ def flatten_line(line: Vector, weight: float) -> tuple[Vector, int]:
     return out, looks
 
 
-def flatten_picture(picture: Matrix, weight: float, steps: int) -> Matrix:
+def tv_denoise_picture(picture: Matrix, weight: float, steps: int) -> Matrix:
     """Accelerated projected gradient steps on the dual (Beck and Teboulle, 2009)."""
-    flows = ahead = np.zeros((2, *picture.shape))
-    pace = 1.0
+    dual = extrapolated = np.zeros((2, *picture.shape))
+    t = 1.0
     for _ in range(steps):
-        values, new = _moved(picture, ahead), ahead.copy()
+        values, new = _primal(picture, extrapolated), extrapolated.copy()
         new[0, :-1] += (values[1:] - values[:-1]) / 8
         new[1, :, :-1] += (values[:, 1:] - values[:, :-1]) / 8
         new *= weight / np.maximum(np.sqrt(new[0] ** 2 + new[1] ** 2), weight)
-        pace, last_pace = (1 + math.sqrt(1 + 4 * pace**2)) / 2, pace
-        flows, ahead = new, new + (last_pace - 1) / pace * (new - flows)
-    return _moved(picture, flows)
+        t, last_t = (1 + math.sqrt(1 + 4 * t**2)) / 2, t
+        dual, extrapolated = new, new + (last_t - 1) / t * (new - dual)
+    return _primal(picture, dual)
 
 
-def _moved(picture: Matrix, flows: Matrix) -> Matrix:
-    """Each pixel takes `flows` from the one below it and from the one to its right."""
-    values: Matrix = picture + flows[0] + flows[1]
-    values[1:] -= flows[0, :-1]
-    values[:, 1:] -= flows[1, :, :-1]
+def _primal(picture: Matrix, dual: Matrix) -> Matrix:
+    """The denoised picture for a dual field: `picture` plus the divergence of that field."""
+    values: Matrix = picture + dual[0] + dual[1]
+    values[1:] -= dual[0, :-1]
+    values[:, 1:] -= dual[1, :, :-1]
     return values

@@ -61,17 +61,17 @@ class Own(SignalPrior):
     def __init__(self, spend: Spend, name: str, unit: float) -> None:
         super().__init__(spend)
         self._name, self._unit, self._denoiser = name, unit, find_denoiser(name)
-        # How many times the true noise it is told of.
+        # The noise level that the denoiser is given, over the true one.
         self._boost = 1.0
 
     def denoise(self, noisy: Vector, noise: float) -> Vector:
         self._spend(self._denoiser.operations * noisy.size)
         return np.array([self._call(part, noise) for part in noisy]) / self._unit
 
-    def with_slopes(self, noisy: Vector, noise: float, most_slopes: float) -> Denoised:
+    def with_divergence(self, noisy: Vector, noise: float, most_divergence: float) -> Denoised:
         found = self._probed(noisy, self._boost * noise)
         for _ in range(_MOST_BOOSTS):
-            if found.slopes <= most_slopes:
+            if found.divergence <= most_divergence:
                 break
             self._boost *= _BOOST
             found = self._probed(noisy, self._boost * noise)

@@ -19,12 +19,12 @@ from wsn_cs.types import Vector
 
 _POWERS = (2, 3, 4, 6, 8)
 _CORNERS_AN_OCTAVE = 3
-_OCTAVES_BEYOND = 2  # of the corner, on either side of the signal's frequencies
+_OCTAVES_BEYOND = 2  # that the corner may lie outside the signal's frequencies, on either side
 _OPERATIONS_AN_ENTRY, _OPERATIONS_A_GAIN = 12, 8
 
 
 def operations(n: int) -> int:
-    """At most, for a signal of so many values."""
+    """The most operations of one call, for a signal of n values."""
     octaves = n.bit_length() + 2 * _OCTAVES_BEYOND
     gains = len(_POWERS) * _CORNERS_AN_OCTAVE * octaves * BANDS_AN_OCTAVE * n.bit_length()
     return 2 * cosine_operations(n) + _OPERATIONS_AN_ENTRY * n + _OPERATIONS_A_GAIN * gains
@@ -32,9 +32,9 @@ def operations(n: int) -> int:
 
 class Smooth(SignalPrior):
     def denoise(self, noisy: Vector, noise: float) -> Vector:
-        return self.with_slopes(noisy, noise, math.inf).values
+        return self.with_divergence(noisy, noise, math.inf).values
 
-    def with_slopes(self, noisy: Vector, noise: float, most_slopes: float) -> Denoised:
+    def with_divergence(self, noisy: Vector, noise: float, most_divergence: float) -> Denoised:
         """The corner and the power are those of the least risk, as summed over bands."""
         cosines, (frequencies, bands, counts, centres) = (
             cosines_of(noisy),
@@ -46,9 +46,9 @@ class Smooth(SignalPrior):
             -_OCTAVES_BEYOND, octaves + _OCTAVES_BEYOND, 1 / _CORNERS_AN_OCTAVE
         )
         trials = 1 / (1 + (centres / corners[:, None]) ** np.array(_POWERS)[:, None, None])
-        slopes = np.sum(trials * counts, axis=-1)
-        risks = np.sum((1 - trials) ** 2 * energies, axis=-1) + 2 * slopes
-        risks[len(noisy) * slopes > most_slopes] = np.inf
+        divergence = np.sum(trials * counts, axis=-1)
+        risks = np.sum((1 - trials) ** 2 * energies, axis=-1) + 2 * divergence
+        risks[len(noisy) * divergence > most_divergence] = np.inf
         power, corner = np.unravel_index(np.argmin(risks), risks.shape)
         gains = 1 / (1 + (frequencies / corners[corner]) ** _POWERS[power])
         work = 2 * cosine_operations(noisy.size) + _OPERATIONS_AN_ENTRY * noisy.size

@@ -12,10 +12,12 @@ import numpy as np
 from wsn_cs.solving.priors.interface import Denoised
 from wsn_cs.types import Matrix, Vector
 
-_SMALLEST, _RATIO = 3.0, 4.0  # the least variance but zero, and that of each to the one before
-_BINS = 12  # for each factor of e, in the histogram that it learns from
-_STEPS = 30
-_CUT = 0.25  # an expected value below this becomes zero, and one of twice this stays as it is
+# The mixture's least non-zero variance, over the noise's, and the ratio of each to the one before.
+_LEAST_VARIANCE, _VARIANCE_RATIO = 3.0, 4.0
+_BINS = 12  # for each factor of e, in the histogram that the mixture is learnt from
+_STEPS = 30  # of expectation maximization
+# In units of the noise. An expected value below this becomes zero, and one above twice this stays.
+_THRESHOLD = 0.25
 _OPERATIONS_AN_ENTRY, _OPERATIONS_TO_LEARN = 150, 50_000
 
 
@@ -24,35 +26,35 @@ def operations(n: int) -> int:
 
 
 def denoise(noisy: Vector, noise: float) -> Denoised:
-    shrunk, slopes = learn_mixture(noisy / noise).shrink(noisy / noise)
-    return Denoised(noise * shrunk, slopes)
+    shrunk, divergence = learn_mixture(noisy / noise).shrink(noisy / noise)
+    return Denoised(noise * shrunk, divergence)
 
 
 class Mixture(NamedTuple):
-    """For noise of size 1."""
+    """A mixture of zero-mean Gaussians, in units in which the noise has variance 1."""
 
     variances: Vector
     weights: Vector
 
     def shrink(self, v: Vector) -> tuple[Vector, float]:
-        """The estimate of the vector, and the sum of its slopes against the entries of v."""
-        chances = _likelihoods(v, self.variances) * self.weights
-        chances /= chances.sum(1, keepdims=True)
+        """The estimate of the vector from v, and the divergence of that estimate."""
+        posteriors = _likelihoods(v, self.variances) * self.weights
+        posteriors /= posteriors.sum(1, keepdims=True)
         gains = self.variances / (1 + self.variances)
-        gain = np.einsum("ij,j->i", chances, gains)
-        slopes = gain + v * v * np.einsum("ij,ij->i", chances, (gains - gain[:, None]) ** 2)
+        gain = np.einsum("ij,j->i", posteriors, gains)
+        derivatives = gain + v * v * np.einsum("ij,ij->i", posteriors, (gains - gain[:, None]) ** 2)
         size = gain * np.abs(v)
-        steepness = np.select([size < _CUT, size < 2 * _CUT], [0, 2], 1)
-        shrunk = np.sign(v) * np.clip(2 * (size - _CUT), 0, size)
-        return shrunk.astype(v.dtype), float(np.sum(slopes * steepness))
+        steepness = np.select([size < _THRESHOLD, size < 2 * _THRESHOLD], [0, 2], 1)
+        shrunk = np.sign(v) * np.clip(2 * (size - _THRESHOLD), 0, size)
+        return shrunk.astype(v.dtype), float(np.sum(derivatives * steepness))
 
 
 def learn_mixture(v: Vector) -> Mixture:
     counts = np.bincount((_BINS * np.arcsinh(np.abs(v))).astype(int))
     bins = np.flatnonzero(counts)
     sizes, shares = np.sinh((bins + 0.5) / _BINS), counts[bins] / len(v)
-    most = max(1, int(np.ceil(np.log(sizes[-1] ** 2 / _SMALLEST) / np.log(_RATIO))))
-    variances = np.append(0, _SMALLEST * _RATIO ** np.arange(most + 1))
+    most = max(1, int(np.ceil(np.log(sizes[-1] ** 2 / _LEAST_VARIANCE) / np.log(_VARIANCE_RATIO))))
+    variances = np.append(0, _LEAST_VARIANCE * _VARIANCE_RATIO ** np.arange(most + 1))
     likelihoods, weights = _likelihoods(sizes, variances), np.ones(len(variances))
     weights[0] = 10 * len(variances)
     for _ in range(_STEPS):
@@ -62,6 +64,6 @@ def learn_mixture(v: Vector) -> Mixture:
 
 
 def _likelihoods(v: Vector, variances: Vector) -> Matrix:
-    """For each entry and variance, up to a factor for the entry."""
+    """The likelihood of each entry under each variance, up to a factor for each entry."""
     logs = -0.5 * (v[:, None] ** 2 / (1 + variances) + np.log1p(variances))
     return np.asarray(np.exp(logs - logs.max(1, keepdims=True)))

@@ -18,9 +18,9 @@ from wsn_cs.types import Vector
 
 _WEAK_GAIN, _UNSEEN_GAIN = 0.1, 1e-4
 _WAVELET_OPERATIONS_A_TAP = 4
-_LARGEST_SCALE = 16.0  # usual ones
-_SPIKE = 0.02  # of the values; an offset in so few is a spike
-_SAME = 1e-9
+_LARGEST_SCALE = 16.0  # times the median scale
+_SPIKE_SHARE = 0.02  # an offset in at most this share of the values is a spike
+_TOLERANCE = 1e-9
 
 
 @dataclass(frozen=True)
@@ -33,12 +33,13 @@ class View:
     # What each unknown is multiplied by, or one factor for all. The matrix of the signal then has
     # columns of the same mean norm as the solver's, apart from its response to a constant.
     scales: list[float]
-    # Its squared response to each band of cosines, of which the first is the constant.
+    # That matrix's squared response to each band of cosines, of which the first is the constant.
     gains: list[float]
-    # What was taken from each of the first so many coefficients, or with 0 from each value.
+    # `offset` was taken from each of the first `offset_entries` coefficients, or if that is 0 from
+    # each value of the signal.
     offset: float
     offset_entries: int
-    # One of the signal, in the user's units.
+    # A signal is multiplied by this to give it in the user's units.
     unit: float
 
     def signal(self, x: Vector) -> Vector:
@@ -55,18 +56,18 @@ class View:
         return self._synthesized(of_unknowns / self._scales)
 
     def step(self, gradient: Vector) -> Vector:
-        """The gradient for the signal, with the mean fitted apart: no prior depends on that."""
+        """The gradient for the signal, with its mean scaled apart, as no prior depends on that."""
         step = self.gradient(gradient)
         return step + _means(step) * (1 / self.gains[0] - 1)
 
-    def curvature(self, move: Vector, fall: Vector) -> float:
-        """|Ad|² / |d|² for a move d, from the fall in `step` that it caused."""
+    def curvature(self, move: Vector, step_drop: Vector) -> float:
+        """|Ad|² / |d|² for a move d, from the drop in `step` that the move caused."""
         weighted = move + _means(move) * (self.gains[0] - 1)
-        return float(np.sum(weighted * fall) / (np.sum(weighted * move) or math.inf))
+        return float(np.sum(weighted * step_drop) / (np.sum(weighted * move) or math.inf))
 
     @cached_property
     def largest_scale(self) -> float:
-        """Beyond the cap, the few unknowns that have a larger one are rounded more coarsely."""
+        """The largest scale, capped. The few unknowns beyond the cap are rounded more coarsely."""
         return min(max(self.scales), _LARGEST_SCALE * self.usual_scale)
 
     @cached_property
@@ -75,7 +76,7 @@ class View:
 
     @cached_property
     def operations(self) -> int:
-        """Of one conversion."""
+        """The operations of one conversion between the unknowns and the signal."""
         n, name = self.parts * math.prod(self.shape), self.basis.strip().lower()
         if name in ("identity", "dct"):
             return 3 * n + cosine_operations(n) * (name == "dct")
@@ -97,7 +98,7 @@ class View:
 
 
 def _damped(gain: float) -> float:
-    """Patterns that add up to zero do not see the mean, which must then stay where it is."""
+    """Raises a gain near zero, so that the mean stays where it is if the rows do not see it."""
     return gain + _WEAK_GAIN**2 / max(gain, _UNSEEN_GAIN)
 
 
@@ -129,13 +130,13 @@ def view_of(problem: Problem) -> View:
     response = responses[0]
     total = float(np.sum(squared_row_norms(problem.matrix.T) / scales**2))
     rest = total - parts * response  # none, if the rows see nothing but the mean
-    column = (rest if rest > _SAME * total else total) / max(n - parts, 1)
+    column = (rest if rest > _TOLERANCE * total else total) / max(n - parts, 1)
     factor = math.sqrt(column / problem.squared_column_norm)
     taken = done.offset * factor if done else np.zeros(n)
     values = problem.basis.synthesize(taken)
-    if np.count_nonzero(values) <= 1 + _SPIKE * n:  # no such prior could explain it
+    if np.count_nonzero(values) <= 1 + _SPIKE_SHARE * n:  # no such prior could explain it
         values = 0 * values
-    is_constant = np.ptp(values) <= _SAME * np.abs(values).max()
+    is_constant = np.ptp(values) <= _TOLERANCE * np.abs(values).max()
     return View(
         shape=list(shape),
         parts=parts,

@@ -20,7 +20,8 @@ __all__ = [
     "step_warning",
 ]
 
-# What `step_warning` may spend: F up to so many nodes, and multiply-adds for the rest.
+# The budget of `step_warning`: the most nodes for which it uses F, and the multiply-adds for
+# Proposition 1 and for a dry run.
 _QUICK_NODES = 100
 _FIXED_WORK = 3e8
 _DRY_RUN_WORK = 2e9

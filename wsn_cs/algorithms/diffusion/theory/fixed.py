@@ -12,7 +12,7 @@ from wsn_cs.algorithms.diffusion.theory.spectra import NEUTRAL, dominant, first_
 from wsn_cs.types import Matrix, Vector
 
 MOST_ROWS = 2000
-# In multiply-adds: one product with Γ, and a whole search.
+# The most multiply-adds for one product with Γ, and for a whole search.
 MOST_PRODUCT_WORK = 2e8
 _MOST_WORK = 1e11
 _BASIS, _EIGENVALUES, _TOLERANCES = 30, 4, (1e-2, 1e-5, 1e-10)  # for ARPACK
@@ -108,7 +108,7 @@ class _Product:
         return math.log(max(radius, 1 / _OVERFLOW) / NEUTRAL)
 
     def _radius(self, apply: Callable[[Vector], Vector]) -> float:
-        """Only a radius near 1 is worth refining. Several eigenvalues, as they lie in a ring."""
+        """Refines only a radius near 1. It finds several eigenvalues, as they lie in a ring."""
         for tolerance in _TOLERANCES:
             radius, _ = dominant(apply, self._start, tolerance, count=_EIGENVALUES, basis=_BASIS)
             if abs(radius - 1) > 10 * tolerance:

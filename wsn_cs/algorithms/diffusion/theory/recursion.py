@@ -11,7 +11,7 @@ from wsn_cs.kernels import compiled
 from wsn_cs.types import Indices, Matrix, Vector
 
 _CALL_WORK = 4000  # the cost of one call from Python, in multiply-adds
-_LOOP_WORK = 20  # and of starting one loop over a vector
+_LOOP_WORK = 20  # the cost of starting one loop over a vector, in multiply-adds
 _BLOW_UP, _ROUNDING = 1e8, 1e-20  # times the first squared residual
 
 
@@ -19,7 +19,7 @@ _BLOW_UP, _ROUNDING = 1e8, 1e-20  # times the first squared residual
 def _adapt(
     out: Matrix, errors: Matrix, rows: Matrix, batch: Indices, takers: Indices, gains: Vector
 ) -> float:
-    """Apply one node's batch at all who take its gradient. Returns the squared residuals' sum."""
+    """Apply one node's batch at each node that takes its gradient. Returns Σ residual²."""
     squares = 0.0
     for index in batch:
         row = rows[index]
@@ -89,7 +89,7 @@ def round_work(diffusion: LinearModel, length: int) -> int:
 
 
 def affordable_rounds(diffusion: LinearModel, work: float) -> int:
-    """How long a dry run can be for so many multiply-adds."""
+    """The rounds of a dry run that `work` multiply-adds pay for."""
     return int(work / (round_work(diffusion, diffusion.n) + _CALL_WORK * (diffusion.nodes + 4)))
 
 
@@ -117,7 +117,7 @@ def dry_run_growth(
 def _squared_residuals(
     diffusion: LinearModel, step: float, rng: np.random.Generator
 ) -> Iterator[float]:
-    """ATC for ever. CTA is the same sequence of steps, begun half a round earlier."""
+    """Yields each round's squared residual under ATC. CTA is the same, half a round earlier."""
     gains, links = diffusion.gains, diffusion.links
     takers, (senders, receivers) = ends(gains)[1], ends(links)
     sampling = diffusion.sampling if diffusion.batch else "cyclic"

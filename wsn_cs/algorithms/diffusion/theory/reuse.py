@@ -10,7 +10,8 @@ import numpy as np
 from wsn_cs.algorithms.diffusion.theory.model import LinearModel
 from wsn_cs.types import Indices, Matrix, Vector
 
-_PASSES, _MOST_ROUNDS = 6, 200  # the response is followed this long, and then taken as constant
+# The response is followed for this many passes, or rounds at most, and then taken as constant.
+_PASSES, _MOST_ROUNDS = 6, 200
 _MOST_WORK = 3e8
 
 
