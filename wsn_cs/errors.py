@@ -8,11 +8,11 @@ Keys = tuple[str | int, ...]
 
 
 class InputError(ValueError):
-    """Input that cannot be used. The message names the file, the place and the mend."""
+    """Input that cannot be used. The message names the file, the place and the remedy."""
 
 
 class SettingError(InputError):
-    """Bad input blamed on one scenario key. The file and line are added further up."""
+    """Bad input blamed on one scenario key. A caller adds the file and line."""
 
     def __init__(self, keys: Keys, reason: str) -> None:
         super().__init__(keys, reason)
@@ -26,7 +26,7 @@ class ClusterError(ConnectionError):
 
 @contextmanager
 def blaming(*keys: str | int) -> Iterator[None]:
-    """Blame any unplaced InputError in the block on this scenario key."""
+    """Turn an InputError in the block into a SettingError for this key, unless it is one."""
     try:
         yield
     except SettingError:
@@ -42,5 +42,5 @@ def listing(items: Sequence[object], most: int = 12) -> str:
 
 
 def kind_of_message(message: str) -> str:
-    """What is the same in all messages that differ only in their numbers and quoted values."""
+    """The message with its numbers and quoted values masked, to group messages that are alike."""
     return re.sub(r"(?<!\w)'[^']*'|-?\d+(?:[.,] ?\d+)*(?: \([^()]*\))?", "_", message)

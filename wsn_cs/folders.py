@@ -9,7 +9,7 @@ from pathlib import Path
 
 from wsn_cs.errors import InputError
 
-_LEAST_ROOM = 2**16  # bytes; the least that the results of a run take
+_MIN_FREE_BYTES = 2**16  # the least that the results of a run take
 
 
 @contextmanager
@@ -25,7 +25,7 @@ def writing_to(place: Path) -> Iterator[None]:
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """A file to write, which then takes the place of `path`."""
+    """Yield a scratch path, whose file replaces `path` if the block succeeds."""
     scratch = path.with_name(f".writing-{os.getpid()}")
     try:
         yield scratch
@@ -37,7 +37,10 @@ def replacing(path: Path) -> Iterator[Path]:
 
 @contextmanager
 def staging(folder: Path, last: str, mode: int = 0o777) -> Iterator[Path]:
-    """A folder to fill. It then becomes `folder`, or its files move into it, `last` last."""
+    """Yield a scratch folder, which becomes `folder` if the block succeeds.
+
+    If `folder` exists, the files are moved into it, and the file named `last` is moved last.
+    """
     home = folder if folder.exists() else folder.absolute().parent
     with writing_to(folder):
         home.mkdir(parents=True, exist_ok=True)
@@ -57,12 +60,12 @@ def check_writable(folder: Path) -> None:
         nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
         if not nearest.is_dir():
             raise InputError(f"{nearest} is a file, not a folder; choose another place for results")
-        with tempfile.TemporaryFile(dir=nearest) as probe:  # which also meets a quota
-            probe.write(os.urandom(_LEAST_ROOM))
+        with tempfile.TemporaryFile(dir=nearest) as probe:  # a real write also detects a full quota
+            probe.write(os.urandom(_MIN_FREE_BYTES))
 
 
 def other_places(folder: Path) -> Iterator[Path]:
-    """New folders of the same name, for results that cannot be saved in this one."""
+    """Unused paths named like `folder`, for results that cannot be saved in it."""
     folder = folder.absolute()
     homes = [folder.parent, Path("results").absolute(), Path(os.path.expanduser("~"), "wsn-cs")]
     with suppress(OSError):
@@ -73,7 +76,10 @@ def other_places(folder: Path) -> Iterator[Path]:
 
 
 def save_somewhere(save: Callable[[Path], object], places: Iterable[Path]) -> Path | None:
-    """The first of these new folders that takes all that `save` writes. The rest are removed."""
+    """Try `save` in each new folder, and return the first that works.
+
+    A folder in which `save` fails is removed again.
+    """
     for place in places:
         made = [path for path in (place, *place.parents) if not os.path.lexists(path)]
         try:

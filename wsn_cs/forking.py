@@ -1,4 +1,4 @@
-"""Child processes. A forked one needs no imports of its own and no main guard."""
+"""Child processes. A forked child needs no imports of its own and no `__main__` guard."""
 
 import os
 import signal
@@ -15,23 +15,26 @@ from typing import Any, TypeVar
 
 K = TypeVar("K")
 R = TypeVar("R")
-CAN_FORK = sys.platform == "linux"  # elsewhere it is not safe
-_SECONDS_BETWEEN_NEWS = 0.2
+CAN_FORK = sys.platform == "linux"  # forking is not safe on other platforms
+_SECONDS_BETWEEN_UPDATES = 0.2
 Tell = Callable[[Any], None]
 
 
 def cores() -> int:
-    """Those that this process may use."""
+    """The number of cores that this process may use."""
     return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
 
 
 def cores_for_forks() -> int:
-    """Another thread's locks would stay locked in a child, so only the main thread forks."""
+    """The cores for forked children, or 1 if this thread must not fork.
+
+    Only the main thread forks, as another thread's locks would stay locked in a child.
+    """
     return cores() if CAN_FORK and current_thread() is main_thread() else 1
 
 
 class Forked:
-    """`work` runs in the child, and is given its end of a pipe. It ignores SIGINT and SIGTERM."""
+    """A child that runs `work` with its end of a pipe, and ignores SIGINT and SIGTERM."""
 
     def __init__(self, work: Callable[[Connection], object]) -> None:
         self.pipe, theirs = Pipe()
@@ -75,9 +78,10 @@ class Pool:
     def run(
         self, jobs: Mapping[K, Callable[[Tell], R]], show: Callable[[K, Any], None] | None = None
     ) -> Iterator[tuple[K, R]]:
-        """Each result as it comes. A job that raises, or whose process dies, gives none.
+        """Yield each job's key and result as it ends. A job that raises or dies yields nothing.
 
-        What a job passes to its argument reaches `show` in this process, a few times a second.
+        A job is called with a progress callback. What the job passes to that callback reaches
+        `show` in this process, a few times a second.
         """
         waiting, running = list(jobs), self._running
         try:
@@ -105,17 +109,17 @@ class Pool:
 def _work(job: Callable[[Tell], object], pipe: Connection) -> None:
     due, parent = 0.0, os.getppid()
 
-    def tell(news: Any) -> None:
+    def tell(update: Any) -> None:
         nonlocal due
         if time.monotonic() >= due:
-            due = time.monotonic() + _SECONDS_BETWEEN_NEWS
+            due = time.monotonic() + _SECONDS_BETWEEN_UPDATES
             if os.getppid() != parent:
-                raise SystemExit  # nobody is left to want the result
-            pipe.send((False, news))
+                raise SystemExit  # the parent has died
+            pipe.send((False, update))
 
     pipe.send((True, job(tell)))
 
 
 def python_environment(**more: str) -> dict[str, str]:
-    """The variables with which a new Python process finds the same modules as this one."""
+    """The environment in which a new Python process finds the same modules as this one."""
     return os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), **more}

@@ -1,4 +1,4 @@
-"""Ctrl-C, and SIGTERM wherever it has been made to act like it."""
+"""Handling of Ctrl-C, and of SIGTERM where it has been set to act like Ctrl-C."""
 
 import signal
 import threading
@@ -8,7 +8,7 @@ from contextlib import AbstractContextManager, contextmanager
 
 @contextmanager
 def term_as_ctrl_c() -> Iterator[None]:
-    """For the commands. A program that calls the library keeps its own way of ending."""
+    """Make SIGTERM act like Ctrl-C. Only the CLI does so: library callers keep their handlers."""
     with _handling([signal.SIGTERM], signal.default_int_handler):
         yield
 
@@ -23,13 +23,13 @@ def on_ctrl_c(action: Callable[[], None]) -> Iterator[None]:
 
 
 def ctrl_c_ignored() -> AbstractContextManager[None]:
-    """For saving what a first Ctrl-C has left, so that a second one loses nothing."""
+    """Ignore Ctrl-C, so that a second one cannot interrupt the saving of partial results."""
     return on_ctrl_c(lambda: None)
 
 
 @contextmanager
 def ctrl_c_deferred() -> Iterator[None]:
-    """It takes effect when the block has ended."""
+    """Delay any Ctrl-C until the block has ended."""
     pressed: list[bool] = []
     try:
         with on_ctrl_c(lambda: pressed.append(True)):
@@ -42,13 +42,16 @@ def ctrl_c_deferred() -> Iterator[None]:
 
 @contextmanager
 def hidden_from_children() -> Iterator[None]:
-    """Threads and processes that start in the block never get Ctrl-C. This one gets it later."""
+    """Block SIGINT, so that threads and processes started in the block never receive it.
+
+    The calling thread receives any pending SIGINT when the block ends.
+    """
     if not hasattr(signal, "pthread_sigmask"):
         yield
         return
     from multiprocessing import resource_tracker
 
-    resource_tracker.ensure_running()  # now, as starting it would unblock the signal
+    resource_tracker.ensure_running()  # started first, as starting the tracker unblocks SIGINT
     before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
     try:
         yield
@@ -66,7 +69,7 @@ class _Action:
 
 @contextmanager
 def _handling(numbers: list[signal.Signals], handler: Callable[..., object]) -> Iterator[None]:
-    """Only the main thread gets signals."""
+    """Install `handler` for the block. Does nothing off the main thread, which gets no signals."""
     in_main = threading.current_thread() is threading.main_thread()
     previous = {number: signal.signal(number, handler) for number in numbers if in_main}
     try:

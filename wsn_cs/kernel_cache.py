@@ -18,7 +18,7 @@ _IMPORT = re.compile(rb"^from ([\w.]+) import (\([^)]*|.*)|^import ([\w.]+)", re
 
 
 def cache_on_disk(kernel: Any) -> None:
-    """Call it before the kernel is compiled. It warns once if no folder can be written."""
+    """Enable the disk cache for a kernel not yet compiled. Warns once if no folder is writable."""
     function: Callable[..., Any] = kernel.py_func
     file, name = Path(function.__code__.co_filename), function.__qualname__
     try:
@@ -45,7 +45,7 @@ def _digest(file: Path, module: str) -> str:
 
 @cache
 def _read(file: Path, root: Path) -> tuple[bytes, list[Path]]:
-    """A module's source, and the files of those that it imports from its own package."""
+    """A module's source, and the files of the modules that it imports from its own package."""
     source, package = file.read_bytes(), file.relative_to(root).parts[0]
     own = (name for name in _imported(source) if name.partition(".")[0] == package)
     paths = (root / f"{name.replace('.', '/')}.py" for name in own)
@@ -53,7 +53,7 @@ def _read(file: Path, root: Path) -> tuple[bytes, list[Path]]:
 
 
 def _imported(source: bytes) -> Iterator[str]:
-    """All that may be the name of a module. Kernels see no import that is inside a function."""
+    """Every top-level import that may name a module. Kernels see no import inside a function."""
     for parent, names, whole in _IMPORT.findall(source):
         yield (parent or whole).decode()
         yield from (b".".join((parent, name)).decode() for name in re.findall(rb"\w+", names))

@@ -26,7 +26,7 @@ _PRECISIONS = {"float64": Reals(float64), "float32": Reals(float32)}
 
 
 def compiled(signature: Any, **more: Any) -> Callable[[F], F]:
-    """With a signature it compiles on import, and with None at its first use.
+    """Decorate a kernel, which compiles on import, or at its first call if `signature` is None.
 
     Sums may be reordered, but NaN and infinity keep their meaning.
     """
@@ -47,7 +47,10 @@ def compiled(signature: Any, **more: Any) -> Callable[[F], F]:
 
 
 def in_each_precision(signature: Callable[[Reals], Any]) -> Callable[[F], F]:
-    """Such a kernel must give its constants the arrays' type, or it would compute in float64."""
+    """Compile a kernel for float64 and for float32.
+
+    The kernel must cast its constants to the arrays' type, or it would compute in float64.
+    """
     return compiled([signature(reals) for reals in _PRECISIONS.values()])
 
 
@@ -63,7 +66,7 @@ def unchecked(kernel: F, precision: str = "float64") -> F:
 
 
 def bound(kernel: F, *examples: Any) -> F:
-    """The kernel compiled for arguments like these, and without the check of their types."""
+    """The kernel compiled for the types of `examples`, without the check of argument types."""
     if not hasattr(kernel, "compile"):
         return kernel
     return cast(F, kernel.compile(tuple(map(numba.typeof, examples))))

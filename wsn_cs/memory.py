@@ -6,7 +6,7 @@ from pathlib import Path
 
 from wsn_cs.errors import InputError
 
-_ALWAYS_FITS = 16 * 2**20
+_ALWAYS_FITS = 16 * 2**20  # bytes; smaller allocations are not checked
 _CGROUP_MEMBERSHIP = Path("/proc/self/cgroup")
 _CGROUP_ROOT = Path("/sys/fs/cgroup")
 

@@ -17,7 +17,7 @@ State = Literal["down", "running", "stopped", "exhausted"]
 
 
 class CurvePoint(NamedTuple):
-    """The network at the end of a round. Costs are those of the rounds up to it."""
+    """The network at the end of a round. Costs are cumulative."""
 
     round: int
     sim_time_s: float
@@ -27,9 +27,9 @@ class CurvePoint(NamedTuple):
     bytes_air: int
     messages_sent: int
     energy_j: float | None
-    # The nodes' recent errors on their own rows, against the measurements' mean square.
+    # The nodes' recent squared errors on their own rows, relative to the measurements' mean square.
     running_residual_db: float | None
-    # The nodes' mean squared distance from their mean estimate, against its squared norm.
+    # The nodes' mean squared distance from their mean estimate, relative to its squared norm.
     disagreement_db: float | None
     live_nodes: int
     centred_db: float | None
@@ -43,16 +43,16 @@ class NodeRecord:
     estimate: Vector
     state: State = "down"
     met_stop_rule: bool = False
-    # The tick at which it last stopped running.
+    # The tick at which the node last stopped running.
     ended_at: int | None = None
     last_round: int = 0
     rounds_done: int = 0
     rounds_without_reading: int = 0
-    # Of its mean squared errors on its own rows: the sum, and a running mean.
+    # The sum, and a running mean, of the node's mean squared error on its own rows in each round.
     residual_sum: float = 0.0
     recent_residual: float | None = None
     lowest_step_share: float = 1.0
-    # How many measurements its estimate rests on, if its algorithm says.
+    # How many measurements the node's estimate rests on, if its algorithm reports that.
     rows_used: int | None = None
     fit: FitReport | None = None
 
@@ -74,7 +74,7 @@ class RunRecord:
     # The network's estimate, and the curve, whose last point has the totals.
     estimate: Vector
     curve: list[CurvePoint]
-    # The nodes whose mean that estimate is.
+    # The nodes whose estimates are averaged into `estimate`.
     answering: frozenset[int]
     nodes: list[NodeRecord]
     links: dict[Edge, LinkRecord]
@@ -86,13 +86,13 @@ class RunRecord:
     unstarted_faults: int
     # What faulty sensors reported at the end, by node, before any preconditioning.
     wrong_readings: dict[int, Vector]
-    # What algorithms have warned of, and on which nodes.
+    # Each warning that the algorithm gave, and the nodes that gave it.
     node_warnings: dict[str, set[int]]
     # On real sockets: the datagrams that were refused, by cause, and the messages lost.
     datagrams: dict[str, int] | None = field(default=None)
 
 
 def poorly_informed(nodes: Sequence[NodeRecord]) -> set[int]:
-    """Those that say that their estimate rests on under half as many rows as another's."""
+    """The nodes whose `rows_used` is under half of the largest among `nodes`."""
     most = max((node.rows_used or 0 for node in nodes), default=0)
     return {n.number for n in nodes if n.rows_used is not None and 2 * n.rows_used < most}

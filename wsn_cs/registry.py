@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 
 class EngineEntry(NamedTuple):
     place: str
-    # 0 for a simulated clock. On a real clock, how slow its work is beside asyncio's.
+    # 0 for a simulated clock. On a real clock, the engine's overhead as a multiple of asyncio's.
     real_time_cost: int = 0
-    # It can emulate 802.15.4, batteries and energy.
+    # Whether the engine can emulate 802.15.4, batteries and energy.
     models_hardware: bool = True
 
 
@@ -45,17 +45,17 @@ MACS = {
 
 REAL_CLOCKS = tuple(name for name, engine in ENGINES.items() if engine.real_time_cost)
 ENTRY_POINT_GROUP = "wsn_cs.algorithms"
-# The classes that users have registered in this process.
+# The algorithm classes that users have registered in this process.
 registered: dict[str, Any] = {}
 PRIORS = ("sparse", "smooth", "edges")
 DENOISER_GROUP = "wsn_cs.denoisers"
-# And their denoisers.
+# The denoisers that users have registered in this process.
 denoisers: dict[str, Any] = {}
 
 
 @cache
 def installed() -> dict[str, str]:
-    """The algorithms of other packages."""
+    """The algorithms that other packages offer as entry points, as `module:class` by name."""
     points = entry_points(group=ENTRY_POINT_GROUP)
     return {point.name.lower(): f"{point.module}:{point.attr or ''}" for point in points}
 

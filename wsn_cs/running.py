@@ -34,9 +34,9 @@ def execute(
     pcap: PathLike | None = None,
     explain: bool = True,
 ) -> Run:
-    """Ctrl-C ends the run, whose summary then says that it was interrupted.
+    """Run a plan. Ctrl-C ends the run, whose summary then says that it was interrupted.
 
-    Without `explain`, no time is spent on finding why a signal was not recovered.
+    Without `explain`, the diagnosis of why a signal was not recovered is skipped.
     """
     name, ids = plan.scenario.engine, plan.layout.topology.ids
     if trace is not None and not find_engine(name).traces_messages:
@@ -46,7 +46,7 @@ def execute(
     if pcap is not None and len(ids) > MOST_NODES:
         raise InputError(f"a pcap has addresses for {MOST_NODES:,} nodes; use a smaller network")
     for path, what in ((trace, "trace"), (pcap, "pcap")):
-        if path is not None and os.path.lexists(path):  # before either is made
+        if path is not None and os.path.lexists(path):  # checked before either file is made
             raise InputError(f"cannot write the {what} to {path}: File exists; name a new file")
     recordings: list[_Recording] = []
     with ExitStack() as files:
@@ -62,14 +62,14 @@ def execute(
             sniffer = PcapWriter(new_file(pcap, "pcap"), ids)
             files.callback(sniffer.complete_before, math.inf)
         engine = find_engine(name)(plan, progress, text, sniffer)
-        with on_ctrl_c(engine.interrupt):  # it stops between events, so that the counters agree
+        with on_ctrl_c(engine.interrupt):  # the engine stops between events, so counters agree
             run = assemble(plan, engine.run(), explain)
     run.summary["warnings"] += [file.warning for file in recordings if file.warning]
     return run
 
 
 class _Recording(FileIO):
-    """A new file. If the disk fills up it is removed, to leave room, and the run goes on."""
+    """A new trace or pcap file. If the disk fills up, the file is removed and the run goes on."""
 
     def __init__(self, path: PathLike, what: str) -> None:
         self.warning, self._what = "", what

@@ -13,5 +13,5 @@ Mask: TypeAlias = NDArray[np.bool_]
 Indices: TypeAlias = NDArray[np.intp]
 NodeId: TypeAlias = int | str
 PathLike: TypeAlias = str | os.PathLike[str]
-# It is called with each row of the curve.
+# A callback that is given each row of the curve.
 Progress: TypeAlias = Callable[[Mapping[str, Any]], None]

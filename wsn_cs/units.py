@@ -26,17 +26,17 @@ _QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(\S*)\
 
 
 def parse_quantity(text: str, units: dict[str, float]) -> float:
-    """The value in the base unit, which a bare number is taken to be in. Raises ValueError."""
+    """Parse a quantity into the base unit, which a bare number is in. Raises ValueError."""
     match = _QUANTITY.fullmatch(text)
     if match is None or (match[2] and match[2] not in units):
         names = ", ".join(unit for unit in units if unit.isascii())
         raise ValueError(f"should be a number, with or without a unit ({names})")
-    # Rounded so that 3ms is 0.003 and not the float beside it.
+    # Rounded to 15 digits, so that 3ms is 0.003 and not a neighbouring float.
     return float(f"{float(match[1]) * units.get(match[2], 1.0):.15g}")
 
 
 def ticks(seconds: float) -> int:
-    """Seconds on the engines' integer clock."""
+    """Convert seconds to ticks of the engines' integer clock."""
     return round(seconds * TICKS_PER_SECOND)
 
 

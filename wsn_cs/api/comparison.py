@@ -1,4 +1,4 @@
-"""A comparison as users get it, and the running of its variants."""
+"""The public `Comparison`, and the running of a comparison's variants."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -27,7 +27,7 @@ class Comparison:
     """What `compare` found."""
 
     results: dict[str, Result]
-    """By variant."""
+    """Each variant's result, by the variant's name."""
     refused: dict[str, str]
     """The variants that could not be set up, and why."""
     _name: str | None
@@ -91,14 +91,14 @@ class Contest:
         self._results: dict[str, Result] = {}
         self._refused: dict[str, str] = {}
         self._records: dict[tuple[str, int], Row] = {}
-        # Why the folder could not take everything.
+        # The error that stopped the saving to the folder, if any.
         self.not_saved: InputError | None = None
         if folder:
             check_comparison_destination(folder)
 
     @property
     def comparison(self) -> Comparison:
-        """Of what has ended so far, in the order in which it was asked for."""
+        """The runs that have ended so far, in the order in which the variants were requested."""
         run = [name for name in self._variants if name in self._results]
         numbers = range(len(self._seeds) if self._seeds[1:] else 0)
         trials = {n: [r for k in numbers if (r := self._records.get((n, k)))] for n in run}
@@ -111,7 +111,11 @@ class Contest:
         )
 
     def run(self, run: "Runner", show: Callable[[str, Any], None] = lambda *_: None) -> None:
-        """`show` is given a run's name and what `run` tells of it, or None once it has ended."""
+        """Run every variant and trial with `run`.
+
+        `show` is called with a run's name and each progress update, and with None when that run
+        ends.
+        """
         from wsn_cs.api.side_by_side import outcomes
 
         jobs = {

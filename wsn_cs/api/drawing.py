@@ -1,4 +1,4 @@
-"""Writing a result's report, if possible in a process that got ready while the run went on."""
+"""Writing a result's report, if possible in a process that warmed up during the run."""
 
 import sys
 import warnings
@@ -13,13 +13,13 @@ from wsn_cs.forking import Forked, cores_for_forks
 if TYPE_CHECKING:
     from wsn_cs.report.writing import Subject
 
-_MOST_DRAWING = 4  # processes
+_MAX_DRAWING_PROCESSES = 4
 _ready: list[Forked] = []
 
 
 @contextmanager
 def drawing_ahead() -> Iterator[None]:
-    """Load the plotting library on another core meanwhile, for the next report."""
+    """During the block, load matplotlib in a forked process, which draws the next report."""
     if cores_for_forks() > 1 and "matplotlib" not in sys.modules:
         with suppress(OSError):
             _ready.append(Forked(_draw))
@@ -31,7 +31,7 @@ def drawing_ahead() -> Iterator[None]:
 
 
 def add_report(subject: "Subject", path: Path) -> None:
-    """Results must not be lost to a fault in drawing them."""
+    """Write the report. A failure only warns, so that it cannot lose the results."""
     if _ready and _written_by(_ready.pop(), subject, path):
         return
     try:
@@ -59,6 +59,7 @@ def _draw(pipe: Connection) -> None:
     warm_up()
     subject, path = pipe.recv()
     with warnings.catch_warnings():
-        warnings.filterwarnings("error", "The figure")  # the parent then tries, and tells the user
-        write_report(subject, path, workers=min(cores_for_forks(), _MOST_DRAWING))
+        # A figure that fails ends this child. The parent then draws the report, and warns.
+        warnings.filterwarnings("error", "The figure")
+        write_report(subject, path, workers=min(cores_for_forks(), _MAX_DRAWING_PROCESSES))
     pipe.send(True)

@@ -1,4 +1,4 @@
-"""A run's results as users get them, which can save and show themselves."""
+"""The public `Result` of a run, which can save itself and show itself in a notebook."""
 
 import html
 from dataclasses import dataclass
@@ -19,7 +19,7 @@ class Result(Run):
     """Each field is one result file. Tables are lists of rows, ready for `pandas.DataFrame`."""
 
     scenario: Scenario
-    """With every default and `auto` resolved."""
+    """The scenario with every default and `auto` resolved."""
 
     def __post_init__(self) -> None:
         data = to_data(self.scenario)
@@ -55,7 +55,7 @@ def result_of(scenario: Scenario, run: Run) -> Result:
 
 
 def notebook_frame(subject: "Subject") -> str:
-    """A whole report for a notebook, whose own styles it must not change."""
+    """A whole report in an iframe, so that its styles do not affect the notebook."""
     from wsn_cs.report.writing import report_text
 
     looks = 'title="wsn-cs report" style="width: 100%; height: 42rem; border: 0"'

@@ -17,20 +17,20 @@ from wsn_cs.registry import ALGORITHMS, denoisers_for, registered
 from wsn_cs.scenario.model import Scenario
 from wsn_cs.scenario.problem import FilesProblem
 
-# It runs a variant, and may tell how far it is.
+# Runs one variant, and may report progress through the callback.
 Runner = Callable[[Scenario, Tell], Result]
 Outcome = Result | InputError | Interrupted
 _COPIES_OF_A_MATRIX, _BYTES_OF_A_PROCESS = 3, 200e6
-_UNPACKED = 4  # times a file's size, at most in most formats
+_EXPANSION = 4  # a matrix's size in memory over its file's size; an upper bound for most formats
 
 
 def outcomes(
     variants: Mapping[str, Scenario], run: Runner, show: Callable[[str, Any], None]
 ) -> Iterator[tuple[str, Outcome]]:
-    """Each as it ends. After Ctrl-C those under way end early, and no more are begun.
+    """Yield each variant's outcome as it ends. After Ctrl-C, running ones end early and none start.
 
-    A user's own code runs in this process, as it may keep notes there. So does one on a real
-    clock, or on threads, which must have the machine to itself.
+    A user's algorithm or denoiser runs in this process, as it may keep state here. So does a
+    variant on a real clock or on threads, which needs the machine to itself.
     """
     waiting = [name for name, variant in variants.items() if _may_fork(variant)]
     workers = _workers([variants[name] for name in waiting])
@@ -39,7 +39,7 @@ def outcomes(
         here += yield from _forked({name: variants[name] for name in waiting}, run, show, workers)
     for name in here:
         outcome = _outcome(run, variants[name], partial(show, name))
-        gc.collect()  # its matrix goes before the next one comes
+        gc.collect()  # frees this variant's matrix before the next is built
         yield name, outcome
         if isinstance(outcome, Interrupted):
             return
@@ -57,8 +57,8 @@ def _workers(variants: list[Scenario]) -> int:
     problem = variants[0].problem
     if isinstance(problem, FilesProblem):
         file = Path(problem.matrix)
-        file = file if file.exists() else Path(problem.matrix.rpartition(":")[0])  # and a name
-        matrix = _UNPACKED * file.stat().st_size if file.is_file() else 0
+        file = file if file.exists() else Path(problem.matrix.rpartition(":")[0])  # drops `:NAME`
+        matrix = _EXPANSION * file.stat().st_size if file.is_file() else 0
     else:
         matrix = 8 * problem.m * (problem.n or problem.m)
     fit = available_memory() // (_COPIES_OF_A_MATRIX * matrix + _BYTES_OF_A_PROCESS)
@@ -85,9 +85,12 @@ def _outcome_in_child(run: Runner, variant: Scenario, tell: Tell) -> Outcome:
 def _forked(
     variants: Mapping[str, Scenario], run: Runner, show: Callable[[str, Any], None], workers: int
 ) -> Generator[tuple[str, Outcome], None, list[str]]:
-    """Returns those whose process failed. Run here, they fail with their own exception."""
+    """Yield outcomes from forked processes, and return the variants whose process failed.
+
+    The caller runs those again in this process, where their exception reaches the user.
+    """
     for name in {variant.algorithm.name for variant in variants.values()}:
-        find_algorithm(name)  # loads its kernels, once for all
+        find_algorithm(name)  # loads the kernels before the fork, so that all children share them
     jobs = {name: partial(_outcome_in_child, run, variant) for name, variant in variants.items()}
     pool, failed = Pool(workers), list(variants)
     with on_ctrl_c(pool.interrupt):

@@ -1,4 +1,4 @@
-"""A sweep as users get it."""
+"""The public `SweepTables`, and the running of a sweep into a folder."""
 
 import warnings
 from collections.abc import Callable
@@ -17,7 +17,7 @@ class SweepTables(dict[str, list[Row]]):
     """
 
     folder: Path | None = None
-    """Where it was saved. That is not `out` if that disk filled up, and None if all did."""
+    """Where the sweep was saved: `out`, another folder if that disk filled, or None if all did."""
 
     def _repr_html_(self) -> str | None:
         from wsn_cs.studies.sweeps.saved import read_sweep
@@ -26,10 +26,10 @@ class SweepTables(dict[str, list[Row]]):
 
 
 class SweepInterrupted(SystemExit, KeyboardInterrupt):
-    """It is caught as Ctrl-C is. As a SystemExit, it ends a script with one line."""
+    """Ctrl-C during a sweep. As a SystemExit, it ends a script with one line and no traceback."""
 
     def _render_traceback_(self) -> list[str]:
-        """For notebooks."""
+        """What IPython shows in place of a traceback."""
         return [str(self)]
 
 

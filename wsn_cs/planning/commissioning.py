@@ -26,7 +26,7 @@ from wsn_cs.solving.survey import Survey
 
 
 def wire_up(links: Iterable[Edge], roles: Sequence[Role], in_step: bool) -> list[Wiring]:
-    """Each node hears the neighbours that its role names, or else all."""
+    """Each node's routes. A node hears the neighbours that its role names, or by default all."""
     used = _heard(links, [role.neighbours for role in roles])
     everyone = _ends(used, len(roles))
     routes = []
@@ -58,10 +58,10 @@ def _ends(edges: list[Edge], size: int) -> list[tuple[Peers, Peers]]:
 
 @dataclass(frozen=True)
 class Commissioning:
-    """Lists are by node."""
+    """The algorithm's set-up for one deployment. `roles` and `wirings` are indexed by node."""
 
     algorithm: Algorithm
-    # Its scenario has the algorithm's `auto` values resolved.
+    # `deployment.scenario` has the algorithm's `auto` values resolved.
     deployment: Deployment
     roles: list[Role]
     wirings: list[Wiring]
@@ -71,7 +71,10 @@ class Commissioning:
 
 
 def commission(layout: Layout, vet_step: bool) -> Commissioning:
-    """`vet_step` asks the theory about a step that the user gave. Raises SettingError."""
+    """Give each node its role and wiring. Raises SettingError.
+
+    With `vet_step`, a step that the user gave is checked against the algorithm's theory.
+    """
     given = deployment_of(layout)
     with blaming("algorithm", "name"):
         algorithm = algorithm_of(layout.scenario)()
@@ -124,7 +127,7 @@ def deployment_of(layout: Layout) -> Deployment:
 def _with_room(
     layout: Layout, algorithm: Algorithm, deployment: Deployment, roles: Sequence[Role]
 ) -> list[bool]:
-    """Whether each node's role would fit it, and leave its mailbox room for two exchanges."""
+    """Whether each node can store its role, with mailbox room left for two exchanges."""
     budgets = [node.budget for node in layout.hardware]
     if all(budget.storage is None and budget.mote is None for budget in budgets):
         return [True] * len(roles)

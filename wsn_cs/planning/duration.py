@@ -1,33 +1,33 @@
-"""Roughly how long a run will keep its user waiting. It may be out by a factor of a few."""
+"""A run's expected wall-clock time, which may be out by a factor of a few."""
 
 from wsn_cs.planning.plan import Plan
 from wsn_cs.registry import REAL_CLOCKS
 from wsn_cs.units import TICKS_PER_SECOND, show_seconds
 
-# Seconds of a present-day core: for each operation that a node counts, each byte and
-# each frame that it sends, and each copy of a message that arrives.
+# Seconds on a present-day core: for each operation that a node counts, each byte and each frame
+# that it sends, and each copy of a message that arrives.
 _OPERATION, _BYTE, _FRAME = 2.5e-10, 4e-10, 2.5e-6
 _COPY, _COPY_IF_WAITS_ARE_LEARNT = 1e-6, 12e-6
 _LOCKSTEP_OPERATION = 5e-11
-_LONG = 1800  # seconds
+_LONG_RUN_SECONDS = 1800  # the expected duration above which the user is warned
 
 
 def seconds_to_run(plan: Plan) -> float | None:
-    """None if the number of rounds cannot be foreseen, or nodes keep no step."""
+    """None if the number of rounds cannot be predicted, or the nodes do not run in rounds."""
     rounds = _rounds(plan) if plan.in_step else None
     return None if rounds is None else rounds * _round_seconds(plan)
 
 
 def long_run_warnings(plan: Plan) -> list[str]:
-    if (seconds := seconds_to_run(plan) or 0) < _LONG:
+    if (seconds := seconds_to_run(plan) or 0) < _LONG_RUN_SECONDS:
         return []
-    mends = ["lower `stop.max_rounds`"]
+    remedies = ["lower `stop.max_rounds`"]
     if plan.commissioning.algorithm._runs_in_lockstep and plan.scenario.engine != "lockstep":
-        mends.append("on ideal links use `engine: lockstep`")
+        remedies.append("on ideal links use `engine: lockstep`")
     sooner = ", or less if it reaches its target" * (plan.target is not None)
     return [
         f"This run may take about {show_seconds(float(f'{seconds:.1g}'))}{sooner}. "
-        f"To shorten it, {', or '.join(mends)}. Ctrl-C keeps the results so far."
+        f"To shorten it, {', or '.join(remedies)}. Ctrl-C keeps the results so far."
     ]
 
 

@@ -1,4 +1,4 @@
-"""Faults checked against the network, and random ones drawn."""
+"""Checks faults against the network, and draws the random ones."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from wsn_cs.randomness import Purpose, stream
 from wsn_cs.scenario.faults import VERBS, DrawnVerb, Fault
 from wsn_cs.units import ticks
 
-_SHARE_THAT_END = 0.8
+_SHARE_THAT_END = 0.8  # the probability that a random fault, other than a join, has an end
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""What would make a scenario fit its nodes' storage. Each change is tried, not guessed."""
+"""Finds changes that would make a scenario fit its nodes' storage, by trying each one."""
 
 from bisect import bisect_left
 from collections.abc import Callable, Sequence
@@ -11,7 +11,7 @@ from wsn_cs.scenario.problem import can_seed_rows
 
 
 def how_to_fit(given: Commissioning, needs: Sequence[Needs], budgets: Sequence[Budget]) -> str:
-    # Of nodes with the same needs and budget, one stands for all.
+    # Only one node is checked for each distinct pair of needs and budget.
     nodes = list({pair: k for k, pair in enumerate(zip(needs, budgets, strict=True))}.values())
 
     def needs_with(trial: Deployment) -> list[Needs]:

@@ -20,7 +20,7 @@ MOTE_BITRATE = 250e3
 @dataclass(frozen=True)
 class Hardware:
     budget: Budget
-    # Whose currents to charge, or None if energy is not modelled.
+    # The mote whose currents are used for energy, or None if energy is not modelled.
     currents: Mote | None
     battery: float | None
 
@@ -30,7 +30,10 @@ class Hardware:
 
 
 def node_hardware(scenario: Scenario, topology: Topology) -> list[Hardware]:
-    """Energy is modelled for a mote, a battery or a real radio; with no mote, as a TelosB's."""
+    """Each node's hardware. Energy is modelled if there is a mote, a battery or an 802.15.4 radio.
+
+    With a battery or such a radio, a node that has no mote draws a TelosB's currents.
+    """
     common = scenario.node
     with blaming("node", "overrides"):
         own = topology.per_node(common.overrides, default=NodeHardware())
@@ -69,14 +72,14 @@ def link_models(scenario: Scenario, links: Links, topology: Topology) -> dict[Ed
         with blaming("links", "overrides", place, "link"):
             for edge in topology.between(override.link, override.one_way):
                 special[edge] = special.get(edge, links).model_copy(update=_given(override))
-    spared = 1 - radio.frame_loss if isinstance(radio, FrameRadio) else 1.0
+    frame_survival = 1 - radio.frame_loss if isinstance(radio, FrameRadio) else 1.0
     hops = isinstance(radio, FrameRadio) and find_mac(radio.mac).hops
     models = {}
     for edge, pdr in topology.links.items():
         spec, trace = special.get(edge, links), topology.traces.get(edge)
         if channels := topology.channels.get(edge, {}) if hops else {}:
             trace = trace or LinkTrace.constant(pdr)
-        delivery = spared if trace else spared * pdr
+        delivery = frame_survival if trace else frame_survival * pdr
         models[edge] = LinkModel(
             ticks(spec.latency),
             ticks(spec.jitter),
@@ -91,7 +94,7 @@ def link_models(scenario: Scenario, links: Links, topology: Topology) -> dict[Ed
 
 
 def frame_delivery(models: dict[Edge, LinkModel], topology: Topology) -> dict[Edge, float]:
-    """The share of frames that each link delivers, or on the ideal radio of messages."""
+    """The share of frames that each link delivers. On the ideal radio, the share of messages."""
     return {
         edge: model.packet_delivery
         * model.burst_delivery
@@ -102,7 +105,7 @@ def frame_delivery(models: dict[Edge, LinkModel], topology: Topology) -> dict[Ed
 
 
 def expected_delivery(models: dict[Edge, LinkModel], topology: Topology) -> dict[Edge, float]:
-    """The same after `links.loss`."""
+    """`frame_delivery`, further reduced by `links.loss`."""
     shares = frame_delivery(models, topology)
     return {edge: (1 - models[edge].message_loss) * share for edge, share in shares.items()}
 

@@ -25,9 +25,9 @@ from wsn_cs.types import Indices, Matrix
 
 @dataclass(frozen=True)
 class Layout:
-    """Lists are by node."""
+    """The problem, the network and each node's share. Lists are indexed by node."""
 
-    # With what the problem and the network decide filled in.
+    # The scenario, with the values that depend on the problem and the network filled in.
     scenario: Scenario
     problem: Problem
     topology: Topology
@@ -43,9 +43,11 @@ class Layout:
 
     @cached_property
     def sparse_rows(self) -> SparseRows | None:
-        """A node keeps the given rows, and applies any preconditioning that would fill them.
+        """What each node stores of a sparse matrix, or None if the matrix is dense.
 
-        Scaling the columns needs no room, as it can be applied to the entries themselves.
+        A node keeps the original rows, and applies on the fly any preconditioning that would make
+        them dense. Scaling the columns needs no storage, as it can be applied to the entries
+        themselves.
         """
         if not self.scenario.problem.sparse:
             return None
@@ -65,7 +67,10 @@ class Layout:
         )
 
     def rows_of(self, node: int) -> Rows:
-        """A row depends only on the seed and its number, so the matrix serves as a shared cache."""
+        """A node's rows. Seeded rows are looked up in the matrix, which serves as a shared cache.
+
+        That is valid because a seeded row depends only on the seed and its number.
+        """
         numbers = self.rows[node]
         draw = self.problem.matrix.__getitem__ if self.seeded_rows else None
         readings = self.problem.measurements[numbers]

@@ -16,11 +16,11 @@ from wsn_cs.node.wire import Codec
 
 @dataclass(frozen=True)
 class Format:
-    """All that decides a message's size, but for what it holds."""
+    """Everything that decides a message's size, apart from its content."""
 
     dtype: str
     framed: bool
-    # A smaller round number may take up to 4 bytes less in each chunk.
+    # The round number to size for. A smaller one may take up to 4 bytes less in each chunk.
     last_round: int
 
     @classmethod
@@ -38,7 +38,11 @@ class MessageSize:
 
 @lru_cache(maxsize=256)
 def largest_message(form: Format, kind: int, exchange: Exchange, most: int = 0) -> MessageSize:
-    """`most` payload bytes may go as bytes or as a vector, whose chunks hold only whole values."""
+    """The size of an exchange's largest message. `most` is the payload limit in bytes.
+
+    That payload may be sent as bytes or as a vector, whose chunks hold only whole values, so both
+    are measured.
+    """
     if exchange.values is not None:
         note = bytes(exchange.note_bytes)
         return _measure(Message(kind, form.last_round, np.zeros(exchange.values), note=note), form)

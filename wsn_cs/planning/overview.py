@@ -47,7 +47,7 @@ def overview(plan: Plan) -> dict[str, Any]:
 
 
 def _fit(plan: Plan, mote: Mote) -> dict[str, Any]:
-    """Would it fit if every node were this mote?"""
+    """Whether the plan would fit if every node were this mote, and if not, what to change."""
     budget, needs = Budget(mote=mote), plan.needs
     fits = all(map(budget.fits, needs))
     return {

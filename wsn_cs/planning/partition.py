@@ -39,7 +39,7 @@ def partition_rows(spec: ProblemSpec, problem: Problem, topology: Topology) -> l
 
 
 def block_of(matrix: Matrix, rows: Indices) -> Matrix:
-    """These rows: a view where they are contiguous, so that the matrix is held only once."""
+    """These rows of the matrix: a view if they are contiguous, so that nothing is copied."""
     if len(rows) and (np.diff(rows) == 1).all():
         return matrix[rows[0] : rows[-1] + 1]
     return matrix[rows]

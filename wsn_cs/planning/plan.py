@@ -26,12 +26,12 @@ from wsn_cs.sensing.preconditioning import Purpose
 from wsn_cs.sensing.targets import Target
 from wsn_cs.units import TICKS_PER_SECOND, show_seconds
 
-_VECTORS_PER_NODE = 6  # that the emulator itself holds: estimates, and messages on their way
+_VECTORS_PER_NODE = 6  # held by the emulator itself: estimates, and messages in flight
 
 
 @dataclass(frozen=True)
 class Plan:
-    # With every `auto` resolved, but for a timeout that nodes learn: running it repeats the run.
+    # Every `auto` is resolved, except a timeout that nodes learn. Running it repeats the run.
     scenario: Scenario
     layout: Layout
     commissioning: Commissioning
@@ -172,11 +172,11 @@ def _check_storage(layout: Layout, given: Commissioning, needs: list[Needs]) -> 
     ids, budgets = layout.topology.ids, [node.budget for node in layout.hardware]
     if short := [k for k, budget in enumerate(budgets) if not budget.fits(needs[k])]:
         worst = max(short, key=lambda node: needs[node].total)
-        mend = how_to_fit(given, needs, budgets)
+        remedy = how_to_fit(given, needs, budgets)
         raise SettingError(
             ("node", "mote" if budgets[worst].mote else "storage"),
             f"{len(short)} of {len(ids)} nodes have too little storage. Node {ids[worst]} needs "
-            f"{needs[worst]}, but {budgets[worst]}. {mend}; or raise the limit",
+            f"{needs[worst]}, but {budgets[worst]}. {remedy}; or raise the limit",
         )
     tight = [
         ids[node]

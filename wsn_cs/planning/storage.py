@@ -15,7 +15,7 @@ from wsn_cs.units import show_bytes
 
 @dataclass(frozen=True)
 class Needs:
-    """Bytes."""
+    """What one node must store, in bytes."""
 
     rows: int
     estimates: int
@@ -46,14 +46,17 @@ class Budget:
     mote: Mote | None = None
 
     def room_for_messages(self, needs: Needs) -> float:
-        """Rows go to a mote's flash as far as it reaches, and all else to its RAM."""
+        """The bytes left for the mailbox.
+
+        Rows fill a mote's flash first; all else is in its RAM.
+        """
         room = math.inf if self.storage is None else self.storage - needs.fixed
         if self.mote:
             room = min(room, self.mote.ram - needs.fixed + min(needs.rows, self.mote.flash))
         return room
 
     def limit(self, needs: Needs) -> int | None:
-        """All that the node could hold: its budget, or its RAM and the flash that rows fill."""
+        """The node's capacity in bytes: its budget, or its RAM and the flash that rows fill."""
         room = self.room_for_messages(needs)
         return None if room == math.inf else int(room) + needs.fixed
 
@@ -75,9 +78,10 @@ class Budget:
 def storage_needs(
     deployment: Deployment, roles: Sequence[Role], wirings: Sequence[Wiring], nodes: Iterable[int]
 ) -> list[Needs]:
-    """Its own rows and its messages are counted here. For the rest, a role's word is taken."""
+    """These nodes' needs. Own rows and messages are counted here; each role declares the rest."""
     form, n, seeded = Format.of(deployment), deployment.n, deployment.seeded_rows
-    # By name, as these roles may be a trial with other sizes than the wirings were made for.
+    # Exchanges are looked up by name, as these roles may come from a trial deployment, whose sizes
+    # differ from those that the wirings were made for.
     exchanges = {exchange.kind: exchange for exchange in roles[0].exchanges or [UNDECLARED]}
 
     @cache

@@ -1,4 +1,4 @@
-"""What commissioning tells a node about waiting. node/waits.py has what it learns as it runs."""
+"""The timeouts that nodes are given at commissioning. node/waits.py has those that they learn."""
 
 import math
 from dataclasses import replace
@@ -14,10 +14,11 @@ from wsn_cs.units import ticks
 
 _EXCHANGES_PER_TIMEOUT = 4
 _SHORTEST_TIMEOUT = ticks(1e-3)
-_IDLE_PACE = 0.75  # of the timeout, where messages can be lost
-_VARYING_TRIES = 2  # times the expected tries of a unicast, that are allowed for
-# On a real clock the emulator's own work takes time too: so much for each node, counting some more
-# for its own upkeep, and as much again for every so many entries of the signal.
+_IDLE_PACE = 0.75  # `Timing.idle_pace` as a share of the timeout, if messages can be lost
+_TRIES_MARGIN = 2  # the safety factor on the expected number of tries of a unicast
+# On a real clock the emulator's own work takes time too. It is allowed _REAL_TIME_PER_NODE ticks
+# for each node, and for _UPKEEP_NODES more as overhead. The same is added again for every
+# _ENTRIES_PER_UNIT entries of the signal.
 _REAL_TIME_PER_NODE, _UPKEEP_NODES, _ENTRIES_PER_UNIT = ticks(0.4e-3), 10, 2000
 _REAL_TIME_IF_NOTHING_IS_LOST = ticks(30.0)
 
@@ -66,9 +67,12 @@ def _slowest_rate(layout: Layout) -> float:
 
 
 def _fan_out(layout: Layout, given: Commissioning) -> float:
-    """A unicast frame is tried until both it and its acknowledgement have arrived."""
+    """The most transmissions that any node expects to need, to unicast to all its neighbours.
+
+    A unicast frame is tried until both it and its acknowledgement have arrived.
+    """
     radio, links = layout.scenario.radio, given.deployment.links
-    most_tries, margin = (1 + radio.retries, _VARYING_TRIES) if radio.kind != "ideal" else (1, 1)
+    most_tries, margin = (1 + radio.retries, _TRIES_MARGIN) if radio.kind != "ideal" else (1, 1)
 
     def tries(sender: int, receiver: int) -> float:
         failure = 1 - links[sender, receiver] * links.get((receiver, sender), 0.0)
@@ -79,13 +83,13 @@ def _fan_out(layout: Layout, given: Commissioning) -> float:
 
 
 def work_seconds(layout: Layout, given: Commissioning) -> list[float]:
-    """The most that each node computes in a round."""
+    """The longest time that each node computes in a round."""
     speeds = (node.flops or math.inf for node in layout.hardware)
     return [role.operations / flops for role, flops in zip(given.roles, speeds, strict=True)]
 
 
 def _longest_sending(layout: Layout, given: Commissioning, schedule: Schedule | None) -> int:
-    """In one exchange, with retries and the waits for repair requests."""
+    """The most ticks that a node sends for in one exchange, with retries and waits for repairs."""
     radio, unicast = layout.scenario.radio, layout.scenario.links.delivery == "unicast"
     loads = {
         (route.transmissions(unicast), route.exchange.partial, size)

@@ -20,7 +20,7 @@ from wsn_cs.memory import require_memory, size_text
 _GZIP_MAGIC = b"\x1f\x8b"
 # A file's bytes, text and lines are all in memory while it is decoded.
 _MEMORY_PER_BYTE = 4
-_BLOCK = 4 * 2**20
+_BLOCK = 4 * 2**20  # bytes read at a time
 _PART_OF_FILE = re.compile(r"(.*\.(?:mat|npz|xls[xmb]?|ods)):([^/\\]+)", re.IGNORECASE)
 
 
@@ -80,7 +80,7 @@ def read_bytes(path: Path, limit: int) -> bytes:
 
 
 def blocks(path: Path, limit: int) -> Iterator[bytes]:
-    """The same content a little at a time, so that too much of it costs no memory."""
+    """The content of `read_bytes` in blocks, so that an oversized file takes no memory."""
     size = 0
     with _unpacked(path, limit) as stream:
         while block := stream.read(_BLOCK):
@@ -109,15 +109,18 @@ def _unpacked(path: Path, limit: int) -> Iterator[IO[bytes]]:
 
 @contextmanager
 def reporting_damage(source: Path | str, format_name: str) -> Iterator[None]:
-    """The libraries raise almost any exception for a damaged file."""
+    """Turn any exception in the block into an InputError.
+
+    Libraries raise almost any type of exception for a damaged file.
+    """
     try:
         with warnings.catch_warnings(action="ignore"):
             yield
     except InputError:
         raise
     except MemoryError:
-        mend = "check that it is not damaged, or make it smaller"
-        raise InputError(f"{source} needs more memory than is free; {mend}") from None
+        remedy = "check that it is not damaged, or make it smaller"
+        raise InputError(f"{source} needs more memory than is free; {remedy}") from None
     except Exception as error:
         raise damaged(source, format_name, str(error)[:100] or type(error).__name__) from None
 
@@ -134,7 +137,7 @@ def too_large(path: Path, fact: str, limit: int) -> InputError:
 
 
 def _as_stored(path: Path) -> Path:
-    """Names copied from macOS keep their accents as separate characters."""
+    """The path, or its NFD form if only that exists: names copied from macOS are decomposed."""
     decomposed = Path(unicodedata.normalize("NFD", str(path)))
     return decomposed if not os.path.exists(path) and os.path.exists(decomposed) else path
 

@@ -8,7 +8,8 @@ from wsn_cs.errors import InputError
 _AS_CSV = "export the data as CSV"
 _UNPACK = "unpack it, or use gzip"
 _IMAGE = rb"\x89PNG|\xff\xd8\xff|GIF8[79]a|II\*\0|MM\0\*|BM.{4}\0{4}|RIFF.{4}WEBP|P[25]\s+(?:#|\d)"
-# By a pattern for the first bytes. Arrays and images are read, but not where a table is needed.
+# What to say of each binary format, keyed by a pattern for its first bytes. Arrays and images can
+# be read, but not where a table is needed.
 _BINARY = {
     _IMAGE: "an image; it can be a signal, but a table is needed here",
     rb"\x93NUMPY": "a NumPy array, but a table is needed here; write it with numpy.savetxt",
@@ -40,7 +41,7 @@ _BINARY = {
     rb"version https://git-lfs": "a Git LFS pointer; fetch its content with `git lfs pull`",
 }
 MATRIX_MARKET = "a Matrix Market file"
-# By a pattern that is searched for in the first lines. These would be misread as tables.
+# Text formats that would be misread as tables, keyed by a pattern for their first lines.
 _TEXT = {
     r"(?i)\A\s*<(?:!doctype html|html)": "a web page",
     r"\A\s*<(?:\?xml|!--|[A-Za-z][\w:]*[ >][\s\S]*</)": "XML",
@@ -56,7 +57,7 @@ _TEXT = {
     r"^NODE_COORD_SECTION": "a TSPLIB file",
 }
 _JSON = re.compile(r'\s*(?:\{\s*["}]|\[\s*(?:[\[{"\]]|[-+.\deE]+\s*,))')
-_HEAD = 4096
+_HEAD = 4096  # how many bytes or characters are examined
 
 
 def is_image(head: bytes) -> bool:
@@ -74,7 +75,7 @@ def refuse_binary_format(path: Path, data: bytes) -> None:
 
 
 def text_format(content: str) -> str | None:
-    """The name of a format that is text, but no table."""
+    """The name of the text's format, if it is a known format that is not a table."""
     if is_json(content):
         return "JSON"
     head = content[:_HEAD]

@@ -21,11 +21,13 @@ from wsn_cs.memory import available_memory
 from wsn_cs.readers.files import damaged, reporting_damage
 
 T = TypeVar("T")
+# The reader's limit on CPU time is _LEAST_SECONDS, plus a second for every _BYTES_PER_SECOND
+# bytes of the file.
 _LEAST_SECONDS, _BYTES_PER_SECOND = 10, 100_000
 
 
 def read_apart(read: Callable[[], T], path: Path, format_name: str) -> T:
-    """The result of `read`, which must be picklable. Raises InputError."""
+    """Call `read` in a child process. It and its result must be picklable. Raises InputError."""
     job = partial(_answer, read, path, format_name)
     try:
         outcome = _from_fork(job) if CAN_FORK else _from_new_process(job)
@@ -45,12 +47,12 @@ def _answer(read: Callable[[], object], path: Path, format_name: str, out: IO[by
             outcome = read()
     except InputError as error:
         outcome = error
-    pickle.dump(outcome, out, protocol=5)  # which sends an array without copying it
+    pickle.dump(outcome, out, protocol=5)  # protocol 5 sends an array without copying it
     out.flush()
 
 
 def _limit_resources(file_bytes: int) -> None:
-    """A damaged file then takes no memory from other programs, and cannot loop for ever."""
+    """Limit memory and CPU time, so that a damaged file cannot exhaust memory or loop for ever."""
     if sys.platform == "linux":
         import resource
 

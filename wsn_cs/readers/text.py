@@ -23,13 +23,13 @@ _TO_WINDOWS_1252 = {
 
 @dataclass(frozen=True)
 class Text:
-    """A file's text, with composed accents and `\\n` for every line end."""
+    """A file's text, normalized to NFC and with `\\n` for every line end."""
 
     path: Path
     content: str
     # The first line that was not UTF-8, and so was read as Windows-1252.
     non_utf8_line: int | None = None
-    # That of its cells, if the text was made from a sheet or a data frame.
+    # The separator between cells, if the text was made from a sheet or a data frame.
     separator: str | None = None
 
     @property

@@ -1,1 +1,1 @@
-"""Results for people."""
+"""Reports of results: HTML pages, terminal output and exports."""

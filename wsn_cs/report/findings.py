@@ -19,9 +19,9 @@ _SIZES = ("n", "m", "nodes", "links")
 def choose_target(
     wanted_db: float | None, scenarios: Sequence[Row], outcomes: Sequence[Row]
 ) -> Target | None:
-    """The one that is given, or the lowest usual one that was met. None without a truth.
+    """The target that is given, or else the lowest usual one that was met. None without a truth.
 
-    If the scenarios have different targets, only the highest is within reach of all.
+    If the scenarios have different targets, the highest is used, as only it is within reach of all.
     """
     if all(outcome.get("msd_db") is None for outcome in outcomes):
         return None
@@ -41,7 +41,7 @@ def target_for(runs: Sequence[Run], wanted_db: float | None) -> Target | None:
 
 
 def target_warnings(run: Run, target: Target | None) -> list[str]:
-    """Those that the run itself has not given."""
+    """The target's warnings, apart from those that the run already has."""
     found = target.warnings(offset_db(run.reference)) if target else []
     return [text for text in found if text not in run.warnings]
 
@@ -50,7 +50,7 @@ def target_warnings(run: Run, target: Target | None) -> list[str]:
 class Standing:
     label: str
     run: Run
-    # Where it reached the target to stay there, if it did.
+    # The curve's row from which the run stayed at the target, or None.
     point: Row | None
     outcome: str
 
@@ -75,7 +75,7 @@ def standing(label: str, run: Run, target: Target | None) -> Standing:
 
 
 def ranking(runs: Mapping[str, Run], target: Target | None) -> list[Standing]:
-    """By bytes at the target. Those that missed it follow, by their final error."""
+    """The runs in order of bytes to the target. Those that missed it follow, by final error."""
 
     def place(entry: Standing) -> tuple[bool, float]:
         if entry.point:
@@ -86,7 +86,7 @@ def ranking(runs: Mapping[str, Run], target: Target | None) -> list[Standing]:
 
 
 def error_text(summary: Row) -> str:
-    """With an offset, in the user's units and about the mean."""
+    """The error in dB. For a signal with an offset: the RMS error, and dB about the mean."""
     if not has_offset(summary):
         return show_decibels(summary["msd_db"])
     about_mean = show_decibels(summary["centred_db"])
@@ -110,7 +110,7 @@ def holders(run: Run) -> str | None:
 
 
 def worst_error(run: Run) -> float | None:
-    """Among the nodes that hold the answer; about the mean if the signal has an offset."""
+    """The largest error of a node that holds the answer; about the mean if there is an offset."""
     key = "centred_db" if has_offset(run.summary) else "msd_db"
     errors = (node.get(key) for node in run.nodes if node.get("holds_answer"))
     return max((error for error in errors if error is not None), default=None)
@@ -130,7 +130,7 @@ def answer_text(run: Run) -> str | None:
 
 
 def time_split(run: Run) -> str | None:
-    """The mean node's. None for nodes on real sockets, and for results saved without it."""
+    """How the mean node spent its time. None on real sockets, or if the results lack the times."""
     times = run.summary.get("time_by_activity_s")
     if not (times and (total := sum(times.values()))):
         return None

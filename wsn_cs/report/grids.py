@@ -17,7 +17,7 @@ _UNITS = (
     *(units.FRACTION, units.SECONDS, units.BYTES, units.METRES, units.BITS_PER_SECOND),
     *(units.JOULES, units.COULOMBS, units.AMPERES, units.VOLTS),
 )
-_WIDE_SPAN = 15  # of an axis, beyond which it may be logarithmic
+_WIDE_SPAN = 15  # an axis may be logarithmic if its values span more than this ratio
 
 
 class Axis(NamedTuple):
@@ -31,7 +31,7 @@ class Axis(NamedTuple):
 
     @property
     def logarithmic(self) -> bool:
-        """If that spaces its values more evenly."""
+        """Whether a log scale spaces the values more evenly."""
         first, *inner, last = self.values.values()
         if not (inner and 0 < _WIDE_SPAN * first < last):
             return False
@@ -44,7 +44,7 @@ class Group:
     """The points that differ only in the numbers on the axes."""
 
     points: list[Row]
-    # The scenario's `problem`, with the changes of its case.
+    # The scenario's `problem` section, with the changes of the group's case.
     problem: Row
 
 

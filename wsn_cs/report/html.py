@@ -13,7 +13,7 @@ from wsn_cs.forking import Pool
 from wsn_cs.report.pages.parts import Chart, Page, warn_of_lost_figure
 from wsn_cs.report.wording import one_of_each_kind, printable
 
-# These keep a page under 5 MB.
+# These limits keep a page under 5 MB.
 _MOST_ROWS, _MOST_WARNINGS, _MOST_TEXT = 300, 30, 1_000_000
 
 
@@ -50,7 +50,7 @@ def _picture(chart: Chart, _tell: object = None) -> str | None:
         return None
     image = io.BytesIO()
     try:
-        if layout := figure.get_layout_engine():  # or saving would draw all of it twice
+        if layout := figure.get_layout_engine():  # laid out now, or saving would draw twice
             layout.execute(figure)
             figure.set_layout_engine(None)
         figure.savefig(image, format="svg", dpi=160, metadata={"Date": None, "Creator": None})

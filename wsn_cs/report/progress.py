@@ -14,13 +14,13 @@ from wsn_cs.sensing.targets import has_offset
 from wsn_cs.units import show_bytes, show_seconds
 
 _SECONDS_BETWEEN_LOG_LINES = 5.0
-_SECONDS_TO_JUDGE = 1.0  # before which no time is foretold
-_POINTS_KEPT = 64  # of the curve, which is one doubling of the rounds
-_CLEAR_FALL_DB = 1.0
+_SECONDS_BEFORE_ETA = 1.0  # the time that must pass before the time left is estimated
+_POINTS_KEPT = 64  # points of the curve, which span one doubling of the rounds
+_CLEAR_FALL_DB = 1.0  # the least fall in error that is extrapolated to the target
 
 
 class Narrator:
-    """Puts a run's points into words, with the time left if that can be told."""
+    """Describes each point of a run's curve, with the time left if that can be estimated."""
 
     def __init__(self, stop: Stop, clock: Callable[[], float] = time.monotonic) -> None:
         self._stop, self._last = stop, int(stop.max_rounds)
@@ -43,7 +43,7 @@ class Narrator:
         now, number, stop = self._clock(), point["round"], self._stop
         self._began = since, first = self._began or (now, number)
         to_target = self._rounds_to_target(point)
-        if now - since < _SECONDS_TO_JUDGE or number <= first:
+        if now - since < _SECONDS_BEFORE_ETA or number <= first:
             return []
         pace, rest = (now - since) / (number - first), self._last - number
         if to_target is not None and to_target < rest:
@@ -53,7 +53,7 @@ class Narrator:
         return [f"{_about(pace * rest)} left at most"] if rest < 10 * number else []
 
     def _rounds_to_target(self, point: Mapping[str, Any]) -> float | None:
-        """If the error goes on falling as it has."""
+        """The rounds left to the target, if the error keeps falling at its recent rate."""
         target, error = self._stop.target_db, point[f"{self._stop.metric}_db"]
         if target is None or error is None or error <= target:
             return None
@@ -76,12 +76,12 @@ def showing_trials(console: Console) -> Iterator[Callable[[int, int], None]]:
     began: list[tuple[float, int]] = []
 
     def describe(done: int, known: int) -> str:
-        """The first trial also pays for starting the workers, so timing begins after it."""
+        """The first trial's time includes starting the workers, so timing begins after it."""
         now, text = time.monotonic(), f"{done:,} of {known:,} trials done"
         if len(began) < 2 and (not began or done > began[0][1]):
             began.append((now, done))
         since, first = began[-1]
-        if done in (first, known) or now - since < _SECONDS_TO_JUDGE:
+        if done in (first, known) or now - since < _SECONDS_BEFORE_ETA:
             return text
         return f"{text}, {_about((now - since) / (done - first) * (known - done))} left"
 

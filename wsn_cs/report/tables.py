@@ -22,7 +22,7 @@ _ENDINGS = {
 class Column(NamedTuple):
     key: str
     heading: str
-    # None for text.
+    # Formats a number. None for a column of text.
     show: Callable[[float], str] | None = None
     # The keys of a range that is shown beside the value, in brackets.
     ends: tuple[str, ...] = ()
@@ -30,7 +30,7 @@ class Column(NamedTuple):
 
 @dataclass(frozen=True)
 class Table:
-    name: str  # of its file
+    name: str  # the stem of its exported files
     caption: str
     columns: Sequence[Column]
     rows: Sequence[Row]
@@ -65,7 +65,7 @@ COST_COLUMNS = [Column(cost.column, cost.name.capitalize(), cost.show) for cost 
 def ranking_table(
     standings: Sequence[Standing], refused: Mapping[str, str], target: Target
 ) -> Table:
-    """A run that missed the target has no costs here, as they would not be for the same thing."""
+    """Each run's cost to the target. A run that missed it shows none, as it would not compare."""
     rows: list[Row] = []
     least = next((entry.point[BYTES.column] for entry in standings if entry.point), None)
     for rank, entry in enumerate(standings, start=1):
@@ -95,7 +95,7 @@ def ranking_table(
 
 
 def own_stop_table(standings: Sequence[Standing], refused: Mapping[str, str]) -> Table:
-    """A run that the observer ended has no such cost."""
+    """Each run's cost to its own stop. A run that the observer ended at the target shows none."""
     rows: list[Row] = []
     offset = any(has_offset(entry.run.summary) for entry in standings)
     for entry in standings:

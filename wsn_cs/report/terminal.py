@@ -44,7 +44,7 @@ def plain(text: object, style: str = "") -> Text:
 
 
 def print_warnings(console: Console, warnings: Iterable[str]) -> None:
-    """They are printed before an answer, which then stays on the screen."""
+    """Call this before printing an answer, so that the answer stays on the screen."""
     for warning in one_of_each_kind(warnings):
         console.print(Text("warning: ", "yellow").append(plain(warning, "default")), soft_wrap=True)
 
@@ -165,7 +165,7 @@ def print_comparison(console: Console, notices: Console, comparison: ComparedRun
     for table in shown:
         caption = table.caption[0].lower() + table.caption[1:]
         console.print(plain(f"{comparison.name or 'Comparison'}: {caption}\n", "bold"))
-        # What went wrong goes below the table, which then fits 80 columns.
+        # Outcomes are printed below the table, so that the table fits 80 columns.
         hidden: tuple[str, ...] = ("outcome", "rank", "msd_db", "centred_db", "rms_error")
         hidden += ("round",) * (table.name == "own-stop")
         console.print(
@@ -181,7 +181,7 @@ def print_comparison(console: Console, notices: Console, comparison: ComparedRun
 
 
 def _narrowed(table: tables.Table) -> tables.Table:
-    """Only the bytes keep their range."""
+    """The table without its ranges, except that of the bytes."""
     columns = [c if c.key.endswith(BYTES.column) else c._replace(ends=()) for c in table.columns]
     return replace(table, columns=columns)
 

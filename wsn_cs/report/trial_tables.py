@@ -23,7 +23,7 @@ def to_target(cost: Cost) -> str:
 
 
 def target_in(points: Sequence[Row]) -> str | None:
-    """In words. None if no trial could be judged."""
+    """The points' target, in words. None if no trial could be judged."""
     judged = [p for p in points if p["success_rate"] is not None and p.get("target_metric")]
     targets = {Target(point["target_db"], point["target_metric"]) for point in judged}
     return (
@@ -75,7 +75,10 @@ def reaching_table(first: Column, rows: Sequence[Row], target: str) -> Table:
 
 
 def variant_rows(comparison: ComparedRuns, target: Target | None) -> list[Row]:
-    """In order of mean bytes. Those that reached the target in under half the trials come last."""
+    """A row for each variant, by mean bytes to the target.
+
+    Variants that reached the target in under half of their trials come last.
+    """
     rows: list[Row] = [
         {"variant": name}
         | point_row(records, Target(RECOVERED_DB))
@@ -91,7 +94,10 @@ def is_ranked(row: Row) -> bool:
 
 
 def overlap(one: Row, other: Row, cost: Cost) -> bool:
-    """A variant that reached the target only once has no interval, and could be anywhere."""
+    """Whether two variants' intervals overlap.
+
+    A variant that reached the target only once has no interval, and overlaps with all.
+    """
     lows, highs = ([r[f"{to_target(cost)}_{end}"] for r in (one, other)] for end in ("low", "high"))
     return None in lows or bool(max(lows) <= min(highs))
 

@@ -19,7 +19,7 @@ def shortened(text: object, most: int = 32) -> str:
 
 
 def one_of_each_kind(warnings: Iterable[str]) -> list[str]:
-    """Of many that differ only in their numbers, the first stands for the rest."""
+    """Keep the first of any warnings that differ only in their numbers, and count the rest."""
     kinds: dict[str, list[str]] = {}
     for warning in warnings:
         kinds.setdefault(kind_of_message(warning), []).append(warning)
@@ -52,7 +52,7 @@ def counted(count: float, noun: str) -> str:
 class Cost:
     """One thing that a run spends."""
 
-    column: str  # of the curve
+    column: str  # its column in the curve
     name: str
     show: Callable[[float], str]
 

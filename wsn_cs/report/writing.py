@@ -45,7 +45,7 @@ def write_report(
     exports: Path | None = None,
     workers: int = 1,
 ) -> None:
-    """It replaces an earlier report, but no other file. Raises InputError."""
+    """Write a report, which may replace an earlier report but no other file. Raises InputError."""
     with writing_to(out), house_style():
         if out.exists() and _SIGNATURE not in out.read_bytes()[:400]:
             raise InputError(f"{out} is not a wsn-cs report; name another file with --out")
@@ -65,7 +65,7 @@ def write_report(
 def report_folders(
     folders: Sequence[Path], out: Path, target_db: float | None, exports: Path | None
 ) -> None:
-    """Several folders are compared. Raises InputError."""
+    """Write the report of one folder, or a comparison of several. Raises InputError."""
     try:
         found = {folder: _read_folder(folder, target_db) for folder in folders}
         subject = found[folders[0]] if len(found) == 1 else _side_by_side(found)
@@ -119,7 +119,7 @@ def _side_by_side(found: Mapping[Path, Run | SavedSweep | ComparedRuns]) -> Subj
 
 
 def _distinct(names: list[list[str]], folders: Sequence[Path]) -> list[str]:
-    """The first way of naming that tells all apart."""
+    """Labels from the first naming scheme in which all are distinct."""
     ways = [*names, [folder.absolute().name for folder in folders], [str(f) for f in folders]]
     numbered = [f"{folder} ({number})" for number, folder in enumerate(folders, start=1)]
     return next((way for way in ways if max(Counter(way).values()) == 1), numbered)

@@ -1,4 +1,4 @@
-"""Whether the files of a result folder tell of one and the same run."""
+"""Checks that the files of a result folder describe one and the same run."""
 
 import math
 from collections.abc import Iterator
@@ -11,13 +11,13 @@ from wsn_cs.results.csv_tables import MEND
 from wsn_cs.results.run import Run
 from wsn_cs.sensing.targets import rms
 
-_ROUNDED = 0.01  # a spreadsheet may have saved a table with few digits
+_TOLERANCE = 0.01  # a relative tolerance, as a spreadsheet may have saved few digits
 # A file, what is compared, and its value there and in summary.json.
 Fact = tuple[str, str, object, object]
 
 
 def require_agreement(run: Run, folder: Path) -> None:
-    """Raises InputError."""
+    """Raise InputError if a file contradicts summary.json."""
     try:
         for name, what, own, summarized in _facts(run):
             if summarized is not None and not _same(own, summarized):
@@ -32,9 +32,9 @@ def disagreement(path: Path, what: str, own: object, other: object, source: str)
 
 
 def _same(own: object, other: object) -> bool:
-    """Counts are exact. What is given as a float may have been rounded."""
+    """Compare counts exactly, and floats within the tolerance for rounding."""
     if isinstance(other, float) and isinstance(own, int | float):
-        return math.isclose(own, other, rel_tol=_ROUNDED, abs_tol=1e-300)
+        return math.isclose(own, other, rel_tol=_TOLERANCE, abs_tol=1e-300)
     return own == other
 
 

@@ -15,7 +15,7 @@ from wsn_cs.results.run import Row
 MEND = "restore the file, or run the scenario again"
 _TEXT_COLUMNS = {"node", "sender", "receiver", "state", "mote", "status", "reason", "release"}
 _TEXT_COLUMNS |= {"target_metric", "recovered"}
-# The apostrophe itself is here so that reading can tell which ones were added.
+# The apostrophe is escaped too, so that reading can always strip a leading one.
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 
 

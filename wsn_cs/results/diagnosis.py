@@ -1,8 +1,9 @@
-"""Whether to trust an estimate when there is no truth, and if not, what to mend.
+"""Whether to trust an estimate when there is no truth, and if not, what to change.
 
-An estimate that is sparse and fits the measurements is cleared at once. Otherwise the problem is
-solved again, here and outside the network, with every prior. If that leaves doubt too, it is solved
-once for each possible cause, with that cause mended. A mend that removes the doubt names the cause.
+An estimate that is sparse and fits the measurements is accepted at once. Otherwise the problem is
+solved again, centrally, with every prior. If that leaves doubt too, it is solved once for each
+possible cause, with a remedy for that cause applied. A remedy that removes the doubt names the
+cause.
 """
 
 from collections.abc import Iterator, Sequence
@@ -23,17 +24,24 @@ from wsn_cs.solving.brief import SPARSE
 from wsn_cs.solving.priors.view import can_view
 from wsn_cs.types import Indices, NodeId, Vector
 
-# Estimated errors, about the mean.
-_CLEAR_DB, _DOUBT_DB, _MENDED_DB = -30.0, -14.0, -10.0
-_CLEARED_DB = -25.0  # without a sensor, for it to be blamed on that evidence alone
-_MOST_SUSPECTS = 4
-_BETTER_DB = 6.0  # what a mend must gain
-_FAR_DB = 2.0  # over another prior's error: an estimate this far from its answer is 4 dB worse
-# A picture is lost if its estimated error is above both: about its mean, and against all of it.
+# Thresholds on the estimated error about the mean. An estimate is accepted below _TRUSTED_DB and
+# doubted above _DOUBT_DB. A remedy must bring the error below _REMEDIED_DB.
+_TRUSTED_DB, _DOUBT_DB, _REMEDIED_DB = -30.0, -14.0, -10.0
+# To blame a sensor on the error alone, leaving it out must bring the error below this.
+_BLAME_SENSOR_DB = -25.0
+_MOST_SUSPECTS = 4  # the most sensors that are left out, one at a time
+_BETTER_DB = 6.0  # how far a remedy must lower the estimated error
+# The margin over another prior's error. An estimate this far from that prior's answer is 4 dB
+# worse.
+_FAR_DB = 2.0
+# A picture is lost if its estimated error is above _LOST_DB about its mean, and above
+# _LOST_WHOLE_DB against the whole picture. A new solve shows that only if its error rests on at
+# least _LEAST_EVIDENCE readings.
 _LOST_DB, _LOST_WHOLE_DB, _LEAST_EVIDENCE = 0.0, -3.0, 20
+# The most solver iterations (waves) in the first solve, and in each later one.
 _FIRST_WAVES, _LATER_WAVES = 1400, 150
 _BASES = ("identity", "dct", "db4", "haar")
-_LEAST_ROWS_LEFT = 8  # to judge a sensor by
+_LEAST_ROWS_LEFT = 8  # the fewest rows that must remain when sensors are left out
 _LARGEST_VALUE = 1e100
 
 _PREFIX = "Do not trust this estimate:"
@@ -57,12 +65,12 @@ _PERHAPS_COMPLEX = "If the signal may be complex, set `problem.complex: true`."
 _UNTESTED = "That is only the likeliest cause, as the problem is too large to test them all."
 
 
-class _Mend(NamedTuple):
+class _Remedy(NamedTuple):
     cause: str
     problem: Problem
     priors: Sequence[str]
-    # The estimated error that it must reach.
-    most_db: float = _MENDED_DB
+    # The estimated error that the remedy must reach.
+    most_db: float = _REMEDIED_DB
 
 
 def diagnose(
@@ -75,7 +83,7 @@ def diagnose(
     budget: float = DEFAULT_BUDGET,
     report: FitReport | None = None,
 ) -> list[str]:
-    """No warning, or one. The truth is never read.
+    """At most one warning about the estimate. The truth is never read.
 
     `estimate` solves `problem`, and `rows` and `names` are by node. `readings` are what the sensors
     last reported, in the scale of `problem.original`. `settled` says that the run stopped by its
@@ -95,7 +103,7 @@ def diagnose(
     on_signal = report and report.prior not in (None, SPARSE)
     expected = report.held_out if report and on_signal else None
     given = assess(replace(problem, measurements=seen), estimate, expected)
-    if given.error_db < _CLEAR_DB:
+    if given.error_db < _TRUSTED_DB:
         return []
     data = replace(problem.original, measurements=readings, truth=None)
     inquiry = _Inquiry(data, rows, names, budget, given, report.prior if report else None)
@@ -127,10 +135,10 @@ class _Inquiry:
         first = self._opinions.solve(self._data, PRIORS, _FIRST_WAVES)
         best = min(first.judged, given, key=lambda judged: judged.error_db)
         by_other_prior = self._needs_other_prior(first)
-        if mended := self._best_mend(first, best, by_other_prior):
-            return self._say(*mended)
-        if first.wrong_nodes and first.judged.error_db < min(given.error_db, _MENDED_DB):
-            return self._say(self._wrong_sensors(first.wrong_nodes), first.judged)
+        if remedied := self._best_remedy(first, best, by_other_prior):
+            return self._warning_for(*remedied)
+        if first.wrong_nodes and first.judged.error_db < min(given.error_db, _REMEDIED_DB):
+            return self._warning_for(self._wrong_sensors(first.wrong_nodes), first.judged)
         if self._is_picture and first.prior is None and self._prior != SPARSE:
             return self._untested(settled)
         if self._is_picture and first.prior is not None and can_view(self._data):
@@ -141,40 +149,44 @@ class _Inquiry:
             return f"{_PREFIX} {cause}"
         distance_db = best.distance_db(given)
         if by_other_prior and distance_db > best.error_db + _FAR_DB:
-            return self._say(_OTHER_PRIOR.format(first.prior), best)
+            return self._warning_for(_OTHER_PRIOR.format(first.prior), best)
         if distance_db > max(
             _DOUBT_DB, (best.error_db + _BETTER_DB) if self._is_picture else -np.inf
         ):
-            return self._say(_stopped_short(settled), best)
+            return self._warning_for(_stopped_short(settled), best)
         return None
 
     def _needs_other_prior(self, first: Opinion) -> bool:
-        """Whether the best prior does clearly better than the run's could."""
+        """Whether the best prior does clearly better than the run's own prior can."""
         if first.prior in (None, self._prior):
             return False
         if not self._opinions.can_solve or self._prior not in PRIORS:
             return True
         own = self._opinions.solve(self._data, [self._prior], _LATER_WAVES).judged
-        return own.error_db > max(first.judged.error_db + _FAR_DB, _CLEAR_DB)
+        return own.error_db > max(first.judged.error_db + _FAR_DB, _TRUSTED_DB)
 
-    def _say(self, cause: str, better: Judged) -> str | None:
-        """How loudly depends on how far the run's estimate is from the better one."""
+    def _warning_for(self, cause: str, better: Judged) -> str | None:
+        """The warning, if any. Its severity depends on the run's distance from `better`."""
         distance_db = better.distance_db(self._given)
         if max(distance_db, better.error_db) > _DOUBT_DB:
             return f"{_PREFIX} {cause}"
-        return f"This estimate can be improved: {cause}" if distance_db > _CLEAR_DB else None
+        return f"This estimate can be improved: {cause}" if distance_db > _TRUSTED_DB else None
 
-    def _best_mend(
+    def _best_remedy(
         self, first: Opinion, best: Judged, by_other_prior: bool
     ) -> tuple[str, Judged] | None:
-        """Where another prior is needed, a basis that does as well serves the same algorithm."""
-        found, bar_db = None, min(_MENDED_DB, best.error_db - _BETTER_DB)
-        if best.error_db < _CLEAR_DB and not by_other_prior:
+        """The cause whose remedy clearly lowers the estimated error, and that solution.
+
+        Where another prior is needed, a basis that does as well is preferred, as the user can then
+        keep the same algorithm.
+        """
+        found, bar_db = None, min(_REMEDIED_DB, best.error_db - _BETTER_DB)
+        if best.error_db < _TRUSTED_DB and not by_other_prior:
             return None
-        bar_db = max(bar_db, _CLEAR_DB) if by_other_prior else bar_db
+        bar_db = max(bar_db, _TRUSTED_DB) if by_other_prior else bar_db
         doubtful = best.error_db > _DOUBT_DB or by_other_prior
         suspects = first.suspects if best.error_db > _DOUBT_DB and not self._is_picture else []
-        for cause, problem, priors, most_db in self._mends(doubtful, suspects):
+        for cause, problem, priors, most_db in self._remedies(doubtful, suspects):
             if not self._opinions.can_solve:
                 break
             judged = self._opinions.solve(problem, priors, _LATER_WAVES).judged
@@ -182,23 +194,25 @@ class _Inquiry:
             judged = judged._replace(variation=min(judged.variation, first.judged.variation))
             if judged.error_db < min(bar_db, most_db):
                 found, bar_db = (cause, judged), judged.error_db - _BETTER_DB
-                if judged.error_db < _CLEAR_DB:
+                if judged.error_db < _TRUSTED_DB:
                     break
         return found
 
-    def _mends(self, doubtful: bool, suspects: list[int]) -> Iterator[_Mend]:
-        """Each possible cause, likeliest first, with the problem as it would be without it."""
+    def _remedies(self, doubtful: bool, suspects: list[int]) -> Iterator[_Remedy]:
+        """Each possible cause, likeliest first, and the problem with that cause removed."""
         data = self._data
-        yield from self._without(self._stuck, PRIORS, _MENDED_DB)
+        yield from self._without(self._stuck, PRIORS, _REMEDIED_DB)
         if self._may_be_complex:
-            yield _Mend(_NOT_REAL, _as_complex(data), PRIORS)
+            yield _Remedy(_NOT_REAL, _as_complex(data), PRIORS)
         for name in _BASES if doubtful else ():
             if self._opinions.can_solve and (problem := _in_basis(data, name)):
-                yield _Mend(_WRONG_BASIS.format(name), problem, [SPARSE])
+                yield _Remedy(_WRONG_BASIS.format(name), problem, [SPARSE])
         for node in suspects[:_MOST_SUSPECTS]:
-            yield from self._without([node], [SPARSE], _CLEARED_DB)
+            yield from self._without([node], [SPARSE], _BLAME_SENSOR_DB)
 
-    def _without(self, nodes: list[int], priors: Sequence[str], most_db: float) -> Iterator[_Mend]:
+    def _without(
+        self, nodes: list[int], priors: Sequence[str], most_db: float
+    ) -> Iterator[_Remedy]:
         readings = self._data.measurements.copy()
         for node in nodes:
             readings[self._rows[node]] = np.nan
@@ -206,10 +220,10 @@ class _Inquiry:
         # Exactly N rows can be fitted whatever they read, which would prove nothing.
         if nodes and left >= _LEAST_ROWS_LEFT and left != self._data.n:
             rest = replace(self._data, measurements=readings)
-            yield _Mend(self._wrong_sensors(nodes), rest, priors, most_db)
+            yield _Remedy(self._wrong_sensors(nodes), rest, priors, most_db)
 
     def _untested(self, settled: bool) -> str | None:
-        """From the estimated error alone."""
+        """The warning, if any, from the run's estimated error alone, without solving again."""
         if self._is_picture and self._prior != SPARSE:
             return f"{_PREFIX} {_NO_PICTURE}" if _is_lost(self._given) else None
         if self._given.error_db < _DOUBT_DB:
@@ -230,19 +244,25 @@ class _Inquiry:
 
 
 def _is_lost(picture: Judged) -> bool:
-    """With too few measurements a picture is blurred, and that is no reason to distrust it."""
+    """Whether a picture is worse than blurred.
+
+    With too few measurements a picture is blurred, and that is no reason to distrust it.
+    """
     return picture.error_db > _LOST_DB and picture.whole_db > _LOST_WHOLE_DB
 
 
 def _stopped_short(settled: bool) -> str:
-    mend = (
+    remedy = (
         "Try another algorithm, or its default parameters" if settled else "Let it run for longer"
     )
-    return f"the algorithm stopped short of what the measurements allow. {mend}."
+    return f"the algorithm stopped short of what the measurements allow. {remedy}."
 
 
 def _as_complex(data: Problem) -> Problem:
-    """With columns for the imaginary parts. A complex row is two real ones, side by side."""
+    """The problem with columns added for the signal's imaginary parts.
+
+    A complex row is two adjacent real rows.
+    """
     real = np.flatnonzero(np.diff(data.source_rows) == 0)
     ratios = (data.measurement_scales[real] / data.measurement_scales[real + 1])[:, None]
     more = np.zeros_like(data.matrix)
@@ -252,7 +272,7 @@ def _as_complex(data: Problem) -> Problem:
 
 
 def _in_basis(data: Problem, name: str) -> Problem | None:
-    """None if that is its basis already."""
+    """The problem in another basis, or None if it is in that basis already."""
     basis, row = make_basis(name, data.shape, data.parts), np.sqrt(np.arange(data.n))
     if np.allclose(basis.analyze(data.basis.synthesize(row)), row):
         return None

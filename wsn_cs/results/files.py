@@ -16,7 +16,7 @@ from wsn_cs.results.run import FORMAT, ComparedRuns, Run
 from wsn_cs.results.tables import LINK_COLUMNS
 from wsn_cs.scenario.paths import saved_text
 
-# summary.json is last: a folder that has it has the rest.
+# summary.json is written last, so a folder that has it is complete.
 NAMES = (
     "estimate.npy",
     "reference.npy",
@@ -52,7 +52,7 @@ def check_destination(folder: Path, problem: Mapping[str, Any], force: bool) -> 
 
 
 def write_results(run: Run, folder: Path, force: bool, add_report: Callable[[Path], None]) -> None:
-    """`add_report` is given the path of report.html."""
+    """Write a result folder. `add_report` is called with the path of report.html."""
     check_destination(folder, run.scenario_data["problem"], force)
     with staging(folder, last="summary.json") as staged:
         _write_files(run, staged, saved_text(run.scenario_data, folder))
@@ -88,7 +88,7 @@ def variant_folder(variant: str) -> str:
 
 
 def write_comparison(comparison: ComparedRuns, folder: Path) -> None:
-    """The list of its variants, each of which is a result folder of its own."""
+    """Write comparison.json, which lists the variants' result folders, and any trials."""
     manifest: dict[str, Any] = {
         "format": FORMAT,
         "name": comparison.name,

@@ -14,7 +14,7 @@ from wsn_cs.units import decibels
 
 
 def network_report(record: RunRecord, m: int) -> FitReport:
-    """That of a node which holds the answer, with the wrong readings that any node named."""
+    """The report of a node that holds the answer, with the wrong readings that any node named."""
     reports = (record.nodes[k].fit for k in sorted(record.answering))
     wrong = sorted({row for node in record.nodes if node.fit for row in node.fit.wrong_rows})
     report = next(filter(None, reports), FitReport(None, None, []))
@@ -22,7 +22,10 @@ def network_report(record: RunRecord, m: int) -> FitReport:
 
 
 def fit_summary(problem: Problem, report: FitReport) -> dict[str, Any]:
-    """The misfit is against the mean square of the readings that were not found wrong."""
+    """The summary's `prior` and `held_out_db`.
+
+    The misfit is relative to the mean square of the readings that were not found wrong.
+    """
     sound = np.delete(problem.original.measurements, report.wrong_rows)
     gain = problem.preconditioning.gain if problem.preconditioning else 1.0
     if report.held_out is None or not sound.any():
@@ -32,7 +35,10 @@ def fit_summary(problem: Problem, report: FitReport) -> dict[str, Any]:
 
 
 def wrong_reading_warnings(layout: Layout, report: FitReport) -> list[str]:
-    """They count the user's rows, of which a complex one is two here."""
+    """A warning for each node with wrong readings.
+
+    Rows are counted as the user gave them, so a complex row counts once, although it is two here.
+    """
     sources, warnings = layout.problem.source_rows, []
     for name, own in (
         zip(layout.topology.ids, layout.rows, strict=True) if report.wrong_rows else ()

@@ -14,7 +14,7 @@ from wsn_cs.units import TICKS_PER_SECOND, show_seconds
 
 
 def node_lifetime(plan: Plan, record: RunRecord, node: NodeRecord) -> float | None:
-    """In seconds. None without a period or a battery, or if it draws nothing."""
+    """A node's lifetime in seconds. None without a period or a battery, or if it uses no energy."""
     period, battery, energy = plan.scenario.node.period, node.meter.battery, node.meter.energy
     if not (period and battery and energy and record.ended_at):
         return None
@@ -30,7 +30,7 @@ def node_lifetime(plan: Plan, record: RunRecord, node: NodeRecord) -> float | No
 
 
 def lifetimes(nodes: list[dict[str, Any]]) -> dict[str, Any]:
-    """The summary's keys."""
+    """The lifetime entries of summary.json."""
     limited = [node for node in nodes if node["lifetime_s"] is not None]
     first = min(limited, key=lambda node: node["lifetime_s"], default={})
     return {

@@ -10,7 +10,7 @@ from wsn_cs.types import Vector
 
 Status = Literal["converged", "max_rounds", "diverged", "failed"]
 Row = dict[str, Any]
-FORMAT = 1  # of result folders
+FORMAT = 1  # the format version of result folders
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -29,7 +29,7 @@ class Run:
     links: list[Row]
     scenario_data: dict[str, Any] = field(default_factory=dict)
     """The scenario as plain data, which need neither its input files nor its algorithm."""
-    # Arrays that came from memory, which must be saved for the scenario to name.
+    # Arrays that were given in memory. They are saved too, so that the scenario can name them.
     _inputs: Mapping[str, NDArray[Any]] = field(default_factory=dict)
 
     @property

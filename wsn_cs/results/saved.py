@@ -51,7 +51,10 @@ def read_run(folder: Path) -> Run:
 
 
 def _how_it_is_shown(section: dict[str, Any]) -> dict[str, Any]:
-    """Releases up to 0.2.0 did not save this, and showed only built-in algorithms in own ways."""
+    """Derive `algorithm_label` and `estimate_jumps`, which releases up to 0.2.0 did not save.
+
+    Those releases showed only the built-in algorithms in special ways.
+    """
     given = AlgorithmSection.model_construct(**section)
     algorithm = find_algorithm(given.name) if given.name in ALGORITHMS else Algorithm
     label = algorithm.report_label(Scenario.model_construct(algorithm=given))

@@ -22,9 +22,10 @@ from wsn_cs.solving.questions import Scale
 from wsn_cs.types import Indices
 
 DEFAULT_BUDGET = 4e9  # multiply-adds
-# Products with the matrix. A wave takes two.
+# Costs, counted in products with the matrix, of which a solver iteration (a wave) takes two:
+# preparing a solve, the shortest useful solve, testing every cause, and the cap on the budget.
 _PREPARATION, _LEAST_SOLVE, _LEAST_FOR_ALL, _MOST_PRODUCTS = 100, 250, 2000, 5000
-_ANY_MATRIX = FilesProblem.model_construct()  # so that every step of preconditioning may be taken
+_ANY_MATRIX = FilesProblem.model_construct()  # a spec that allows every step of preconditioning
 
 
 class Opinion(NamedTuple):
@@ -35,7 +36,7 @@ class Opinion(NamedTuple):
     wrong_nodes: list[int]
     # How many readings the estimated error rests on.
     evidence: int
-    # The nodes that hold rows, from the one whose readings fit worst.
+    # The nodes that hold rows, ordered by their readings' misfit, worst first.
     suspects: list[int]
 
 
@@ -43,7 +44,7 @@ class Opinions:
     def __init__(self, problem: Problem, rows: Sequence[Indices], budget: float) -> None:
         self._sensors, self._nodes = sensors_of(rows, problem.m), len(rows)
         self._products = int(min(budget / problem.matrix.size, _MOST_PRODUCTS))
-        # The budget may not be enough to test every cause.
+        # Whether the budget may be too small to test every cause.
         self.is_short = self._products < _LEAST_FOR_ALL
 
     @property
@@ -51,7 +52,7 @@ class Opinions:
         return self._products >= _PREPARATION + _LEAST_SOLVE
 
     def solve(self, problem: Problem, priors: Sequence[str], most_waves: int) -> Opinion:
-        """Rows whose measurement is NaN are left out."""
+        """Solve with the best of these priors. Rows whose measurement is NaN are left out."""
         kept = np.isfinite(problem.measurements)
         sensors = self._sensors[kept]
         if not kept.all():
@@ -87,4 +88,4 @@ class Opinions:
 
 
 def _free(operations: int) -> None:
-    """No node is charged."""
+    """A cost callback that charges no node."""

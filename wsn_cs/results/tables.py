@@ -54,7 +54,7 @@ def link_rows(plan: Plan, record: RunRecord) -> list[Row]:
 
 
 def node_rows(plan: Plan, record: RunRecord) -> list[Row]:
-    """Deliveries and drops are counted at the receiver."""
+    """The rows of nodes.csv. Deliveries and drops are counted at the receiver."""
     delivered = [0] * len(record.nodes)
     drops: list[Counter[str]] = [Counter() for _ in record.nodes]
     for (_, receiver), link in record.links.items():
@@ -99,7 +99,7 @@ def _progress(plan: Plan, record: RunRecord, node: NodeRecord) -> Row:
 
 
 def _residuals(plan: Plan, node: NodeRecord) -> Row:
-    """The node's misfit to its own readings, against the typical size of a measurement.
+    """The node's RMS misfit to its own readings, relative to the RMS of all measurements.
 
     With M < N even wrong readings are fitted in the end, so the mean over the run says more.
     """
@@ -128,7 +128,7 @@ def _sending(node: NodeRecord) -> Row:
 
 
 def _activities(record: RunRecord, node: NodeRecord) -> Row:
-    """Not known of nodes on real sockets."""
+    """The seconds that a node spent on each activity. They are not known on real sockets."""
     ticks = node.meter.timesheet.ticks(record.ended_at)
     known = record.datagrams is None
     return {f"time_{name}_s": n / TICKS_PER_SECOND if known else None for name, n in ticks.items()}

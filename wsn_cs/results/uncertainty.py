@@ -15,21 +15,22 @@ from wsn_cs.solving.holding_out import distinct_rows
 from wsn_cs.types import Matrix, Vector
 
 _CALIBRATION = 2.5  # fitted to the errors of basis pursuit on drawn problems
-_MOST_ENTRIES = 0.7  # for each independent row; beyond it, chance fits are too good
-_LUCKY_ROWS = 2  # that a few entries may fit by chance, which matters in small problems
-_LEVEL = 0.01  # the spread of a column that all rows see alike
-_INDEPENDENT = 0.8  # of the distinct rows, for held-out ones to be a test
-_UNRESOLVED = 1e-9  # a variation this much smaller than the signal is below what solvers resolve
+_MOST_ENTRIES = 0.7  # the largest s, as a share of the rank; beyond it, chance fits are too good
+_LUCKY_ROWS = 2  # rows that a few entries may fit by chance, which matters in small problems
+_CONSTANT_SPREAD = 0.01  # the relative spread below which a column counts as constant
+# Held-out rows are a test only if the rank is above this share of the distinct rows.
+_INDEPENDENT = 0.8
+_UNRESOLVED = 1e-9  # a variation below this share of the signal's squared norm is not resolved
 _SAMPLED_ROWS = 256
-_ROUNDING = 1e-12  # a square this much smaller than the largest of its kind is zero
+_ROUNDING = 1e-12  # a square below this share of the largest of its kind counts as zero
 
 
 class Judged(NamedTuple):
-    """A solution in the user's units. The errors are squared norms."""
+    """A solution in the user's units, with its estimated error."""
 
     signal: NDArray[Any]
-    variation: float  # about the mean
-    error: float  # as estimated
+    variation: float  # the signal's squared norm about its mean
+    error: float  # the estimated squared norm of the error
 
     @property
     def error_db(self) -> float:
@@ -50,7 +51,7 @@ class Judged(NamedTuple):
 
 
 def assess(problem: Problem, x: Vector, expected: float | None = None) -> Judged:
-    """Rows whose measurement is NaN are left out.
+    """Estimate the error of the solution x. Rows whose measurement is NaN are left out.
 
     `expected` is the mean squared error on readings that were not fitted, if that is known.
     """
@@ -66,15 +67,16 @@ def assess(problem: Problem, x: Vector, expected: float | None = None) -> Judged
 
 
 def _begins_with_offset(problem: Problem) -> bool:
-    """Whether a large first entry is the constant of a basis that is multiplied into the matrix.
+    """Whether a large first entry is the constant term of a basis multiplied into the matrix.
 
-    It is if all rows see it alike. Otherwise it is if what it leaves of the readings is likelier to
-    come from the other columns than to be noise, which would make it a lone spike.
+    It is if the first column is constant. Otherwise the first column is projected out of the
+    readings. The entry is the constant term if the remainder is likelier to come from the other
+    columns than to be noise; noise would make the entry a lone spike.
     """
     step = -(-problem.m // _SAMPLED_ROWS)
     matrix, readings = problem.matrix[::step], problem.measurements[::step]
     matrix, readings = matrix[np.isfinite(readings)], readings[np.isfinite(readings)]
-    if len(readings) < 3 or np.ptp(matrix[:, 0]) < _LEVEL * np.abs(matrix[:, 0]).max():
+    if len(readings) < 3 or np.ptp(matrix[:, 0]) < _CONSTANT_SPREAD * np.abs(matrix[:, 0]).max():
         return True
     across = np.linalg.svd(matrix[:, :1])[0][:, 1:]
     values, vectors = np.linalg.eigh(across.T @ (matrix @ matrix.T) @ across)
@@ -85,7 +87,7 @@ def _begins_with_offset(problem: Problem) -> bool:
 
 
 def _error(problem: Problem, x: Vector, expected: float | None) -> float:
-    """In the scale of x."""
+    """The estimated squared norm of the error, in the scale of x."""
     residual = problem.measurements - np.einsum("ij,j->i", problem.matrix, x)
     m, n = int(np.isfinite(residual).sum()), problem.n
     rank, gains = _rank_and_gains(problem.matrix)
@@ -101,13 +103,17 @@ def _error(problem: Problem, x: Vector, expected: float | None) -> float:
         error = min(error, m * expected / float(np.median(gains)))
     if rows >= n:  # least squares needs no sparsity, but magnifies the residual
         error = min(error, max(unexplained * (m / (m - n + 1)) ** 2, misfit / gains[0]))
-    # An entry that no row measures may be as large as the others, unless its neighbours tell it.
+    # An entry that no row measures may be as large as the others, unless a prior infers it from its
+    # neighbours.
     unseen = 0.0 if expected is not None else float(np.mean(~problem.matrix.any(axis=0)))
     return error + _squared(x) * unseen
 
 
 def _rank_and_gains(matrix: Matrix) -> tuple[int, Vector]:
-    """How many rows are independent, and values of |Ae|² / |e|², rising. Many rows are sampled."""
+    """The rank, and values of |Ae|² / |e|² in ascending order.
+
+    A large matrix's rows are sampled.
+    """
     m, n = matrix.shape
     sample = matrix.T if n <= min(m, _SAMPLED_ROWS) else matrix[:: -(-m // _SAMPLED_ROWS)]
     values = np.linalg.eigvalsh(sample @ sample.T)
@@ -115,7 +121,7 @@ def _rank_and_gains(matrix: Matrix) -> tuple[int, Vector]:
     if not len(values):
         return 0, np.ones(1)
     share = sample.size / matrix.size
-    # A sample that lacks only a little rank has repeated rows, and so has the rest.
+    # A sample that is only a little short of full rank has repeated rows; assume the rest does.
     rank = round(len(values) / share) if len(values) > len(sample) / 2 else len(values)
     return rank, values * len(values) / share / n
 

@@ -14,9 +14,9 @@ from wsn_cs.sensing.targets import RECOVERED_DB
 
 # The zero vector leaves a residual of 0 dB; only a run that is blowing up ends far above that.
 _DIVERGING_RESIDUAL_DB = 20.0
-_FEWEST_JUDGED = 3
-_NEAR_WORST = 0.7  # of the worst node's residual
-# An estimate that fits all measurements this well needed no more than those that it was given.
+_FEWEST_JUDGED = 3  # the fewest nodes among which outliers are looked for
+_NEAR_WORST = 0.7  # an outlier has at least this share of the worst node's residual
+# With a residual this low on all measurements, it does not matter if some never reached the node.
 _GOOD_RESIDUAL_DB = -20.0
 
 
@@ -33,9 +33,9 @@ def verdict(plan: Plan, record: RunRecord, residual_db: float | None) -> tuple[S
         return "converged", f"The error reached the target of {plan.target}."
     if record.ending == "diverged":
         node = plan.layout.topology.ids[record.diverged_node]
-        return "diverged", f"The estimate of node {node} blew up. {_divergence_mend(plan)}"
+        return "diverged", f"The estimate of node {node} blew up. {_divergence_advice(plan)}"
     if not garbage and (residual_db or 0) > _DIVERGING_RESIDUAL_DB:
-        return "diverged", f"The estimates were blowing up. {_divergence_mend(plan)}"
+        return "diverged", f"The estimates were blowing up. {_divergence_advice(plan)}"
     if not stopped and record.ending == "stranded":
         return "failed", "No node hears any other. Check the loss, the timeout and the faults."
     if not stopped and len(plan.holders) < len(record.nodes):
@@ -53,7 +53,7 @@ def verdict(plan: Plan, record: RunRecord, residual_db: float | None) -> tuple[S
 
 
 def _data_apart(plan: Plan, record: RunRecord) -> str | None:
-    """The reason, if no answering node ever got over half of the rows, or any but its own.
+    """Why the run failed, if no answering node got most of the rows, some from other nodes.
 
     An algorithm that never tries to send anything is not judged by this.
     """
@@ -73,7 +73,7 @@ def _data_apart(plan: Plan, record: RunRecord) -> str | None:
     )
 
 
-def _divergence_mend(plan: Plan) -> str:
+def _divergence_advice(plan: Plan) -> str:
     return plan.commissioning.algorithm.divergence_advice(plan.commissioning.deployment)
 
 
@@ -136,7 +136,10 @@ def run_warnings(plan: Plan, record: RunRecord, nodes: list[Row], status: Status
 
 
 def _outliers(nodes: list[Row]) -> list[object]:
-    """The worst nodes, if they are far above chance. Their neighbours suffer too, but less."""
+    """The worst nodes, if their residuals are far above chance.
+
+    A faulty node's neighbours have raised residuals too, but less so.
+    """
     longest = max(node["rounds_done"] - node["rounds_without_reading"] for node in nodes)
     judged = [
         node
@@ -155,12 +158,16 @@ def _outliers(nodes: list[Row]) -> list[object]:
 
 
 def _by_chance(rows: int) -> float:
-    """How many times the typical residual a sound node may have: twice, or four standard errors."""
+    """The multiple of the median residual that a sound node may reach: 2, or 4 standard errors."""
     return max(2, 1 + 4 / math.sqrt(rows))
 
 
 def _answering_groups(record: RunRecord, in_step: bool) -> list[list[int]]:
-    """Nodes that keep no step may leave a sound link unused."""
+    """The connected groups of live answering nodes.
+
+    An unused link counts as working if the nodes do not run in rounds, as they may leave a sound
+    link unused.
+    """
     nodes = record.nodes
     working = {
         edge: 1.0

@@ -1,1 +1,1 @@
-"""Problems, bases and the partition of rows."""
+"""Sensing problems: their matrices, bases, preconditioning and measures of error."""

@@ -13,7 +13,7 @@ from wsn_cs.sensing.given import Arrays
 from wsn_cs.sensing.shapes import stack_of
 from wsn_cs.types import Mask
 
-# The numbers of dimensions that each may have, and what to give instead of another.
+# For each argument: the numbers of dimensions that it may have, and its form for messages.
 _FORMS = {
     "matrix": ((2, 3), "2-D array, or a 3-D stack of patterns"),
     "measurements": ((1,), "1-D array"),
@@ -35,7 +35,7 @@ def checked_arrays(spec: FilesProblem, matrix: Any, measurements: Any, truth: An
     if stack:
         with blaming("problem", "matrix"):
             rows, hidden_entries = stack.as_rows(rows), stack.as_rows(hidden_entries)
-    if len(readings) == len(rows):  # or else they are refused later, with the mend
+    if len(readings) == len(rows):  # a mismatch is refused later, with advice
         hidden = hidden | hidden_entries.any(axis=1)
         if hidden.all():
             raise InputError("every row has a masked value; unmask or fill some")
@@ -46,7 +46,7 @@ def checked_arrays(spec: FilesProblem, matrix: Any, measurements: Any, truth: An
 
 
 def _in_order(values: Any, labels: Any) -> Any:
-    """A series that has the matrix's labels in another order is matched by them."""
+    """Reorder a pandas series to the matrix's labels, if it has the same labels."""
     if not (hasattr(values, "reindex") and hasattr(labels, "is_unique")):
         return values
     same = labels.is_unique and values.index.is_unique and set(labels) == set(values.index)
@@ -77,13 +77,14 @@ def _checked(values: Any, name: str) -> tuple[NDArray[Any], Mask]:
 
 def _plain(values: Any, name: str) -> Any:
     if hasattr(values, "toarray") or hasattr(values, "matvec"):
-        require_array_memory(name, tuple(values.shape), 24)  # it is held three times for a moment
+        # 24 bytes a value, as three copies exist for a moment.
+        require_array_memory(name, tuple(values.shape), 24)
         return values.toarray() if hasattr(values, "toarray") else _applied(values)
     if hasattr(values, "select_dtypes"):
         words = list(values.infer_objects().select_dtypes(exclude=["number", "bool"]))
         if words:
-            mend = "drop them, or make them the index"
-            raise InputError(f"{name} has columns that are not numbers: {listing(words)}; {mend}")
+            remedy = "drop them, or make them the index"
+            raise InputError(f"{name} has columns that are not numbers: {listing(words)}; {remedy}")
     if hasattr(values, "isna") and np.asarray(values.isna()).any():
         return values.astype(float)  # pandas' own missing value becomes NaN
     return values

@@ -15,7 +15,7 @@ from wsn_cs.types import Vector
 
 Shape = tuple[int, ...]
 _PLAIN = ("identity", "dct")
-_ORTHOGONAL = 1e-4  # the relative error of a transform and its inverse, as 5 digits give
+_ORTHOGONAL = 1e-4  # the tolerated relative error of Ωᵀ Ω x, as a basis saved with 5 digits gives
 
 
 class Basis(Protocol):
@@ -127,7 +127,7 @@ class EachPart:
 
 
 def make_basis(name: str, shape: Shape, parts: int = 1) -> Basis:
-    """For `parts` signals of this shape, end to end. A complex signal has two.
+    """The basis for `parts` signals of this shape, end to end. A complex signal has two.
 
     Raises InputError for an unknown name, or a basis that is not orthonormal.
     """

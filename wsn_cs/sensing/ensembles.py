@@ -42,7 +42,10 @@ class Ensemble:
         return np.asarray(entries / np.sqrt(self.m))
 
     def _binary_row(self, number: int) -> Vector:
-        """The rows are dealt into groups, and each group shares out all columns among its rows."""
+        """A row of the sparse binary matrix.
+
+        Rows are dealt into groups, and each column has one non-zero entry in each group.
+        """
         groups = max(1, min(self.ones_per_column, self.m // 4))
         place, group = divmod(number, groups)
         columns = stream(self.seed, Purpose.COLUMNS, group).permutation(self.n)
@@ -51,7 +54,7 @@ class Ensemble:
         return row
 
     def _transform_row(self, which: int) -> Vector:
-        """Of norm 1. Random signs keep a transform's rows unlike the atoms of any basis."""
+        """A transform's row, of norm 1. Random signs make the rows incoherent with any basis."""
         columns = np.arange(self.n)
         if self.name == "subsampled_identity":
             return np.asarray(columns == which, float)

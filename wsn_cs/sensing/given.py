@@ -19,10 +19,10 @@ from wsn_cs.sensing.problem import Problem, norm_of, squared_row_norms
 from wsn_cs.sensing.shapes import refuse_transposed_truth, signal_shape, stack_of
 from wsn_cs.types import Matrix, Vector
 
-_UNEVEN_NORMS = 2.0
-# A row this much smaller than its complex partner is rounding error, as sin(πk) is.
+_UNEVEN_NORMS = 2.0  # the ratio of row norms above which `equalize_rows: auto` equalizes
+# A real row below this share of its complex partner's norm is rounding error, as sin(πk) is.
 _ROUNDING = 1e-10
-_REAL = 1e-6  # a truth whose imaginary parts are this much smaller is real
+_REAL = 1e-6  # imaginary parts below this share of the peak count as zero
 _NOT_REAL = (
     "Some measurements have a part that no real signal can give, and it was left out. "
     "If the signal is complex, set `problem.complex: true`."
@@ -64,14 +64,14 @@ def read_arrays(spec: FilesProblem) -> Arrays:
 
 
 def _likely_count(spec: FilesProblem) -> int | None:
-    """The number of measurements, if they can be found alone. It helps to find the matrix."""
+    """The number of measurements, if they can be read alone. It helps to choose the matrix."""
     with suppress(InputError):
         return len(read_array(spec.measurements, "measurements").values)
     return None
 
 
 def _read_truth(reference: str, n: int) -> tuple[NDArray[Any], tuple[str, ...]]:
-    """With warnings."""
+    """The truth from an image or an array file, and any warnings."""
     if is_image(first_bytes(split_reference(reference)[0])):
         image = read_image(Path(reference))
         return np.atleast_1d(image.values.squeeze()), tuple(image.warnings)
@@ -128,12 +128,12 @@ def given_problem(spec: FilesProblem, arrays: Arrays, tuned: bool) -> Problem:
 
 
 def _checked_shape(spec: FilesProblem, arrays: Arrays) -> Shape:
-    """The signal's, if all the arrays fit together."""
+    """The signal's shape. Raises SettingError unless all the arrays fit together."""
     m, n = arrays.matrix.shape
     size = f"the matrix {spec.matrix} is {m} × {n}"
     if (count := len(arrays.measurements)) != m:
-        mend = "transpose the matrix" if count == n else "give one measurement for each row"
-        reason = f"{spec.measurements} has {count} values, but {size}; {mend}"
+        remedy = "transpose the matrix" if count == n else "give one measurement for each row"
+        reason = f"{spec.measurements} has {count} values, but {size}; {remedy}"
         raise SettingError(("problem", "measurements"), reason)
     shape, truth = signal_shape(spec, n, arrays.pattern, arrays.truth), arrays.truth
     if truth is not None:

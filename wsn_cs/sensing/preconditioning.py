@@ -15,40 +15,45 @@ from wsn_cs.scenario.problem import FilesProblem, ProblemSpec, SignalProblem
 from wsn_cs.sensing.problem import Preconditioning, Problem, norm_of, squared_row_norms
 from wsn_cs.types import Indices, Mask, Matrix, Vector
 
-_UNEVEN_COLUMNS = 3.0  # the largest norm over the smallest
-_FEW_ROWS = 12  # with fewer, even the chance spread of the norms decides what is recovered
-_KEPT_SPREAD = 0.1  # the power of a column's norm that scaling leaves
-_DOMINANT = 2.0  # a squared singular value, over the largest that independent entries would give
-_ORTHOGONAL = 1.01  # the largest squared singular value, over their mean
-_OFFSET = 10.0  # the norm of the readings over that of the rest, once the offset is taken out
+_UNEVEN_COLUMNS = 3.0  # columns are scaled if their norms differ by more than this factor
+_FEW_ROWS = 12  # with fewer rows, even the chance spread of column norms decides what is recovered
+_KEPT_SPREAD = 0.1  # scaling leaves each column with its relative norm to this power
+# A squared singular value is dominant above this multiple of the largest that independent entries
+# would give.
+_DOMINANT = 2.0
+# Rows count as orthogonal if their largest squared singular value is below this multiple of the
+# mean one.
+_ORTHOGONAL = 1.01
+_OFFSET = 10.0  # an offset is removed if that divides the readings' norm by more than this
 # With fewer rows than this, wrong entries start too large for the zero attraction of ATC and CTA to
 # reach them. The signal is then solved for at a norm below 1.
 _FULL_SIZE_ROWS, _LEAST_SIZE = 24, 0.3
 _ROUNDING = 1e-10  # anything this much smaller than the largest of its kind counts as zero
-_LEVELLED_TO = 0.1  # the quantile of a node's singular values to which it lowers the larger ones
-_MOST_MIXED = 256  # rows in one group
+_LEVELLED_TO = 0.1  # a node lowers its larger singular values to this quantile of them
+_MOST_MIXED = 256  # the most rows that are mixed in one group
 _POWER_STEPS = 12
-_WEAK, _WEAK_QUANTILE = 0.5, 0.1  # a row is weak below this share of that quantile of the norms
-_FAR = 5.0  # median deviations
-_LEAST_PLAUSIBLE = 0.5
-_LEAST_STUCK_READINGS = 5  # fewer are too often equal by chance
-_SAME_READING = 1e-9  # relative
-_MIXER_DECIMALS = 9  # LAPACK's last bits depend on the machine
+# A row is weak if its norm is below _WEAK times the _WEAK_QUANTILE quantile of all rows' norms.
+_WEAK, _WEAK_QUANTILE = 0.5, 0.1
+_OUTLIER_MADS = 5.0  # a reading is implausible beyond this many median absolute deviations
+_LEAST_PLAUSIBLE = 0.5  # the least share of the weight that the plausible readings must have
+_LEAST_STUCK_READINGS = 5  # fewer readings are too often equal by chance
+_SAME_READING = 1e-9  # the relative spread within which readings count as equal
+_MIXER_DECIMALS = 9  # mixers are rounded, as LAPACK's last bits depend on the machine
 
 
 class Purpose(NamedTuple):
     """What an algorithm needs of its problem."""
 
-    # Its step is automatic.
+    # The algorithm's step size is automatic.
     tuned: bool = True
-    # It takes steps of one size on single rows, as the paper's algorithms do.
+    # The algorithm takes steps of one size on single rows, as ATC and CTA do.
     stepwise: bool = False
-    # It holds readings out and screens them, so each must stay apart from the others.
+    # The algorithm holds readings out and screens them, so readings must not be mixed.
     judges_readings: bool = False
 
 
 def lower_weak_rows(problem: Problem) -> None:
-    """In place, make rows that were far weaker than most so again, as they read mostly noise."""
+    """Undo, in place, part of the equalizing of very weak rows, as they read mostly noise."""
     norms = 1 / problem.measurement_scales
     weights = np.minimum(norms / (_WEAK * np.quantile(norms, _WEAK_QUANTILE)), 1)
     for values in (problem.matrix.T, problem.measurements, problem.measurement_scales):
@@ -62,7 +67,7 @@ def precondition(
     unscaled = isinstance(spec, FilesProblem) and spec.scale == "none"
     if unscaled or not (purpose.tuned if spec.precondition == "auto" else spec.precondition):
         return problem
-    work = _Work(problem)
+    work = _Preconditioner(problem)
     if isinstance(spec, FilesProblem):
         if problem.m < _FEW_ROWS or not _is_orthogonal(problem.matrix):
             work.scale_columns()
@@ -84,8 +89,11 @@ def precondition(
     return work.finished(size) if work.steps else problem
 
 
-class _Work:
-    """Products go through einsum, which gives the same bits with any number of threads."""
+class _Preconditioner:
+    """A problem while it is being preconditioned.
+
+    Products go through einsum, which gives the same bits with any number of threads.
+    """
 
     def __init__(self, problem: Problem) -> None:
         self.steps: list[str] = []
@@ -106,9 +114,10 @@ class _Work:
             self.steps.append("columns")
 
     def shrink_common_row(self, sensors: list[Indices] | None) -> None:
-        """Entries with a non-zero mean give one huge singular value. Make it a typical one.
+        """Shrink the huge singular value that comes from a non-zero mean to a typical size.
 
-        Given each sensor's rows, readings that look wrong are kept out of the common number.
+        Each reading loses a multiple of one weighted sum of all readings. Given each sensor's rows,
+        readings that look wrong are kept out of that sum.
         """
         matrix, (m, n) = self._matrix, self._matrix.shape
         left, size = _strongest_direction(matrix)
@@ -129,16 +138,16 @@ class _Work:
             self.steps.append("mean")
 
     def _plausible(self, left: Vector, sensors: list[Indices]) -> Mask:
-        """Not stuck, and not far from the multiple of `left` that fits most readings."""
+        """The readings that are not stuck, and are near the multiple of `left` that fits most."""
         strong = np.abs(left) >= np.median(np.abs(left[left != 0]))
         rest = np.abs(self._readings - left * np.median(self._readings[strong] / left[strong]))
-        plausible = rest <= _FAR * np.median(rest)
+        plausible = rest <= _OUTLIER_MADS * np.median(rest)
         for node in stuck_sensors(self._problem, sensors):
             plausible[sensors[node]] = False
         return np.asarray(plausible)
 
     def shrink_mean_row(self, to_a_column: bool) -> None:
-        """The same, where all columns of Φ have one sum, in a way that a seeded row can repeat."""
+        """`shrink_common_row` for a Φ with equal column sums, in a way seeded rows can repeat."""
         problem = self._problem
         mean = problem.matrix.mean(axis=0)
         cut = 1 - np.sqrt(problem.m if to_a_column else problem.n) / (problem.m * norm_of(mean))
@@ -172,7 +181,11 @@ class _Work:
             self.steps.append("offset")
 
     def best_constant(self) -> Vector:
-        """A constant is the first cosine, the first few wavelets, or all samples. Pick the best."""
+        """The coefficients of the constant signal that best fits the readings, in an unknown basis.
+
+        A constant is the first cosine, the first few wavelets, or all samples. So the candidates
+        have ones in their first j entries.
+        """
         norms = _column_norms(self._problem.matrix)
         even = np.maximum.accumulate(norms) <= _UNEVEN_COLUMNS * np.minimum.accumulate(norms)
         response, fits = np.zeros(self._problem.m), []
@@ -182,7 +195,7 @@ class _Work:
         return (np.arange(self._problem.n) <= np.argmax(fits)).astype(float)
 
     def finished(self, size: float) -> Problem:
-        """With columns of mean squared norm 1 again, and |y| = `size`."""
+        """The new problem, rescaled to columns of mean squared norm 1 and to |y| = `size`."""
         problem, matrix, norm = self._problem, self._matrix, norm_of(self._readings) / size or 1.0
         scales = self._scales * norm
         if matrix is not problem.matrix:
@@ -207,7 +220,7 @@ class _Work:
 
 
 def stuck_sensors(problem: Problem, sensors: Sequence[Indices]) -> list[int]:
-    """Those whose readings, in the user's units, are all the same."""
+    """The nodes whose readings, in the user's units, are all the same."""
     readings = problem.measurements / problem.measurement_scales
     return [
         node
@@ -239,18 +252,21 @@ def _strongest_direction(matrix: Matrix, apart_from: Vector | None = None) -> tu
 
 
 def _is_orthogonal(matrix: Matrix) -> bool:
-    """Rows of an orthogonal transform need nothing, even if their columns are uneven."""
+    """Whether the rows are orthogonal, and so need nothing even if the columns are uneven."""
     return bool(_strongest_direction(matrix)[1] < _ORTHOGONAL * squared_row_norms(matrix).mean())
 
 
 def _is_correlated(block: Matrix) -> bool:
-    """Rows that only differ in norm are not."""
+    """Whether the rows are correlated. Rows that only differ in norm are not."""
     block = block / np.sqrt(squared_row_norms(block))[:, None]
     return _strongest_direction(block)[1] > _DOMINANT * len(block) * _gaussian_share(*block.shape)
 
 
 def _mixer(block: Matrix) -> Matrix:
-    """Levels all but the smallest singular values, as lifting those would magnify noise."""
+    """The matrix that mixes a node's rows so as to level their singular values.
+
+    The smallest are left as they are, as raising them would magnify noise.
+    """
     values, vectors = np.linalg.eigh(block @ block.T)
     cap = np.quantile(values[values > _ROUNDING * values[-1]], _LEVELLED_TO)
     mixer = np.round(

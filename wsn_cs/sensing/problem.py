@@ -21,10 +21,10 @@ class Preconditioning:
     steps: tuple[str, ...]
     scales: Vector
     offset: Vector
-    # Readings are multiplied by their group's matrix, keyed by its first row, and by the gain.
+    # Each group of readings is multiplied by its mixer, keyed by its first row, and then by `gain`.
     mixers: dict[int, Matrix]
     gain: float
-    # What was taken from each entry of a sparse binary matrix. Seeded rows need it.
+    # The constant subtracted from each entry of a sparse binary matrix. Seeded rows need it.
     shift: float = 0.0
 
 
@@ -50,7 +50,7 @@ class Problem:
     preconditioning: Preconditioning | None = None
     # The signal as it was read, with its shape, times and unit.
     source: Signal | None = None
-    # The matrix came as a sparse one.
+    # The matrix was given in a sparse format, or drawn from a sparse ensemble.
     sparse: bool = False
     # The shape of a signal that has no `source`.
     given_shape: Shape | None = None
@@ -70,7 +70,7 @@ class Problem:
 
     @property
     def shape(self) -> Shape:
-        """Of the user's signal, so that its product is n / `parts`."""
+        """The shape of the user's signal, whose product is n / `parts`."""
         if self.source:
             return self.source.values.shape
         return self.given_shape or (self.n // self.parts,)
@@ -116,7 +116,7 @@ class Problem:
         return offset_db(self.reference)
 
     def readings_from(self, own_rows: Indices, readings: Vector) -> Vector:
-        """What the node with these rows works on, if it reads these in the scale of `original`."""
+        """Precondition one node's `readings`, which are given in the scale of `original`."""
         if not (done := self.preconditioning):
             return readings
         change = readings - done.original.measurements[own_rows]
@@ -128,11 +128,11 @@ class Problem:
 
 
 def squared_row_norms(matrix: Matrix) -> Vector:
-    """Without a temporary of the matrix's size."""
+    """Each row's squared norm, computed without a temporary of the matrix's size."""
     norms: Vector = np.einsum("ij,ij->i", matrix, matrix)
     return norms
 
 
 def norm_of(vector: Vector) -> float:
-    """Not through BLAS, whose last bit depends on the number of threads."""
+    """The Euclidean norm, avoiding BLAS, whose last bit depends on the number of threads."""
     return float(np.sqrt(np.sum(vector * vector)))

@@ -13,15 +13,16 @@ from wsn_cs.scenario.problem import FilesProblem
 from wsn_cs.sensing.bases import Shape
 from wsn_cs.sensing.targets import rms
 
-# A truth is transposed if that leaves under this share of its misfit. With fewer measurements,
-# or a smaller misfit against the measurements, it could be chance or rounding.
+# A truth counts as transposed if transposing it leaves under _BETTER_FIT of its misfit. With under
+# _FEWEST_MEASUREMENTS, or a misfit under _LEAST_MISFIT of the measurements' RMS, the gain could be
+# chance or rounding.
 _BETTER_FIT, _FEWEST_MEASUREMENTS, _LEAST_MISFIT = 0.25, 10, 1e-3
 
 
 class Stack(NamedTuple):
     """How a 3-D array holds its patterns."""
 
-    axis: int  # which counts the patterns: 0 or 2
+    axis: int  # the axis that counts the patterns: 0 or 2
     pattern: Shape
     warnings: tuple[str, ...] = ()
 
@@ -34,7 +35,7 @@ class Stack(NamedTuple):
 
 
 def stack_of(spec: FilesProblem, sides: Shape, count: int, truth: NDArray[Any] | None) -> Stack:
-    """For `count` measurements. Raises SettingError."""
+    """The layout in which an array of these sides has `count` patterns. Raises SettingError."""
     first, last = Stack(0, sides[1:]), Stack(2, sides[:2])
     fitting = [stack for stack in (first, last) if sides[stack.axis] == count]
     found = f"{spec.matrix} is {shape_text(sides)}"
@@ -49,14 +50,14 @@ def stack_of(spec: FilesProblem, sides: Shape, count: int, truth: NDArray[Any] |
     for known in (tuple(spec.shape or ()), () if truth is None else truth.shape):
         if known in (first.pattern, last.pattern) and first.pattern != last.pattern:
             return first if known == first.pattern else last
-    mend = (
+    remedy = (
         "move that axis to the front"
         if first.pattern == last.pattern
         else f"set `problem.shape: {list(last.pattern)}`"
     )
     warning = (
         f"{found}, so its {count} patterns could lie along the first axis or the last. "
-        f"The first is taken. If it is the last, as is usual in MATLAB, {mend}."
+        f"The first is taken. If it is the last, as is usual in MATLAB, {remedy}."
     )
     return first._replace(warnings=(warning,))
 
@@ -64,7 +65,7 @@ def stack_of(spec: FilesProblem, sides: Shape, count: int, truth: NDArray[Any] |
 def signal_shape(
     spec: FilesProblem, n: int, pattern: Shape | None, truth: NDArray[Any] | None
 ) -> Shape:
-    """For a matrix of n columns. Raises SettingError if any two that give a shape disagree."""
+    """The signal's shape for a matrix of n columns. Raises SettingError if its sources disagree."""
     given = None if spec.shape is None else long_sides(tuple(spec.shape)) or (1,)
     picture = truth.shape if truth is not None and truth.ndim == 2 else None
     patterns = f"the patterns of {spec.matrix} are {shape_text(pattern or ())}"
@@ -80,15 +81,15 @@ def signal_shape(
     wanted = pattern or (given if given and len(given) == 2 else None)
     if picture and wanted and picture != wanted:
         other = patterns if pattern else f"`problem.shape` is {spec.shape}"
-        mend = "transpose the truth" if picture == wanted[::-1] else "give a truth of that shape"
-        mend += "" if pattern else ", or correct the shape"
-        reason = f"{spec.truth} is {shape_text(picture)}, but {other}; {mend}"
+        remedy = "transpose the truth" if picture == wanted[::-1] else "give a truth of that shape"
+        remedy += "" if pattern else ", or correct the shape"
+        reason = f"{spec.truth} is {shape_text(picture)}, but {other}; {remedy}"
         raise SettingError(("problem", "truth"), reason)
     if truth is not None and truth.size != n:
         size = f"is {shape_text(picture)}" if picture else f"has {truth.size} values"
         other = patterns if pattern else f"the matrix {spec.matrix} has {n} columns"
-        mend = "give one value for each " + ("pixel" if pattern else "column")
-        raise SettingError(("problem", "truth"), f"{spec.truth} {size}, but {other}; {mend}")
+        remedy = "give one value for each " + ("pixel" if pattern else "column")
+        raise SettingError(("problem", "truth"), f"{spec.truth} {size}, but {other}; {remedy}")
     return given or pattern or picture or (n,)
 
 
@@ -99,7 +100,10 @@ def refuse_transposed_truth(
     truth: NDArray[Any],
     pattern: Shape | None,
 ) -> None:
-    """The sides do not show a square truth that is transposed, or a matrix made for `x(:)`."""
+    """Raise SettingError if the truth fits the measurements far better when it is transposed.
+
+    Shapes alone do not reveal a transposed square truth, or a matrix made for MATLAB's `x(:)`.
+    """
     sides = truth.shape if truth.ndim == 2 else pattern[::-1] if pattern else None
     if sides is None or len(measurements) < _FEWEST_MEASUREMENTS:
         return
@@ -109,12 +113,12 @@ def refuse_transposed_truth(
             for values in (truth, truth.reshape(sides).T)
         )
     if transposed < _BETTER_FIT * as_given and as_given > _LEAST_MISFIT * rms(measurements):
-        mend = "transpose it" if truth.ndim == 2 else f"give it as {shape_text(sides[::-1])}"
+        remedy = "transpose it" if truth.ndim == 2 else f"give it as {shape_text(sides[::-1])}"
         if spec.shape and not pattern and len(spec.shape) == 2 and sides[0] != sides[1]:
-            mend += f", and set `problem.shape: {list(sides[::-1])}`"
+            remedy += f", and set `problem.shape: {list(sides[::-1])}`"
         reason = (
             f"{spec.truth} fits the measurements far better if it is taken column by column, as "
-            f"MATLAB's x(:) does, but pictures are taken row by row here; {mend}"
+            f"MATLAB's x(:) does, but pictures are taken row by row here; {remedy}"
         )
         raise SettingError(("problem", "truth"), reason)
 

@@ -69,7 +69,7 @@ def _whole(reference: str | None) -> Signal:
 
 
 def _shrunk(spec: SignalProblem, signal: Signal) -> Signal:
-    """Rows and columns that do not fill a square are cut off."""
+    """Average each square of `shrink` pixels a side. Rows and columns left over are cut off."""
     _refuse(spec, "a signal in one dimension", "start")
     side = spec.shrink
     rows, columns = (length // side for length in signal.values.shape)

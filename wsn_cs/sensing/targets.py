@@ -16,13 +16,13 @@ R = TypeVar("R", bound=Mapping[str, Any])
 
 RECOVERED_DB = -20.0  # the paper's line between success and failure
 RECOVERED_CENTRED_DB = -10.0
-# Beyond this the mean holds over half of a signal's squared norm, and flatters `msd_db`.
+# Above this offset, the mean holds over half of a signal's squared norm and flatters `msd_db`.
 _LARGE_OFFSET_DB = 3.0
-_CONSTANT = 1e-13  # a variation, against the peak, that is only rounding
+_CONSTANT = 1e-13  # a variation below this share of the signal's RMS is only rounding
 
 
 def rms(values: NDArray[Any]) -> float:
-    peak = float(np.abs(values).max())  # first, so that squares neither overflow nor vanish
+    peak = float(np.abs(values).max())  # divided out, so that squares neither overflow nor vanish
     return peak * float(np.sqrt(np.mean(np.abs(values / peak) ** 2))) if peak else 0.0
 
 
@@ -38,7 +38,7 @@ def centred(msd_db: float | None, offset: float | None) -> float | None:
 
 
 def has_offset(errors: Mapping[str, Any]) -> bool:
-    """From any row that has both errors."""
+    """Whether the signal has a large offset, judged from a row with `msd_db` and `centred_db`."""
     about_mean, whole = errors.get("centred_db"), errors.get("msd_db")
     return about_mean is not None and whole is not None and about_mean - whole > _LARGE_OFFSET_DB
 
@@ -83,7 +83,10 @@ class Target(NamedTuple):
         return reached
 
     def warnings(self, offset: float | None) -> list[str]:
-        """For a target that says nothing of recovery. `offset` is None for a constant signal."""
+        """Warn of a target that says nothing of recovery.
+
+        `offset` is None for a constant signal.
+        """
         if self.db >= 0:
             meant = f" Did you mean {-self.db:g}?" if self.db else ""
             return [f"The target of {self} is not negative, so it asks for no recovery.{meant}"]

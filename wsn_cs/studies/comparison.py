@@ -41,14 +41,17 @@ def _is_worth_running(scenario: Scenario, name: str) -> bool:
 
 
 def _class_of(name: str) -> type[Algorithm]:
-    """One that cannot be loaded is refused when its turn comes, and the others still run."""
+    """The algorithm's class, or the base class if it cannot be loaded.
+
+    Such a variant is refused when its turn comes, and the others still run.
+    """
     with suppress(InputError):
         return find_algorithm(name)
     return Algorithm
 
 
 def _forms(scenario: Scenario, names: Sequence[str]) -> dict[str, _Form]:
-    """Where two have one name, that of the algorithm with the longer name is kept."""
+    """These algorithms' forms, by variant name. In a clash, the longer algorithm name wins."""
     return {
         name + suffix: _Form(name, algorithm, keys)
         for name in sorted(names, key=len)
@@ -68,7 +71,7 @@ def _form(scenario: Scenario, variant: str) -> _Form:
 
 
 def _variant(scenario: Scenario, form: _Form) -> Scenario:
-    """It keeps those of the scenario's keys and options that its algorithm has a use for."""
+    """A variant's scenario, which keeps the keys and options that its algorithm uses."""
     own, algorithm, changes = to_data(scenario)["algorithm"], form.algorithm, dict[str, Any]()
     if scenario.stop.target_db is not None:
         changes["stop.at_target"] = "continue"

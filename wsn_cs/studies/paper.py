@@ -23,7 +23,7 @@ def experiments(size: str, only: list[str] | None) -> dict[str, Path]:
 
 
 def with_theory(scenario: Scenario, simulated: list[Row]) -> list[Row]:
-    """The bounds for the very matrix and network of the first trial."""
+    """Add to each point's row the step bounds for the matrix and network of its first trial."""
     assert scenario.sweep
     rows = []
     for point, row in zip(points_of(scenario, scenario.sweep), simulated, strict=True):

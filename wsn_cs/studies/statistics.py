@@ -16,7 +16,10 @@ _ERRORS = ("msd_db", "centred_db")
 
 
 def succeeded(outcome: Row, success: Target) -> bool:
-    """An offset alone earns no success: the error about the mean must be low too."""
+    """Whether a trial succeeded.
+
+    Recovering an offset alone is no success: the error about the mean must be low too.
+    """
     error, about_mean = outcome.get(success.key), outcome.get("centred_db")
     shape_is_right = about_mean is None or about_mean <= max(success.db, RECOVERED_CENTRED_DB)
     below = error is not None and error < success.db
@@ -24,17 +27,17 @@ def succeeded(outcome: Row, success: Target) -> bool:
 
 
 def _countable(records: Sequence[Record]) -> list[Record]:
-    """One diverged trial would swamp a mean, so those are counted apart."""
+    """The trials that ran and did not diverge. One that diverged would swamp a mean."""
     return [r for r in records if r["curve"] and r["outcome"]["status"] != "diverged"]
 
 
 def _mean_db(values: Sequence[float]) -> float | None:
-    """Averaged before taking dB, as in the paper."""
+    """The mean of values in dB, averaged in linear units as in the paper."""
     return decibels(float(np.mean(10 ** (np.array(values) / 10))))
 
 
 def point_row(records: Sequence[Record], success: Target) -> Row:
-    """The success rate has Wilson's 95% interval."""
+    """The statistics of one point's trials. The success rate has Wilson's 95% interval."""
     from scipy.stats import binomtest
 
     outcomes = [record["outcome"] for record in records]
@@ -60,7 +63,11 @@ def point_row(records: Sequence[Record], success: Target) -> Row:
 
 
 def target_of(records: Sequence[Record], success: Target, given_db: float | None) -> Target:
-    """The one that is given, or else that of success. A flat line must not meet the latter."""
+    """The target for costs: `given_db`, or else the threshold of success.
+
+    For a signal with an offset, the latter is taken about the mean, so that a flat line cannot meet
+    it.
+    """
     if given_db is not None:
         return Target(given_db, success.metric)
     if any(has_offset(record["outcome"]) for record in records) and success.metric == "msd":
@@ -69,7 +76,7 @@ def target_of(records: Sequence[Record], success: Target, given_db: float | None
 
 
 def costs_to(target: Target, records: Sequence[Record]) -> Row:
-    """Over the trials that reached the target and stayed there."""
+    """Statistics of the cost to the target, over the trials that reached it and stayed there."""
     reached: list[Row] = []
     for curve in (record["curve"] for record in _countable(records)):
         rows = [
@@ -102,7 +109,10 @@ def _interval_of_mean(costs: Sequence[float]) -> tuple[float | None, float | Non
 
 
 def mean_curve(records: Sequence[Record]) -> list[Row]:
-    """A trial that has ended keeps its last values. The band holds the middle 80% of trials."""
+    """The trials' mean curve, with a band that holds the middle 80% of them.
+
+    A trial that has ended keeps its last values.
+    """
     curves = [record["curve"] for record in _countable(records)]
     if not curves:
         return []

@@ -21,7 +21,7 @@ UNKNOWN_RELEASE = "an earlier one"
 
 
 def trial_seed(seed: int, number: int) -> int:
-    """The same for all variants, so that they see one problem and one graph."""
+    """A trial's seed, which all variants share, so that they see one problem and one graph."""
     return int(stream(seed, Purpose.TRIAL, number).integers(2**48))
 
 
@@ -34,7 +34,7 @@ def record_of(run: Run, step: float | None = None) -> Record:
 
 
 def failed_record(reason: str) -> Record:
-    """Of a trial that could not be set up."""
+    """The record of a trial that could not be set up."""
     outcome = {"status": "failed", "reason": reason, "release": release()}
     return {"outcome": dict.fromkeys(OUTCOME) | outcome, "curve": {}}
 

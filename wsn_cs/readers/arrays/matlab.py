@@ -21,7 +21,7 @@ _NUMERIC_CLASSES = ("double", "single", "int", "uint", "logical", "sparse")
 
 def read_mat(request: ArrayRequest) -> Stored:
     is_hdf5 = first_bytes(request.path).startswith(b"MATLAB 7.3")
-    import_module("h5py" if is_hdf5 else "scipy.io")  # once, and not in each child
+    import_module("h5py" if is_hdf5 else "scipy.io")  # imported once, and not in each child
     return read_apart(partial(_read, request, is_hdf5), request.path, "a MATLAB file")
 
 
@@ -33,7 +33,8 @@ def _read(request: ArrayRequest, is_hdf5: bool) -> Stored:
             contents = dict(_in_stream(stream))
         chosen = request.choose(list(contents))
         source = f"{request.path}:{chosen.name}"
-        require_array_memory(source, chosen.shape, 16)  # reordering the columns needs a copy
+        # 16 bytes a value, as reordering the columns needs a copy.
+        require_array_memory(source, chosen.shape, 16)
         return as_dense(contents[chosen](), source)
 
 

@@ -83,7 +83,7 @@ def _npz_variable(archive: zipfile.ZipFile, name: str) -> Variable:
 
 
 def as_dense(values: Any, source: str) -> Stored:
-    """From an array of NumPy's, or a sparse one of SciPy's."""
+    """Convert a NumPy array or a SciPy sparse matrix to a dense float64 or complex128 array."""
     result_type = np.dtype(np.complex128 if values.dtype.kind == "c" else np.float64)
     if isinstance(values, np.ndarray):
         if values.dtype != result_type or not values.flags.c_contiguous:

@@ -77,7 +77,7 @@ def _has_labels(table: Table) -> bool:
 
 
 def _end_of_numbers(table: Table) -> int:
-    """Named columns of remarks may follow the numbers."""
+    """The index after the last column of numbers, if only named columns of remarks follow it."""
     numeric = table.numeric_columns()
     end = numeric[-1] + 1 if numeric and table.headers else table.width
     remarks = (cell for row in table.sample for cell in row.cells[end:])

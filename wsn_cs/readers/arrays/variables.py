@@ -21,7 +21,7 @@ _USUAL_NAMES: dict[ArrayRole, set[str]] = {
     "signal": {"s", "x", "signal", "image", "img", "field"},
     "basis": {"psi", "omega", "basis"},
 }
-# These count only if the names above find nothing that fits.
+# These names count only if `_USUAL_NAMES` finds nothing that fits.
 _FURTHER_NAMES: dict[ArrayRole, set[str]] = {
     "matrix": {"patterns", "masks"},
     "truth": {"image", "img", "scene"},
@@ -40,17 +40,17 @@ class Stored(NamedTuple):
 class Variable:
     name: str
     shape: tuple[int, ...]
-    # What it holds, if not numbers.
+    # The variable's type, if it does not hold numbers.
     other_type: str | None = None
 
     @property
     def short_name(self) -> str:
-        """Without the structs that hold it."""
+        """The simplified name, without the structs that hold the variable."""
         return simplified(self.name.rpartition(".")[2])
 
     @property
     def sides(self) -> tuple[int, ...]:
-        """Those longer than 1, or none if it is not numbers."""
+        """The dimensions that are longer than 1, or () if the variable is not numeric."""
         return () if self.other_type else long_sides(self.shape)
 
     def __str__(self) -> str:
@@ -74,7 +74,7 @@ class ArrayRequest:
 
     @property
     def lengths(self) -> tuple[int, ...]:
-        """Those that a vector may have, if any is known."""
+        """The lengths that a vector may have, or () if they are not known."""
         if self.role == "measurements":
             return self.rows
         return () if self.columns is None else (self.columns,)
@@ -119,13 +119,19 @@ class ArrayRequest:
         return found
 
     def _matrices(self, variables: list[Variable], plain: list[Variable]) -> list[Variable]:
-        """A plain matrix comes first, unless it lacks the rows or is one picture of a stack."""
+        """The candidates for the matrix.
+
+        A 2-D variable is preferred to a stack of patterns, unless it has the wrong number of rows
+        or looks like one picture of a stack.
+        """
         stacks = [variable for variable in variables if len(variable.sides) == 3]
-        fitting = [v for v in stacks if self._counts(v.sides[0]) or self._counts(v.sides[2])]
+        fitting = [
+            v for v in stacks if self._allows_rows(v.sides[0]) or self._allows_rows(v.sides[2])
+        ]
         likely = fitting if self.rows else self._named(stacks)
-        patterns = [v.sides[1:] for v in likely if self._counts(v.sides[0])]
-        patterns += [v.sides[:2] for v in likely if self._counts(v.sides[2])]
-        flat = [v for v in plain if self._counts(v.sides[0])]
+        patterns = [v.sides[1:] for v in likely if self._allows_rows(v.sides[0])]
+        patterns += [v.sides[:2] for v in likely if self._allows_rows(v.sides[2])]
+        flat = [v for v in plain if self._allows_rows(v.sides[0])]
         if any(variable.short_name in self.usual_names for variable in plain):
             return flat or self._named(fitting) or plain
         pictures = [v for v in flat if self.rows or v.short_name in _USUAL_NAMES["truth"]]
@@ -135,7 +141,7 @@ class ArrayRequest:
         found = flat + fitting
         return self._named(found) or found or self._named(stacks) or plain or stacks
 
-    def _counts(self, rows: int) -> bool:
+    def _allows_rows(self, rows: int) -> bool:
         return not self.rows or rows in self.rows
 
     def _named(self, variables: list[Variable]) -> list[Variable]:
@@ -164,7 +170,7 @@ class ArrayRequest:
             return True
         rows, columns = variable.shape[0], variable.shape[-1]
         square = self.role not in ("weights", "basis") or rows == columns
-        return square and self._counts(rows) and self.columns in (None, columns)
+        return square and self._allows_rows(rows) and self.columns in (None, columns)
 
 
 def long_sides(shape: tuple[int, ...]) -> tuple[int, ...]:

@@ -24,7 +24,7 @@ _TOML_TOKEN = re.compile(
 
 
 def record_line(lines: KeyLines, keys: Keys, line: int, source: Path | str) -> None:
-    """Note where a value first appears, within the limit on nesting."""
+    """Record the line on which a key path first appears. Raises InputError if it is too deep."""
     if len(keys) > MAX_NESTING:
         raise error_at(source, line, TOO_DEEP)
     lines.setdefault(keys, line)
@@ -37,7 +37,7 @@ def refuse_duplicate(lines: KeyLines, keys: Keys, line: int, source: Path | str)
 
 
 def json_lines(text: str, path: Path) -> KeyLines:
-    """Lines of valid JSON. Raises InputError for a duplicate key."""
+    """The line of each key path in valid JSON. Raises InputError for a duplicate key."""
     scanner = _JsonScanner(text, _JSON_TOKEN, path)
     scanner.skip_line_ends()
     scanner.value(())
@@ -45,7 +45,7 @@ def json_lines(text: str, path: Path) -> KeyLines:
 
 
 def toml_lines(text: str, path: Path) -> KeyLines:
-    """Lines of TOML. Bad syntax is skipped, and left for the parser to report."""
+    """The line of each key path in TOML. Bad syntax is skipped, for the parser to report."""
     scanner = _TomlScanner(text, _TOML_TOKEN, path)
     scanner.document()
     return scanner.lines
@@ -79,7 +79,7 @@ class _Scanner:
             self.take()
 
     def key(self, parent: Keys) -> Keys:
-        """Take a key and the sign after it."""
+        """Consume a key and the `:` or `=` after it, and return the key's path."""
         raise NotImplementedError
 
     def value(self, keys: Keys) -> None:

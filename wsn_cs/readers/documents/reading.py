@@ -20,7 +20,7 @@ from wsn_cs.readers.text import read_text
 
 __all__ = ["Document", "dump_yaml", "parse_value", "read_document"]
 
-_QUICK_TO_PARSE = 100_000  # characters
+_QUICK_TO_PARSE = 100_000  # characters; a text up to this long skips `_check_size`
 _TOML_PLACE = re.compile(r"(.*) \(at (?:line (\d+), column (\d+)|end of document)\)", re.DOTALL)
 _TEXT_OR_COMMENT = re.compile(r""""(?:[^"\\\n]|\\.)*+"|'[^'\n]*+'|#.*""")
 _ITEM_OF_BLOCK = re.compile(r"(?<!\S)- |^[- ]*+[^\s:=,\[{]++ ?[:=](?!.*,$)", re.MULTILINE)
@@ -74,7 +74,10 @@ def parse_value(text: str) -> Any:
 
 
 def _check_size(text: str, path: Path) -> None:
-    """Count values and brackets by their punctuation, as parsing millions takes minutes."""
+    """Refuse too many values or too deep a nesting, judged by punctuation alone.
+
+    Parsing millions of values would take minutes.
+    """
     if len(text) <= _QUICK_TO_PARSE:
         return
     bare = _TEXT_OR_COMMENT.sub("_", text)
@@ -111,7 +114,7 @@ def _parse_json(text: str, path: Path) -> tuple[Any, KeyLines]:
 
 
 def _parse_toml(text: str, path: Path) -> tuple[Any, KeyLines]:
-    lines = toml_lines(text, path)  # before parsing, as it checks the depth
+    lines = toml_lines(text, path)  # before parsing, as the scan limits the depth
     try:
         return _dates_as_text(tomllib.loads(text)), lines
     except tomllib.TOMLDecodeError as error:

@@ -97,7 +97,7 @@ def _line(event: Any) -> int:
 
 
 def _size_and_depth(value: Any) -> tuple[int, int]:
-    """How many values this holds, and how deep."""
+    """The number of values in `value`, itself included, and the depth of their nesting."""
     if not isinstance(value, dict | list):
         return 1, 0
     items = value.values() if isinstance(value, dict) else value

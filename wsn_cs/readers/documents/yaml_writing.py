@@ -12,7 +12,7 @@ _FLOW_WIDTH = 72
 _NEVER_FOLD = 2**30
 _TAG = "tag:yaml.org,2002:"
 _SAFE_UNQUOTED = re.compile(r"[\w/][\w./+-]*(?: [\w./+-]+)*")
-# Other programs read YAML 1.1, where these are booleans, dates and numbers.
+# Other programs read YAML 1.1, in which these strings are booleans, dates and numbers.
 _SPECIAL_IN_OLD_YAML = re.compile(r"yes|no|on|off|[0-9][0-9_.-]*|0b[01_]+", re.IGNORECASE)
 
 
@@ -24,7 +24,7 @@ def dump_yaml(data: Any) -> str:
     yaml.Representer, yaml.width, yaml.default_flow_style = _representer(), _NEVER_FOLD, False
     yaml.sort_base_mapping_type_on_output = False  # type: ignore[assignment]
     yaml.indent(mapping=2, sequence=4, offset=2)
-    # Reading composes accents, so text that it would change is written as escapes.
+    # The reader normalizes text to NFC, so text that NFC could change is written as escapes.
     text = str(data)
     yaml.allow_unicode = text.isascii() or not any(map(unicodedata.combining, text))
     yaml.allow_unicode &= unicodedata.is_normalized("NFC", text)

@@ -16,7 +16,7 @@ _BYTES_PER_PIXEL = 48
 
 
 def read_image(path: Path) -> Signal:
-    """Upright, and in the file's own levels. Raises InputError."""
+    """The image, rotated as its EXIF data say, with its levels unscaled. Raises InputError."""
     from PIL import Image, ImageOps
 
     too_large = f"{path} has more than {MAX_PIXELS:,} pixels; crop it or scale it down"

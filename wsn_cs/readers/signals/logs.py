@@ -29,7 +29,7 @@ Where = Mapping[str | int, str | int | float]
 
 _MISSING_ADVICE = "set `problem.missing` to `skip` or `interpolate`"
 _MEMORY_PER_CELL = 200
-_MOST_ADDED = 10  # values that resampling may make for each row
+_MAX_UPSAMPLING = 10  # the most samples that resampling may make for each row
 
 
 @dataclass
@@ -38,7 +38,7 @@ class _Window:
 
     values: list[float] = field(default_factory=list)
     rows: list[Row] = field(default_factory=list)
-    # The nearest values outside it, by position from its start.
+    # The nearest values before and after the window, keyed by position from its start.
     outside: dict[int, float] = field(default_factory=dict)
     rows_seen: int = 0
 
@@ -80,8 +80,8 @@ def read_column(
     cells = [[""] * table.width if table.width_error(row) else row.cells for row in window.rows]
     times = read_times(table, cells, index, clock)
     if times is None and (resample or time is not None):
-        mend = "name their column with `problem.time`, and write dates like 2024-01-31T12:00:00"
-        raise error_at(table.path, None, f"the rows' times cannot be read; {mend}")
+        remedy = "name their column with `problem.time`, and write dates like 2024-01-31T12:00:00"
+        raise error_at(table.path, None, f"the rows' times cannot be read; {remedy}")
     whole = [own for own, known in zip(cells, read, strict=True) if known]
     own_times = times and replace(times, values=times.values[read])
     warnings = list(series_warnings(table, whole, index, values[read], own_times))
@@ -110,12 +110,12 @@ def read_column(
 
 
 def _resampled(table: Table, values: Vector, times: Times) -> Signal:
-    """In order of time, with one value for each time, and then at the usual interval."""
+    """Sort by time, average the values of equal times, and interpolate at the median interval."""
     known = ~np.isnan(values + times.values)
     moments, which = np.unique(times.values[known], return_inverse=True)
     means = np.bincount(which, values[known]) / np.bincount(which)
     count = round((moments[-1] - moments[0]) / times.interval) + 1 if known.any() else 0
-    if not 0 < count <= _MOST_ADDED * len(values):
+    if not 0 < count <= _MAX_UPSAMPLING * len(values):
         reason = f"{known.sum():,} rows with a time would have to give {count:,} even samples"
         raise error_at(
             table.path, None, f"{reason}; mend any wrong date, or cut the log at its gap"
@@ -127,7 +127,10 @@ def _resampled(table: Table, values: Vector, times: Times) -> Signal:
 def _time_axis(
     table: Table, times: Times, cells: list[list[str]], used: Vector | None
 ) -> dict[str, Any]:
-    """Seconds count from the earliest row, which is named as the file writes it."""
+    """The `Signal` fields for the time axis.
+
+    Seconds count from the earliest row, and `began` is that row's time as the file writes it.
+    """
     assert used is not None
     if not times.in_seconds:
         return {"time_name": table.names[times.columns[0]] if table.headers else "time"}
@@ -152,7 +155,11 @@ def _only_column(table: Table, clock: int | None) -> int:
 
 
 def _matching_rows(table: Table, where: Where) -> Iterator[Row]:
-    """A row of the wrong length also matches if the wanted value seems only to have moved."""
+    """The rows that `where` picks.
+
+    A row of the wrong length also matches if the wanted value seems only to have moved to another
+    column.
+    """
     tests = [(table.find(key), _equals(value, table.notation)) for key, value in where.items()]
     whole = [row.cells for row in table.sample if not table.width_error(row)]
     usual = {column: {cells[column] for cells in whole} for column, _ in tests}
@@ -253,7 +260,7 @@ def _check_gap(table: Table, row: Row, column: int, missing: Missing) -> None:
 
 
 def _filled(values: Vector, outside: dict[int, float] | None = None) -> Vector:
-    """With each NaN interpolated."""
+    """The values with each NaN interpolated. `outside` gives known values beyond both ends."""
     if not np.isnan(values).any():
         return values
     known = {n: value for n, value in enumerate(values.tolist()) if not math.isnan(value)}
@@ -292,7 +299,10 @@ def _name_warnings(table: Table, keys: list[str | int]) -> Iterator[str]:
 
 
 def _blank_warnings(table: Table, last_line: int) -> Iterator[str]:
-    """An empty row may be a missing value: a blank line in one column, or only separators."""
+    """Warn of empty rows, which may be missing values.
+
+    Such a row holds only separators, or is a blank line in a table of one column.
+    """
     marks = " \t" + table.splitter.separator
     between = range(table.header_line or table.sample[0].line, last_line)
     blanks = [

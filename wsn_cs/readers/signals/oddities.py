@@ -18,19 +18,19 @@ from wsn_cs.units import show_seconds
 
 _SOURCE_NAME = re.compile("(mote|node|sensor|device|station)(id)?")
 _FRACTION = re.compile(r"-?\d+[.,]\d+")
-_MOST_PAIRED = 6  # columns
-_GAP = 1.75  # times the usual interval
-_JUMP = 8  # times the usual change from one value to the next
-_LEAST_ROWS = 4  # of a series, on average
-_LEAST_LEVELS = 5  # different values, from which their spread can be judged
+_MOST_PAIRED = 6  # the most columns that are tried in pairs
+_GAP = 1.75  # a time step above this multiple of the median interval is a gap
+_JUMP = 8  # a change above this multiple of the usual one between values is a jump
+_LEAST_ROWS = 4  # the fewest rows that a series has on average
+_LEAST_LEVELS = 5  # the fewest distinct values from which their spread is judged
 
 
 def far_outside(values: Vector) -> Mask:
-    """Values beyond a gap that is wider than the range of the rest, and no ordinary change.
+    """Mark outliers: values beyond a gap that is wide against the range and the usual change.
 
-    Each different value counts once, so that a marker is found however often it stands.
+    Each distinct value counts once, so that a fill value is found however often it occurs.
     """
-    levels = np.unique(values) / 2  # so that differences cannot overflow
+    levels = np.unique(values) / 2  # halved, so that differences cannot overflow
     if len(levels) < _LEAST_LEVELS:
         middle = np.quantile(values, 0.5, method="lower") / 2
         distances = np.abs(values / 2 - middle)
@@ -40,7 +40,7 @@ def far_outside(values: Vector) -> Mask:
     high = len(levels) - 1 - low
     with np.errstate(over="ignore"):
         usual = _JUMP * np.median(np.abs(np.diff(values / 2)))
-    if len(levels) < 4 * _LEAST_LEVELS:  # the spread of so few says little
+    if len(levels) < 4 * _LEAST_LEVELS:  # the spread of a few distinct values is unreliable
         usual = max(usual, min(levels[high] - levels[low], 1e300) * _JUMP)
     while True:
         near = max((levels[high] - levels[low]) * 0.75, usual)
@@ -86,7 +86,7 @@ def time_warnings(place: str, times: Times, lines: Sequence[int]) -> Iterator[st
 def series_warnings(
     table: Table, rows: Cells, column: int, values: Vector, times: Times | None
 ) -> Iterator[str]:
-    """Name the column, or else the two, that split the rows into several series."""
+    """Warn if the rows mix several series, and name the one or two columns that tell them apart."""
     others = [c for c in range(table.width) if c != column and not (times and c in times.columns)]
     cells = {c: np.array([node_name(row[c][:200]) for row in rows]) for c in others}
     groups = {c: np.unique(own, return_inverse=True)[1] for c, own in cells.items()}
@@ -121,7 +121,7 @@ def series_warnings(
 
 
 def _pick(table: Table, column: int, cell: str) -> str:
-    """As an entry of `problem.where`."""
+    """The entry of `problem.where` that selects this cell's value."""
     name = table.names[column] if table.headers else ""
     key = name if re.fullmatch(r"[^\W\d]\w*", name) else column + 1
     return f"{key}: {cell if is_integer(cell) else quoted(cell)}"
@@ -153,7 +153,7 @@ def _splits_values(groups: Indices, values: Vector, times: Times | None) -> bool
     """Whether the values are smooth only within each group."""
     values, switches = values / (np.abs(values).max() or 1), np.diff(groups) != 0
     changes, own = np.abs(np.diff(values)), np.abs(_within(groups, values))
-    if switches.mean() > 1 / 3:  # they take turns
+    if switches.mean() > 1 / 3:  # the groups are interleaved
         return bool(own.mean() < changes.mean() / 3)
     in_blocks = switches.sum() == groups.max() and not (times and times.in_seconds)
     return bool(in_blocks and np.median(changes[switches]) > _JUMP * own.mean())

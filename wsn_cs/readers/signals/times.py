@@ -32,21 +32,21 @@ _PARTS = (
     "minute|min|mn|mm",
     "sec.*",
 )
-_UNIX_SECONDS = (5e8, 5e9)  # from 1985 on
+_UNIX_SECONDS = (5e8, 5e9)  # the range of numbers that are taken for Unix times, from 1985 on
 _DAY = SECONDS["d"]
-_LEAST_READ = 0.8  # the share of rows whose time must be readable
+_MIN_READABLE_SHARE = 0.8  # the share of rows whose time must be readable
 
 
 @dataclass(frozen=True)
 class Times:
-    values: Vector  # NaN where it cannot be read
+    values: Vector  # NaN for a row whose time cannot be read
     columns: tuple[int, ...]
-    # Otherwise the values are a count, or in a unit that is not known.
+    # If False, the values are a count, or are in a unit that is not known.
     in_seconds: bool
 
     @property
     def interval(self) -> float:
-        """The usual time between two different times."""
+        """The median step between distinct times."""
         steps = np.diff(np.unique(self.values[np.isfinite(self.values)]))
         return float(np.quantile(steps, 0.5, method="lower")) if len(steps) else 1.0
 
@@ -56,17 +56,20 @@ def names_time(name: str) -> bool:
 
 
 def read_times(table: Table, rows: Cells, skipped: int, chosen: int | None) -> Times | None:
-    """From the `chosen` column, or else from any but the `skipped` one. Rows must be whole."""
+    """The rows' times, from the `chosen` column or else from any but the `skipped` one.
+
+    Every row must have the table's width.
+    """
     columns = [c for c in range(table.width) if c != skipped] if chosen is None else [chosen]
     found = [*_calendar_times(table, rows, columns)]
     found += _numbered_times(table, rows, columns, chosen is not None)
-    readable = (t for t in found if np.isfinite(t.values).mean() >= _LEAST_READ)
+    readable = (t for t in found if np.isfinite(t.values).mean() >= _MIN_READABLE_SHARE)
     varied = [t for t in readable if np.nanmax(t.values) > np.nanmin(t.values)]
     return max(varied, key=lambda t: (t.in_seconds, len(np.unique(t.values))), default=None)
 
 
 def _calendar_times(table: Table, rows: Cells, columns: list[int]) -> Iterator[Times]:
-    """A day and a time of day. Each may be written in one column, in several, or not at all."""
+    """Times from a date and a time of day, each in one column, in several, or absent."""
     examples = {c: next((row[c] for row in rows if row[c]), "")[:60] for c in columns}
     parts = _part_columns(table, columns)
 
@@ -95,7 +98,11 @@ def _calendar_times(table: Table, rows: Cells, columns: list[int]) -> Iterator[T
 
 
 def _part_columns(table: Table, columns: list[int]) -> dict[int, int]:
-    """By place in `_PARTS`. They come in that order, and `mm` and `min` follow another part."""
+    """The columns of year, month, day and so on, keyed by their index in `_PARTS`.
+
+    They must come in that order. Any part but the year and the hour must follow the part before it,
+    which tells apart the two meanings of `mm`.
+    """
     found: dict[int, int] = {}
     for column in columns if table.headers else ():
         name = simplified(table.names[column])
@@ -114,7 +121,7 @@ def _time_of_day(cell: str) -> float:
 
 
 def _stamps(cells: list[str], year_first: bool = False) -> Vector:
-    """Of day first and month first, the reading that keeps neighbouring rows closest in time."""
+    """Unix times of dates, read day first or month first, whichever keeps adjacent rows closer."""
     readings = []
     for day_first in (False, True):
         known = {cell: _stamp(cell, day_first, year_first) for cell in set(cells)}
@@ -143,7 +150,7 @@ def _stamp(cell: str, day_first: bool, year_first: bool) -> float:
 
 
 def _numbered_times(table: Table, rows: Cells, columns: list[int], chosen: bool) -> Iterator[Times]:
-    """Columns that are named as times, and those that count up evenly and may be."""
+    """Times from numeric columns that are named as times, or look like times and rise evenly."""
     for column in columns:
         written = table.names[column] if table.headers else ""
         name, values = simplified(split_unit(written)[0]), _numbers(table, rows, column)

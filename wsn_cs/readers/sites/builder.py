@@ -32,7 +32,7 @@ class SiteBuilder:
     warnings: list[str] = field(default_factory=list)
     nodes: dict[str, None] = field(default_factory=dict)  # in the file's order
     positions: dict[str, Position] = field(default_factory=dict)
-    # Of the positions, if the file says: `m`, or `deg` for longitude and latitude.
+    # The positions' unit, if the file gives one: `m`, or `deg` for longitude and latitude.
     unit: str | None = None
     links: dict[NamePair, float] | None = None
     measured: dict[NamePair, MeasuredLink] = field(default_factory=dict)
@@ -105,7 +105,7 @@ class SiteBuilder:
         )
 
     def _look_alikes(self) -> Iterator[str]:
-        """Ids that differ only in letter case, punctuation or leading zeros."""
+        """Warn of ids that differ only in letter case, punctuation or leading zeros."""
         spellings: dict[tuple[str, ...], list[str]] = {}
         for name in self.nodes:
             parts = re.findall(r"^-|\d+|[^\W\d_]+", name.casefold())

@@ -86,7 +86,10 @@ def marks_percent(name: str) -> bool:
 
 
 def is_site_header(cells: list[str]) -> bool:
-    """Names of both ends or both axes, and no numbers. `u v` alone could be an edge."""
+    """Whether the row names both ends of a link or both axes, and has no numbers.
+
+    `u v` alone does not count, as it could be an edge.
+    """
     roles = {found[0] for cell in cells[:50] if (found := role_of(cell))}
     loose = all(re.fullmatch(f"[uvxy]|{_NODE}[12ab]", without_unit(cell)) for cell in cells[:50])
     named = not loose and any(roles >= {*pair} for pair in (_PLANE, _GLOBE, _ENDS))
@@ -114,7 +117,7 @@ def site_columns(
         raise error_at(table.path, None, reason)
     if roles.keys() & _GLOBE:
         raise error_at(table.path, None, "name both a `latitude` and a `longitude` column")
-    # Names from a comment count only if they are complete, which is handled above.
+    # Names from a comment count only if they name both axes or both ends, as handled above.
     return _by_content(table, kind, roles if table.header_line else {}, expect_links)
 
 
@@ -164,7 +167,7 @@ def _by_content(
     skip = table.has_row_labels() and table.width > 3 and table.kinds[0] is Kind.NUMBER
     columns = list(range(int(skip), table.width))
     while len(columns) > 2 and table.kinds[columns[-1]] in (Kind.WORD, Kind.MISSING):
-        columns.pop()  # notes
+        columns.pop()  # a trailing column of notes
     if len(columns) < 2:
         raise _error(table, f"there is only one column; give {_HEADERS}")
     if len(columns) > 4 and kind != "edges":
@@ -192,7 +195,7 @@ def _by_content(
 
 
 def _begins_with_keywords(table: Table) -> bool:
-    """As in `link 1 2`: a few words that repeat, and then two whole numbers."""
+    """Whether rows look like `link 1 2`: one of a few repeated words, then two integers."""
     rows = [row.cells for row in table.sample if len(row.cells) >= 3]
     numbered = sum(all(map(is_integer, cells[1:3])) for cells in rows)
     words = {cells[0] for cells in rows}
@@ -228,7 +231,7 @@ def _likely_kind(table: Table, columns: list[int], expect_links: bool) -> TableK
             "ids repeat as in links, but the third column is not from 0 to 1 "
             "(percentages need a % sign)",
         )
-    # Percentages without their sign, if the second column names the same nodes as the first.
+    # The values may be percentages without a % sign, if both columns name the same nodes.
     same_nodes = len(set(second) - set(first)) <= (len(rows) > 2)
     no_loops = all(a != b for a, b in zip(first, second, strict=True))
     like_percentages = same_nodes and no_loops and all(0 < value <= 100 for value in values)

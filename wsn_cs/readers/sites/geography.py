@@ -43,7 +43,11 @@ def projected(places: dict[str, Position]) -> dict[str, Position]:
 
 
 def look_like_degrees(positions: Collection[Position], reach: float | None) -> bool:
-    """They lie close together, far from the origin, and a radio would reach far beyond them."""
+    """Whether x and y look like longitude and latitude.
+
+    They do if the nodes are close together and far from the origin, and the radio's range, `reach`,
+    is far larger than their extent.
+    """
     if not all(is_on_earth(x, y) or is_on_earth(y, x) for x, y, _ in positions):
         return False
     axes = [[position[axis] for position in positions] for axis in (0, 1)]

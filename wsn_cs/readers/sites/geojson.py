@@ -70,7 +70,7 @@ def _parsed(text: Text) -> dict[str, Any]:
 
 
 def _whole(digits: str) -> float | str:
-    """A long id must keep all its digits."""
+    """Parse a JSON integer as a float, or keep it as text if a float would lose digits of an id."""
     return float(digits) if len(digits) < 16 else digits
 
 
@@ -79,7 +79,7 @@ def _mapping(value: object) -> dict[str, Any]:
 
 
 def _names(features: list[dict[str, Any]]) -> list[str]:
-    """From the likeliest property that tells all points apart, or else the features' own ids."""
+    """Node ids from the likeliest unique property, or else the features' own ids, or else []."""
     properties = [_mapping(feature.get("properties")) for feature in features]
     roles = ((role_of(key), key) for key in (properties[0] if properties else ()))
     keys = [

@@ -132,7 +132,7 @@ def _add_edges(builder: SiteBuilder, edges: list[_Edge]) -> None:
 
 
 def _attribute_for(attributes: Attributes, role: str) -> str | None:
-    """The attribute that plays this role, by the names that table columns have."""
+    """The name of the attribute that plays this role. Names are matched as for table columns."""
     roles = ((role_of(name), name) for name in attributes if isinstance(name, str))
     found = [name for known, name in roles if known == (role, 0) and attributes[name] is not None]
     return role if role in found else next(iter(found), None)

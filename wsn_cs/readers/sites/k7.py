@@ -30,7 +30,7 @@ _WEAKEST_DBM = -120
 
 
 def is_k7(text: Text) -> bool:
-    """A table with K7's column names, with or without the JSON line."""
+    """Whether the text is a table with K7's column names, with or without the JSON line."""
     top = text.content[:100_000].lstrip().split("\n", 10)[:10]
     return any(_is_header(re.split(r"[,;\t]", line)) for line in top)
 
@@ -98,7 +98,10 @@ def _measurements(builder: SiteBuilder, table: Table) -> list[Measurement]:
 
 
 def _strength(table: Table, cell: str, line: int, unread: list[int]) -> float | None:
-    """None for an empty cell, or for a marker that no radio could have measured."""
+    """The RSSI in dBm. None for an empty cell, or a marker that no radio could have measured.
+
+    The line of a cell that is not a number is appended to `unread`.
+    """
     try:
         value = table.notation.number(cell)
     except NumberError:

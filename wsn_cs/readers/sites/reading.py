@@ -73,7 +73,10 @@ def _read(reference: Path, table: TableKind, beside_positions: bool = False) -> 
 
 
 def _check_size(path: Path) -> None:
-    """Count elements and rows without holding the file. Zero bytes are those of UTF-16."""
+    """Refuse too many elements or rows, without loading the file.
+
+    Zero bytes are dropped before counting, so that UTF-16 is counted like ASCII.
+    """
     head, elements, rows = b"", 0, 0
     for block in blocks(path, MAX_SITE_BYTES):
         block = block.replace(b"\0", b"")

@@ -49,9 +49,9 @@ class LinkTrace:
 class MeasuredLink:
     """What a K7 trace says of one link."""
 
-    # The mean over all channels.
+    # The delivery over time, averaged over the channels.
     trace: LinkTrace
-    # Each channel that was measured, and its mean over time.
+    # Each measured channel's trace, and that trace's mean over time.
     channels: dict[int, LinkTrace]
     channel_means: dict[int, float]
     # The mean signal strength in dBm, if the file gives any.
@@ -69,5 +69,5 @@ class Site:
     measured: dict[Pair, MeasuredLink] = field(default_factory=dict)
     medium: UnitDisk | LogisticLoss | None = None
     warnings: list[str] = field(default_factory=list)
-    # The file said what its positions are in, and they are now in metres.
+    # The file gave the positions' unit, and they have been converted to metres.
     in_metres: bool = False

@@ -35,7 +35,10 @@ class RowError(ValueError):
 
 
 def read_site_table(text: Text, kind: TableKind, expect_links: bool) -> SiteBuilder:
-    """With `expect_links`, rows that could be either are links. Raises InputError."""
+    """Read a table of positions, links or edges. Raises InputError.
+
+    With `expect_links`, rows that could be positions or links are read as links.
+    """
     if kind != "positions" and _is_networkx_edge_list(text):
         return _networkx_edges(text, kind)
     table = parse_table(text, several_columns=True, is_header=is_site_header)
@@ -75,7 +78,11 @@ def read_id(table: Table, row: Row, column: int) -> str:
 
 
 def read_probability(table: Table, row: Row, column: int, percent: bool) -> float:
-    """Raises InputError above 1, as the file's other values may then be percentages too."""
+    """A cell's probability, from 0 to 1. Raises RowError for a cell that is not one.
+
+    An unmarked value above 1 and up to 100 raises InputError, as the file's other values may then
+    be percentages too.
+    """
     cell = row.cells[column]
     percent = percent or cell.endswith("%")
     value = _read_number(table, row.line, column, cell.removesuffix("%").rstrip())
@@ -180,14 +187,14 @@ def _add_links(builder: SiteBuilder, table: Table, columns: LinkColumns) -> None
 
 
 def _looks_like_names(builder: SiteBuilder, first: Row) -> bool:
-    """An edge between two text ids that no other edge touches."""
+    """Whether the first row is an edge between two text ids that no other edge touches."""
     ends = set(first.cells[:2])
     touching = [pair for pair in builder.links or () if ends & set(pair)]
     return len(builder.nodes) > 2 and len(touching) == 2 and not any(map(str.isdecimal, ends))
 
 
 def _is_networkx_edge_list(text: Text) -> bool:
-    """Lines like `0 1 {'pdr': 0.9}` or `(0, 0) (0, 1)`, which are not a table."""
+    """Whether lines look like `0 1 {'pdr': 0.9}` or `(0, 0) (0, 1)`, which are not a table."""
     first = next(filter(has_content, text.content[:10_000].split("\n")), "").strip()
     match = _NETWORKX_EDGE.fullmatch(first)
     return bool(match and (match[3] or match[1].startswith("(")))

@@ -31,7 +31,7 @@ class Measurement(NamedTuple):
     seconds: float
     sender: str
     receiver: str
-    channel: int | None  # None is every channel
+    channel: int | None  # None means every channel
     pdr: float
     strength: float | None  # dBm
 
@@ -39,7 +39,7 @@ class Measurement(NamedTuple):
 def add_traces(
     builder: SiteBuilder, rows: list[Measurement], burst: float, stop: float | None
 ) -> None:
-    """Fill in the builder's links and traces. `burst` is the longest that one burst lasts."""
+    """Fill in the builder's links and traces. `burst` is a burst's longest duration, in seconds."""
     channels = sorted({row.channel for row in rows if row.channel is not None}) or [0]
     strengths: dict[NamePair, list[float]] = defaultdict(list)
     for row in rows:
@@ -135,7 +135,10 @@ def _bursts(rows: list[Measurement], longest: float) -> list[tuple[float, dict[s
 
 
 def _link_trace(parts: Collection[Series], count: int, start: float, from_start: bool) -> LinkTrace:
-    """The mean over `count` channels. With `from_start`, a first value also holds before it."""
+    """The mean over `count` channels.
+
+    With `from_start`, a series' first value holds from `start`.
+    """
     times = np.array(sorted({start}.union(*parts)))
     total = np.zeros(len(times))
     for series in parts:

@@ -26,7 +26,7 @@ class Element:
     tag: str
     attributes: dict[str, str]
     children: list["Element"] = field(default_factory=list)
-    text: str = ""  # its own, stripped
+    text: str = ""  # without the children's text, and stripped
 
     def all(self, tag: str) -> list["Element"]:
         return [child for child in self.children if child.tag == tag]

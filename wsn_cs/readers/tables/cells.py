@@ -85,7 +85,7 @@ class Notation:
             return math.nan
 
     def _resolve_mark(self, cell: str, mark: str) -> str:
-        """`1,234` and `1.234` mean different things in different countries."""
+        """Settle the mark in `1,234` or `1.234`, which differs by country. Raises NumberError."""
         if mark == self.decimal or (mark == "." and self.decimal != ","):
             return cell
         if mark == "," and (self.decimal or self.semicolons):

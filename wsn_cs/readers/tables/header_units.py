@@ -35,7 +35,7 @@ _OTHER_UNIT = re.compile(
 
 
 def symbol_of(unit: str) -> str:
-    """`Feet` as `ft`."""
+    """A unit's symbol, such as `ft` for `Feet`."""
     unit = unit.strip("()[] .").casefold()
     return next((symbol for words, symbol in _SPELLED.items() if re.fullmatch(words, unit)), unit)
 
@@ -54,7 +54,10 @@ def is_units_row(cells: list[str]) -> bool:
 
 
 def split_unit(name: str) -> tuple[str, str | None]:
-    """`x (ft)` and `x_ft` as `x` and `ft`. Without brackets, only lengths and times are known."""
+    """Split `x (ft)` or `x_ft` into `x` and `ft`.
+
+    Without brackets, only units of length, time and angle are recognized.
+    """
     name = name[:200].translate(_FULL_WIDTH)
     if found := IN_BRACKETS.search(name):
         return name[: found.start()].rstrip(), found[1]

@@ -24,7 +24,7 @@ _MOST_TITLE_ROWS = 100
 @dataclass(frozen=True)
 class TableLayout:
     width: int
-    kinds: list[Kind]  # of each column's data
+    kinds: list[Kind]  # the kind of each column's data
     headers: list[Row]  # names, and any rows of groups or units, each `width` long
     data: list[Row]
     warnings: list[str]
@@ -36,7 +36,7 @@ def simplified(name: str) -> str:
 
 
 def without_unit(name: str) -> str:
-    """`Temperature (°C)` as `temperature`."""
+    """The simplified name without its bracketed unit: `temperature` for `Temperature (°C)`."""
     return simplified(IN_BRACKETS.sub("", unicodedata.normalize("NFKC", name[:200])))
 
 
@@ -82,7 +82,10 @@ def find_layout(path: Path, rows: list[Row], separator: str, is_header: HeaderTe
 
 
 def _holds_only_units(cells: list[str], kinds: list[Kind]) -> bool:
-    """A dash or a 1 stands for no unit. So such a row can look like one of missing values."""
+    """Whether this is a row of units.
+
+    A dash or a 1 stands for no unit, so such a row can look like a row of missing values.
+    """
     if len(cells) < 2 or not is_units_row(cells):
         return False
     pairs = list(zip(cells, kinds, strict=False))
@@ -145,7 +148,7 @@ def _is_data(cells: list[str], kinds: list[Kind], separator: str) -> bool:
 
 
 def _is_numbered_header(cells: list[str], below: list[Row], kinds: list[Kind]) -> bool:
-    """Columns named by numbers: `time,1,2,3`, or pandas' `,0,1,2` and `0,1,2`."""
+    """Whether this is a header of numbers: `time,1,2,3`, or pandas' `,0,1,2` and `0,1,2`."""
     corner, names = cells[0], cells[1 : filled_width(cells)]
     if not below or not names or not all(name.isdecimal() for name in names):
         return False

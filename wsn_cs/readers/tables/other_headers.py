@@ -10,7 +10,7 @@ _NUMERIC = (Kind.NUMBER, Kind.NUMBER_LIKE)
 
 
 def is_names_row(cells: list[str], kinds: list[Kind]) -> bool:
-    """Whether it has no number, and a word in a column of numbers or times."""
+    """Whether the row has no number, and has a word in a column of numbers or times."""
     pairs = zip(cells, kinds, strict=False)
     if any(usual in _NUMERIC and kind_of(cell) is usual for cell, usual in pairs):
         return False  # the quick answer for most rows
@@ -38,7 +38,7 @@ def first_part(rows: list[Row]) -> list[Row]:
 
 
 def above_second_comment(rows: list[Row], lines: list[str], splitter: Splitter) -> list[Row]:
-    """The rows up to where a comment names the columns again."""
+    """The rows above a second comment that names the columns."""
     first: set[str] = set()
     for index, row in enumerate(rows):
         names = commented_names(lines, splitter, row.line, len(row.cells))

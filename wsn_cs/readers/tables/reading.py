@@ -50,7 +50,7 @@ class Table:
     width: int
     kinds: list[Kind]
     headers: list[list[str]]
-    header_line: int | None  # the last; None if there is none, or the names are in a comment
+    header_line: int | None  # the last header line; None without one, or if it is a comment
     notation: Notation
     sample: list[Row]
     warnings: list[str]
@@ -64,7 +64,7 @@ class Table:
         return max(self.headers, key=_word_count, default=[])
 
     def unit(self, column: int) -> str | None:
-        """As the header writes it, if it does."""
+        """The column's unit as the header writes it, or None."""
         rows = self.headers[self.headers.index(self.names) + 1 :] if self.headers else []
         below = [row[column].strip("()[]") for row in rows if is_units_row(row)]
         own = split_unit(self.names[column])[1] if self.headers else None
@@ -95,12 +95,12 @@ class Table:
                 cells[:] = (cells + [""] * width)[:width]
             if order and len(cells) == width:
                 cells[:] = ["" if place is None else cells[place] for place in order]
-            elif order:  # it must not pass for a whole row
+            elif order:  # a row of the wrong width must not end up with `self.width` cells
                 cells[:] = [""] * (len(cells) + (len(cells) == self.width))
             yield row
 
     def _is_header(self, row: Row) -> bool:
-        """Raises InputError for one with other names or other units."""
+        """Whether a row among the data is a header. Raises InputError for new names or units."""
         cells = row.cells
         if cells in self.headers and kind_of(cells[-1]) is not Kind.NUMBER:
             return True
@@ -124,17 +124,20 @@ class Table:
         return False
 
     def _repeats_names(self, cells: list[str]) -> bool:
-        """Whether it has half of the first header's names, or half of its own are among them."""
+        """Whether the row and the first header share at least half the names of the shorter one."""
         old, new = (set(map(simplified, names)) - {""} for names in (self.names, cells))
         return 2 * len(old & new) >= max(1, min(len(old), len(new)))
 
     def _order_of(self, cells: list[str]) -> list[int | None] | None:
-        """Where each of the first header's names is now. None if all are where they were."""
+        """The index in `cells` of each of the first header's names.
+
+        None if the order is the same.
+        """
         old, new = ([simplified(name) for name in names] for names in (self.names, cells))
         return None if old == new else [new.index(name) if name in new else None for name in old]
 
     def column(self, column: int) -> list[str]:
-        """Its cells in the rows of the right width, as far as a table of nodes may go."""
+        """The column's cells in the first `MAX_NODES` rows, skipping rows of the wrong width."""
         rows = islice(self.rows(), MAX_NODES)
         return [row.cells[column] for row in rows if not self.width_error(row)]
 
@@ -257,12 +260,12 @@ def _word_count(cells: list[str]) -> int:
 
 
 def _is_blank(row: Row, lines: list[str]) -> bool:
-    """In a table of one column, pandas writes a missing value as two quotes."""
+    """Whether a row is empty. `""` is not: pandas writes that for a missing value in one column."""
     return not any(row.cells) and lines[row.line - 1].strip() != '""'
 
 
 def _with_row_name(row: Row, rows: list[Row], lines: list[str]) -> Row:
-    """R's write.table quotes its names and row names, and leaves the corner out."""
+    """Pad a header from R's write.table, which quotes all names and omits the corner cell."""
     if row is not rows[0] or len(rows) < 2 or len(row.cells) + 1 != len(rows[1].cells):
         return row
     written = lines[row.line - 1]

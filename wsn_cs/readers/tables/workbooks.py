@@ -24,16 +24,16 @@ from wsn_cs.readers.text import Text, read_text
 
 Sheet = list[list[Any]]
 
-_MOST_BYTES = 256 * 2**20  # unpacked
+_MOST_BYTES = 256 * 2**20  # the limit on a workbook's unpacked size
 _HEADER_ROWS = 20
 _PARTS = {"xl/workbook.xml", "xl/workbook.bin"}
 
 
 def read_table_text(reference: Path, limit: int, hints: Collection[str] = ()) -> Text:
-    """A text file or a sheet, whose rows keep their numbers as lines. Raises InputError.
+    """A text file, or a sheet as CSV with its row numbers as line numbers. Raises InputError.
 
-    Unless it is named as `file.xlsx:NAME`, the sheet is the only one that can be meant. `hints`
-    are names that it, or one of its columns, may have.
+    A sheet is named as `file.xlsx:NAME`. Otherwise there must be only one that can be meant.
+    `hints` are names that the sheet, or one of its columns, may have.
     """
     path, name = split_reference(reference)
     if not is_workbook(path):
@@ -82,7 +82,7 @@ def _sheet_text(path: Path, name: str | None, hints: set[str]) -> Text:
 
 
 def _candidates(sheets: dict[str, Sheet], hints: set[str]) -> list[str]:
-    """Each test narrows the choice, unless no sheet passes it."""
+    """The sheets that can be meant. Each test narrows the choice, unless no sheet passes it."""
 
     def names_a_column(name: str) -> bool:
         return any(without_unit(str(c)) in hints for r in sheets[name][:_HEADER_ROWS] for c in r)

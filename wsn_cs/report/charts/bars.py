@@ -31,7 +31,10 @@ def amounts_chart(
     label: str,
     ratios: bool = False,
 ) -> Figure | None:
-    """A text stands in place of a bar. With `ratios`, wide spans become dots on a log axis."""
+    """A bar for each name, or a text in place of the bar.
+
+    With `ratios`, amounts that span a wide range become dots on a log axis.
+    """
     values = [value for value in amounts.values() if not isinstance(value, str)]
     if not any(values):
         return None
@@ -56,10 +59,10 @@ def amounts_chart(
 
 
 def storage_chart(nodes: Sequence[Row], whole_matrix: float) -> Figure:
-    """Against each node's budget, and against holding the whole matrix."""
+    """Each node's peak storage, against its budget and against the whole matrix."""
     figure, axes = blank()
     named, count = len(nodes) <= _MOST_NAMED_NODES, len(nodes)
-    stride = -(-count // _MOST_BARS)  # each bar is the largest of so many nodes
+    stride = -(-count // _MOST_BARS)  # each bar shows the largest of `stride` nodes
     if not named:
         nodes = sorted(nodes, key=lambda node: -node["peak_storage_bytes"])[::stride]
     edges, top = np.r_[0:count:stride, count] + 0.5, np.zeros(len(nodes))
@@ -75,7 +78,7 @@ def storage_chart(nodes: Sequence[Row], whole_matrix: float) -> Figure:
     ):
         if np.isnan(level).all():
             continue
-        if (least := float(np.nanmin(level))) > 15 * top.max():  # it would flatten the bars
+        if (least := float(np.nanmin(level))) > 15 * top.max():  # this line would flatten the bars
             notes.append(f"{name}: {show_bytes(least)}, off the scale")
             continue
         line = axes.stairs(level, edges, baseline=None, color="black", linestyle=style, lw=1.1)

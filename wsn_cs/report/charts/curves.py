@@ -1,4 +1,4 @@
-"""Error against what was spent."""
+"""Curves of error against cost."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ from wsn_cs.sensing.targets import Target
 from wsn_cs.types import Vector
 
 _MOST_NAMED_FAULTS, _BAND_POINTS = 8, 150
-_WIDE_SPAN = 12  # between the runs' totals, beyond which the axis is logarithmic
+_WIDE_SPAN = 12  # the ratio between the runs' totals above which the axis is logarithmic
 _ERRORS = {
     "msd_db": "error (MSD, dB)",
     "centred_db": "error about the mean (dB)",
@@ -30,7 +30,7 @@ class Series:
     label: str
     curve: Sequence[Row]
     faults: Sequence[Mapping[str, Any]] = ()
-    # The error changes only when a sink shows an iterate.
+    # Draw stairs, as the error changes only when a sink reports an iterate.
     stepped: bool = False
 
 
@@ -41,7 +41,7 @@ def _column(curve: Sequence[Row], key: str) -> Vector:
 def error_chart(
     series: Sequence[Series], cost: Cost, axis_label: str, target: Target | None
 ) -> Figure | None:
-    """The residual stands in where there is no truth. None if there is nothing to draw."""
+    """Error against one cost, or the residual if there is no truth. None if there is no data."""
     keys = [target.key] if target else _ERRORS
     key = next((k for k in keys if any(p.get(k) is not None for s in series for p in s.curve)), "")
     totals = [total for s in series if (total := s.curve[-1].get(cost.column))]

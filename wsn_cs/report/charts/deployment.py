@@ -84,14 +84,14 @@ def map_chart(nodes: Sequence[Row], links: Sequence[Row], marked: Row) -> Figure
 
 
 def _pairs(links: Sequence[Row], numbers: dict[str, int]) -> tuple[Indices, Matrix, Matrix]:
-    """Both directions together: their ends, their bytes, and the share that the link lost."""
+    """For each linked pair, both directions summed: its nodes, its bytes and its share of loss."""
     totals: dict[tuple[int, ...], list[float]] = {}
     causes = ("loss", "cut", "collision", "channel_busy", "corrupt", "incomplete")
     for link in links:
         pair = tuple(sorted((numbers[link["sender"]], numbers[link["receiver"]])))
         total = totals.setdefault(pair, [0, 0, 0])
         total[0] += link["bytes_encoded"]
-        # Frames show the loss that a message which arrives in part would hide.
+        # Frame counts show the loss that a partly delivered message would hide.
         framed = link.get("frames") and not link.get("dropped_loss")
         prefix, offered = ("frames", link["frames"]) if framed else ("dropped", link["sent"])
         total[1] += sum(link.get(f"{prefix}_{cause}") or 0 for cause in causes)
@@ -101,7 +101,7 @@ def _pairs(links: Sequence[Row], numbers: dict[str, int]) -> tuple[Indices, Matr
 
 
 def _layout(size: int, ends: Indices) -> Matrix:
-    """Places whose distances follow the hops between nodes."""
+    """Positions whose distances approximate the hop counts, by pivot MDS and Kamada-Kawai."""
     if size < 3:
         return np.array([(k, 0.0) for k in range(size)])
     graph = csr_array((np.ones(len(ends)), (ends[:, 0], ends[:, 1])), shape=(size, size))
@@ -110,7 +110,7 @@ def _layout(size: int, ends: Indices) -> Matrix:
     squares -= squares.mean(axis=0)
     squares -= squares.mean(axis=1, keepdims=True)
     directions = np.linalg.svd(squares, full_matrices=False)[2][:2]
-    # A nudge parts nodes that have the same distances, such as a star's leaves.
+    # Jitter separates nodes that have the same distances, such as a star's leaves.
     places: Matrix = directions.T + np.random.default_rng(0).normal(0, 0.02 / size**0.5, (size, 2))
     if size <= _MOST_RELAXED:
         import networkx as nx

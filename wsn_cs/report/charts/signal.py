@@ -15,7 +15,7 @@ from wsn_cs.types import Indices, Vector
 
 _MOST_POINTS = 3000
 _ORIGINAL = "#E69F00"
-_FAINT = 0.05  # of the largest magnitude; below it a phase is not drawn
+_FAINT = 0.05  # the share of the largest magnitude below which a phase is not drawn
 
 
 class _Panel(NamedTuple):
@@ -26,7 +26,7 @@ class _Panel(NamedTuple):
 
 
 def signal_chart(run: Run) -> Figure:
-    """A sampled signal is a line, and a sparse vector a row of spikes."""
+    """The estimate over the original. A sampled signal is a line, and a sparse vector is spikes."""
     figure, axes = blank()
     estimate, reference, unit = run.estimate, run.reference, _quantity(run)
     problem = run.scenario_data.get("problem", {})
@@ -60,7 +60,10 @@ def signal_chart(run: Run) -> Figure:
 
 
 def picture_chart(run: Run) -> Figure:
-    """On one scale, and with the error if there is a truth. A complex one has a row of phases."""
+    """The recovered picture, with the original on the same scale and the error if there is a truth.
+
+    A complex picture has a second row, of phases.
+    """
     estimate, truth, unit = run.estimate, run.reference, shortened(_quantity(run), 20)
     if np.iscomplexobj(estimate):
         grid = [_magnitudes(estimate, truth), _phases(estimate, truth)]
@@ -143,7 +146,7 @@ def _time_axis(run: Run) -> tuple[Vector, str] | None:
 
 
 def _extremes(values: Vector) -> Indices:
-    """Few enough places to draw, among them every peak."""
+    """The indices to draw: all, or for a long signal each block's minimum and maximum."""
     if len(values) <= _MOST_POINTS:
         return np.arange(len(values))
     stretches = np.array_split(np.arange(len(values)), _MOST_POINTS // 2)

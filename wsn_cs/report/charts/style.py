@@ -35,13 +35,13 @@ _SETTINGS: Any = {
     "text.parse_math": False,  # users' names are text
     "svg.fonttype": "none",
     "svg.hashsalt": "wsn-cs",
-    "pdf.fonttype": 42,  # which journals ask for
+    "pdf.fonttype": 42,  # TrueType, which journals ask for
 }
 
 
 @contextmanager
 def house_style() -> Iterator[None]:
-    """Draw and save within this. The user's own matplotlib settings are left as they were."""
+    """Apply the figures' style while drawing and saving, then restore the user's settings."""
     with matplotlib.rc_context(), warnings.catch_warnings():
         matplotlib.rcdefaults()
         matplotlib.rcParams.update(_SETTINGS)
@@ -60,7 +60,7 @@ def line_style(index: int) -> dict[str, Any]:
 
 def with_units(axis: Axis, show: Callable[[float], str], logarithmic: bool = False) -> None:
     low, high = axis.get_view_interval()
-    if show is show_seconds and high > 120:  # round minutes and hours
+    if show is show_seconds and high > 120:  # put ticks on round minutes and hours
         unit = 3600 if high > 7200 else 60
         if logarithmic:
             marks = [t for t in _ROUND_TIMES if low <= t <= high]
@@ -79,7 +79,7 @@ def with_units(axis: Axis, show: Callable[[float], str], logarithmic: bool = Fal
 
 
 def legend_below(figure: Figure, entries: Sequence[tuple[Artist, str]]) -> None:
-    """Names are given outright, as matplotlib would hide one that begins with an underscore."""
+    """Add a legend. Names are set afterwards, as matplotlib hides any that begins with `_`."""
     names = [shortened(name, 48) for _, name in entries]
     columns = max(1, min(4, 76 // (max(map(len, names)) + 7)))
     legend = figure.legend(

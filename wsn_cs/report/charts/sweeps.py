@@ -32,7 +32,7 @@ class Measure:
     label: str
     low: str = ""
     high: str = ""
-    # None for decibels.
+    # Formats a value. None for decibels.
     show: Callable[[float], str] | None = None
 
 
@@ -55,8 +55,8 @@ def _known(groups: Mapping[str, Group], measure: Measure) -> Vector | None:
     return known if known.any() or (len(known) and measure is SUCCESS) else None
 
 
-def _mark(drawn: PlotAxis, axis: Axis, most: int) -> None:
-    """With the values as the scenario writes them."""
+def _set_ticks(drawn: PlotAxis, axis: Axis, most: int) -> None:
+    """Put at most `most` ticks on an axis, labelled as the scenario writes the values."""
     if axis.logarithmic:
         drawn.axes.set(**{f"{drawn.axis_name}scale": "log"})  # type: ignore[attr-defined]
     labels = list(axis.values)[:: math.ceil(len(axis.values) / most)]
@@ -89,7 +89,7 @@ def curve_chart(axis: Axis, groups: Mapping[str, Group], measure: Measure) -> Fi
         axes.fill_between(x, low, high, color=style["color"], alpha=0.12, linewidth=0)
         axes.vlines(x, low, high, color=style["color"], alpha=0.45, linewidth=1)
         entries += [(line, name)] * (len(groups) > 1)
-    _mark(axes.xaxis, axis, _MOST_TICKS)
+    _set_ticks(axes.xaxis, axis, _MOST_TICKS)
     ends = min(axis.values.values()), max(axis.values.values())
     axes.update_datalim([(end, known[0]) for end in ends])
     axes.autoscale_view()
@@ -113,7 +113,7 @@ def curve_chart(axis: Axis, groups: Mapping[str, Group], measure: Measure) -> Fi
 def _draw_limit_line(
     axes: Axes, axis: Axis, groups: Mapping[str, Group]
 ) -> list[tuple[Artist, str]]:
-    """Against M or K, if all groups have one limit, and it is in view."""
+    """Mark the Donoho-Tanner limit on an M or K axis, if all groups share it and it is in view."""
     places = set()
     for group in groups.values() if axis.key in (M, K) else ():
         if limit := _limit(group):
@@ -146,8 +146,8 @@ def map_chart(x: Axis, y: Axis, groups: Mapping[str, Group], measure: Measure) -
         colours = "viridis" if measure is SUCCESS else "viridis_r"  # bright is good
         axes.patch.set(hatch="////", edgecolor="#dddddd", linewidth=0)
         mesh = axes.pcolormesh(_edges(x), _edges(y), cells, cmap=colours, norm=scale)
-        _mark(axes.xaxis, x, _MOST_TICKS // columns + 1)
-        _mark(axes.yaxis, y, _MOST_TICKS)
+        _set_ticks(axes.xaxis, x, _MOST_TICKS // columns + 1)
+        _set_ticks(axes.yaxis, y, _MOST_TICKS)
         axes.set(xlim=_edges(x)[[0, -1]], ylim=_edges(y)[[0, -1]], xlabel=shortened(x.label))
         axes.set_title(shortened(name, 56 // columns) * (len(groups) > 1), size=9)
         if (x.key, y.key) == (M, K) and (limit := _limit(group)):
@@ -166,7 +166,7 @@ def map_chart(x: Axis, y: Axis, groups: Mapping[str, Group], measure: Measure) -
 
 
 def _edges(axis: Axis) -> Vector:
-    """Of the cells: midway between the values."""
+    """The edges of a map's cells, midway between the axis's values."""
     values = np.array(list(axis.values.values()))
     places = np.log(values) if axis.logarithmic else values
     padded = np.r_[2 * places[0] - places[1], places, 2 * places[-1] - places[-2]]

@@ -73,7 +73,7 @@ def repeat_section(runs: Mapping[str, Run]) -> Section:
 
 
 def add_provenance(section: Section, what: str, saved: Mapping[str, Run | SavedSweep]) -> None:
-    """Each one's seed, engine, version and scenario."""
+    """Add each run's or sweep's seed, engine, version and scenario to the section."""
     rows = [
         {
             what: label,

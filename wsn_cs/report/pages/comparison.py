@@ -57,7 +57,10 @@ def comparison_page(comparison: ComparedRuns, wanted_db: float | None) -> Page:
 
 
 def _over_trials(page: Page, comparison: ComparedRuns, target: Target | None) -> Page:
-    """The answer comes from all trials, and the figures from the first."""
+    """The page for several trials.
+
+    Its verdict is from all trials, and its figures from the first.
+    """
     for section in page.sections[:-1]:
         section.title += ", in the first trial"
     tables, rows = trial_tables(comparison, target), variant_rows(comparison, target)

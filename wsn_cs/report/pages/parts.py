@@ -14,7 +14,7 @@ Tone = Literal["good", "bad", "unknown"]
 
 
 class Chart(NamedTuple):
-    name: str  # of its file
+    name: str  # the stem of its exported files
     caption: str
     figure: Figure | None  # None if it could not be drawn
 
@@ -43,7 +43,7 @@ class Section:
         *arguments: P.args,
         **keywords: P.kwargs,
     ) -> None:
-        """A chart that fails costs only itself."""
+        """Add a chart. If drawing it fails, warn and go on without the figure."""
         try:
             figure = chart(*arguments, **keywords)
         except Exception as error:

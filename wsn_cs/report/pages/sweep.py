@@ -108,7 +108,7 @@ def _figures(
 
 
 def _measures(points: Sequence[Row], target: str | None) -> list[tuple[str, str, str, Measure]]:
-    """Each with its file's name, its caption, and what its band is."""
+    """Each chart's file name, caption, description of its band, and measure."""
     key = error_key(points)
     label = "error (MSD, dB)" if key == "msd_db" else "error about the mean (dB)"
     error = Measure(f"{key}_median", label, f"{key}_p10", f"{key}_p90")
@@ -159,7 +159,7 @@ def _largest_steps(sweeps: Mapping[str, SavedSweep]) -> Section:
 
 
 def _curves(curves: Mapping[str, list[Row]], points: Sequence[Row]) -> Section:
-    """Of points that are spread over the whole sweep."""
+    """The mean error curves of a few points, spread evenly over the sweep."""
     series = [Series(label, curve) for label, curve in curves.items()]
     shown = series[:: -(-len(series) // _MOST_GROUPS) or 1]
     judged = [point for point in points if point.get("target_metric") and point["msd_db"]]

@@ -65,7 +65,7 @@ def _run_on_worker(
 
 
 class Cluster(ExitStack):
-    """Starts when it is first needed, so that a finished sweep needs none."""
+    """A Dask cluster that starts on first use, so that a finished sweep starts none."""
 
     def __init__(self, inputs: Inputs, workers: int, scheduler: str | None) -> None:
         super().__init__()
@@ -77,7 +77,7 @@ class Cluster(ExitStack):
         self._client: Any = None
 
     def run(self, trials: Sequence[Trial]) -> Iterator[tuple[Trial, dict[str, Any]]]:
-        """Each trial as it ends. One whose worker dies is run again on another."""
+        """Yield each trial as it ends. A trial whose worker dies is run again on another."""
         if not trials:
             return
         client = self._client = self._client or self._connect()
@@ -139,7 +139,7 @@ class Cluster(ExitStack):
             dask.config.set(settings | {"distributed.worker.profile.enabled": False})
         )
         self.enter_context(_main_script_hidden())
-        with ctrl_c_deferred(), hidden_from_children():  # half a cluster cannot be closed
+        with ctrl_c_deferred(), hidden_from_children():  # a half-started cluster cannot be closed
             cluster = LocalCluster(
                 n_workers=self._workers,
                 threads_per_worker=1,
@@ -154,7 +154,10 @@ class Cluster(ExitStack):
 
 @contextmanager
 def _main_script_hidden() -> Iterator[None]:
-    """A new worker would run the user's script again. What it needs is sent with each trial."""
+    """Hide `__main__`'s file, or each new worker would run the user's script again.
+
+    What a worker needs from that script is sent with each trial.
+    """
     main = sys.modules["__main__"]
     sys.modules["__main__"] = stand_in = ModuleType("__main__")
     vars(stand_in).update(vars(main), __file__=None, __spec__=None)

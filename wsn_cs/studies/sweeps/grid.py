@@ -53,7 +53,7 @@ class Trial:
 
 
 def trial_name(labels: Row, step: float | None, number: int) -> str:
-    """Of its file."""
+    """The stem of a trial's file."""
     place = json.dumps([labels, step], sort_keys=True)
     return f"{hashlib.sha256(place.encode()).hexdigest()[:16]}-{number}"
 

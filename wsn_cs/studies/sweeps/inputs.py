@@ -29,7 +29,7 @@ def write_inputs(contents: Mapping[str, bytes], folder: Path) -> None:
 
 class Inputs:
     def __init__(self, scenarios: Iterable[Scenario]) -> None:
-        # By the name under which workers keep them.
+        # Each file's content, by the name under which workers keep it.
         self.contents: dict[str, bytes] = {}
         self._names: dict[Path, str] = {}
         for scenario in scenarios:
@@ -40,7 +40,10 @@ class Inputs:
         return with_paths(to_data(scenario), self._name)
 
     def identity(self, scenario: Scenario) -> dict[str, Any]:
-        """What decides a trial. Defaults are left out, so that later releases may add keys."""
+        """The data that decide a trial.
+
+        Defaults are left out, so that later releases may add keys.
+        """
         data = scenario.model_dump(mode="json", exclude_defaults=True, exclude={"name"})
         return with_paths({"algorithm": {}} | data, self._name)
 

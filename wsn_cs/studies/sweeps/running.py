@@ -36,27 +36,30 @@ def run_sweep(
     progress: Callable[[int, int], None] | None,
     finish: Callable[[Tables, Path | None], None],
 ) -> None:
-    """`finish` is given the tables, and their folder if they were saved, also after Ctrl-C."""
+    """Run or resume a sweep.
+
+    `finish` is called with the tables, and with their folder if they were saved, also after Ctrl-C.
+    """
     if scheduler and workers:
         raise InputError("--workers starts a local cluster and --scheduler uses yours; give one")
     sweep = scenario.sweep or Sweep()
     with scenario._origin.placing_errors():
         points = points_of(scenario, sweep)
-        steps, sizes, doubts = zip(*(_vet(point, sweep) for point in points), strict=True)
+        steps, sizes, data_warnings = zip(*(_vet(point, sweep) for point in points), strict=True)
     inputs = Inputs(point.scenario for point in points)
     size = max(sizes) + sum(map(len, inputs.contents.values()))
     workers = 0 if scheduler else local_workers(workers, size, len(points) * sweep.trials)
-    # Neither the name nor the number of trials is part of it: more may be asked for later.
+    # The identity leaves out the name, and the number of trials, as more may be asked for later.
     identity = [(point.labels, inputs.identity(point.scenario)) for point in points]
     search = sweep.largest_step
-    kinds = {kind_of_message(text): text for own in doubts for text in own}
+    kinds = {kind_of_message(text): text for own in data_warnings for text in own}
     searching = search is not None and (search.step_rounds or True)
     store = Store(folder, scenario, [identity, searching], list(kinds.values()))
     for text in kinds.values():
         warnings.warn(text, stacklevel=2)
     searches = {}
     if search:
-        # Just under the tolerance, so that one stride can end the search.
+        # A stride just under the tolerance lets a single stride end the search.
         stride = 1 + 0.99 * search.tolerance if search.start == "bound" else 2.0
         for point, step in zip(points, steps, strict=True):
             searches[point] = StepSearch(step, search.tolerance, stride)
@@ -84,9 +87,9 @@ def _workers(inputs: Inputs, count: int, scheduler: str | None) -> AbstractConte
 
 
 def _vet(point: Point, sweep: Sweep) -> tuple[float, int, list[str]]:
-    """Set up the point's first trial, to find bad input now.
+    """Set up the point's first trial, to find bad input before any trial runs.
 
-    Returns its step, its bytes, and the warnings about its data.
+    Returns the trial's step, its memory in bytes, and the warnings about its data.
     """
     if point.scenario.engine in REAL_CLOCKS:
         raise SettingError(("engine",), "a sweep needs a simulated clock; use simpy or lockstep")
@@ -101,8 +104,8 @@ def _vet(point: Point, sweep: Sweep) -> tuple[float, int, list[str]]:
     step = plan.largest_step or 0.0
     if sweep.largest_step and sweep.largest_step.start == "bound":
         step = float(f"{algorithm.step_limit(plan.commissioning.deployment) or step:.3g}")
-    doubts = [*problem.warnings, *plan.layout.topology.warnings]
-    return step, int(_COPIES_OF_MATRIX * problem.matrix.nbytes) + vectors, doubts
+    data_warnings = [*problem.warnings, *plan.layout.topology.warnings]
+    return step, int(_COPIES_OF_MATRIX * problem.matrix.nbytes) + vectors, data_warnings
 
 
 class _Runner:
@@ -121,7 +124,7 @@ class _Runner:
         self._outcomes: dict[Trial, Row] = {}
 
     def run(self, settings: Sequence[tuple[Point, float | None]]) -> None:
-        """Trial by trial, so that a sweep cut short has about as many at every point."""
+        """Run the missing trials round-robin, so that all points advance about evenly."""
         self._asked += settings
         numbers, missing = range(self._sweep.trials), []
         for trial in (self._trial(point, n, step) for n in numbers for point, step in settings):
@@ -143,7 +146,7 @@ class _Runner:
                 search.record(all(map(self._passes, self._finished(point, search.step))))
 
     def tables(self, points: list[Point], searches: dict[Point, StepSearch]) -> Tables:
-        """In the grid's order, whatever order the trials ended in."""
+        """The sweep's tables, in the grid's order whatever order the trials ended in."""
         tables: Tables = {"results": [], "points": [], "curves": []}
         order = {point: index for index, point in enumerate(points)}
         for point, step in sorted(self._asked, key=lambda asked: (order[asked[0]], asked[1] or 0)):

@@ -46,7 +46,7 @@ def release_warnings(results: Iterable[Row]) -> list[str]:
 
 
 def read_sweep(folder: Path, target_db: float | None = None) -> SavedSweep:
-    """Costs are to `target_db`, if that is given. Raises InputError."""
+    """Read a sweep's folder, with costs to `target_db` if that is given. Raises InputError."""
     manifest = read_manifest(folder / "sweep.json", ("version",))
     if not (folder / "points.csv").exists():
         raise InputError(f"{folder} has no finished trial yet; resume the sweep first")
@@ -80,7 +80,10 @@ def read_sweep(folder: Path, target_db: float | None = None) -> SavedSweep:
 def _recount(
     folder: Path, scenario: dict[str, Any], keys: list[str], points: list[Row], db: float | None
 ) -> list[str]:
-    """Work the points out again from their trials: for another target, or an earlier release."""
+    """Recompute the points from their trials, for another target or an earlier release's folder.
+
+    Returns any warning.
+    """
     sweep, success, lacking = scenario.get("sweep", {}), success_of(scenario), 0
     db = scenario.get("stop", {}).get("target_db") if db is None else db
     searched = sweep.get("largest_step") is not None

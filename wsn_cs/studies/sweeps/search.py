@@ -2,7 +2,7 @@
 
 import math
 
-_LEAST, _MOST = 2.0**-6, 2.0**20  # times the start
+_LEAST, _MOST = 2.0**-6, 2.0**20  # the range of the search, as multiples of the first step
 
 
 class StepSearch:

@@ -32,17 +32,17 @@ def read_trial(folder: Path, name: str) -> Record | None:
 
 
 class Store:
-    """If its disk fills up it goes on in another folder, or failing that in memory."""
+    """Saves a sweep. If the disk fills up, it goes on in another folder, or else in memory."""
 
     def __init__(
-        self, folder: Path, scenario: Scenario, identity: object, doubts: list[str]
+        self, folder: Path, scenario: Scenario, identity: object, data_warnings: list[str]
     ) -> None:
         """Claim the folder, or check that it holds the sweep that `identity` describes."""
         self.folder, self.complete = folder, True
         self._scenario, self._unsaved = to_data(scenario), dict[str, Record]()
         digest = hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()
         manifest = {"format": FORMAT, "version": version("wsn-cs"), "fingerprint": digest}
-        self._manifest = manifest | {"warnings": doubts}
+        self._manifest = manifest | {"warnings": data_warnings}
         with writing_to(folder):
             self._check()
             check_writable(folder)
@@ -56,7 +56,7 @@ class Store:
             self._unsaved[trial.name] = record
 
     def write_tables(self, tables: Mapping[str, list[Row]]) -> None:
-        """sweep.json counts their rows, so that a table which is cut short is noticed."""
+        """Write the tables, and their row counts to sweep.json, which reveal a truncated table."""
         for name, rows in tables.items():
             if rows:
                 self._write(f"{name}.csv", partial(write_table, rows=rows, columns=list(rows[0])))

@@ -1,4 +1,4 @@
-"""How many workers a sweep gets, and one that is this process itself."""
+"""How many workers a sweep gets, and the worker that runs trials in this process."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
@@ -14,16 +14,16 @@ from wsn_cs.studies.sweeps.grid import Trial
 from wsn_cs.studies.sweeps.inputs import Inputs, with_paths, write_inputs
 from wsn_cs.studies.trials import Record, failed_record, record_of
 
-_WORKER_BYTES = 400_000_000  # Python and its libraries
+_WORKER_BYTES = 400_000_000  # a worker's memory for Python and its libraries
 
 
 class Workers(Protocol):
     def run(self, trials: Sequence[Trial]) -> Iterator[tuple[Trial, Record]]:
-        """Each trial as it ends."""
+        """Yield each trial and its record as the trial ends."""
 
 
 def local_workers(wanted: int | None, trial_bytes: int, trials: int) -> int:
-    """One a core, or as many as memory holds. Raises InputError if `wanted` do not fit."""
+    """`wanted`, or one worker a core as far as memory allows. Raises InputError if too many."""
     if wanted == 1 or trials == 1:
         return 1
     from dask.system import CPU_COUNT  # which knows of a container's share of the cores
@@ -36,7 +36,10 @@ def local_workers(wanted: int | None, trial_bytes: int, trials: int) -> int:
 
 
 def run_trial(data: dict[str, Any], overrides: dict[str, Any], inputs: Path) -> Record:
-    """`inputs` is the folder with the user's files. A trial that cannot be set up has failed."""
+    """Run one trial, with the user's files in `inputs`.
+
+    One that cannot be set up counts as failed.
+    """
     try:
         plan = prepare(load(with_paths(data, inputs.joinpath), overrides), vet_step=False)
     except InputError as error:
@@ -48,7 +51,10 @@ def run_trial(data: dict[str, Any], overrides: dict[str, Any], inputs: Path) -> 
 
 
 class ThisProcess(ExitStack):
-    """Like any worker, it reads the user's files as they were when the sweep began."""
+    """Runs trials in this process.
+
+    Like any worker, it reads the files as they were at the start.
+    """
 
     def __init__(self, inputs: Inputs) -> None:
         super().__init__()
