@@ -5,7 +5,7 @@ from hypothesis import settings
 
 from wsn_cs.report.pages.parts import Section
 
-settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
 
 
@@ -16,6 +16,16 @@ def shared_data():
     if not folder.is_dir():
         pytest.skip("the public data files are absent")
     return folder
+
+
+@pytest.fixture(scope="session")
+def scheduler():
+    """The address of a Dask cluster on loopback, whose worker is another process."""
+    from distributed import LocalCluster
+
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=1, threads_per_worker=2, **options) as cluster:
+        yield cluster.scheduler_address
 
 
 @pytest.fixture(autouse=True)

@@ -1,4 +1,7 @@
-"""Set up, then check style, types, imports, installs and tests. Arguments go on to pytest."""
+"""Set up, then check style, types, layers and tests. Arguments but --full go on to pytest.
+
+--full adds the fresh installs, and the tests that are marked `full`.
+"""
 
 import os
 import shutil
@@ -33,17 +36,16 @@ def provide_programs() -> None:
 
 
 def check_source() -> None:
-    """It ends by compiling, which is done while the fresh installs are still being tried."""
     python("-m", "ruff", "check", ".")
     python("-m", "ruff", "format", "--check", ".")
     python("-m", "mypy", "--strict", "wsn_cs")
     call(PYTHON.with_name("lint-imports"), "--no-cache")
-    python("tools/compile_kernels.py")
 
 
-def check_project() -> None:
+def check_project(full: bool) -> None:
     set_up("dev", "--no-compile")
-    together(check_source, partial(python, "tools/check_installs.py", "--brief-newest"))
+    scripts = ["tools/compile_kernels.py", *["tools/check_installs.py"] * full]
+    together(check_source, *(partial(python, script) for script in scripts))
 
 
 def together(*jobs: Callable[[], None]) -> None:
@@ -55,7 +57,7 @@ def together(*jobs: Callable[[], None]) -> None:
 if __name__ == "__main__":
     # Hundreds of processes start. Each module is compiled once, by the first that needs it.
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
-    together(check_project, provide_programs)
-    python(
-        "-m", "pytest", "-q", "-n", "auto", "--dist=worksteal", *sys.argv[1:], OMP_NUM_THREADS="1"
-    )
+    full, arguments = "--full" in sys.argv, [a for a in sys.argv[1:] if a != "--full"]
+    together(partial(check_project, full), *[provide_programs] * full)
+    pytest = ("-m", "pytest", "-q", "-n", "auto", "--dist=worksteal")
+    python(*pytest, *["-m", "not full"] * (not full), *arguments, OMP_NUM_THREADS="1")

@@ -57,7 +57,7 @@ def uv(*arguments: str | Path) -> None:
     call(sys.executable, "-m", "uv", "--quiet", *arguments)
 
 
-def check_install(name: str, wheel: Path, pythons: dict[Version, Path], brief: bool) -> bool:
+def check_install(name: str, wheel: Path, pythons: dict[Version, Path]) -> bool:
     """Print the outcome in one piece, as the other install runs at the same time."""
     started, folder = time.monotonic(), wheel.with_name(name)
     version = max(pythons) if name == "newest" else min(pythons)
@@ -67,7 +67,7 @@ def check_install(name: str, wheel: Path, pythons: dict[Version, Path], brief: b
     uv("pip", "install", "--python", python, "--only-binary", ":all:", wheel, *pins)
     with tempfile.TemporaryDirectory() as elsewhere:
         run = subprocess.run(
-            [python, ROOT / "tools" / "run_each_command.py", *["--brief"] * brief],
+            [python, ROOT / "tools" / "run_each_command.py"],
             cwd=elsewhere,
             env=os.environ | {"PYTHONPATH": "", "OMP_NUM_THREADS": "1"},
             stdout=subprocess.PIPE,
@@ -83,16 +83,12 @@ def check_install(name: str, wheel: Path, pythons: dict[Version, Path], brief: b
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=INSTALLS)
-    parser.add_argument(
-        "--brief-newest", action="store_true", help="there, try only the formats and the algorithms"
-    )
-    options = parser.parse_args()
-    only, brief = options.only, {"newest": options.brief_newest, "lowest": False}
+    only = parser.parse_args().only
     names, pythons = [only] if only else INSTALLS, supported_pythons()
     with tempfile.TemporaryDirectory() as scratch, ThreadPoolExecutor() as pool:
         uv("build", "--wheel", "--python", sys.executable, "--out-dir", scratch, ROOT)
         (wheel,) = Path(scratch).glob("*.whl")
-        checks = [pool.submit(check_install, name, wheel, pythons, brief[name]) for name in names]
+        checks = [pool.submit(check_install, name, wheel, pythons) for name in names]
         return not all(check.result() for check in checks)
 
 

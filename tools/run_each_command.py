@@ -1,7 +1,6 @@
 """Run each command, built-in algorithm and engine of the installed wsn-cs in the current folder.
 
 Most commands run in this process, so that the libraries are imported only once.
-With --brief it ends after the file formats and the algorithms.
 """
 
 import io
@@ -26,7 +25,6 @@ TINY = {
     "network": {"kind": "line", "nodes": 2},
     "stop": {"max_rounds": 20},
 }
-ARGUMENTS = sys.argv[1:]
 not_run = set(typer.main.get_command(app).commands)
 
 
@@ -102,13 +100,11 @@ def main() -> None:
     run_here("bounds tiny.json")
     check_each_format()
     compare_all_algorithms()
-    if "--brief" in ARGUMENTS:
-        return
     run_here("run example:office --set stop.max_rounds=3 --out office")
     run_here("report office --export figures")
     for engine in ("asyncio", "udp", "lockstep"):
         run_here(f"run tiny.json --engine {engine} --out {engine}")
-    run_here("sweep tiny.json --set sweep.trials=2 --workers 1 --out sweep")
+    run_here("sweep tiny.json --set sweep.trials=2 --workers 2 --out sweep")
     small = ["problem.n=40", "problem.m=24", "problem.k=3", "stop.max_rounds=20"]
     small += ["sweep.trials=1", 'sweep.cases={"ATC":{}}']
     run_here(f"paper --only noise --workers 1 --out paper --set {' --set '.join(small)}")

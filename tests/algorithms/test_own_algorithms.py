@@ -47,13 +47,13 @@ def test_it_computes_with_what_was_sent_and_pays_for_it(radio):
     assert result.status == "max_rounds"
 
 
-def test_a_sweeps_workers_get_an_algorithm_that_was_registered_here(tmp_path):
+def test_a_sweeps_workers_get_an_algorithm_that_was_registered_here(scheduler, tmp_path):
     class Constant(wsn_cs.Algorithm):
         async def run(self, node):
             await node.next_round()
             await node.end_round(np.zeros(node.n))
 
-    tables = wsn_cs.sweep(scenario(Constant, sweep={"trials": 2}), tmp_path, workers=1)
+    tables = wsn_cs.sweep(scenario(Constant, sweep={"trials": 2}), tmp_path, scheduler=scheduler)
     assert [(row["status"], row["rounds"]) for row in tables["results"]] == [("converged", 1)] * 2
 
 

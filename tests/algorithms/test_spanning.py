@@ -11,8 +11,11 @@ from support import every_mac, radio, row, tiny
 import wsn_cs
 from wsn_cs.algorithms.records import as_data
 from wsn_cs.algorithms.spanning.layout import Shape, lay_out_tree
+from wsn_cs.algorithms.spanning.membership import Membership
 from wsn_cs.algorithms.spanning.packets import HEADER_BYTES, Kind, Packet, decode
 from wsn_cs.algorithms.spanning.waves import Reply, Task, take_part
+from wsn_cs.planning.commissioning import deployment_of
+from wsn_cs.planning.layout import lay_out
 
 WAVES = 30
 WHEEL = {"kind": "edges", "edges": [[0, 1], [0, 2], [0, 3], [1, 2], [2, 3], [3, 4], [4, 5], [5, 1]]}
@@ -187,3 +190,28 @@ def test_a_packet_is_as_documented_and_scraps_are_no_packet():
     packet = Packet(Kind.REPLY, 300, b"xy", last=True, number=5, expected=2, asks=True)
     assert packet.encode() == bytes([2 + 16 + 32, 128 + 44, 2, 5, 2]) + b"xy"
     assert [decode(data) for data in (b"", b"\x02\x80", b"\x0f\0\0\0")] == [None] * 3
+
+
+@pytest.mark.parametrize("poor", [(0, 2), (2, 0)])
+def test_a_link_that_is_poor_in_either_direction_is_dear(poor):
+    """Directly it takes 1 / 0.3 transmissions, with the acknowledgement. Through node 1, two."""
+    edges = [[a, b, 0.3 if (a, b) == poor else 1] for a, b in itertools.permutations(range(3), 2)]
+    scenario = wsn_cs.load(tiny(network={"kind": "edges", "directed": True, "edges": edges}))
+    layout = lay_out_tree(deployment_of(lay_out(scenario)), ("root", 0), 1, 30, Shape(1, 0))
+    assert [own.parent for own in layout.settings] == [None, 0, 1]
+
+
+def test_a_rebooted_leader_never_begins_a_term_again(monkeypatch):
+    """Packets of the old tree could otherwise be counted in the new one."""
+    terms, lead = [], Membership._lead
+
+    def recording(self):
+        lead(self)
+        terms.append(self.term)
+
+    monkeypatch.setattr(Membership, "_lead", recording)
+    alone = {"at": "10ms", "partition": [0], "until": "40s"}
+    reboots = [{"at": seconds, "reboot": 0} for seconds in (5, 10, 15)]
+    roll_calls(leaders=1, wait=2000, faults=[alone, *reboots])
+    assert len(terms) >= 4
+    assert terms == sorted(set(terms))

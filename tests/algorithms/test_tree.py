@@ -131,24 +131,23 @@ def test_readings_that_cannot_be_used_are_left_out(value):
     assert any("only 180 of 200" in warning for warning in result.warnings)
 
 
+@pytest.mark.parametrize("seed", [7, 8])
 @pytest.mark.parametrize("family", FAMILIES)
-def test_hard_matrices(family):
-    """Against a linear program, or the size of the noise. bench_hard.py has many more."""
-
-    def solved(seed):
-        case = draw(family, seed)
-        error = case.error_db(case.signal_from(case.run("tree").estimate))
-        truth = case.signal if case.noise_norm else case.reference()
-        noise = case.noise_norm / np.linalg.norm(case.measurements)
-        return error < max(-40, case.error_db(truth) + 3, 20 * np.log10(noise or 1e-9) + 10)
-
-    assert solved(7) or solved(8)
+def test_hard_matrices(family, seed):
+    """Against basis pursuit. bench_hard.py has many more."""
+    case = draw(family, seed)
+    error = case.error_db(case.signal_from(case.run("tree").estimate))
+    assert error < max(-70, case.error_db(case.reference()) + 1)
 
 
 @pytest.mark.parametrize(("family", "seed"), [("compressible", 5006), ("tall_dense", 5023)])
 def test_the_safe_iteration_does_not_run_away_where_the_cost_is_flat(family, seed):
+    """It gains at least nine tenths of the decibels that a linear program does."""
     case = draw(family, seed, solvable=family == "compressible")
-    assert case.error_db(case.run("tree").estimate) < 0
+    estimate = case.run("tree").estimate
+    assert case.error_db(estimate) < 0.9 * case.error_db(case.reference())
+    misfit = np.linalg.norm(case.matrix @ estimate - case.measurements)
+    assert misfit < 0.02 * np.linalg.norm(case.measurements)
 
 
 def test_correlated_columns_defeat_message_passing_but_not_tree():

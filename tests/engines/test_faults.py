@@ -173,7 +173,7 @@ def test_faults_on_asyncio():
     assert fault_campaign.violations(result) == []
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(60))
 def test_short_campaign(seed):
     assert fault_campaign.violations(wsn_cs.run(fault_campaign.draw_scenario(seed))) == []
 

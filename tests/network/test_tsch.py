@@ -173,3 +173,42 @@ def test_an_insistent_message_gets_every_pass_and_keeps_its_place(mac, insist, t
     wsn_cs.run(tiny(network=PAIR, radio=radio(mac, frame_loss=0.85), algorithm=own(run)))
     assert len(heard) / count == pytest.approx(1 - 0.85**tries, abs=0.06)
     assert heard == sorted(heard)
+
+
+def test_two_cells_of_one_slot_are_on_different_channels(tmp_path):
+    """On the line 0-1-2-3, each of the outer pairs is a cell of slot 0. Only channel 16 works."""
+    rows = [
+        f"2024-03-01T10:00:00,{a},{b},{channel},-70,{int(channel == 16)},100"
+        for channel in range(11, 27)
+        for k in range(3)
+        for a, b in ((k, k + 1), (k + 1, k))
+    ]
+    header = ["{}", "datetime,src,dst,channel,mean_rssi,pdr,tx_count"]
+    (tmp_path / "line.k7").write_text("\n".join(header + rows))
+    slots = {}
+
+    async def send_and_listen(node):
+        await node.next_round()
+        for _ in range(160 * (node.number in (0, 2))):
+            node.broadcast(b"x")
+        while node.time < 5:
+            for _ in await node.receive(1):
+                slots.setdefault(node.number, set()).add((round(node.time / 0.01) - 1) % 16)
+        await node.end_round()
+
+    class Pairs(wsn_cs.Algorithm):
+        in_step = False
+
+        def commission(self, deployment):
+            sizes = {"message_bytes": 1, "working_bytes": 0}
+            return [wsn_cs.Role(**sizes, neighbours=heard) for heard in ([], [0], [], [2])]
+
+        async def run(self, node):
+            await send_and_listen(node)
+
+    wsn_cs.register_algorithm("own-test", Pairs)
+    network = {"kind": "file", "file": tmp_path / "line.k7", "min_pdr": 0.01}
+    scenario = tiny(network=network, radio=radio("tsch"), links={"latency": 0})
+    wsn_cs.run(scenario | {"algorithm": {"name": "own-test"}})
+    # Channel 16 is first in the sequence: (slot + offset) % 16 is 0.
+    assert slots == {1: {0}, 3: {15}}

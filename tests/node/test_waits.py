@@ -176,16 +176,52 @@ def test_short_messages_are_repeated_unasked_only_on_poor_links():
     assert outcome(0.4) == (2 * 3, pytest.approx((1 - 0.4**3) ** 2, abs=0.06))
 
 
-@pytest.mark.parametrize("loss", [0.05, 0.2, 0.5])
-@pytest.mark.parametrize("size", [1000, 4000])
-def test_requests_do_not_cost_more_than_they_save(size, loss):
-    def delivered_per_byte(passes):
-        settings = radio(frame_loss=loss, repair=passes)
-        summary = run_tiny(80, radio=settings, algorithm=exchanging(lambda _: size)).summary
-        assert summary["frames"]["control_bytes"] < 0.1 * summary["bytes"]["air"]
-        return summary["messages"]["delivered"] / summary["bytes"]["air"]
+@pytest.mark.parametrize(("size", "loss"), [(1000, 0.05), (1000, 0.2), (4000, 0.05), (4000, 0.2)])
+def test_requests_deliver_more_for_each_byte_than_plain_sending(size, loss):
+    """Sent once, a message of c frames arrives whole with a chance of (1 - loss)^c."""
 
-    assert delivered_per_byte(3) >= 0.9 * delivered_per_byte(0)
+    def outcome(**settings):
+        algorithm = exchanging(lambda _: size)
+        summary = run_tiny(80, radio=radio(**settings), algorithm=algorithm).summary
+        return summary, summary["messages"]["delivered"] / summary["messages"]["addressed"]
+
+    (perfect, _), (repaired, delivered) = outcome(), outcome(frame_loss=loss, repair=3)
+    frames = perfect["frames"]["sent"] / perfect["messages"]["sent"]
+    # With every request heard, each frame would get four tries.
+    assert 0.5 * (1 - loss**4) ** frames < delivered <= 1
+    assert delivered / repaired["bytes"]["air"] > (1 - loss) ** frames / perfect["bytes"]["air"]
+    assert 0 < repaired["frames"]["control_bytes"] < 0.1 * repaired["bytes"]["air"]
+
+
+@pytest.mark.parametrize("size", [1000, 4000])
+def test_where_requests_can_hardly_help_they_stay_a_small_part_of_the_bytes(size):
+    settings = radio(frame_loss=0.5, repair=3)
+    summary = run_tiny(80, radio=settings, algorithm=exchanging(lambda _: size)).summary
+    assert summary["frames"]["control_bytes"] < 0.1 * summary["bytes"]["air"]
+
+
+@pytest.mark.parametrize("late", ["15ms", "60ms"])
+def test_the_extra_wait_for_a_late_neighbour_fades(late):
+    """Node 1 is late in its first 60 rounds. A third of all messages are lost throughout."""
+
+    def last_rounds(faults):
+        ends = []
+
+        async def run(node):
+            while await node.next_round():
+                await node.exchange(b"x")
+                ends.extend([node.time] * (node.number == 0))
+                await node.end_round()
+
+        sections = {"network": PAIR, "radio": radio("csma", frame_loss=0.3), "faults": faults}
+        run_tiny(4000, algorithm=own(run, in_step=True), **sections)
+        return (ends[-1] - ends[-500]) / 500, (ends[110] - ends[70]) / 40
+
+    usual, _ = last_rounds([])
+    in_the_end, soon_after = last_rounds(
+        [{"at_round": 1, "until_round": 60, "straggle": 1, "delay": late}]
+    )
+    assert soon_after > 1.2 * usual > 1.1 * in_the_end
 
 
 def test_one_nodes_missed_slot_is_not_handed_on_to_all():

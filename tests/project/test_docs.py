@@ -21,8 +21,8 @@ from wsn_cs.registry import DENOISER_GROUP, ENTRY_POINT_GROUP
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-# These two are what runs this test: tools/check.py also installs a copy, and runs an example on it.
-RUN_BY_CI = ("python3 tools/check.py", "pip install .")
+# These are what runs this test: the full check also installs a copy, and runs an example on it.
+RUN_BY_CI = ("python3 tools/check.py", "python3 tools/check.py --full", "pip install .")
 FEW_ROUNDS = 40
 
 

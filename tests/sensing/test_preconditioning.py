@@ -10,6 +10,7 @@ from support import ROOT
 import wsn_cs
 from wsn_cs.planning.layout import lay_out
 from wsn_cs.sensing.bases import make_basis
+from wsn_cs.sensing.given import Arrays
 
 every_algorithm = pytest.mark.parametrize("name", ["atc", "lean", "collect"])
 
@@ -228,3 +229,28 @@ def test_a_gaussian_matrix_is_left_alone(seed):
 
 def test_the_ecg_is_left_alone():
     assert lay_out(wsn_cs.load("example:ecg")).problem.preconditioning is None
+
+
+@pytest.mark.parametrize("name", ["atc", "lean", "tree"])
+@pytest.mark.parametrize("seeded", [False, True])
+def test_the_readings_are_shifted_with_the_mean_row(name, seeded):
+    """The entries of this signal do not add up to zero, so the mean row reads much of it."""
+    problem = {"kind": "synthetic", "n": 200, "m": 60, "k": 1, "noise": 0, "seeded_rows": seeded}
+    scenario = {"problem": problem | {"ensemble": "sparse_binary"}, "algorithm": {"name": name}}
+    found = lay_out(wsn_cs.load(scenario | {"network": {"kind": "line", "nodes": 2}})).problem
+    assert "mean" in found.preconditioning.steps
+    np.testing.assert_allclose(found.matrix @ found.truth, found.measurements, atol=1e-12)
+
+
+@pytest.mark.parametrize("name", ["atc", "lean", "tree"])
+@pytest.mark.parametrize("seed", range(4))
+def test_the_truth_still_solves_a_users_problem_after_every_step(name, seed):
+    rng = np.random.default_rng(seed)
+    matrix = rng.random((40, 90)) * rng.lognormal(0, 1.5 * (seed % 2), 90)
+    truth = 50 * (seed // 2) + (rng.random(90) < 0.1) * rng.random(90)
+    network = {"kind": "line", "nodes": 3}
+    files = {"kind": "files", "matrix": "a", "measurements": "y"}
+    scenario = wsn_cs.load({"problem": files, "network": network, "algorithm": {"name": name}})
+    found = lay_out(scenario, Arrays(matrix.copy(), matrix @ truth, truth)).problem
+    assert "mean" in found.preconditioning.steps
+    np.testing.assert_allclose(found.matrix @ found.truth, found.measurements, atol=1e-9)

@@ -324,14 +324,14 @@ def test_the_built_in_priors_work_is_charged():
     assert spent[2] > 2 * 3 * HILLS.size * np.log2(HILLS.size)
 
 
-def test_a_denoiser_reaches_a_sweeps_workers_and_a_comparisons_variants(tmp_path):
+def test_a_denoiser_reaches_a_sweeps_workers_and_a_comparisons_variants(scheduler, tmp_path):
     wsn_cs.register_denoiser("blur", lambda noisy, sigma: gaussian_filter(noisy, 2))
     scenario = {
         "problem": {"kind": "signal", "sample": "ecg", "n": 128, "m": 60},
         "network": {"kind": "ring", "nodes": 3},
         "algorithm": {"name": "tree", "options": {"prior": "blur"}},
     }
-    wsn_cs.sweep(scenario | {"sweep": {"trials": 1}}, tmp_path, workers=1)
+    wsn_cs.sweep(scenario | {"sweep": {"trials": 1}}, tmp_path, scheduler=scheduler)
     assert [trial["prior"] for trial in table(tmp_path / "results.csv")] == ["blur"]
     compared = wsn_cs.compare(scenario, ["tree", "collect"]).results.values()
     assert [result.summary["prior"] for result in compared] == ["blur", "blur"]

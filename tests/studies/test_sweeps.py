@@ -13,8 +13,8 @@ import time
 import numpy as np
 import psutil
 import pytest
-from distributed import Client, LocalCluster
-from support import CASES, VECTORS, all_end, command, row, table, text_of, tiny
+from distributed import Client
+from support import CASES, VECTORS, all_end, command, own, row, table, text_of, tiny
 
 import wsn_cs
 from wsn_cs.report.writing import _page
@@ -40,13 +40,6 @@ def tables_in(folder):
 def reference(tmp_path_factory):
     folder = tmp_path_factory.mktemp("reference")
     return folder, wsn_cs.sweep(SCENARIO, folder, workers=1)
-
-
-@pytest.fixture(scope="module")
-def scheduler():
-    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    with LocalCluster(n_workers=1, threads_per_worker=2, **options) as cluster:
-        yield cluster.scheduler_address
 
 
 def start_sweep(tmp_path):
@@ -105,10 +98,10 @@ def test_means_are_taken_before_decibels_and_rates_have_wilsons_interval(referen
 
 
 @pytest.mark.figures
-def test_one_number_gives_curves_and_two_a_map(scheduler, tmp_path):
+def test_one_number_gives_curves_and_two_a_map(tmp_path):
     def figures(name, vary):
         scenario = tiny(sweep={"trials": 2, "vary": vary}) | {"algorithm": {"name": "collect"}}
-        wsn_cs.sweep(scenario, tmp_path / name, scheduler=scheduler)
+        wsn_cs.sweep(scenario, tmp_path / name, workers=1)
         page = _page(read_sweep(tmp_path / name), None)
         return {chart.name: chart.figure for section in page.sections for chart in section.charts}
 
@@ -160,7 +153,7 @@ def test_a_sweep_killed_and_resumed(how, reference, scheduler, tmp_path):
 
 
 SCRIPT = """
-import os, signal, wsn_cs
+import os, signal, sys, wsn_cs
 
 class Idle(wsn_cs.Algorithm):
     async def run(self, node):
@@ -174,16 +167,17 @@ def press(done, known):
 print("the script ran")
 wsn_cs.register_algorithm("idle", Idle)
 changes = {"algorithm.name": "idle", "sweep.trials": 500}
-wsn_cs.sweep(wsn_cs.load("scenario.yaml", changes), "out", workers=1, progress=press)
+wsn_cs.sweep(wsn_cs.load("scenario.yaml", changes), "out", workers=int(sys.argv[1]), progress=press)
 """
 
 
 @posix_only
-def test_a_plain_script_needs_no_guard_and_ctrl_c_prints_one_line(tmp_path):
+@pytest.mark.parametrize("workers", ["1", "2"])
+def test_a_plain_script_needs_no_guard_and_ctrl_c_prints_one_line(workers, tmp_path):
     shutil.copy(CASES / "sweep-without-main-guard/scenario.yaml", tmp_path)
     (tmp_path / "study.py").write_text(SCRIPT)
     options = {"capture_output": True, "text": True, "timeout": 200, "start_new_session": True}
-    done = subprocess.run([sys.executable, "study.py"], cwd=tmp_path, **options)
+    done = subprocess.run([sys.executable, "study.py", workers], cwd=tmp_path, **options)
     assert done.stdout == "the script ran\n"
     assert done.stderr == "Interrupted. Finished trials are in out; run again to resume.\n"
     assert [row["status"] for row in table(tmp_path / "out/results.csv")] == ["max_rounds"] * 4
@@ -198,20 +192,20 @@ async def test_in_a_notebook_it_is_a_dict_that_shows_its_report(scheduler, tmp_p
     assert (tables.folder, "0 of 1 trial" in tables._repr_html_()) == (tmp_path, True)
 
 
-def test_doubts_about_the_data_are_not_lost_among_the_trials(scheduler, tmp_path):
+def test_doubts_about_the_data_are_not_lost_among_the_trials(tmp_path):
     scenario = wsn_cs.load(
         CASES / "fill-value/scenario.yaml", {"sweep.trials": 1, "stop.max_rounds": 2}
     )
     with pytest.warns(UserWarning, match="-127 on line 11, 42"):
-        wsn_cs.sweep(scenario, tmp_path, scheduler=scheduler)
+        wsn_cs.sweep(scenario, tmp_path, workers=1)
     assert "-127 on line 11, 42" in text_of(tmp_path / "report.html")
 
 
 @pytest.mark.figures
-def test_a_large_grid_is_printed_as_one(scheduler, tmp_path, capsys):
+def test_a_large_grid_is_printed_as_one(tmp_path, capsys):
     vary = {"problem.m": [*range(20, 27)], "problem.k": [*range(1, 7)]}
     (tmp_path / "s.json").write_text(json.dumps(tiny(1, sweep={"trials": 1, "vary": vary})))
-    arguments = ("--out", tmp_path / "out", "--scheduler", scheduler)
+    arguments = ("--out", tmp_path / "out", "--workers", 1)
     lines = command(capsys, "sweep", tmp_path / "s.json", *arguments).out.splitlines()
     assert [lines[1].split(), lines[3].split()] == [[*map(str, range(20, 27))], ["6", *["0%"] * 7]]
     wsn_cs.write_report(tmp_path / "out", export=tmp_path / "figures")
@@ -242,7 +236,7 @@ def test_a_worker_of_another_release_is_noticed(scheduler, tmp_path):
     assert "different releases" in text_of(tmp_path / "report.html")
 
 
-def test_a_sweep_whose_disk_fills_goes_on_elsewhere(scheduler, tmp_path, monkeypatch):
+def test_a_sweep_whose_disk_fills_goes_on_elsewhere(tmp_path, monkeypatch):
     write = store._write_json
 
     def write_json(data, path, indent=None):
@@ -252,7 +246,7 @@ def test_a_sweep_whose_disk_fills_goes_on_elsewhere(scheduler, tmp_path, monkeyp
 
     monkeypatch.setattr(store, "_write_json", write_json)
     with pytest.warns(UserWarning, match="The sweep goes on in .*out-2"):
-        tables = wsn_cs.sweep(tiny(sweep={"trials": 3}), tmp_path / "out", scheduler=scheduler)
+        tables = wsn_cs.sweep(tiny(sweep={"trials": 3}), tmp_path / "out", workers=1)
     assert (
         len(table(tables.folder / "results.csv")) == len(os.listdir(tables.folder / "trials")) == 3
     )
@@ -295,11 +289,11 @@ def test_users_files_are_sent_and_a_change_in_them_is_noticed(scheduler, tmp_pat
         wsn_cs.sweep(scenario, tmp_path / "out")
 
 
-def test_the_search_finds_proposition_1(scheduler, tmp_path):
+def test_the_search_finds_proposition_1(tmp_path):
     search = {"passes": "stable", "tolerance": 0.005, "start": "bound", "step_rounds": 60_000}
     sweep = {"trials": 1, "largest_step": search}
     changes = {"sweep": sweep, "algorithm.xi": 0, "engine": "lockstep"}
-    tables = wsn_cs.sweep(wsn_cs.load(VECTORS / "atc.yaml", changes), tmp_path, scheduler=scheduler)
+    tables = wsn_cs.sweep(wsn_cs.load(VECTORS / "atc.yaml", changes), tmp_path, workers=1)
     assert tables["largest_step"][0]["largest_step"] == pytest.approx(3.00939, rel=0.007)
     passed = row(tables["results"], step=tables["largest_step"][0]["largest_step"])
     assert passed["rounds"] == pytest.approx(60_000 / passed["step"], abs=1)
@@ -363,7 +357,7 @@ def test_the_papers_scenarios_are_valid(size):
         ("xi", "{algorithm.xi: [1e-5, 1e-4]}", ["xi"]),
     ],
 )
-def test_the_paper_command_draws(name, vary, figures, scheduler, tmp_path, capsys):
+def test_the_paper_command_draws(name, vary, figures, tmp_path, capsys):
     settings = [
         "sweep.trials=1",
         "problem.n=200",
@@ -372,7 +366,7 @@ def test_the_paper_command_draws(name, vary, figures, scheduler, tmp_path, capsy
         f"sweep.vary={vary}",
     ]
     options = [part for setting in settings for part in ("--set", setting)]
-    arguments = ("paper", "--only", name, "--out", tmp_path, "--scheduler", scheduler, *options)
+    arguments = ("paper", "--only", name, "--out", tmp_path, "--workers", 1, *options)
     assert command(capsys, *arguments).status == 0
     assert sorted(path.stem for path in tmp_path.glob("*.png")) == figures
 
@@ -383,3 +377,44 @@ def test_varied_paths_are_relative_to_the_scenario(tmp_path):
     loaded = wsn_cs.load(tmp_path / "s.json").sweep
     assert loaded.vary == {"network.file": [str(tmp_path / "a.csv")]}
     assert loaded.cases == {"b": {"network": {"file": str(tmp_path / "b.csv")}}}
+
+
+def test_one_worker_is_this_process_and_ctrl_c_saves_no_half_trial(tmp_path):
+    trials = []
+
+    async def run(node):
+        while await node.next_round():
+            if (node.number, node.round) == (0, 2):
+                trials.append(os.getpid())
+                if len(trials) == 3:
+                    signal.raise_signal(signal.SIGINT)
+            await node.end_round()
+
+    scenario = tiny(algorithm=own(run), sweep={"trials": 5})
+    with pytest.raises(KeyboardInterrupt, match="run again to resume"):
+        wsn_cs.sweep(scenario, tmp_path, workers=1)
+    assert (trials, len(table(tmp_path / "results.csv"))) == ([os.getpid()] * 3, 2)
+    resumed = wsn_cs.sweep(scenario, tmp_path, workers=1)["results"]
+    assert ([trial["rounds"] for trial in resumed], len(trials)) == ([20] * 5, 6)
+
+
+def test_one_worker_reads_the_files_as_they_were_at_the_start(tmp_path):
+    for name in ("atc.yaml", "matrix.npy", "measurements.npy", "truth.npy"):
+        shutil.copy(VECTORS / name, tmp_path)
+    scenario = wsn_cs.load(tmp_path / "atc.yaml", {"sweep.trials": 2})
+
+    def spoil(*_):
+        (tmp_path / "matrix.npy").write_text("changed")
+
+    tables = wsn_cs.sweep(scenario, tmp_path / "out", workers=1, progress=spoil)
+    assert [r["msd_db"] for r in tables["results"]] == pytest.approx([-3.468659371] * 2)
+
+
+def test_a_sweep_of_the_default_size_that_is_cut_short_says_so(tmp_path):
+    def press(done, known):
+        if done == 2:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        wsn_cs.sweep(tiny(), tmp_path, workers=1, progress=press)
+    assert "is not finished" in text_of(tmp_path / "report.html")

@@ -11,7 +11,7 @@ from wsn_cs.report.trial_tables import least, trial_ranking, variant_rows
 from wsn_cs.report.wording import BYTES
 from wsn_cs.results.run import ComparedRuns
 from wsn_cs.sensing.targets import Target
-from wsn_cs.studies.statistics import costs_to, point_row
+from wsn_cs.studies.statistics import costs_to, mean_curve, point_row
 from wsn_cs.studies.trials import failed_record
 
 TARGET = Target(-20)
@@ -82,3 +82,20 @@ def test_compare_runs_each_trial_on_one_problem_and_saves_them_all(tmp_path, cap
     assert "is undecided between" in text_of(wsn_cs.write_report(tmp_path / "c"))
     with pytest.raises(wsn_cs.InputError, match="from 1 to"):
         wsn_cs.compare(scenario, trials=0)
+
+
+def test_diverged_and_failed_trials_are_counted_but_enter_no_mean():
+    sound = [trial([-10, -30]), trial([-10, -20, -40])]
+    blown = trial([-25, -25, -25, -25], bytes_a_round=10**6)
+    blown["outcome"] |= {"status": "diverged", "msd_db": 90}
+    for record in (*sound, blown):
+        record["curve"]["sim_time_s"] = record["curve"]["round"]
+    trials = [*sound, blown, failed_record("x")]
+    found = point_row(trials, TARGET) | costs_to(TARGET, trials)
+    counts = [found[key] for key in ("trials", "diverged", "failed", "successes", "reached")]
+    assert counts == [4, 1, 1, 2, 2]
+    assert found["msd_db"] == pytest.approx(10 * np.log10((1e-3 + 1e-4) / 2))
+    assert (found["rounds"], found["bytes_encoded"], found["msd_db_p90"]) == (2.5, 250, -31)
+    last = mean_curve(trials)[-1]
+    assert (last["round"], last["trials"], last["bytes_encoded"]) == (3, 2, 250)
+    assert last["msd_db"] == pytest.approx(found["msd_db"])

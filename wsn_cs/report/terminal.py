@@ -75,7 +75,11 @@ def print_result(console: Console, result: Run) -> None:
         "Answer held by": answer_text(result) or "no node",
         "Residual": _decibels(summary["residual_db"]),
         **({"Prior": summary["prior"]} if summary.get("prior") else {}),
-        **({"Held-out misfit": _decibels(held)} if (held := summary.get("held_out_db")) else {}),
+        **(
+            {"Held-out misfit": _decibels(held)}
+            if (held := summary.get("held_out_db")) is not None
+            else {}
+        ),
         "Disagreement": _decibels(summary["disagreement_db"]),
         "Rounds": f"{result.rounds:,}",
         "Simulated time"
@@ -148,9 +152,11 @@ def print_bounds(console: Console, bounds: Mapping[str, Any]) -> None:
         "step": "the largest step of this scenario",
         "spectral_radius": "ρ(F) at that step",
     }
-    known = {key: text for key, text in meanings.items() if bounds[key] is not None}
+    known = {
+        k: meanings.get(k, "") for k, value in bounds.items() if isinstance(value, int | float)
+    }
     console.print(_facts({key: f"{bounds[key]:<9.5g} {text}" for key, text in known.items()}))
-    for note in bounds["notes"]:
+    for note in bounds.get("notes", ()):
         console.print(plain(note), soft_wrap=True)
 
 

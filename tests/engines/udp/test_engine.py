@@ -7,7 +7,7 @@ import sys
 import numpy as np
 import psutil
 import pytest
-from support import VECTORS, row, tiny
+from support import VECTORS, all_end, row, tiny
 
 import wsn_cs
 
@@ -26,7 +26,7 @@ def assert_conserved(result):
         )
 
 
-@pytest.mark.parametrize("path", sorted(VECTORS.glob("*.yaml"))[::3], ids=lambda p: p.stem)
+@pytest.mark.parametrize("path", sorted(VECTORS.glob("*.yaml")), ids=lambda p: p.stem)
 def test_vectors(path):
     real, emulated = both(path)
     np.testing.assert_allclose(real.estimate, np.load(path.with_suffix(".expected.npy")), atol=1e-9)
@@ -102,8 +102,7 @@ def test_no_process_outlives_the_run(event, tmp_path):
         victim = children[0] if event == "child killed" else parent
         victim.send_signal(signal.SIGINT if event == "ctrl-c" else signal.SIGKILL)
         parent.wait(60)
-        _, left = psutil.wait_procs(children, timeout=2 if event == "parent killed" else 0)
-    assert [child for child in left if child.status() != psutil.STATUS_ZOMBIE] == []
+        assert all_end(children, seconds=2 if event == "parent killed" else 0)
     if event != "parent killed":
         summary = json.loads((tmp_path / "out/summary.json").read_text())
         assert (parent.returncode, summary["status"]) == (3, "failed")

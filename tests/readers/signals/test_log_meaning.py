@@ -174,3 +174,14 @@ def test_units_in_a_header(write, top, unit):
 def test_a_first_reading_that_is_missing_is_no_row_of_units(write):
     with pytest.raises(InputError, match="line 2"):
         read_column(write("t,v\n1,-\n2,20\n3,21\n"), "v")
+
+
+@pytest.mark.parametrize(
+    "form", ["%I:%M %p", "%I:%M:%S%p", "%Y-%m-%d,%I:%M %p", "%m/%d/%Y %I:%M %p"]
+)
+@pytest.mark.parametrize("case", [str.upper, str.lower])
+def test_a_twelve_hour_clock_is_read_across_noon_and_midnight(write, form, case):
+    rows = (f"{case(f'{START + timedelta(minutes=50 * k):{form}}')},{WAVE[k]}" for k in range(40))
+    header = "date,clock,level" if "," in form else "clock,level"
+    signal = read_column(write("\n".join([header, *rows])), "level")
+    assert (signal.times.tolist(), signal.warnings) == ([3000 * k for k in range(40)], [])

@@ -23,6 +23,7 @@ from wsn_cs.report.trial_tables import (
 )
 from wsn_cs.report.wording import BYTES, COSTS, ENERGY, TIME, counted
 from wsn_cs.results.run import Row
+from wsn_cs.scenario.monte_carlo import Sweep
 from wsn_cs.sensing.targets import RECOVERED_CENTRED_DB, Target, has_offset
 from wsn_cs.studies.sweeps.saved import SavedSweep, success_of
 
@@ -179,7 +180,8 @@ def _warnings(name: str, sweep: SavedSweep) -> list[str]:
         map(len, asked.get("vary", {}).values())
     )
     done = sweep.largest_steps if asked.get("largest_step") else sweep.points
-    short = len(done) < count or any(p["trials"] < asked.get("trials", 1) for p in sweep.points)
+    trials = asked.get("trials", Sweep().trials)
+    short = len(done) < count or any(point["trials"] < trials for point in sweep.points)
     return [f"{name} is not finished. Run the sweep again to resume it."] * short + sweep.warnings
 
 

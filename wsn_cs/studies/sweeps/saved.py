@@ -11,6 +11,7 @@ from wsn_cs.results.agreement import disagreement
 from wsn_cs.results.csv_tables import read_columns, read_rows
 from wsn_cs.results.run import Row
 from wsn_cs.results.saved import read_manifest, read_scenario
+from wsn_cs.scenario.monte_carlo import Sweep
 from wsn_cs.sensing.targets import RECOVERED_DB, Target
 from wsn_cs.studies.statistics import costs_to, point_row, target_of
 from wsn_cs.studies.sweeps.grid import combinations, trial_name
@@ -94,7 +95,9 @@ def _recount(
     for point in points:
         labels = known.get(tuple(point[key] for key in keys[: len(keys) - searched]))
         step = float(point["algorithm.step"]) if searched else None
-        names = (trial_name(labels or {}, step, n) for n in range(sweep.get("trials", 20)))
+        names = (
+            trial_name(labels or {}, step, n) for n in range(sweep.get("trials", Sweep().trials))
+        )
         records = [record for name in names if (record := read_trial(folder, name))]
         if len(records) == point["trials"]:
             point |= point_row(records, success) | costs_to(
