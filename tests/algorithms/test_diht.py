@@ -66,6 +66,7 @@ def test_it_survives_the_roots_death():
     assert wsn_cs.run(wsn_cs.load(SCENARIO, changes | {"stop.wait": 0})).msd_db < -50
 
 
+@pytest.mark.full
 def test_k_must_be_given_for_a_real_signal():
     ecg = SCENARIO | {"problem": {"kind": "signal", "sample": "ecg", "n": 64, "m": 28}}
     with pytest.raises(wsn_cs.InputError, match=r"options: \{k"):

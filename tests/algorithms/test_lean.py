@@ -147,6 +147,7 @@ TROUBLE = {
 
 
 @pytest.mark.parametrize("trouble", TROUBLE)
+@pytest.mark.sampled(every=5)
 def test_it_recovers_and_stops(trouble):
     result = wsn_cs.run(scenario(**TROUBLE[trouble]))
     assert result.status == "converged"
@@ -179,6 +180,7 @@ def test_total_loss_is_no_success():
     assert wsn_cs.run(scenario(links={"loss": 1.0})).status == "failed"
 
 
+@pytest.mark.full
 def test_the_shipped_motes_recover_within_their_memory():
     ecg, telosb = wsn_cs.run("example:nrf52840"), wsn_cs.run("example:telosb")
     assert len(ecg.estimate) == 1024

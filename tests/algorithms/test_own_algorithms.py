@@ -47,6 +47,7 @@ def test_it_computes_with_what_was_sent_and_pays_for_it(radio):
     assert result.status == "max_rounds"
 
 
+@pytest.mark.full
 def test_a_sweeps_workers_get_an_algorithm_that_was_registered_here(scheduler, tmp_path):
     class Constant(wsn_cs.Algorithm):
         async def run(self, node):
@@ -57,6 +58,7 @@ def test_a_sweeps_workers_get_an_algorithm_that_was_registered_here(scheduler, t
     assert [(row["status"], row["rounds"]) for row in tables["results"]] == [("converged", 1)] * 2
 
 
+@pytest.mark.full
 def test_an_entry_point_is_found(tmp_path):
     (tmp_path / "own_module.py").write_text(
         "import wsn_cs\n"

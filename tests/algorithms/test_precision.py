@@ -30,6 +30,7 @@ def shown_types(monkeypatch):
 
 @every_variant
 @pytest.mark.parametrize("seeded", [False, True])
+@pytest.mark.sampled(every=3)
 def test_the_papers_algorithms_differ_only_by_rounding(variant, seeded, shown_types):
     sections = {"algorithm": variant, "problem": {"seeded_rows": seeded}}
     single = run_tiny(60, node=SINGLE, **sections)
@@ -39,6 +40,7 @@ def test_the_papers_algorithms_differ_only_by_rounding(variant, seeded, shown_ty
 
 @pytest.mark.parametrize("name", ["atc", "lean", "tree", "diht", "collect"])
 @pytest.mark.parametrize("noise", [0, 3e-3])
+@pytest.mark.sampled(every=3)
 def test_each_algorithm_recovers_and_stops_in_half_the_memory(name, noise, shown_types):
     problem = {"kind": "synthetic", "n": 200, "m": 80, "k": 6, "noise": noise}
     scenario = {"problem": problem, "network": {"kind": "ring", "nodes": 4}}
@@ -97,6 +99,7 @@ def test_only_a_chip_with_an_fpu_gains_much(mote, faster):
 
 
 @pytest.mark.parametrize("engine", ["asyncio", "udp"])
+@pytest.mark.full
 def test_real_clocks_give_the_same(engine):
     scenario = tiny(network=PAIR, node=SINGLE)
     np.testing.assert_array_equal(

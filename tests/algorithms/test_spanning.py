@@ -113,6 +113,7 @@ def test_the_tree_goes_round_any_dead_node(dead, at):
 )
 @pytest.mark.parametrize("at", ["3ms", "33ms"])
 @pytest.mark.parametrize("kind", [{"kind": "ideal"}, radio("tsch"), radio("csma")], ids=str)
+@pytest.mark.sampled(every=7)
 def test_every_node_is_counted_again(fault, at, kind):
     _, waves, answers = roll_calls(faults=[{"at": at, **fault}], radio=kind)
     assert waves[-1] == [*range(6)]

@@ -90,6 +90,7 @@ def test_whole_numbers_add_up_to_the_same_over_any_tree_and_radio(changes):
     ],
     ids=str,
 )
+@pytest.mark.sampled(every=6)
 def test_a_fault_at_any_stage(fault, share):
     """Node 0 is the root."""
     at = share * healthy_seconds()
@@ -133,6 +134,7 @@ def test_readings_that_cannot_be_used_are_left_out(value):
 
 @pytest.mark.parametrize("seed", [7, 8])
 @pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.sampled(every=5)
 def test_hard_matrices(family, seed):
     """Against basis pursuit. bench_hard.py has many more."""
     case = draw(family, seed)
@@ -141,6 +143,7 @@ def test_hard_matrices(family, seed):
 
 
 @pytest.mark.parametrize(("family", "seed"), [("compressible", 5006), ("tall_dense", 5023)])
+@pytest.mark.full
 def test_the_safe_iteration_does_not_run_away_where_the_cost_is_flat(family, seed):
     """It gains at least nine tenths of the decibels that a linear program does."""
     case = draw(family, seed, solvable=family == "compressible")
@@ -209,6 +212,7 @@ def test_wrong_options_are_refused():
         run(algorithm__options={"sink": 0})
 
 
+@pytest.mark.full
 def test_the_intel_lab_takes_minutes_and_a_few_joules(shared_data):
     network = {"kind": "file", "file": shared_data / "intel/connectivity.txt", "min_pdr": 0.1}
     network |= {"two_way": True, "largest_component": True}

@@ -80,7 +80,7 @@ def test_ctrl_c_keeps_the_variants_that_were_run(tmp_path, monkeypatch):
 
         return wsn_cs.run(variant, progress=press)
 
-    monkeypatch.setattr(side_by_side, "cores", lambda: 1)
+    monkeypatch.setattr(side_by_side, "cores_for_forks", lambda: 1)
     with pytest.raises(KeyboardInterrupt):
         Contest(wsn_cs.load(SCENARIO), ["atc", "cta", "lean"], None, folder=tmp_path).run(run)
     assert "was interrupted" in text_of(tmp_path / "report.html")

@@ -54,6 +54,7 @@ def fill(monkeypatch, disk):
 @pytest.mark.parametrize(
     "words", [["run"], ["compare", "--variants", "atc,cta"]], ids=lambda w: w[0]
 )
+@pytest.mark.full
 def test_sigterm_to_the_whole_job_acts_as_ctrl_c(words, project):
     Path("s.json").write_text(json.dumps(tiny(10**8)))
     arguments = [sys.executable, "-m", "wsn_cs", *words, "s.json", "--out", "out"]

@@ -95,6 +95,7 @@ def test_a_pool_gives_the_results_and_news_of_the_jobs_that_end():
 
 
 @pytest.mark.figures
+@pytest.mark.full
 def test_the_command_draws_the_same_report_as_the_library(tmp_path):
     (file := tmp_path / "s.json").write_text(json.dumps(tiny()))
     run = [sys.executable, "-m", "wsn_cs", "run", file, "--out", tmp_path / "a"]
@@ -112,6 +113,7 @@ def test_lockstep_runs_in_threads_and_leaves_none_behind():
 
 
 @on_linux
+@pytest.mark.full
 def test_lockstep_runs_before_and_inside_a_forked_pool():
     script = f"""
 import multiprocessing, wsn_cs

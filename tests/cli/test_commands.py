@@ -46,6 +46,7 @@ def test_run_reports_and_writes_the_fixed_interface(tmp_path, capsys):
     assert int(last["bytes_encoded"]) == summary["bytes"]["encoded"]
 
 
+@pytest.mark.full
 def test_one_seed_gives_the_same_files_and_the_saved_scenario_repeats_them(tmp_path):
     scenario = tiny(
         150,
@@ -123,6 +124,7 @@ def test_divergence_exits_3_with_results(step, tmp_path, capsys):
 
 @pytest.mark.skipif(os.name == "nt", reason="needs POSIX signals")
 @pytest.mark.parametrize("engine", ["simpy", "asyncio"])
+@pytest.mark.full
 def test_ctrl_c_keeps_the_results(engine, tmp_path):
     arguments = [write(tmp_path, tiny(300_000)), "--engine", engine, "--out", tmp_path / "out"]
     with subprocess.Popen([*RUN, *arguments], stderr=subprocess.PIPE, text=True) as process:
@@ -165,6 +167,7 @@ def test_toml_and_yaml_mean_the_same(tmp_path):
 
 
 @pytest.mark.parametrize("name", examples())
+@pytest.mark.sampled(every=3)
 def test_examples_match_the_schema_and_run(name, capsys):
     schema = json.loads(command(capsys, "schema").out)
     jsonschema.validate(read_document(examples()[name]).data, schema)

@@ -25,6 +25,7 @@ def test_a_node_left_alone_keeps_the_networks_pace_and_is_named():
 
 
 @every_variant
+@pytest.mark.sampled(every=3)
 def test_a_rebooted_node_catches_up_without_dragging_the_rest(variant):
     faults = [{"at_round": 1200, "crash": 2}, {"at_round": 1400, "reboot": 2}]
     result = run_tiny(1410, algorithm=variant, faults=faults)
@@ -122,6 +123,7 @@ def test_reordering(tmp_path):
 
 @every_variant
 @pytest.mark.parametrize("value", ["nan", "inf"])
+@pytest.mark.sampled(every=5)
 def test_non_finite_readings_never_spread(variant, value):
     faults = [{"at_round": 5, "garbage": 2, "value": value}]
     result = run_tiny(2000, algorithm=variant, faults=faults)
@@ -131,6 +133,7 @@ def test_non_finite_readings_never_spread(variant, value):
 
 
 @pytest.mark.parametrize("value", ["noise", 1.0, 100.0])
+@pytest.mark.sampled(every=3)
 def test_a_finite_bad_sensor_shows_in_the_residuals(value):
     faults = [{"at_round": 1, "garbage": 6, "value": value}]
     result = wsn_cs.run(bench_faults.small_problem(3, 1500, faults=faults))
@@ -174,6 +177,7 @@ def test_faults_on_asyncio():
 
 
 @pytest.mark.parametrize("seed", range(60))
+@pytest.mark.sampled(every=7)
 def test_short_campaign(seed):
     assert fault_campaign.violations(wsn_cs.run(fault_campaign.draw_scenario(seed))) == []
 

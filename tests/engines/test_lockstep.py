@@ -47,6 +47,7 @@ def assert_same_as_actors(scenario, tolerance=1e-9):
     delivery=st.sampled_from(["broadcast", "unicast"]),
     seed=st.integers(0, 999),
 )
+@pytest.mark.full
 def test_drawn_scenarios(variant, sampling, shape, nodes, n, rounds, delivery, seed):
     guard = {"guard": 0.2, "tau": 0.02}
     scenario = tiny(
@@ -67,17 +68,20 @@ def test_drawn_scenarios(variant, sampling, shape, nodes, n, rounds, delivery, s
     [{"rule": "sparsity", "window": 60, "band": 1}, {"rule": "auto"}, {"target_db": -20}],
     ids=["sparsity", "auto", "target"],
 )
+@pytest.mark.sampled(every=7)
 def test_stop_rules(variant, stop):
     actors, _ = assert_same_as_actors(tiny(5000, algorithm=variant, stop=stop))
     assert actors.status == "converged"
 
 
 @every_variant
+@pytest.mark.sampled(every=5)
 def test_self_tuning(variant):
     algorithm = variant | {"step": "auto", "xi": "auto"}
     assert_same_as_actors(tiny(5000, algorithm=algorithm, stop={"rule": "auto"}), 1e-6)
 
 
+@pytest.mark.full
 def test_threads_and_precision():
     def estimate(**options):
         sections = {"problem": {"n": 9000, "m": 50}, "algorithm": {"step": 0.005, "xi": 1e-6}}
@@ -115,6 +119,7 @@ def test_it_refuses_what_it_cannot_model(sections):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="names Linux's cache folder")
+@pytest.mark.full
 def test_code_is_cached_when_the_install_cannot_be_written_to(tmp_path):
     install = tmp_path / "install"
     (install / "kernels").mkdir(parents=True)

@@ -64,6 +64,7 @@ def test_integer_ids_ascend_and_the_first_nodes_hold_one_more_row():
     assert [(node["node"], node["rows"]) for node in nodes] == [(4, 9), (30, 8), (100, 8)]
 
 
+@pytest.mark.full
 def test_more_nodes_than_rows():
     result = run_tiny(
         3000, network={"kind": "grid", "nodes": 30}, algorithm={"step": 0.4, "xi": 3e-4}

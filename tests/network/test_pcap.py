@@ -49,6 +49,7 @@ def test_it_holds_what_the_report_counts(mac, tmp_path, capsys):
 
 @every_mac
 @pytest.mark.skipif(not shutil.which("tshark"), reason="tshark is not on PATH")
+@pytest.mark.full
 def test_tshark_finds_no_fault(mac, tmp_path, capsys):
     _, summary = capture(tmp_path, capsys, mac)
     fields = ("frame.len", "wpan.fcs_ok", "frame.protocols", "_ws.expert", "_ws.malformed")

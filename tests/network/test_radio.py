@@ -26,6 +26,7 @@ def test_acknowledgement_and_spacing():
 
 @every_variant
 @pytest.mark.parametrize("delivery", ["broadcast", "unicast"])
+@pytest.mark.sampled(every=3)
 def test_tdma_without_loss_is_the_ideal_run_plus_overheads(variant, delivery):
     scenario = tiny(algorithm=variant, links={"delivery": delivery}, radio=radio())
     result, ideal = wsn_cs.run(scenario), run_tiny(algorithm=variant, links={"delivery": delivery})
@@ -103,6 +104,7 @@ def test_repair_brings_pairs_whole_and_estimates_come_in_part():
 
 
 @every_mac
+@pytest.mark.full
 def test_recovery_over_lossy_frames(mac):
     assert run_tiny(1200, radio=radio(mac, frame_loss=0.1)).msd_db < -30
 

@@ -149,6 +149,7 @@ def test_polls_follow_what_is_really_sent():
     assert summary["energy_j"] < 60
 
 
+@pytest.mark.full
 def test_the_intel_lab_takes_under_a_second_a_round(shared_data):
     scenario = shared_data.parent / "cases/intel-lab/scenario.yaml"
     result = wsn_cs.run(wsn_cs.load(scenario, {"algorithm.name": "lean", "stop.max_rounds": 60}))

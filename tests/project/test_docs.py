@@ -78,6 +78,7 @@ def run_python(code):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda p: p.name)
+@pytest.mark.full
 def test_a_page_can_be_followed_from_top_to_bottom(page, tmp_path, capsys, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(shared, "load", reduced)
@@ -101,6 +102,7 @@ def test_a_page_can_be_followed_from_top_to_bottom(page, tmp_path, capsys, monke
                 assert language == "text"
 
 
+@pytest.mark.full
 def test_the_tutorial_recovers_its_log_at_full_size(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for language, file, text in blocks(ROOT / "docs/tutorial.md"):

@@ -111,6 +111,7 @@ def assert_same_figures(summary, recorded):
 
 
 @each_run("built-in-runs.json")
+@pytest.mark.sampled(every=2)
 def test_a_recorded_run_repeats(release, recorded):
     assert_repeats(release, recorded)
 
@@ -142,6 +143,7 @@ def test_a_saved_scenario_still_gives_its_results(folder):
 
 @each("folder", "*/comparison")
 @pytest.mark.figures
+@pytest.mark.sampled(every=2)
 def test_a_saved_comparison_is_reported(folder, tmp_path):
     page = text_of(wsn_cs.write_report(folder, tmp_path))
     for name, variant in read(folder / "comparison.json")["variants"].items():
@@ -151,6 +153,7 @@ def test_a_saved_comparison_is_reported(folder, tmp_path):
 
 @each("folder", "*/sweep")
 @pytest.mark.figures
+@pytest.mark.sampled(every=2)
 def test_a_saved_sweep_is_reported(folder, tmp_path):
     page = text_of(wsn_cs.write_report(folder, tmp_path))
     assert "problem.m" in page
@@ -222,6 +225,7 @@ def assert_same_run(new, old):
 
 
 @each("deployment", "*/deployment-*")
+@pytest.mark.sampled(every=3)
 def test_saved_journals_are_gathered(deployment, tmp_path, capsys):
     new, old = gathered(copy_with_key(deployment, tmp_path), capsys)
     assert_same_run(new, old)
@@ -232,6 +236,7 @@ def test_saved_journals_are_gathered(deployment, tmp_path, capsys):
 
 # Each takes seconds to start, and 0.2.0/deployment-seeded also runs lean in a wavelet basis.
 @each("deployment", "*/deployment-*", but=["0.2.0/deployment-lean", "0.2.0/deployment-wavelet"])
+@pytest.mark.sampled(every=11)
 def test_saved_bundles_run(deployment, tmp_path, capsys):
     new, old = gathered(run_bundles(deployment, tmp_path), capsys)
     if deployment.name.split("-")[1] in record_release.ON_A_TREE:
@@ -241,6 +246,7 @@ def test_saved_bundles_run(deployment, tmp_path, capsys):
         assert_same_run(new, old)
 
 
+@pytest.mark.full
 def test_saved_bundles_of_collect_run_on_the_spanning_tree(tmp_path, capsys):
     site = run_bundles(ROOT / "tests/engines/udp/collect-format-1", tmp_path)
     assert command(capsys, "gather", site, "--out", tmp_path / "out").status == 0

@@ -58,6 +58,7 @@ def test_intel_empty_fields_shift_nothing(shared_data):
         read_column(path, 7)
 
 
+@pytest.mark.full
 def test_grenoble_trace(shared_data):
     site = read_site(shared_data / "k7/grenoble.k7.gz")
     assert (len(site.nodes), len(site.links), len(site.measured)) == (50, 477, 477)

@@ -58,6 +58,7 @@ def assert_holds_summary(tables, column, folder):
     return summary
 
 
+@pytest.mark.full
 def test_run(tmp_path):
     wsn_cs.run(SCENARIO | {"faults": [{"at_round": 9, "crash": 4, "until_round": 30}]}).save(
         tmp_path
@@ -70,6 +71,7 @@ def test_run(tmp_path):
     assert show_bytes(summary["bytes"]["encoded"]) in answer
 
 
+@pytest.mark.full
 def test_comparison(tmp_path):
     wsn_cs.compare(SCENARIO, ["atc", "lean"]).save(tmp_path)
     _, tables = visit(tmp_path)
@@ -79,6 +81,7 @@ def test_comparison(tmp_path):
         assert ranked[name][2] == show_bytes(summary["to_target"]["bytes_encoded"])
 
 
+@pytest.mark.full
 def test_sweep(tmp_path):
     sweep = {"trials": 2, "vary": {"algorithm.step": [0.8, 60]}}
     wsn_cs.sweep(SCENARIO | {"sweep": sweep}, tmp_path, workers=1)

@@ -122,6 +122,7 @@ def crowded():
     ],
     ids=["diverged", "interrupted", "no truth", "one node", "2,000 nodes", "all dead"],
 )
+@pytest.mark.sampled(every=6)
 def test_unusual_runs(make, expected, tmp_path):
     make().save(tmp_path)
     assert expected in text_of(tmp_path / "report.html")

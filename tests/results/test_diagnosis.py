@@ -68,6 +68,7 @@ def test_a_good_estimate_is_cleared_without_solving(noise, mean, solves):
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.full
 def test_the_ecg_is_cleared_by_a_few_short_solves(seed, solves):
     problem = {"kind": "signal", "sample": "ecg", "m": 400, "basis": "db4"}
     network = {"kind": "ring", "nodes": 6}
@@ -77,6 +78,7 @@ def test_the_ecg_is_cleared_by_a_few_short_solves(seed, solves):
 
 @pytest.mark.parametrize(("m", "n", "k"), [(60, 128, 50), (12, 24, 12)])
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.sampled(every=4)
 def test_too_few_measurements(m, n, k, seed):
     matrix, x, _ = draw(m, n, k, seed)
     assert "too few measurements" in said(posed(matrix, matrix @ x))

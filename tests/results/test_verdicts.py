@@ -105,6 +105,7 @@ def test_a_sweep_does_not_count_an_offset_as_success(tmp_path):
 
 @every_algorithm
 @pytest.mark.parametrize("stop", [{}, {"rule": "none", "max_rounds": 300}], ids=str)
+@pytest.mark.sampled(every=3)
 def test_a_run_whose_data_never_came_together_has_failed(name, stop):
     assert wsn_cs.run(case("all-lost", algorithm__name=name, stop=stop)).status == "failed"
 
@@ -123,6 +124,7 @@ def test_but_not_one_that_recovered_from_half_of_them():
 
 
 @every_algorithm
+@pytest.mark.sampled(every=3)
 def test_a_node_that_hears_nobody_is_named_and_left_out(name):
     result = wsn_cs.run(case("talk-only-node", algorithm__name=name))
     assert (result.status != "failed", result.msd_db < -48) == (True, True)

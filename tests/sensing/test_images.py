@@ -44,6 +44,7 @@ def plain_basis_pursuit(matrix, measurements, steps=150):
 
 
 @pytest.mark.figures
+@pytest.mark.full
 def test_the_shipped_image_comes_back_within_3_db_of_basis_pursuit(tmp_path, capsys):
     assert command(capsys, "run", "example:image", "--out", tmp_path).status == 0
     pixels = np.asarray(Image.open(ROOT / "scenarios/shed.png"), float)
@@ -122,6 +123,7 @@ def test_subsampled_rows_are_distinct_rows_of_the_transform_but_for_signs(name, 
 
 @pytest.mark.parametrize("name", ["tree", "lean", "collect"])
 @pytest.mark.parametrize("ensemble", NEW_ENSEMBLES)
+@pytest.mark.sampled(every=5)
 def test_each_ensemble_recovers_a_field_from_seeded_rows(tmp_path, ensemble, name):
     np.save(tmp_path / "a.npy", FIELD)
     assert (

@@ -62,6 +62,7 @@ def test_a_matrix_of_zeros_and_ones(name):
 
 
 @pytest.mark.parametrize("name", ["lean", "collect"])
+@pytest.mark.full
 def test_a_dense_signal_with_a_square_matrix(name):
     result = run_case("dense-signal", choosing(name) | {"stop.max_rounds": 4000})
     assert result.status == "converged"
@@ -96,6 +97,7 @@ def test_complex_readings_of_a_real_matrix_suggest_a_complex_signal():
 
 
 @pytest.mark.figures
+@pytest.mark.full
 def test_a_complex_truth_is_saved_and_reported(tmp_path):
     case = draw("complex_signal", 0)
     result = case.run("collect", truth=case.signal)
@@ -136,6 +138,7 @@ def test_a_large_offset(tmp_path, name, seeded):
     assert decibels(estimate - signal, signal - signal.mean()) < -60
 
 
+@pytest.mark.full
 def test_seeded_rows_and_an_offset_on_udp(tmp_path):
     signal, scenario = pressure(tmp_path, seeded_rows=True)
     estimate = wsn_cs.run(scenario, engine="udp").estimate
@@ -143,6 +146,7 @@ def test_seeded_rows_and_an_offset_on_udp(tmp_path):
 
 
 @pytest.mark.parametrize("family", [f for f in FAMILIES if f not in ("noisy", "compressible")])
+@pytest.mark.sampled(every=2)
 def test_atc_solves_a_problem_of_each_family(family):
     case = draw(family, 6)
     assert case.error_db(case.signal_from(case.run("atc").estimate)) < -40

@@ -61,6 +61,7 @@ def test_bases_are_orthonormal(name, n):
 
 
 @pytest.mark.parametrize(("a", "b"), [(1e-3, 1e4), (1e150, 1e-150), (1e-160, 1e160)])
+@pytest.mark.sampled(every=3)
 def test_any_scale_gives_the_same_run(own, a, b):
     matrix, y, truth = own
     plain = wsn_cs.reconstruct(matrix, y, EDGES, truth=truth, **SETTINGS)
@@ -123,6 +124,7 @@ def test_a_table_column_comes_back_in_its_units(tmp_path):
     np.testing.assert_allclose(result.estimate, 2 * signal, atol=0.5)
 
 
+@pytest.mark.full
 def test_a_large_problem_is_the_same_with_any_number_of_threads():
     code = (
         "import wsn_cs, zlib; from wsn_cs.running import execute, prepare;"

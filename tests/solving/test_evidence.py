@@ -78,6 +78,7 @@ def test_a_spike_at_the_first_entry_is_trusted():
 
 @pytest.mark.parametrize("name", ["tree", "lean"])
 @pytest.mark.parametrize("basis", ["identity", "dct"])
+@pytest.mark.sampled(every=2)
 def test_a_nearly_real_signal_is_noticed(name, basis):
     folder = CASES / "nearly-real-signal"
     matrix, readings = np.load(folder / "A.npy"), np.load(folder / "y.npy")
@@ -88,6 +89,7 @@ def test_a_nearly_real_signal_is_noticed(name, basis):
 
 
 @pytest.mark.parametrize("name", ["lean", "tree", "collect"])
+@pytest.mark.sampled(every=3)
 def test_keys_that_are_said_to_be_unused_change_nothing(name):
     keys = {"step": 0.5, "xi": 1e-3, "batch": 2, "share_data": False, "ease": False, "delta": 3}
     plain = case("uneven-columns", algorithm={"name": name})
@@ -98,6 +100,7 @@ def test_keys_that_are_said_to_be_unused_change_nothing(name):
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.full
 def test_a_short_real_window_stops_within_twice_the_waves_that_it_needed(seed, shared_data):
     log = {"file": shared_data / "intel/readings_mote1.txt", "column": 5, "resample": True}
     result = run(SMALL, seed=seed, problem={"kind": "signal", "n": 120, "m": 54, **log})
@@ -106,6 +109,7 @@ def test_a_short_real_window_stops_within_twice_the_waves_that_it_needed(seed, s
 
 
 @pytest.mark.parametrize(("name", "every"), [("camera", 1), ("radio", 32), ("xray", 1), ("ecg", 1)])
+@pytest.mark.full
 def test_real_instruments_meet_their_targets_and_are_trusted(name, every, shared_data):
     instrument = INSTRUMENTS[name]
     score, results = instrument.measure(shared_data / "measured", "collect", every)
@@ -114,6 +118,7 @@ def test_real_instruments_meet_their_targets_and_are_trusted(name, every, shared
 
 
 @pytest.mark.parametrize("name", ["tree", "lean"])
+@pytest.mark.full
 def test_no_sensor_of_an_exact_picture_is_blamed(name, shared_data):
     data, problem = (
         np.load(shared_data / "measured/exact-block.npz"),

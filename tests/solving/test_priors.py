@@ -144,6 +144,7 @@ def test_a_view_undoes_the_basis_and_the_preconditioning(basis, is_complex):
     [(STEPS, "edges", -60), (WAVE, "smooth", -35), (SHAPES, "edges", -25), (HILLS, "smooth", -25)],
     ids=["steps", "wave", "shapes", "hills"],
 )
+@pytest.mark.sampled(every=3)
 def test_the_prior_that_suits_is_found(name, signal, prior, most_db):
     result = recover(signal, name=name)
     assert (result.summary["prior"], result.msd_db < most_db) == (prior, True)
@@ -178,6 +179,7 @@ INSTRUMENTS = {
 
 @pytest.mark.parametrize("basis", ["identity", "haar"])
 @pytest.mark.parametrize("instrument", INSTRUMENTS)
+@pytest.mark.sampled(every=8)
 def test_a_matrix_that_is_not_random_and_its_preconditioning_do_not_spoil_a_prior(
     instrument, basis
 ):
@@ -251,6 +253,7 @@ def test_a_large_root_is_not_held_back_by_small_heirs():
     assert [n["storage_estimates_bytes"] // 1600 for n in result.nodes] == [12, 9, 9, 9]
 
 
+@pytest.mark.full
 def test_a_prior_is_named_in_a_warning_if_the_one_that_was_used_does_far_worse():
     matrix, lean = gaussian(STEPS), {"name": "lean"}
     for result in (
@@ -324,6 +327,7 @@ def test_the_built_in_priors_work_is_charged():
     assert spent[2] > 2 * 3 * HILLS.size * np.log2(HILLS.size)
 
 
+@pytest.mark.full
 def test_a_denoiser_reaches_a_sweeps_workers_and_a_comparisons_variants(scheduler, tmp_path):
     wsn_cs.register_denoiser("blur", lambda noisy, sigma: gaussian_filter(noisy, 2))
     scenario = {
@@ -339,6 +343,7 @@ def test_a_denoiser_reaches_a_sweeps_workers_and_a_comparisons_variants(schedule
         wsn_cs.run(scenario, engine="udp")
 
 
+@pytest.mark.full
 def test_a_denoiser_and_its_report_on_real_sockets():
     wsn_cs.register_denoiser("blur", gaussian_filter)
     results = [recover(20 * WAVE, prior="blur", engine=engine) for engine in ("simpy", "udp")]

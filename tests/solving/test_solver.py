@@ -127,6 +127,7 @@ def test_zero_readings_give_zero():
     assert not solved(np.ones((3, 5)), np.zeros(3)).x.any()
 
 
+@pytest.mark.full
 def test_the_number_of_threads_changes_no_bit():
     script = (
         "import numpy as np; from support import solved;"

@@ -78,6 +78,7 @@ def test_preconditioning_does_not_spread_a_wrong_reading(stuck):
 
 
 @pytest.mark.parametrize("blur", [0, 1])
+@pytest.mark.full
 def test_a_picture_with_a_wild_reading(blur):
     rng = np.random.default_rng(0)
     picture = gaussian_filter(rng.standard_normal((24, 24)), 2.5)
@@ -90,6 +91,7 @@ def test_a_picture_with_a_wild_reading(blur):
     assert result.msd_db < min(clean.msd_db + 6, -25)
 
 
+@pytest.mark.full
 def test_a_sensor_that_fails_while_the_root_solves():
     faults = [{"at_round": 6, "garbage": 2, "value": 0.3}]
     result = wsn_cs.run(SMALL | {"algorithm": {"name": "tree"}, "faults": faults})
@@ -97,6 +99,7 @@ def test_a_sensor_that_fails_while_the_root_solves():
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.sampled(every=3)
 def test_the_few_readings_that_see_a_spike_are_not_wrong(seed):
     matrix = 1.0 * (np.random.default_rng(seed).random((200, 400)).argsort(axis=0) < 6)
     truth = 5.0 * (np.arange(400) == 17)
@@ -106,6 +109,7 @@ def test_the_few_readings_that_see_a_spike_are_not_wrong(seed):
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.sampled(every=3)
 def test_samples_beside_a_step_are_not_wrong(seed):
     rng = np.random.default_rng(seed)
     signal = np.repeat(rng.standard_normal(12), rng.integers(3, 60, 12))

@@ -114,6 +114,7 @@ def test_one_number_gives_curves_and_two_a_map(tmp_path):
     assert np.interp(20, *panel.lines[0].get_data()) / 20 == pytest.approx(0.3857, abs=3e-4)
 
 
+@pytest.mark.full
 def test_a_separate_scheduler_and_more_trials_later(reference, scheduler, tmp_path):
     wsn_cs.sweep(wsn_cs.load(SCENARIO, {"sweep.trials": 2}), tmp_path, scheduler=scheduler)
     next(tmp_path.glob("trials/*")).write_text("{")  # cut short, as by a power failure
@@ -126,6 +127,7 @@ def test_a_separate_scheduler_and_more_trials_later(reference, scheduler, tmp_pa
 
 
 @posix_only
+@pytest.mark.full
 def test_two_workers_of_which_one_is_killed_midway(reference, tmp_path):
     process = start_sweep(tmp_path)
     try:
@@ -139,6 +141,7 @@ def test_two_workers_of_which_one_is_killed_midway(reference, tmp_path):
 
 @posix_only
 @pytest.mark.parametrize("how", ["SIGKILL", "SIGTERM"])
+@pytest.mark.full
 def test_a_sweep_killed_and_resumed(how, reference, scheduler, tmp_path):
     process = start_sweep(tmp_path)
     workers = process.children()
@@ -173,6 +176,7 @@ wsn_cs.sweep(wsn_cs.load("scenario.yaml", changes), "out", workers=int(sys.argv[
 
 @posix_only
 @pytest.mark.parametrize("workers", ["1", "2"])
+@pytest.mark.full
 def test_a_plain_script_needs_no_guard_and_ctrl_c_prints_one_line(workers, tmp_path):
     shutil.copy(CASES / "sweep-without-main-guard/scenario.yaml", tmp_path)
     (tmp_path / "study.py").write_text(SCRIPT)
@@ -185,6 +189,7 @@ def test_a_plain_script_needs_no_guard_and_ctrl_c_prints_one_line(workers, tmp_p
 
 
 @pytest.mark.asyncio
+@pytest.mark.full
 async def test_in_a_notebook_it_is_a_dict_that_shows_its_report(scheduler, tmp_path):
     """A notebook's cells run inside an event loop."""
     tables = wsn_cs.sweep(tiny(sweep={"trials": 1}), tmp_path, scheduler=scheduler)
@@ -202,6 +207,7 @@ def test_doubts_about_the_data_are_not_lost_among_the_trials(tmp_path):
 
 
 @pytest.mark.figures
+@pytest.mark.full
 def test_a_large_grid_is_printed_as_one(tmp_path, capsys):
     vary = {"problem.m": [*range(20, 27)], "problem.k": [*range(1, 7)]}
     (tmp_path / "s.json").write_text(json.dumps(tiny(1, sweep={"trials": 1, "vary": vary})))
@@ -212,6 +218,7 @@ def test_a_large_grid_is_printed_as_one(tmp_path, capsys):
     assert "Donoho-Tanner" in (tmp_path / "figures/success-map.svg").read_text()
 
 
+@pytest.mark.full
 def test_a_worker_of_another_release_is_noticed(scheduler, tmp_path):
     def pretend(name):
         from wsn_cs.studies import trials
@@ -268,6 +275,7 @@ def test_a_changed_scenario_is_not_mixed_in(reference):
     assert tables_in(reference[0]) == before
 
 
+@pytest.mark.full
 def test_users_files_are_sent_and_a_change_in_them_is_noticed(scheduler, tmp_path):
     for name in ("atc.yaml", "matrix.npy", "measurements.npy", "truth.npy"):
         (tmp_path / name).write_bytes((VECTORS / name).read_bytes())
@@ -357,6 +365,7 @@ def test_the_papers_scenarios_are_valid(size):
         ("xi", "{algorithm.xi: [1e-5, 1e-4]}", ["xi"]),
     ],
 )
+@pytest.mark.sampled(every=5)
 def test_the_paper_command_draws(name, vary, figures, tmp_path, capsys):
     settings = [
         "sweep.trials=1",

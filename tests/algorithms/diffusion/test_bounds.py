@@ -132,6 +132,7 @@ FIXED_CASES = {
 
 
 @pytest.mark.parametrize("case", FIXED_CASES)
+@pytest.mark.sampled(every=7)
 def test_a_run_is_stable_just_below_mu_max_fixed_and_diverges_just_above(case):
     diffusion = FIXED_CASES[case]
     limit = mu_max_fixed(diffusion)

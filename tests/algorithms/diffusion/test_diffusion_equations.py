@@ -20,6 +20,7 @@ MATRIX, MEASUREMENTS = np.load(VECTORS / "matrix.npy"), np.load(VECTORS / "measu
 @pytest.mark.parametrize("name", EXPECTED)
 @pytest.mark.parametrize("engine", ["simpy", "asyncio"])
 @pytest.mark.parametrize("jitter", [0, "1ms"])
+@pytest.mark.sampled(every=3)
 def test_vectors(name, engine, jitter):
     links = {"latency": "0.1ms", "jitter": jitter}
     result = wsn_cs.run(wsn_cs.load(VECTORS / f"{name}.yaml", {"links": links}), engine=engine)
@@ -178,6 +179,7 @@ def test_sparsity_rule_is_the_papers(counts, window, band):
 
 
 @every_variant
+@pytest.mark.sampled(every=5)
 def test_a_stopped_node_does_not_stall_its_neighbours(variant):
     stop = {"rule": "sparsity", "window": 60, "band": 1}
     result = run_tiny(5000, algorithm=variant, stop=stop, links={"timeout": "100s"})

@@ -9,11 +9,13 @@ import wsn_cs
 
 
 @pytest.mark.parametrize("loss", [0, 0.3])
+@pytest.mark.full
 def test_small_problem(loss):
     assert wsn_cs.run(bench_faults.small_problem(7, 5000, links={"loss": loss})).msd_db < -40
 
 
 @pytest.mark.parametrize("case", bench_faults.CASES)
+@pytest.mark.full
 def test_small_problem_under_faults(case):
     scenario = next(bench_faults.scenarios(case, 1))
     if case == "frame-loss":  # frames are slow to emulate, so the run ends at the target
@@ -21,6 +23,7 @@ def test_small_problem_under_faults(case):
     assert bench_faults.final_error(scenario) < -35
 
 
+@pytest.mark.full
 def test_ecg_comes_back_in_its_own_units():
     result, ecg = wsn_cs.run("example:ecg"), pywt.data.ecg().astype(float)
     error = 10 * np.log10(np.sum((result.estimate - ecg) ** 2) / np.sum(ecg**2))
@@ -54,6 +57,7 @@ def test_complex_measurements_find_five_entries(shared_data):
         ("cooja/contiki2.6_collect-tree-sparse-lossy.csc", {}),
     ],
 )
+@pytest.mark.full
 def test_recovery_on_real_sites(shared_data, file, keys):
     result = wsn_cs.run(
         {

@@ -33,6 +33,7 @@ def test_bounds_command(name, capsys):
 
 @pytest.mark.parametrize("name", ["atc", "atc-local"])
 @pytest.mark.parametrize(("factor", "status"), [(0.98, "max_rounds"), (1.02, "diverged")])
+@pytest.mark.sampled(every=4)
 def test_actors_are_stable_below_proposition_1_and_not_above(name, factor, status):
     step = factor * EXPECTED[name]["mu_max_fixed"]
     changes = {"algorithm.step": step, "algorithm.xi": 0, "stop.max_rounds": 4000}
@@ -58,6 +59,7 @@ def test_the_reuse_limit_of_one_node_is_that_of_lms():
 
 @every_variant
 @pytest.mark.parametrize("shape", ["ring", "star"])
+@pytest.mark.sampled(every=3)
 def test_defaults_stop_near_the_noise(variant, shape):
     sections = {"algorithm": variant, "engine": "lockstep"}
     result = wsn_cs.run(untuned(shape=shape, sections=sections))
@@ -80,6 +82,7 @@ def test_defaults_take_half_the_rounds_of_the_hand_set_values():
     assert tuned.rounds <= wsn_cs.run(fixed).rounds / 2
 
 
+@pytest.mark.full
 def test_the_auto_rule_sits_out_the_plateau_that_stops_the_papers():
     slow = bench_faults.small_problem(2, 50_000, engine="lockstep")
     slow["algorithm"] = {"share_data": False, "step": 1.0, "xi": 2e-6}
@@ -120,6 +123,7 @@ def test_coordination_is_counted_traffic():
     [{"partition": [2]}, {"partition": [2, 3]}, {"crash": 2}],
     ids=["isolation", "partition", "reboot"],
 )
+@pytest.mark.sampled(every=3)
 def test_the_auto_rule_waits_for_a_node_that_is_away(fault):
     faults = [{"at_round": 100, "until_round": 1900, **fault}]
     result = wsn_cs.run(untuned(sections={"faults": faults}))

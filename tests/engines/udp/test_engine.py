@@ -27,6 +27,7 @@ def assert_conserved(result):
 
 
 @pytest.mark.parametrize("path", sorted(VECTORS.glob("*.yaml")), ids=lambda p: p.stem)
+@pytest.mark.sampled(every=8)
 def test_vectors(path):
     real, emulated = both(path)
     np.testing.assert_allclose(real.estimate, np.load(path.with_suffix(".expected.npy")), atol=1e-9)
@@ -35,6 +36,7 @@ def test_vectors(path):
     assert [p["bytes_payload"] for p in real.curve] == [p["bytes_payload"] for p in emulated.curve]
 
 
+@pytest.mark.full
 def test_messages_of_twenty_thousand_values_and_the_cost_of_authentication():
     real, emulated = both(tiny(3, problem={"n": 20_000}, algorithm={"step": 1e-3}))
     np.testing.assert_allclose(real.estimate, emulated.estimate, atol=1e-12)
@@ -46,6 +48,7 @@ def test_messages_of_twenty_thousand_values_and_the_cost_of_authentication():
 
 
 @pytest.mark.parametrize("name", ["lean", "tree", "diht", "collect"])
+@pytest.mark.full
 def test_other_algorithms(name):
     scenario = tiny(
         problem={"seeded_rows": True, "m": 35}, stop={"rule": "auto", "max_rounds": 3000}
@@ -75,6 +78,7 @@ def test_latency_loss_and_faults_are_applied():
     assert_conserved(result)
 
 
+@pytest.mark.full
 def test_a_target_and_a_divergence_end_the_run():
     real, emulated = both(tiny(5000, stop={"target_db": -10}))
     assert (real.status, real.rounds) == ("converged", emulated.rounds)
@@ -91,6 +95,7 @@ def test_what_sockets_cannot_do_is_refused(tmp_path):
 
 @pytest.mark.skipif(os.name == "nt", reason="needs POSIX signals")
 @pytest.mark.parametrize("event", ["parent killed", "ctrl-c", "child killed"])
+@pytest.mark.full
 def test_no_process_outlives_the_run(event, tmp_path):
     (tmp_path / "s.json").write_text(json.dumps(tiny(20_000, engine="udp")))
     arguments = [sys.executable, "-m", "wsn_cs", "run", "s.json", "--out", "out"]

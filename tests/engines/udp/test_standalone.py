@@ -53,6 +53,7 @@ async def processes():
 
 
 @pytest.mark.asyncio
+@pytest.mark.full
 async def test_five_processes_started_in_any_order_give_the_exact_estimate(capsys, tmp_path):
     _, bundles = provisioned(capsys, tmp_path, VECTORS / "atc.yaml", "--set", "links.timeout=30s")
     async with processes() as start:
@@ -72,6 +73,7 @@ async def test_five_processes_started_in_any_order_give_the_exact_estimate(capsy
 @posix_only
 @pytest.mark.asyncio
 @pytest.mark.parametrize("algorithm", ["atc", "lean"])
+@pytest.mark.full
 async def test_a_node_that_is_killed_and_started_again_rejoins(algorithm, capsys, tmp_path):
     problem = {"kind": "synthetic", "n": 200, "m": 60, "k": 6, "noise": 1e-3}
     scenario = {"problem": problem, "network": {"kind": "line", "nodes": 5}}
@@ -156,6 +158,7 @@ def test_damaged_bundles(name, content, expected, capsys, tmp_path):
 
 
 @pytest.mark.asyncio
+@pytest.mark.full
 async def test_a_node_with_no_neighbours_up_gives_up_and_one_that_never_ran_counts_as_down(
     capsys, tmp_path
 ):

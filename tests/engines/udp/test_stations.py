@@ -68,6 +68,7 @@ def junk(rng, recorded, receiver, boot):
     )
 
 
+@pytest.mark.full
 async def test_ten_thousand_bad_datagrams_are_counted_and_change_nothing():
     nodes, rng, failures = stations(), random.Random(0), []
     asyncio.get_running_loop().set_exception_handler(lambda _, context: failures.append(context))
