@@ -1,3 +1,4 @@
+import gc
 from collections import Counter
 from pathlib import Path
 
@@ -6,6 +7,8 @@ from hypothesis import settings
 
 from wsn_cs.report.pages.parts import Section
 
+# The libraries hold so many objects that the usual collections would take a tenth of the time.
+gc.set_threshold(100_000)
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
 
@@ -19,6 +22,10 @@ def pytest_collection_modifyitems(items):
             if seen[item.function] % marker.kwargs["every"]:
                 item.add_marker("full")
             seen[item.function] += 1
+
+
+def pytest_collection_finish():
+    gc.freeze()
 
 
 @pytest.fixture

@@ -70,6 +70,7 @@ def test_the_sinks_storage_is_real():
     ids=["loss", "csma", "disorder", "partition", "asyncio"],
 )
 @pytest.mark.parametrize("seeded", [False, True])
+@pytest.mark.sampled(every=3)
 def test_retries_bring_every_row(trouble, seeded):
     result = wsn_cs.run(scenario(seeded=seeded, **trouble))
     np.testing.assert_allclose(result.estimate, wsn_cs.run(scenario()).estimate, atol=1e-12)

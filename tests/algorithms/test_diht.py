@@ -26,6 +26,7 @@ def centralized(matrix, readings, k, step, iterations):
 @pytest.mark.parametrize(
     "more", [{}, {"links.loss": 0.3}, {"radio": radio("tsch", frame_loss=0.2)}], ids=str
 )
+@pytest.mark.sampled(every=4)
 def test_it_is_centralized_iterative_hard_thresholding(iterations, more):
     problem = lay_out(wsn_cs.load(SCENARIO)).problem
     step = 0.99 / np.linalg.norm(problem.matrix, 2) ** 2  # the published condition

@@ -133,8 +133,10 @@ def test_without_a_leader_the_nodes_give_up_and_say_so():
     assert any(w.startswith("Nodes 1, 2, 3, 4, 5: it lost touch") for w in result.warnings)
 
 
-@settings(max_examples=25)
-@given(st.integers(0, 10**6), st.sampled_from([0, 0.2, 0.5]), st.sampled_from([0, "6ms"]))
+@pytest.mark.sampled(every=3)
+@pytest.mark.parametrize("loss", [0.2, 0, 0.5])
+@settings(max_examples=9)
+@given(seed=st.integers(0, 10**6), jitter=st.sampled_from([0, "6ms"]))
 def test_no_node_is_ever_counted_twice(seed, loss, jitter):
     kinds = ["crash", "cut", "partition", "duplicate", "reorder", "loss"]
     faults = [{"random": 6, "at": 0, "until": "1.5s", "kinds": kinds}]

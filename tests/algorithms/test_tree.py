@@ -72,6 +72,7 @@ def test_the_curve_has_the_residual_of_each_rounds_estimate():
     ],
     ids=str,
 )
+@pytest.mark.sampled(every=3)
 def test_whole_numbers_add_up_to_the_same_over_any_tree_and_radio(changes):
     np.testing.assert_allclose(run(**changes).estimate, run().estimate, atol=1e-5)
 
@@ -111,6 +112,7 @@ def test_a_node_that_returns_when_all_have_stopped_is_named_and_left_out():
     assert any(w.startswith("Node 2: its estimate rests on few") for w in result.warnings)
 
 
+@pytest.mark.full
 def test_a_poor_fit_from_most_of_the_rows_waits_for_the_rest():
     problem = SMALL["problem"] | {"n": 200, "m": 60, "k": 12}
     fault = {"at": 0, "partition": [4, 5, 6, 7], "until": "12s"}
@@ -134,7 +136,7 @@ def test_readings_that_cannot_be_used_are_left_out(value):
 
 @pytest.mark.parametrize("seed", [7, 8])
 @pytest.mark.parametrize("family", FAMILIES)
-@pytest.mark.sampled(every=5)
+@pytest.mark.sampled(every=9)
 def test_hard_matrices(family, seed):
     """Against basis pursuit. bench_hard.py has many more."""
     case = draw(family, seed)
@@ -188,11 +190,13 @@ def test_the_leaders_arithmetic_is_charged(mac):
     assert max(result.nodes, key=lambda node: node["energy_compute_j"]) == row(result.nodes, node=3)
 
 
+@pytest.mark.full
 def test_a_timeout_far_shorter_than_a_wave_does_not_stop_it():
     result = run(RING, radio=radio("tsch"), links={"timeout": "1ms"})
     assert (result.status, result.msd_db < -50) == ("converged", True)
 
 
+@pytest.mark.full
 def test_it_is_swept_beside_its_peer(tmp_path):
     problem = SMALL["problem"] | {"n": 100, "m": 50, "k": 3}
     sweep = {"trials": 2, "vary": {"algorithm.name": ["tree", "diht"]}}

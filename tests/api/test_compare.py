@@ -139,6 +139,7 @@ def test_a_passing_dip_is_not_reaching_the_target(tmp_path):
 
 
 @pytest.mark.parametrize("name", ["atc", "lean", "collect", "collect-seeded"])
+@pytest.mark.sampled(every=4)
 def test_every_algorithm_has_the_same_two_costs(name):
     mote = {"node": {"mote": "nrf52840"}, "stop": {"target_db": -30}, "algorithm": {}}
     compared = wsn_cs.compare(tiny() | mote, [name]).results[name]

@@ -104,6 +104,7 @@ def test_the_command_draws_the_same_report_as_the_library(tmp_path):
     assert (tmp_path / "a/report.html").read_text() == (tmp_path / "b/report.html").read_text()
 
 
+@pytest.mark.full
 def test_lockstep_runs_in_threads_and_leaves_none_behind():
     before, alone = threading.active_count(), wsn_cs.run(WIDE | {"lockstep": {"threads": 1}})
     with ThreadPoolExecutor(3) as pool:

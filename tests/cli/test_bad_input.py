@@ -106,6 +106,7 @@ VALUES = SCALARS | st.lists(SCALARS, max_size=3) | st.dictionaries(st.text(max_s
 @pytest.mark.parametrize("place", list(places(FULL)))
 @settings(max_examples=15)
 @given(value=VALUES)
+@pytest.mark.sampled(every=3)
 def test_any_value_anywhere_is_accepted_or_explained(place, value):
     with contextlib.suppress(wsn_cs.InputError):
         assert wsn_cs.check(wsn_cs.load(FULL, {place: value}))["nodes"] > 0

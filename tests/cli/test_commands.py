@@ -154,6 +154,7 @@ def test_check_json(capsys):
     assert (overview["nodes"], overview["links"]) == (5, 5)
 
 
+@pytest.mark.full
 def test_toml_and_yaml_mean_the_same(tmp_path):
     (tmp_path / "s.toml").write_text(
         "[problem]\nkind = 'synthetic'\nn = 9\nm = 4\nk = 1\n[network]\nkind = 'line'\nnodes = 2\n"
@@ -167,7 +168,7 @@ def test_toml_and_yaml_mean_the_same(tmp_path):
 
 
 @pytest.mark.parametrize("name", examples())
-@pytest.mark.sampled(every=3)
+@pytest.mark.sampled(every=7)
 def test_examples_match_the_schema_and_run(name, capsys):
     schema = json.loads(command(capsys, "schema").out)
     jsonschema.validate(read_document(examples()[name]).data, schema)

@@ -80,6 +80,7 @@ def test_unsorted_faults_give_the_same_run():
 
 
 @pytest.mark.parametrize("group", [[4], [3, 4]])
+@pytest.mark.sampled(every=2)
 def test_easing_keeps_a_cut_off_group_from_ruining_the_rest(group):
     def run(ease):
         faults = [{"at_round": 100, "partition": group, "until_round": 1100}]
@@ -112,6 +113,7 @@ def test_faults_that_lose_nothing_change_no_estimate(fault):
         assert result.summary["sim_time_s"] > 50 * 0.005
 
 
+@pytest.mark.full
 def test_reordering(tmp_path):
     scenario = tiny(1200, faults=[{"at_round": 1, "reorder": 0.3, "delay": "20ms"}])
     result = wsn_cs.run(scenario, trace=tmp_path / "trace.jsonl")
@@ -123,7 +125,7 @@ def test_reordering(tmp_path):
 
 @every_variant
 @pytest.mark.parametrize("value", ["nan", "inf"])
-@pytest.mark.sampled(every=5)
+@pytest.mark.sampled(every=9)
 def test_non_finite_readings_never_spread(variant, value):
     faults = [{"at_round": 5, "garbage": 2, "value": value}]
     result = run_tiny(2000, algorithm=variant, faults=faults)
@@ -182,6 +184,7 @@ def test_short_campaign(seed):
     assert fault_campaign.violations(wsn_cs.run(fault_campaign.draw_scenario(seed))) == []
 
 
+@pytest.mark.full
 def test_an_automatic_step_survives_heavy_loss_from_the_first_round():
     scenario = tiny(100, faults=[{"at_round": 1, "loss": 0.85}]) | {
         "algorithm": {"share_data": False}

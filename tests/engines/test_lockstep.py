@@ -17,6 +17,7 @@ EXPECTED = json.loads((VECTORS / "expected.json").read_text())
 
 
 @pytest.mark.parametrize("name", EXPECTED)
+@pytest.mark.sampled(every=3)
 def test_vectors(name):
     estimate = wsn_cs.run(VECTORS / f"{name}.yaml", engine="lockstep").estimate
     np.testing.assert_allclose(

@@ -12,6 +12,7 @@ NODES, DIRECTED = 5, 2 * len(EDGES)
 @every_variant
 @pytest.mark.parametrize("delivery", ["broadcast", "unicast"])
 @pytest.mark.parametrize(("dtype", "width"), [("float64", 8), ("float16", 2)])
+@pytest.mark.sampled(every=3)
 def test_payload_and_encoded(variant, delivery, dtype, width, monkeypatch):
     scenario = tiny(12, algorithm=variant, links={"delivery": delivery}, wire={"dtype": dtype})
     predicted = wsn_cs.check(scenario)

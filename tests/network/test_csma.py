@@ -87,6 +87,7 @@ def test_capture_needs_frames_that_collide():
         ("grid25-x1-jitter10ms", 1),
     ],
 )
+@pytest.mark.sampled(every=3)
 def test_delivery_and_delay_are_those_of_ns3(experiment, share, variant):
     reference = row(bench_ns3.references(), experiment=experiment, variant=variant)
     delivery, delay = bench_ns3.measure(experiment, variant == "ns3-stock", 1, share)

@@ -145,6 +145,7 @@ def test_the_transmit_draw_is_shared_by_all_receivers():
 
 
 @pytest.mark.parametrize("settings", [{"kind": "ideal"}, radio("tdma")])
+@pytest.mark.sampled(every=2)
 def test_gilbert_elliott_bursts(settings):
     arrived = np.zeros(60_000, bool)
 

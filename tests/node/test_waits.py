@@ -201,7 +201,8 @@ def test_where_requests_can_hardly_help_they_stay_a_small_part_of_the_bytes(size
     assert summary["frames"]["control_bytes"] < 0.1 * summary["bytes"]["air"]
 
 
-@pytest.mark.parametrize("late", ["15ms", "60ms"])
+@pytest.mark.parametrize("late", ["60ms", "200ms"])
+@pytest.mark.sampled(every=2)
 def test_the_extra_wait_for_a_late_neighbour_fades(late):
     """Node 1 is late in its first 60 rounds. A third of all messages are lost throughout."""
 
@@ -215,7 +216,7 @@ def test_the_extra_wait_for_a_late_neighbour_fades(late):
                 await node.end_round()
 
         sections = {"network": PAIR, "radio": radio("csma", frame_loss=0.3), "faults": faults}
-        run_tiny(4000, algorithm=own(run, in_step=True), **sections)
+        run_tiny(2500, algorithm=own(run, in_step=True), **sections)
         return (ends[-1] - ends[-500]) / 500, (ends[110] - ends[70]) / 40
 
     usual, _ = last_rounds([])

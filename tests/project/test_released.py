@@ -111,7 +111,7 @@ def assert_same_figures(summary, recorded):
 
 
 @each_run("built-in-runs.json")
-@pytest.mark.sampled(every=2)
+@pytest.mark.sampled(every=3)
 def test_a_recorded_run_repeats(release, recorded):
     assert_repeats(release, recorded)
 

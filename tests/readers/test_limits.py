@@ -17,6 +17,7 @@ from wsn_cs.readers.sites import reading as deployments
         ("a.json", "[", "1,"),
     ],
 )
+@pytest.mark.sampled(every=4)
 def test_too_many_values_are_refused_unparsed(write, monkeypatch, name, head, item):
     for parser in ("parse_yaml", "_parse_toml", "_parse_json"):
         monkeypatch.setattr(documents, parser, None)

@@ -63,6 +63,7 @@ def test_the_node_that_runs_out_first_is_not_always_the_busiest():
     assert first_to_run_out(run_tiny(node=node).nodes)[0]["node"] == 4
 
 
+@pytest.mark.full
 def test_the_cost_of_a_target_is_that_of_a_run_which_ends_there(folder):
     ended = run_tiny(1200, node={"mote": "cc2650"}, stop={"target_db": -5})
     assert ended.rounds <= 128  # up to where the curve has every round
@@ -86,6 +87,7 @@ def test_results_of_earlier_releases_are_reported(old, tmp_path):
     assert re.search(rf"rounds\s+{rounds}\s", text_of(wsn_cs.write_report(old, tmp_path)))
 
 
+@pytest.mark.full
 def test_exports(folder, tmp_path, capsys):
     assert command(capsys, "report", folder, "--export", tmp_path / "out").status == 0
     for suffix, start in (("svg", b"<?xml"), ("pdf", b"%PDF"), ("png", b"\x89PNG")):

@@ -57,6 +57,7 @@ def test_uneven_columns(name):
 
 
 @every_algorithm
+@pytest.mark.sampled(every=3)
 def test_a_matrix_of_zeros_and_ones(name):
     assert run_case("zero-one-matrix", choosing(name)).msd_db < -40
 

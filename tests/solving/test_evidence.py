@@ -31,6 +31,7 @@ def sent(result):
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.sampled(every=3)
 def test_tree_and_collect_end_alike(seed):
     tree, collect = (run(SMALL, seed=seed, algorithm__name=name) for name in ("tree", "collect"))
     assert tree.msd_db == pytest.approx(collect.msd_db, abs=2)
@@ -39,6 +40,7 @@ def test_tree_and_collect_end_alike(seed):
 
 @pytest.mark.parametrize("name", ["tree", "collect"])
 @pytest.mark.parametrize("noise", [0.003, 0.03])
+@pytest.mark.sampled(every=4)
 def test_the_held_out_misfit_is_a_little_above_the_noise(name, noise):
     runs = [run(SMALL, seed=s, algorithm__name=name, problem__noise=noise) for s in range(5)]
     held_out = np.mean([result.summary["held_out_db"] for result in runs])
@@ -63,6 +65,7 @@ def test_there_is_no_step_at_200_rows():
 
 @pytest.mark.parametrize("m", [150, 260])
 @pytest.mark.parametrize("noise", [0.003, 0.01, 0.03, 0.1])
+@pytest.mark.sampled(every=3)
 def test_error_and_bytes_follow_the_noise_and_no_answer_is_replaced_by_a_worse(m, noise):
     result = run(SMALL, problem__m=m, problem__noise=noise)
     oracle_db = 10 * np.log10(noise**2 * 25 / (m - 26))

@@ -202,6 +202,7 @@ def test_readings_that_predict_nothing_of_each_other_are_all_fitted():
     assert (result.msd_db < -25, result.warnings) == (True, [])
 
 
+@pytest.mark.full
 def test_a_weak_row_is_not_magnified():
     matrix = rays() * np.where(np.arange(len(rays())) % 20, 1, 1e-3)[:, None]
     readings = matrix @ HILLS.ravel() + 1e-3 * np.random.default_rng(0).standard_normal(len(matrix))
@@ -274,6 +275,7 @@ def test_a_prior_is_named_in_a_warning_if_the_one_that_was_used_does_far_worse()
 
 @both
 @pytest.mark.parametrize("matrix", [gaussian(HILLS), rays()], ids=["random", "rays"])
+@pytest.mark.sampled(every=4)
 def test_a_users_denoiser_sees_the_signal_in_its_shape_and_units(name, matrix):
     signal, seen = 1e3 * HILLS + 5e4, []
     wsn_cs.register_denoiser(
@@ -380,6 +382,7 @@ def test_wrong_names_and_a_basis_from_a_file(tmp_path):
 @both
 @pytest.mark.parametrize("readings", [np.zeros(30), 1e-3 * np.sin(np.arange(30)), np.eye(30)[7]])
 @pytest.mark.parametrize("matrix", [np.ones((30, 18)), np.eye(18)[np.arange(30) % 5]])
+@pytest.mark.sampled(every=5)
 def test_rows_that_see_almost_nothing_give_a_finite_picture(name, matrix, readings):
     settings = {"problem": {"shape": [2, 9]}, "algorithm": {"name": name}}
     result = wsn_cs.reconstruct(matrix, readings, nx.path_graph(2), **settings)

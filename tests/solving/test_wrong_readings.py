@@ -40,6 +40,7 @@ def recover(matrix, readings, truth, name="tree", **settings):
 
 @both
 @pytest.mark.parametrize("size", [0.1, 1, 30, 1e6])
+@pytest.mark.sampled(every=3)
 def test_two_wild_readings_in_a_hundred(name, size):
     """Row 4 is held out at first."""
     matrix, truth, readings = small(1)
@@ -54,6 +55,7 @@ def test_two_wild_readings_in_a_hundred(name, size):
 
 @both
 @pytest.mark.parametrize("value", [0, 0.07, -0.2, 1e4, "noise"])
+@pytest.mark.sampled(every=4)
 def test_one_sensor_in_ten_gives_garbage(name, value):
     faults = [{"at": 0, "garbage": 6, "value": value}]
     result = wsn_cs.run(SMALL | {"algorithm": {"name": name}, "faults": faults})

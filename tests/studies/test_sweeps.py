@@ -98,6 +98,7 @@ def test_means_are_taken_before_decibels_and_rates_have_wilsons_interval(referen
 
 
 @pytest.mark.figures
+@pytest.mark.full
 def test_one_number_gives_curves_and_two_a_map(tmp_path):
     def figures(name, vary):
         scenario = tiny(sweep={"trials": 2, "vary": vary}) | {"algorithm": {"name": "collect"}}
@@ -297,6 +298,7 @@ def test_users_files_are_sent_and_a_change_in_them_is_noticed(scheduler, tmp_pat
         wsn_cs.sweep(scenario, tmp_path / "out")
 
 
+@pytest.mark.full
 def test_the_search_finds_proposition_1(tmp_path):
     search = {"passes": "stable", "tolerance": 0.005, "start": "bound", "step_rounds": 60_000}
     sweep = {"trials": 1, "largest_step": search}

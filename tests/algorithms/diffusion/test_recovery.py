@@ -32,6 +32,7 @@ def test_ecg_comes_back_in_its_own_units():
     assert result.status == "converged"
 
 
+@pytest.mark.full
 def test_intel_temperature(shared_data):
     file = shared_data / "intel" / "readings_mote1.txt"
     problem = {"kind": "signal", "file": file, "column": 5, "n": 1024, "m": 256}

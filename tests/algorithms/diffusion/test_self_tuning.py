@@ -140,6 +140,7 @@ def test_the_auto_rule_does_not_wait_for_ever():
 
 
 @pytest.mark.parametrize(("m", "doubted"), [(36, True), (120, False)])
+@pytest.mark.sampled(every=2)
 def test_a_run_without_a_truth_says_how_far_to_trust_it(m, doubted):
     problem = lay_out(wsn_cs.load(untuned(m=m, k=24))).problem
     result = wsn_cs.reconstruct(problem.matrix, problem.measurements, [(0, 1), (1, 2), (2, 0)])
@@ -151,6 +152,7 @@ def test_a_run_without_a_truth_says_how_far_to_trust_it(m, doubted):
     assert result.summary["disagreement_db"] < -10
 
 
+@pytest.mark.full
 def test_a_node_that_hears_nobody_neither_spoils_nor_stops_the_rest():
     ring = [[k, (k + 1) % 6] for k in range(6)]
     edges = [*ring, *(edge[::-1] for edge in ring), [6, 0]]
