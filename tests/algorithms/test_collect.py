@@ -1,9 +1,13 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from scipy.optimize import linprog
 from support import row
 
 import wsn_cs
+from wsn_cs.algorithms.collect.gathering import _Batches
+from wsn_cs.algorithms.collect.settings import CollectSettings, RowForm
 from wsn_cs.planning.layout import lay_out
 
 N, M = 120, 50
@@ -136,3 +140,14 @@ def test_after_a_reboot_only_the_missing_rows_are_sent():
     late = [{"at": 0.8 * healthy["sim_time_s"], "reboot": 3}]
     mended = wsn_cs.run(scenario(0, faults=late)).summary
     assert 1 <= mended["bytes"]["payload"] / healthy["bytes"]["payload"] < 1.15
+
+
+def test_a_relay_calls_for_no_more_batches_than_it_can_hold():
+    node = SimpleNamespace(n=N, row_numbers=[])
+    given = CollectSettings(m=M, per_batch=1, batches=2, hand_back=False)
+    form = RowForm(dtype="float64", seeded=True)
+    relay = _Batches(node, given, form, [1, 2, 3], np.ones(M, bool), None)
+    assert [relay.has_room_for(3, called) for called in range(3)] == [True, True, False]
+    relay.take(1, bytes(form.record_type(N).itemsize), last=False)
+    assert [relay.has_room_for(3, called) for called in range(3)] == [True, False, False]
+    assert not relay.has_room_for(1, 0)

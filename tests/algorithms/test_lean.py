@@ -11,6 +11,7 @@ import wsn_cs
 from wsn_cs.algorithms.lean import coding
 from wsn_cs.algorithms.lean.copies import Heard
 from wsn_cs.algorithms.lean.mixing import mixing_for
+from wsn_cs.algorithms.lean.schedule import Schedule
 from wsn_cs.planning.layout import lay_out
 
 N = 300
@@ -208,3 +209,10 @@ def test_keys_that_are_not_for_lean_are_named():
 def test_a_node_that_returns_does_not_shake_the_others():
     result = wsn_cs.run(scenario(faults=[{"at_round": 300, "crash": 2, "until_round": 500}]))
     assert max(point["msd_db"] for point in result.curve if point["round"] > 510) < -35
+
+
+def test_a_request_to_hold_on_is_passed_on_until_it_is_old():
+    """With this rate, a request lasts for 12 rounds."""
+    schedule = Schedule(m=90, n=N, rate=0.1)
+    schedule.gossip([(0.3, update({}, holding=50)), (0.3, update({}))])
+    assert [schedule.holding(number) for number in (51, 61, 63)] == [50, 50, 0]

@@ -1,6 +1,7 @@
 """The spanning tree alone, with a task that counts who takes part."""
 
 import itertools
+from types import SimpleNamespace
 
 import networkx as nx
 import pytest
@@ -10,6 +11,7 @@ from support import every_mac, radio, row, tiny
 
 import wsn_cs
 from wsn_cs.algorithms.records import as_data
+from wsn_cs.algorithms.spanning.channel import Channel
 from wsn_cs.algorithms.spanning.layout import Shape, lay_out_tree
 from wsn_cs.algorithms.spanning.membership import Membership
 from wsn_cs.algorithms.spanning.packets import HEADER_BYTES, Kind, Packet, decode
@@ -133,10 +135,9 @@ def test_without_a_leader_the_nodes_give_up_and_say_so():
     assert any(w.startswith("Nodes 1, 2, 3, 4, 5: it lost touch") for w in result.warnings)
 
 
-@pytest.mark.sampled(every=3)
-@pytest.mark.parametrize("loss", [0.2, 0, 0.5])
-@settings(max_examples=9)
-@given(seed=st.integers(0, 10**6), jitter=st.sampled_from([0, "6ms"]))
+@pytest.mark.full
+@settings(max_examples=25)
+@given(st.integers(0, 10**6), st.sampled_from([0, 0.2, 0.5]), st.sampled_from([0, "6ms"]))
 def test_no_node_is_ever_counted_twice(seed, loss, jitter):
     kinds = ["crash", "cut", "partition", "duplicate", "reorder", "loss"]
     faults = [{"random": 6, "at": 0, "until": "1.5s", "kinds": kinds}]
@@ -218,3 +219,22 @@ def test_a_rebooted_leader_never_begins_a_term_again(monkeypatch):
     roll_calls(leaders=1, wait=2000, faults=[alone, *reboots])
     assert len(terms) >= 4
     assert terms == sorted(set(terms))
+
+
+def test_tries_are_counted_only_since_the_last_answer():
+    sent = []
+    node = SimpleNamespace(
+        time=0.0, answer_due=lambda peer: 0.0, send=lambda *a, **_: sent.append(a)
+    )
+    given = SimpleNamespace(lossy=[1], pause=0, retries=3, piece=100)
+    channel = Channel(node, given, peer=1, term=0, quiet=10, patience=0)
+    for number in range(3):
+        channel.post(Kind.QUESTION, b"?")
+        for _ in range(4):
+            channel.flush()
+        assert (channel.tries, channel.is_dead) == (3, False)
+        channel.take(Packet(Kind.BARE, 0, expected=number + 1))
+    channel.post(Kind.QUESTION, b"?")
+    for _ in range(5):
+        channel.flush()
+    assert (channel.is_dead, len(sent)) == (True, 3 * 4 + 5)

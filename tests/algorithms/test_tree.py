@@ -287,3 +287,9 @@ def test_the_heads_of_questions_and_answers_come_back(rows, prior, held_out, lim
 
 def test_the_head_of_an_answer_is_as_documented():
     assert AnswerHead(200, 2, 2.0, np.inf).encode() == bytes([200, 1, 3, 0, 129, 255, 255])
+
+
+def test_the_total_is_made_up_by_the_closest_calls():
+    values = np.array([0.1, 2.45, 0.3, -0.9, 0.05])
+    assert coding.round_keeping_total(values).tolist() == [0, 3, 0, -1, 0]
+    assert coding.round_keeping_total(-values).tolist() == [0, -3, 0, 1, 0]

@@ -197,3 +197,12 @@ def test_an_answer_that_ends_in_two_halves_says_so():
     network, faults = {"kind": "line", "nodes": 4}, [{"at_round": 10, "cut": [1, 2]}]
     result = run_tiny(network=network, problem={"m": 24}, faults=faults)
     assert any("2 groups that cannot hear each other" in warning for warning in result.warnings)
+
+
+def test_faults_that_never_began_are_counted_whether_by_time_or_by_round():
+    faults = [
+        {"at": "1h", "crash": 1, "until": "2h"},
+        {"at_round": 99, "crash": 2},
+        {"at": 0, "loss": 0.1},
+    ]
+    assert "The run ended before 2 of its faults began." in run_tiny(5, faults=faults).warnings

@@ -4,6 +4,7 @@ import pytest
 from support import EDGES, N, every_variant, row, run_tiny, tiny
 
 import wsn_cs
+from wsn_cs.node.meter import Meter
 from wsn_cs.node.wire import Codec
 
 NODES, DIRECTED = 5, 2 * len(EDGES)
@@ -115,3 +116,22 @@ def test_the_curve_is_thinned():
     curve = run_tiny(40_000, network={"kind": "line", "nodes": 1}, algorithm={"step": 0.1}).curve
     assert len(curve) < 700
     assert curve[-1]["round"] == 40_000
+
+
+def test_the_mailboxs_peak_is_the_most_that_it_has_held():
+    meter = Meter(100)
+    assert [meter.mailbox_holds(size) for size in (30, 100, 101, 20)] == [True, True, False, True]
+    assert meter.mailbox_peak == 100
+
+
+def test_a_broadcast_goes_at_the_rate_of_its_slowest_link():
+    slow = {"link": [0, 1], "bitrate": "1kbps"}
+    links = {"bitrate": "1Mbps", "latency": 0, "overrides": [slow]}
+    sections = {
+        "algorithm": {"share_data": False},
+        "node": {"mote": {"send": "1mA", "voltage": "1V"}},
+    }
+    nodes = run_tiny(3, links=links, **sections).nodes
+    seconds = [1000 * node["energy_send_j"] for node in nodes]
+    rates = [8 * node["bytes_encoded"] / time for node, time in zip(nodes, seconds, strict=True)]
+    assert rates == pytest.approx([1e3, 1e3, 1e6, 1e6, 1e6])

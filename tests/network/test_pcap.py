@@ -7,7 +7,7 @@ import subprocess
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import command, every_mac, frames_in, radio, tiny
+from support import command, every_mac, frames_in, own, radio, tiny
 
 import wsn_cs
 from wsn_cs.network.radio.pcap import checksum
@@ -71,3 +71,16 @@ def test_it_needs_frames_and_a_new_file(tmp_path):
     with pytest.raises(wsn_cs.InputError, match="name a new file"):
         wsn_cs.run(tiny(radio=radio()), trace=tmp_path / "t.jsonl", pcap=tmp_path / "air.pcap")
     assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
+
+
+def test_a_unicast_names_its_receiver_and_then_its_sender(tmp_path):
+    async def run(node):
+        await node.next_round()
+        if node.number == 1:
+            node.send(3, b"x")
+        await node.sleep(1)
+        await node.end_round()
+
+    wsn_cs.run(tiny(radio=radio(), algorithm=own(run)), pcap=tmp_path / "air.pcap")
+    (frame,) = (frame for frame in frames_in(tmp_path / "air.pcap") if frame.unicast)
+    assert frame.data[5:9] == bytes([3, 0, 1, 0])

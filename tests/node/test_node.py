@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import EDGES, N, tiny
+from support import EDGES, N, run_tiny, tiny
 
 import wsn_cs
 from wsn_cs import Exchange, registry
@@ -231,3 +231,12 @@ def test_misuse_of_exchanges_is_explained(exchanges, payload, kind, message):
 
     with pytest.raises(wsn_cs.InputError, match=message):
         wsn_cs.run(scenario(run, exchanges=exchanges))
+
+
+@pytest.mark.parametrize("patience", [1, 3])
+def test_a_dead_neighbour_costs_as_many_timeouts_as_the_patience(patience):
+    links = {"latency": "1ms", "timeout": "1s", "patience": patience}
+    sections = {"algorithm": {"share_data": False}, "faults": [{"at": 0, "crash": 4}]}
+    assert run_tiny(10, links=links, **sections).summary["sim_time_s"] == pytest.approx(
+        patience, abs=0.1
+    )

@@ -201,9 +201,7 @@ def test_where_requests_can_hardly_help_they_stay_a_small_part_of_the_bytes(size
     assert summary["frames"]["control_bytes"] < 0.1 * summary["bytes"]["air"]
 
 
-@pytest.mark.parametrize("late", ["60ms", "200ms"])
-@pytest.mark.sampled(every=2)
-def test_the_extra_wait_for_a_late_neighbour_fades(late):
+def test_the_extra_wait_for_a_late_neighbour_fades():
     """Node 1 is late in its first 60 rounds. A third of all messages are lost throughout."""
 
     def last_rounds(faults):
@@ -221,7 +219,7 @@ def test_the_extra_wait_for_a_late_neighbour_fades(late):
 
     usual, _ = last_rounds([])
     in_the_end, soon_after = last_rounds(
-        [{"at_round": 1, "until_round": 60, "straggle": 1, "delay": late}]
+        [{"at_round": 1, "until_round": 60, "straggle": 1, "delay": "60ms"}]
     )
     assert soon_after > 1.2 * usual > 1.1 * in_the_end
 

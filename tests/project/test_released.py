@@ -230,6 +230,7 @@ def test_saved_journals_are_gathered(deployment, tmp_path, capsys):
     new, old = gathered(copy_with_key(deployment, tmp_path), capsys)
     assert_same_run(new, old)
     assert new.keys() >= old.keys()
+    assert new["sim_time_s"] == pytest.approx(old["sim_time_s"])
     for key in record_release.COUNTS:
         assert part_of(new[key], old[key]) == old[key], key
 

@@ -9,6 +9,7 @@ import wsn_cs
 from wsn_cs.planning.layout import lay_out
 from wsn_cs.results.diagnosis import diagnose
 from wsn_cs.results.second_opinion import _free
+from wsn_cs.results.uncertainty import assess
 from wsn_cs.sensing.bases import make_basis
 from wsn_cs.sensing.given import Arrays
 from wsn_cs.sensing.problem import Problem
@@ -302,3 +303,17 @@ def test_an_offset_does_not_flatter_the_estimate():
     assert "`algorithm.options.prior: smooth`" in said(lay_out(wsn_cs.load(file)))
     advised = wsn_cs.run(wsn_cs.load(file, {"algorithm.options.prior": "smooth"}))
     assert advised.summary["recovered"]
+
+
+def test_the_estimated_error_does_not_depend_on_the_signals_unit():
+    rng = np.random.default_rng(0)
+    matrix, truth = rng.standard_normal((40, 80)), np.r_[0, 1, -2, 3, np.zeros(76)]
+    readings = matrix @ truth + 0.05 * rng.standard_normal(40)
+    files = {"kind": "files", "matrix": "a", "measurements": "y"}
+    scenario = wsn_cs.load({"problem": files, "network": {"kind": "line", "nodes": 2}})
+
+    def error_db(unit):
+        problem = lay_out(scenario, Arrays(matrix.copy(), unit * readings, unit * truth)).problem
+        return assess(problem, problem.truth).error_db
+
+    assert [error_db(1e-3), error_db(1e3)] == pytest.approx([error_db(1)] * 2)

@@ -11,7 +11,7 @@ from support import CASES, command, row, text_of, tiny
 
 import wsn_cs
 from wsn_cs.network.graph.reach import rows_reaching
-from wsn_cs.sensing.targets import judge
+from wsn_cs.sensing.targets import Target, judge
 
 every_algorithm = pytest.mark.parametrize("name", ["atc", "cta", "lean", "tree", "collect"])
 
@@ -167,3 +167,9 @@ def test_a_blind_run_is_checked_against_what_the_sensors_last_reported(tmp_path)
     assert any("Do not trust" in text and "node 2" in text for text in result.warnings)
     result.save(tmp_path / "out")
     assert "the estimate is unsound" in text_of(tmp_path / "out/report.html")
+
+
+@pytest.mark.parametrize(("offset_db", "warned"), [(40, True), (31, True), (29, False), (0, False)])
+def test_a_target_that_a_flat_line_meets_gets_a_warning(offset_db, warned):
+    assert bool(Target(-30).warnings(offset_db)) == warned
+    assert Target(-30, "centred").warnings(offset_db) == []

@@ -145,3 +145,12 @@ def test_a_wavelets_depth_can_be_limited():
     signal = np.random.default_rng(0).standard_normal(64)
     expected = np.concatenate(pywt.wavedec(signal, "db4", "periodization", level=2))
     np.testing.assert_allclose(make_basis("db4:2", (64,)).analyze(signal), expected, atol=1e-12)
+
+
+@pytest.mark.parametrize("size", [1e-3, 1e3])
+def test_noise_is_a_share_of_a_real_signals_norm(size, tmp_path):
+    np.save(tmp_path / "signal.npy", size * np.sin(np.arange(300) / 9))
+    spec = {"kind": "signal", "file": tmp_path / "signal.npy", "m": 280, "noise": 0.1}
+    problem = lay_out(wsn_cs.load(tiny(problem=spec))).problem.original
+    noise = problem.measurements - problem.matrix @ problem.truth
+    assert np.linalg.norm(noise) / np.linalg.norm(problem.truth) == pytest.approx(0.1, rel=0.15)

@@ -380,6 +380,8 @@ def test_the_paper_command_draws(name, vary, figures, tmp_path, capsys):
     arguments = ("paper", "--only", name, "--out", tmp_path, "--workers", 1, *options)
     assert command(capsys, *arguments).status == 0
     assert sorted(path.stem for path in tmp_path.glob("*.png")) == figures
+    saved = wsn_cs.load(tmp_path / name / "scenario.yaml")
+    assert (saved.problem.n, saved.sweep.trials) == (200, 1)
 
 
 def test_varied_paths_are_relative_to_the_scenario(tmp_path):

@@ -98,4 +98,12 @@ def test_diverged_and_failed_trials_are_counted_but_enter_no_mean():
     assert (found["rounds"], found["bytes_encoded"], found["msd_db_p90"]) == (2.5, 250, -31)
     last = mean_curve(trials)[-1]
     assert (last["round"], last["trials"], last["bytes_encoded"]) == (3, 2, 250)
+    assert [row["trials_running"] for row in mean_curve(trials)] == [2, 2, 1]
     assert last["msd_db"] == pytest.approx(found["msd_db"])
+
+
+def test_of_variants_that_are_not_ranked_the_one_that_got_there_most_often_is_first():
+    reached = {"never": 0, "twice": 2, "once": 1}
+    trials = {name: [trial([-30])] * k + [trial([-3])] * (9 - k) for name, k in reached.items()}
+    rows = variant_rows(ComparedRuns(None, {}, {}, None, trials), TARGET)
+    assert [row["variant"] for row in rows] == ["twice", "once", "never"]

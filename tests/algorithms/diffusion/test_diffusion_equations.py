@@ -12,6 +12,8 @@ from support import EDGES, VECTORS, every_variant, row, run_tiny
 import wsn_cs
 from wsn_cs.algorithms.diffusion.control import SparsityRule
 from wsn_cs.algorithms.diffusion.sampling import Sampler
+from wsn_cs.algorithms.diffusion.weights import data_weights
+from wsn_cs.network.graph.topology import Topology
 
 EXPECTED = json.loads((VECTORS / "expected.json").read_text())
 MATRIX, MEASUREMENTS = np.load(VECTORS / "matrix.npy"), np.load(VECTORS / "measurements.npy")
@@ -194,3 +196,9 @@ def test_divergence_is_caught_early_with_a_mend():
     assert result.rounds < 50
     assert "algorithm.step" in result.summary["reason"]
     assert np.isfinite(result.estimate).all()
+
+
+def test_a_node_without_rows_neither_gives_nor_takes_gradients():
+    line = Topology([0, 1, 2], dict.fromkeys([(0, 1), (1, 0), (1, 2), (2, 1)], 1.0))
+    weights = data_weights("metropolis", line, line.links, has_rows=[True, True, False])
+    np.testing.assert_allclose(3 * weights.toarray(), [[2, 1, 0], [1, 1, 0], [0, 0, 0]])

@@ -79,3 +79,9 @@ def test_channels_and_signal_strengths_are_kept(write):
     assert (link.channels[12].times.tolist(), link.channels[12].pdr.tolist()) == ([0, 60], [0, 0.5])
     assert link.strength == -75
     assert "no number on line 3" in read_site(write(text.replace("-70", "(70)", 1))).warnings[0]
+
+
+@pytest.mark.parametrize(("written", "rssi"), [("-71", -71), ("0", None), ("-128", None)])
+def test_an_rssi_that_no_radio_gives_is_a_marker(write, written, rssi):
+    site = read_site(write(k7((0, 1, 2, 11, 1)).replace(",,", f",{written},")))
+    assert site.measured[1, 2].strength == rssi
