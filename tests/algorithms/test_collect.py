@@ -151,3 +151,15 @@ def test_a_relay_calls_for_no_more_batches_than_it_can_hold():
     relay.take(1, bytes(form.record_type(N).itemsize), last=False)
     assert [relay.has_room_for(3, called) for called in range(3)] == [True, False, False]
     assert not relay.has_room_for(1, 0)
+
+
+def test_a_relay_that_splits_batches_passes_on_every_row_once():
+    form, node = RowForm(dtype="float64", seeded=True), SimpleNamespace(n=N, row_numbers=[])
+    given = CollectSettings(m=M, per_batch=3, batches=2, hand_back=False)
+    relay = _Batches(node, given, form, [1, 2], np.ones(M, bool), None)
+    records = np.zeros(5, form.record_type(N))
+    records["number"] = range(5)
+    relay.take(1, records[:2].tobytes(), last=True)
+    relay.take(2, records[2:].tobytes(), last=True)
+    pieces = [relay.next_piece() for _ in range(2)]
+    assert pieces == [(records[:3].tobytes(), False), (records[3:].tobytes(), True)]

@@ -206,3 +206,14 @@ def test_faults_that_never_began_are_counted_whether_by_time_or_by_round():
         {"at": 0, "loss": 0.1},
     ]
     assert "The run ended before 2 of its faults began." in run_tiny(5, faults=faults).warnings
+
+
+def test_the_log_of_faults_names_nodes_by_their_ids():
+    network = {"kind": "edges", "edges": [["a", "b"], ["b", "c"]]}
+    result = run_tiny(network=network, faults=[{"at_round": 3, "crash": "c"}])
+    assert [fault["node"] for fault in result.summary["faults"]] == ["c"]
+
+
+def test_a_fault_must_end_after_it_starts():
+    with pytest.raises(wsn_cs.InputError, match="must end"):
+        run_tiny(faults=[{"at_round": 3, "until_round": 3, "crash": 1}])

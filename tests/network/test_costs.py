@@ -135,3 +135,9 @@ def test_a_broadcast_goes_at_the_rate_of_its_slowest_link():
     seconds = [1000 * node["energy_send_j"] for node in nodes]
     rates = [8 * node["bytes_encoded"] / time for node, time in zip(nodes, seconds, strict=True)]
     assert rates == pytest.approx([1e3, 1e3, 1e6, 1e6, 1e6])
+
+
+def test_two_overrides_of_one_link_add_up():
+    overrides = [{"link": [0, 1], "latency": "1s"}, {"link": [0, 1], "bitrate": "1Gbps"}]
+    result = run_tiny(3, links={"overrides": overrides}, algorithm={"share_data": False})
+    assert result.summary["sim_time_s"] == pytest.approx(3, rel=0.01)

@@ -76,3 +76,9 @@ def test_the_advice_on_fitting_is_true():
     assert wsn_cs.check(scenario(at_best, **telosb, **leaner))["n"] == at_best
     with pytest.raises(wsn_cs.InputError, match=r"TelosB has 10.24 kB of RAM.*float32"):
         wsn_cs.check(scenario(as_is + 1, node={"mote": "telosb"}))
+
+
+def test_a_node_that_is_down_draws_nothing_not_even_for_sleep():
+    faults = [{"at": 0, "crash": 4}]
+    nodes = run_tiny(node={"mote": "nrf52840"}, faults=faults).nodes
+    assert (nodes[4]["energy_j"], nodes[3]["energy_j"] > 0) == (0, True)

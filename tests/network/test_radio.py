@@ -1,6 +1,7 @@
 """802.15.4: frames, the MACs, repair, and the link models."""
 
 import itertools
+import json
 
 import networkx as nx
 import numpy as np
@@ -194,3 +195,11 @@ def test_a_message_that_came_incomplete_is_not_waited_for():
     result = run_tiny(50, network=PAIR, radio=radio(frame_loss=0.2, repair=0), **sections)
     assert result.summary["drops"]["incomplete"] > 90
     assert result.summary["sim_time_s"] < 60
+
+
+def test_the_trace_counts_only_the_values_that_arrived(tmp_path):
+    sections = {"radio": radio(frame_loss=0.3), "algorithm": {"share_data": False}}
+    wsn_cs.run(tiny(network=PAIR, **sections), trace=tmp_path / "trace")
+    events = map(json.loads, (tmp_path / "trace").read_text().splitlines())
+    counts = [event["values"] for event in events if event["event"] == "deliver"]
+    assert min(counts) < max(counts) == 40

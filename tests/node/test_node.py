@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import EDGES, N, run_tiny, tiny
+from support import EDGES, N, own, run_tiny, tiny
 
 import wsn_cs
 from wsn_cs import Exchange, registry
@@ -240,3 +240,16 @@ def test_a_dead_neighbour_costs_as_many_timeouts_as_the_patience(patience):
     assert run_tiny(10, links=links, **sections).summary["sim_time_s"] == pytest.approx(
         patience, abs=0.1
     )
+
+
+def test_messages_that_have_been_read_leave_the_mailbox():
+    async def run(node):
+        await node.next_round()
+        for _ in range(30):
+            node.broadcast(bytes(100))
+            await node.sleep(1)
+            await node.receive(0)
+        await node.end_round()
+
+    result = run_tiny(network={"kind": "line", "nodes": 2}, algorithm=own(run))
+    assert 100 < result.nodes[0]["storage_mailbox_bytes"] < 200

@@ -138,3 +138,9 @@ def test_a_node_that_runs_alone_draws_the_same_rows(tmp_path, ensemble):
     plan = prepare(wsn_cs.load(scenario(tmp_path / "a.npy", ensemble=ensemble, seeded_rows=True)))
     draw = next(make_bundles(plan, [("127.0.0.1", 1)] * 4)).rows().draw
     np.testing.assert_allclose([draw(k) for k in range(48)], plan.layout.problem.matrix, atol=1e-12)
+
+
+@pytest.mark.parametrize("name", ["subsampled_dct", "subsampled_hadamard", "subsampled_identity"])
+def test_all_the_rows_of_a_transform_are_orthonormal(name):
+    rows = np.array([Ensemble(name, 1, 16, 16, 1).row(k) for k in range(16)])
+    np.testing.assert_allclose(rows @ rows.T, np.eye(16), atol=1e-12)

@@ -155,3 +155,12 @@ def test_a_huge_first_entry_neither_drags_the_smooth_prior_nor_is_distrusted(fam
     case = draw(family, seed)
     result = case.run("tree")
     assert (case.error_db(case.signal_from(result.estimate)) < -40, result.warnings) == (True, [])
+
+
+@pytest.mark.parametrize("name", ["tree", "collect"])
+def test_the_held_out_misfit_is_in_the_readings_own_terms(name):
+    """The noise is at -40 dB."""
+    problem = {"kind": "synthetic", "n": 300, "m": 200, "k": 5, "noise": 0.01}
+    scenario = {"problem": problem, "network": {"kind": "line", "nodes": 2}}
+    summary = wsn_cs.run(scenario | {"algorithm": {"name": name}}).summary
+    assert summary["held_out_db"] == pytest.approx(-40, abs=4)

@@ -431,3 +431,16 @@ def test_a_sweep_of_the_default_size_that_is_cut_short_says_so(tmp_path):
     with pytest.raises(KeyboardInterrupt):
         wsn_cs.sweep(tiny(), tmp_path, workers=1, progress=press)
     assert "is not finished" in text_of(tmp_path / "report.html")
+
+
+def test_a_change_in_a_variable_of_a_file_is_noticed(tmp_path):
+    problem = {
+        "kind": "files",
+        "matrix": f"{tmp_path}/p.npz:A",
+        "measurements": f"{tmp_path}/p.npz:y",
+    }
+    np.savez(tmp_path / "p.npz", A=np.eye(6), y=np.arange(6.0))
+    wsn_cs.sweep(tiny(problem=problem, sweep={"trials": 1}), tmp_path / "out")
+    np.savez(tmp_path / "p.npz", A=np.eye(6), y=-np.arange(6.0))
+    with pytest.raises(wsn_cs.InputError, match="different input files"):
+        wsn_cs.sweep(tiny(problem=problem, sweep={"trials": 1}), tmp_path / "out")

@@ -171,3 +171,8 @@ async def test_a_node_with_no_neighbours_up_gives_up_and_one_that_never_ran_coun
     summary = gathered(capsys, tmp_path)
     assert (summary["rounds"], summary["live_nodes"]) == (30, 4)
     assert "Nodes 4 left no journal, and count as down." in summary["warnings"]
+
+
+def test_a_node_that_hears_no_neighbour_does_not_exit_with_success(capsys, tmp_path):
+    _, bundles = provisioned(capsys, tmp_path, tiny(network={"kind": "line", "nodes": 2}))
+    assert command(capsys, "node", bundles[0], "--wait", 0.1).status == 3

@@ -85,3 +85,9 @@ def test_channels_and_signal_strengths_are_kept(write):
 def test_an_rssi_that_no_radio_gives_is_a_marker(write, written, rssi):
     site = read_site(write(k7((0, 1, 2, 11, 1)).replace(",,", f",{written},")))
     assert site.measured[1, 2].strength == rssi
+
+
+def test_the_mean_rssi_is_of_the_bursts_of_which_something_arrived(write):
+    text = k7((0, 1, 2, 11, 1), (60, 1, 2, 11, 0))
+    site = read_site(write(text.replace(",,1,", ",-60,1,").replace(",,0,", ",-95,0,")))
+    assert site.measured[1, 2].strength == -60

@@ -128,3 +128,9 @@ def test_positions_decide_the_nodes(write):
         read_site(write("a b 0.9\n"), places)
     with pytest.raises(InputError, match="lists no links"):
         read_site(places, places)
+
+
+@pytest.mark.parametrize("name", ["z", "height"])
+def test_a_named_height_is_part_of_the_position(write, name):
+    site = read_site(write(f"id,x,y,{name}\n1,0,0,5\n2,3,4,7\n"))
+    assert site.positions == {1: (0, 0, 5), 2: (3, 4, 7)}
