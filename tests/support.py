@@ -19,8 +19,10 @@ import pytest
 import wsn_cs
 from wsn_cs import cli
 from wsn_cs.node.rows import DenseRows
+from wsn_cs.planning.layout import lay_out
 from wsn_cs.readers.arrays import reading as arrays
 from wsn_cs.readers.signals import logs
+from wsn_cs.sensing.given import Arrays
 from wsn_cs.solving.at_hand import AtHand
 from wsn_cs.solving.brief import Brief, Overlap
 from wsn_cs.solving.holding_out import spread_evenly
@@ -61,6 +63,14 @@ def tiny(rounds=20, **sections):
 
 def run_tiny(rounds=20, **sections):
     return wsn_cs.run(tiny(rounds, **sections))
+
+
+def laid_out(matrix, readings, truth=None, name="atc", nodes=2):
+    """The problem that the nodes of a line are given for these arrays."""
+    files = {"kind": "files", "matrix": "a", "measurements": "y"}
+    network = {"kind": "line", "nodes": nodes}
+    scenario = wsn_cs.load({"problem": files, "network": network, "algorithm": {"name": name}})
+    return lay_out(scenario, Arrays(matrix.copy(), readings, truth)).problem
 
 
 def row(table, **keys):

@@ -3,7 +3,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import CASES, solved
+from support import CASES, laid_out, solved
 
 import wsn_cs
 from wsn_cs.planning.layout import lay_out
@@ -309,11 +309,9 @@ def test_the_estimated_error_does_not_depend_on_the_signals_unit():
     rng = np.random.default_rng(0)
     matrix, truth = rng.standard_normal((40, 80)), np.r_[0, 1, -2, 3, np.zeros(76)]
     readings = matrix @ truth + 0.05 * rng.standard_normal(40)
-    files = {"kind": "files", "matrix": "a", "measurements": "y"}
-    scenario = wsn_cs.load({"problem": files, "network": {"kind": "line", "nodes": 2}})
 
     def error_db(unit):
-        problem = lay_out(scenario, Arrays(matrix.copy(), unit * readings, unit * truth)).problem
+        problem = laid_out(matrix, unit * readings, unit * truth)
         return assess(problem, problem.truth).error_db
 
     assert [error_db(1e-3), error_db(1e3)] == pytest.approx([error_db(1)] * 2)

@@ -5,12 +5,11 @@ import numpy as np
 import pytest
 import pywt
 from hard_problems import FAMILIES, draw
-from support import ROOT
+from support import ROOT, laid_out
 
 import wsn_cs
 from wsn_cs.planning.layout import lay_out
 from wsn_cs.sensing.bases import make_basis
-from wsn_cs.sensing.given import Arrays
 
 every_algorithm = pytest.mark.parametrize("name", ["atc", "lean", "collect"])
 
@@ -253,9 +252,6 @@ def test_the_truth_still_solves_a_users_problem_after_every_step(name, seed):
     rng = np.random.default_rng(seed)
     matrix = rng.random((40, 90)) * rng.lognormal(0, 1.5 * (seed % 2), 90)
     truth = 50 * (seed // 2) + (rng.random(90) < 0.1) * rng.random(90)
-    network = {"kind": "line", "nodes": 3}
-    files = {"kind": "files", "matrix": "a", "measurements": "y"}
-    scenario = wsn_cs.load({"problem": files, "network": network, "algorithm": {"name": name}})
-    found = lay_out(scenario, Arrays(matrix.copy(), matrix @ truth, truth)).problem
+    found = laid_out(matrix, matrix @ truth, truth, name, nodes=3)
     assert "mean" in found.preconditioning.steps
     np.testing.assert_allclose(found.matrix @ found.truth, found.measurements, atol=1e-9)

@@ -7,11 +7,9 @@ import numpy as np
 import pytest
 from hard_problems import draw
 from scipy.ndimage import gaussian_filter
-from support import CASES
+from support import CASES, laid_out
 
 import wsn_cs
-from wsn_cs.planning.layout import lay_out
-from wsn_cs.sensing.given import Arrays
 from wsn_cs.solving.holding_out import overlap_of
 
 both = pytest.mark.parametrize("name", ["tree", "collect"])
@@ -133,7 +131,5 @@ def test_an_entry_that_one_or_two_rows_see_is_not_taken_for_wrong_readings(seed)
 def test_the_overlap_is_how_many_readings_see_a_value(width):
     """Each of 30 rows adds up so many of 120 values."""
     matrix = np.array([np.roll(np.arange(120) < width, 4 * k) for k in range(30)], float)
-    files = {"kind": "files", "matrix": "a", "measurements": "y"}
-    scenario = wsn_cs.load({"problem": files, "network": {"kind": "line", "nodes": 2}})
-    problem = lay_out(scenario, Arrays(matrix, np.arange(30.0), None)).problem
+    problem = laid_out(matrix, np.arange(30.0))
     assert overlap_of(problem).of_values == pytest.approx(30 * width / 120)

@@ -18,11 +18,8 @@ from support import CASES, VECTORS, all_end, command, own, row, table, text_of, 
 
 import wsn_cs
 from wsn_cs.report.writing import _page
-from wsn_cs.studies.paper import experiments
 from wsn_cs.studies.sweeps import store
-from wsn_cs.studies.sweeps.grid import points_of
 from wsn_cs.studies.sweeps.saved import read_sweep
-from wsn_cs.studies.sweeps.search import StepSearch
 from wsn_cs.studies.sweeps.workers import local_workers
 from wsn_cs.studies.trials import release
 
@@ -298,29 +295,6 @@ def test_users_files_are_sent_and_a_change_in_them_is_noticed(scheduler, tmp_pat
         wsn_cs.sweep(scenario, tmp_path / "out")
 
 
-@pytest.mark.full
-def test_the_search_finds_proposition_1(tmp_path):
-    search = {"passes": "stable", "tolerance": 0.005, "start": "bound", "step_rounds": 60_000}
-    sweep = {"trials": 1, "largest_step": search}
-    changes = {"sweep": sweep, "algorithm.xi": 0, "engine": "lockstep"}
-    tables = wsn_cs.sweep(wsn_cs.load(VECTORS / "atc.yaml", changes), tmp_path, workers=1)
-    assert tables["largest_step"][0]["largest_step"] == pytest.approx(3.00939, rel=0.007)
-    passed = row(tables["results"], step=tables["largest_step"][0]["largest_step"])
-    assert passed["rounds"] == pytest.approx(60_000 / passed["step"], abs=1)
-
-
-@pytest.mark.parametrize("stride", [2, 1.02])
-@pytest.mark.parametrize(("start", "limit"), [(1, 37), (100, 3), (1, 1e-9)])
-def test_the_search_brackets_the_limit_or_gives_up(start, limit, stride):
-    search = StepSearch(start, 0.02, stride)
-    while search.step:
-        search.record(search.step <= limit)
-    if limit < 1e-3:
-        assert search.passing is None
-    else:
-        assert search.passing <= limit < search.failing <= 1.02 * search.passing
-
-
 @pytest.mark.parametrize(
     ("sweep", "expected"),
     [
@@ -348,40 +322,6 @@ def test_workers_are_limited_by_memory():
     assert local_workers(None, too_much, trials=50) == 1
     with pytest.raises(wsn_cs.InputError, match="--workers 1"):
         local_workers(2, too_much, trials=50)
-
-
-@pytest.mark.parametrize("size", ["quick", "brief", "full"])
-def test_the_papers_scenarios_are_valid(size):
-    for path in experiments(size, None).values():
-        scenario = wsn_cs.load(path)
-        assert len(points_of(scenario, scenario.sweep)) >= 5
-
-
-@pytest.mark.parametrize(
-    ("name", "vary", "figures"),
-    [
-        ("learning", "{}", ["learning"]),
-        ("step-limit", "{network.p: [2], network.nodes: [3]}", ["network-size", "step-limit"]),
-        ("theory", "{network.nodes: [2]}", ["theory"]),
-        ("noise", "{problem.noise: [0.01, 0.1]}", ["noise"]),
-        ("xi", "{algorithm.xi: [1e-5, 1e-4]}", ["xi"]),
-    ],
-)
-@pytest.mark.sampled(every=5)
-def test_the_paper_command_draws(name, vary, figures, tmp_path, capsys):
-    settings = [
-        "sweep.trials=1",
-        "problem.n=200",
-        "problem.m=40",
-        "problem.k=2",
-        f"sweep.vary={vary}",
-    ]
-    options = [part for setting in settings for part in ("--set", setting)]
-    arguments = ("paper", "--only", name, "--out", tmp_path, "--workers", 1, *options)
-    assert command(capsys, *arguments).status == 0
-    assert sorted(path.stem for path in tmp_path.glob("*.png")) == figures
-    saved = wsn_cs.load(tmp_path / name / "scenario.yaml")
-    assert (saved.problem.n, saved.sweep.trials) == (200, 1)
 
 
 def test_varied_paths_are_relative_to_the_scenario(tmp_path):

@@ -44,7 +44,7 @@ class Tree(Algorithm):
                 for one in choices[place:]
             ]
             fitting = [deployment._with_room(roles) for roles in offers]
-            root = [TreeSettings.read(role.settings).rank for role in offers[0]].index(0)
+            root = next(k for k, role in enumerate(offers[0]) if _is_root(role))
             if richest is choices[-1] or (fitting[0][root] and all(fitting[-1])):
                 break
         return [
@@ -54,6 +54,10 @@ class Tree(Algorithm):
 
     async def run(self, node: Node) -> None:
         await take_part(node, _Solving(node), "root, so tree")
+
+
+def _is_root(role: Role) -> bool:
+    return TreeSettings.read(role.settings).rank == 0
 
 
 def _question_bytes(deployment: Deployment, equipment: Equipment) -> int:
