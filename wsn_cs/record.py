@@ -12,7 +12,10 @@ from wsn_cs.node.rows import Rows
 from wsn_cs.types import Vector
 
 # `stranded`: no running node hears any other. `broken`: a process that ran nodes was lost.
-Ending = Literal["finished", "target", "diverged", "interrupted", "stranded", "broken"]
+# `out_of_time`: `stop.max_time` has passed.
+Ending = Literal[
+    "finished", "target", "diverged", "interrupted", "stranded", "broken", "out_of_time"
+]
 State = Literal["down", "running", "stopped", "exhausted"]
 
 

@@ -24,6 +24,7 @@ from wsn_cs.report.terminal import print_warnings
 _ENDINGS = {
     "converged": "It met its stop rule.",
     "max_rounds": "It ran all its rounds.",
+    "out_of_time": "It ran until `stop.max_time`.",
     "diverged": "Its estimate blew up. Lower `algorithm.step`, and provision anew.",
     "alone": "It heard no neighbour. Are they running, at the addresses in its node.json?",
     "interrupted": "It was interrupted. Start it again to rejoin.",
@@ -62,7 +63,7 @@ def node(
 
     ending = run_with_sockets(run_node(bundle, wait if wait >= 0 else 0, say))
     say(_ENDINGS[ending])
-    if ending not in ("converged", "max_rounds"):
+    if ending not in ("converged", "max_rounds", "out_of_time"):
         raise typer.Exit(NOT_FINISHED)
 
 

@@ -23,7 +23,7 @@ from wsn_cs.planning.plan import Plan
 from wsn_cs.record import Ending, LinkRecord, RunRecord
 from wsn_cs.registry import ENGINES
 from wsn_cs.types import Progress, Vector
-from wsn_cs.units import ticks
+from wsn_cs.units import TICKS_PER_SECOND, ticks
 
 # A node that is cut off for this many rounds, with no repair to come, is not waited for.
 STRANDED_ROUNDS = 200
@@ -63,6 +63,7 @@ class Engine(ABC):
         self._ended_at = 0
         self._diverged_node = 0
         self._interrupted = False
+        self._last_tick = last_tick(plan.scenario.stop.max_time)
         self._links_settle_at = max(
             (ticks(t.times[-1]) for t in topology.traces.values()), default=0
         )
@@ -95,6 +96,8 @@ class Engine(ABC):
             injector.leading_round = round_number
         if self._interrupted:  # a node that never waits gives the clock no turn
             self._end("interrupted")
+        elif self.clock.now > self._last_tick:
+            self._end("out_of_time")
         elif actor.rounds_cut_off and actor.rounds_cut_off % STRANDED_ROUNDS == 0:
             self.end_if_over()
         if injector.leading_round >= injector.next_round:
@@ -115,8 +118,10 @@ class Engine(ABC):
         observer.see(actor, round_number)
         if observer.on_target:
             self._end("target")
+        elif self.clock.now > self._last_tick:
+            self._end("out_of_time")
         # With a target, all nodes end this tick's round before any pays for the next.
-        return observer.has_target
+        return observer.has_target or self.ending is not None
 
     def node_left(self, actor: Actor) -> None:
         self.observer.node_left(actor)
@@ -168,7 +173,13 @@ class Engine(ABC):
         self.injector.reach_round(round_number)
         self.end_if_over()
 
+    def _set_time_limit(self) -> None:
+        """All that is due at the last tick still happens."""
+        if self._last_tick < math.inf:
+            self.clock.later(int(self._last_tick) + 1 - self.clock.now, self._end, "out_of_time")
+
     def _start(self) -> None:
+        self._set_time_limit()
         late = self.injector.late_joiners
         for actor in self.actors:
             if actor.number not in late:
@@ -202,6 +213,13 @@ class Engine(ABC):
             wrong_readings=self._targets.wrong_readings,
             node_warnings=self.node_warnings,
         )
+
+
+def last_tick(max_time: float | None) -> float:
+    """The last tick that is not after `max_time` seconds, or infinity."""
+    if max_time is None:
+        return math.inf
+    return ticks(max_time) - (ticks(max_time) / TICKS_PER_SECOND > max_time)
 
 
 def find_engine(name: str) -> type[Engine]:

@@ -63,4 +63,5 @@ class SimpyEngine(Engine):
 
     def _end(self, ending: Ending) -> None:
         super()._end(ending)
+        self._ended_at = int(min(self._ended_at, self._last_tick))
         self.clock.stopped = True

@@ -15,7 +15,14 @@ _LONG_RUN_SECONDS = 1800  # the expected duration above which the user is warned
 def seconds_to_run(plan: Plan) -> float | None:
     """None if the number of rounds cannot be predicted, or the nodes do not run in rounds."""
     rounds = _rounds(plan) if plan.in_step else None
-    return None if rounds is None else rounds * _round_seconds(plan)
+    if rounds is None:
+        return None
+    limit = plan.scenario.stop.max_time
+    if limit and plan.scenario.engine in REAL_CLOCKS:
+        return min(limit, rounds * _round_seconds(plan))
+    if limit and (length := len(plan.commissioning.sizes) * plan.timing.exchange):
+        rounds = min(rounds, limit * TICKS_PER_SECOND / length)
+    return rounds * _round_seconds(plan)
 
 
 def long_run_warnings(plan: Plan) -> list[str]:

@@ -48,7 +48,7 @@ class Narrator:
         pace, rest = (now - since) / (number - first), self._last - number
         if to_target is not None and to_target < rest:
             return [f"{_about(pace * to_target)} to the target"]
-        if stop.rule == "none" and stop.target_db is None:
+        if stop.rule == "none" and stop.target_db is None and stop.max_time is None:
             return [f"{_about(pace * rest)} left"]
         return [f"{_about(pace * rest)} left at most"] if rest < 10 * number else []
 

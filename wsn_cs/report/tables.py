@@ -19,6 +19,12 @@ _ENDINGS = {
 }
 
 
+def _ending(summary: Row) -> str | None:
+    if summary["status"] == "max_rounds" and "stop.max_time" in summary.get("reason", ""):
+        return "ran out of time"
+    return _ENDINGS.get("target" if summary["ended_at_target"] else summary["status"])
+
+
 class Column(NamedTuple):
     key: str
     heading: str
@@ -108,11 +114,7 @@ def own_stop_table(standings: Sequence[Standing], refused: Mapping[str, str]) ->
             | {"error": summary["centred_db" if offset else "msd_db"]}
             | {"rms_error": summary["rms_error"] if offset else None}
             | {"residual_db": summary.get("residual_db") if entry.run.msd_db is None else None}
-            | {
-                "outcome": _ENDINGS.get(
-                    "target" if summary["ended_at_target"] else entry.run.status
-                )
-            }
+            | {"outcome": _ending(summary)}
         )
     rows += [{"variant": label, "outcome": NOT_SET_UP} for label in refused]
     rounds, time, sent, energy = COST_COLUMNS

@@ -11,6 +11,7 @@ from wsn_cs.planning.plan import Plan
 from wsn_cs.record import RunRecord, poorly_informed
 from wsn_cs.results.run import Row, Status
 from wsn_cs.sensing.targets import RECOVERED_DB
+from wsn_cs.units import show_seconds
 
 # The zero vector leaves a residual of 0 dB; only a run that is blowing up ends far above that.
 _DIVERGING_RESIDUAL_DB = 20.0
@@ -36,6 +37,8 @@ def verdict(plan: Plan, record: RunRecord, residual_db: float | None) -> tuple[S
         return "diverged", f"The estimate of node {node} blew up. {_divergence_advice(plan)}"
     if not garbage and (residual_db or 0) > _DIVERGING_RESIDUAL_DB:
         return "diverged", f"The estimates were blowing up. {_divergence_advice(plan)}"
+    if record.ending == "out_of_time":
+        return _out_of_time(plan, record)
     if not stopped and record.ending == "stranded":
         return "failed", "No node hears any other. Check the loss, the timeout and the faults."
     if not stopped and len(plan.holders) < len(record.nodes):
@@ -50,6 +53,21 @@ def verdict(plan: Plan, record: RunRecord, residual_db: float | None) -> tuple[S
             return "converged", f"{scenario.algorithm.name} ended by its own rule."
         return "converged", f"The nodes met the {scenario.stop.rule} stop rule."
     return "max_rounds", f"The nodes ran all {plan.max_rounds:,} rounds."
+
+
+def _out_of_time(plan: Plan, record: RunRecord) -> tuple[Status, str]:
+    ended = f"The run was ended by `stop.max_time`, at {show_seconds(_time_limit(plan, record))}"
+    live = [record.nodes[k] for k in plan.holders if record.nodes[k].live]
+    if not live:
+        return "failed", f"{ended}, while every node that was to hold an estimate was down."
+    if all(node.rows_used == 0 for node in live):
+        return "failed", f"{ended}, before any node's estimate rested on a measurement."
+    return "max_rounds", f"{ended}; these are the results so far."
+
+
+def _time_limit(plan: Plan, record: RunRecord) -> float:
+    """A bundle may have been given a limit that its scenario lacks."""
+    return plan.scenario.stop.max_time or record.curve[-1].sim_time_s
 
 
 def _data_apart(plan: Plan, record: RunRecord) -> str | None:
@@ -79,7 +97,7 @@ def _divergence_advice(plan: Plan) -> str:
 
 def run_warnings(plan: Plan, record: RunRecord, nodes: list[Row], status: Status) -> list[str]:
     stop, warnings = plan.scenario.stop, []
-    msd_db = record.curve[-1].msd_db
+    msd_db, cut_short = record.curve[-1].msd_db, record.ending in ("target", "out_of_time")
 
     def about(names: list[object], text: str) -> None:
         if names:
@@ -127,7 +145,7 @@ def run_warnings(plan: Plan, record: RunRecord, nodes: list[Row], status: Status
     if msd_db is not None and status != "diverged":
         if plan.target and not plan.target.met_by(record.curve[-1]._asdict()):
             warnings.append(f"The target of {plan.target} was not reached.")
-        elif stop.rule == "sparsity" and record.ending != "target" and msd_db > RECOVERED_DB:
+        elif stop.rule == "sparsity" and not cut_short and msd_db > RECOVERED_DB:
             warnings.append(
                 "The error is still high. The sparsity rule can fire on a plateau; "
                 "try `stop.rule: auto`."

@@ -8,6 +8,7 @@ from wsn_cs.registry import algorithm_names
 from wsn_cs.scenario.fields import (
     Auto,
     Count,
+    Duration,
     NodeName,
     NonNegative,
     Number,
@@ -94,6 +95,8 @@ class Stop(Section):
     """How nodes decide to stop: by the algorithm's own rule, by the paper's, or never."""
     max_rounds: Auto | Count = "auto"
     """auto is 100,000, or more where the auto rule is known to need longer."""
+    max_time: Annotated[Duration, Field(gt=0)] | None = None
+    """Ends the run at this time on its clock, as in `10min`, with the estimate so far."""
     target_db: Number | None = None
     """The error to be reached. Needs a truth."""
     metric: Literal["msd", "centred"] = "msd"

@@ -2,7 +2,7 @@
 
 Once a node decides to stop, the nodes no longer all do the same in each round. The actors then run
 the last few rounds themselves, so that every stop rule means exactly what it does on the other
-engines.
+engines. They also run the round in which `stop.max_time` falls.
 """
 
 from contextlib import closing
@@ -38,14 +38,19 @@ class LockstepEngine(SimpyEngine):
         samplers = [own.adaptation.sampler for own in self._algorithms]
         self._stepper = stepper = Stepper(plan, samplers, self.observer.divergence_limit)
         stepper.set_attraction([control.xi for control in self._controls])
+        latency = next((link.model.latency for link in self.medium.links.values()), 0)
+        self._round_ticks = len(plan.wirings[0].routes) * latency
         with closing(stepper):
-            stopping = self._run_rounds(stepper)
+            self._run_rounds(stepper)
         if not self.ending:
-            self._hand_over(stopping)
+            self._set_time_limit()
+            self._hand_over()
 
-    def _run_rounds(self, stepper: Stepper) -> bool:
-        """Returns whether a node has decided to stop."""
+    def _run_rounds(self, stepper: Stepper) -> None:
+        """Run until a node decides to stop, or no whole round is left."""
         plan, last = self.plan, self.plan.max_rounds
+        if last * self._round_ticks > self._last_tick:
+            last = int(self._last_tick) // self._round_ticks
         nodes_decide = bool(stepper.common.tuning or stepper.common.sparsity_rule)
         watching = plan.target and plan.scenario.stop.at_target == "continue"
         self._shown = 0
@@ -61,7 +66,6 @@ class LockstepEngine(SimpyEngine):
                 self._show()
                 if self._interrupted:
                     self._end("interrupted")
-        return stopping
 
     def _let_nodes_decide(self) -> bool:
         """Run each node's own tuning and stop rules on what its mailbox would have held."""
@@ -89,8 +93,7 @@ class LockstepEngine(SimpyEngine):
             if (rounds := min(end, number) - self._shown) > 0:
                 self._shown += rounds
                 self._count_traffic(rounds, end)
-        latency = next((link.model.latency for link in self.medium.links.values()), 0)
-        self.clock.now = number * len(self.plan.wirings[0].routes) * latency
+        self.clock.now = number * self._round_ticks
         self.injector.leading_round = number
         recent = stepper.state.recent_residuals.tolist()
         for actor, estimate in zip(self.actors, stepper.estimates(), strict=True):
@@ -117,10 +120,11 @@ class LockstepEngine(SimpyEngine):
             link.traffic.delivered += rounds * len(sizes)
             link.traffic.addressed_bytes += total
 
-    def _hand_over(self, stopping: bool) -> None:
+    def _hand_over(self) -> None:
         number = self._stepper.round
+        goes_on = number < self.plan.max_rounds
         for actor, algorithm in zip(self.actors, self._algorithms, strict=True):
-            if stopping and self._stepper.common.batch:  # draw the batches that were used
+            if goes_on and self._stepper.common.batch:  # draw the batches that were used
                 for first in range(1, number + 1, _MOST_ROUNDS_AT_ONCE):
                     count = min(_MOST_ROUNDS_AT_ONCE, number + 1 - first)
                     algorithm.adaptation.sampler.batches(first, count)

@@ -1,6 +1,7 @@
 """`wsn-cs gather`: the journals of nodes that ran alone, replayed into one record."""
 
 import heapq
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -13,7 +14,7 @@ from wsn_cs.errors import InputError, listing
 from wsn_cs.planning.layout import purpose_of
 from wsn_cs.planning.plan import Plan, make_plan
 from wsn_cs.readers.documents.reading import read_document
-from wsn_cs.record import RunRecord
+from wsn_cs.record import Ending, RunRecord
 from wsn_cs.scenario.loading import load
 
 
@@ -86,12 +87,14 @@ class _Replay(RemoteEngine):
         super().__init__(plan)
         self._journals = journals
         self._began = began
+        self._last_tick = math.inf  # each node has kept to `stop.max_time` by its own clock
 
     def _run(self) -> None:
         """Replay the entries: in order of round if nodes keep step, as clocks need not agree."""
         in_step = self.plan.in_step
         streams = map(_entries, self._journals.values())
         merged = heapq.merge(*streams, key=lambda e: e[0].last_round if in_step else e[0].wall_ns)
+        ending: Ending = "finished"
         for entry, is_last in merged:
             actor = self.actors[entry.node]
             if entry.event != "last" or actor.state == "running":
@@ -100,10 +103,12 @@ class _Replay(RemoteEngine):
                 actor.boot(returning=bool(actor.entries))
                 self.observer.network_changed()
             self.take_in(replace(entry, boots=actor.boots))
-            if is_last and actor.state == "running" and not self.ending:
+            if entry.event == "out_of_time":
+                ending = entry.event
+            elif is_last and actor.state == "running" and not self.ending:
                 actor.crash()
                 self.observer.node_left(actor)
-        self._end("finished")
+        self._end(ending)
 
     def end_if_over(self) -> None:
         """A replay ends only when the journals do."""

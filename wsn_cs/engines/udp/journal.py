@@ -23,7 +23,7 @@ class Entry:
     deployment: str
     node: int
     boot: bytes
-    event: Literal["start", "begin_round", "end_round", "stop", "last"]
+    event: Literal["start", "begin_round", "end_round", "stop", "last", "out_of_time"]
     wall_ns: int
     # How often the node has been booted, so that entries from before a crash can be told apart.
     boots: int

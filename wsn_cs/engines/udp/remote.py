@@ -59,9 +59,14 @@ class RemoteEngine(SimpyEngine):
     def take_in(self, entry: Entry) -> None:
         actor, injector = self.actors[entry.node], self.injector
         actor.take_in(entry)
-        if self.ending or actor.state != "running" or entry.boots != actor.boots:
+        if actor.state != "running" or entry.boots != actor.boots:
             return
         estimate = np.frombuffer(entry.estimate, "<f8").astype(float)
+        if self.ending:
+            # Not every round is reported, so a node's last entry has its newest estimate.
+            if self.ending == "out_of_time" and np.isfinite(estimate).all():
+                actor.estimate, actor.last_round = estimate, entry.last_round
+            return
         if entry.event == "begin_round":
             self.round_begins(actor, entry.round)
         elif entry.event != "start":

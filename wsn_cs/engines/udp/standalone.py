@@ -1,7 +1,9 @@
 """`wsn-cs node`: one node, alone in its process, writing a journal into its bundle."""
 
 import asyncio
+import math
 import signal
+import time
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
@@ -15,9 +17,9 @@ from wsn_cs.engines.udp.journal import JOURNALS, Entry, pack, read_journal
 from wsn_cs.engines.udp.station import Station
 from wsn_cs.errors import InputError
 from wsn_cs.registry import ALGORITHMS
-from wsn_cs.units import ticks
+from wsn_cs.units import TICKS_PER_SECOND, ticks
 
-Ending = Literal["converged", "max_rounds", "diverged", "alone", "interrupted"]
+Ending = Literal["converged", "max_rounds", "out_of_time", "diverged", "alone", "interrupted"]
 _POLL_SECONDS, _POLLS_PER_HELLO, _FLUSH_SECONDS = 0.05, 10, 2.0
 # While a neighbour is away, rounds are slowed so that `stop.wait` leaves time to restart it.
 _ROUND_WHILE_WAITING = ticks(0.02)
@@ -27,7 +29,14 @@ class _LoneStation(Station):
     def __init__(self, bundle: Bundle, report: Callable[[Entry], None]) -> None:
         super().__init__(bundle, report)
         self.last_in_touch = 0
+        # The time of day in ticks at which the node first began to run, in any process.
+        self.began: int | None = None
         self._slow_rounds = bundle.config.wait_rounds
+
+    @property
+    def seconds_left(self) -> float:
+        passed = 0 if self.began is None else (time.time_ns() - self.began) / TICKS_PER_SECOND
+        return (self.config.max_time or math.inf) - passed
 
     def begin_round(self, round_number: int) -> int | None:
         super().begin_round(round_number)
@@ -44,7 +53,7 @@ async def run_node(folder: Path, wait: float, say: Callable[[str], None]) -> End
     """Run one node, which waits up to `wait` seconds for its network. Raises InputError."""
     bundle, earlier = read_bundle(folder), sorted(folder.glob(JOURNALS))
     last = deque((entry for path in earlier for entry in read_journal(path)), maxlen=2)
-    if any(entry.event == "stop" for entry in last):
+    if any(entry.event in ("stop", "out_of_time") for entry in last):
         raise InputError(f"{folder} has finished its run; gather it, or provision anew")
     journal: BinaryIO
 
@@ -52,6 +61,9 @@ async def run_node(folder: Path, wait: float, say: Callable[[str], None]) -> End
         journal.write(pack(entry))
 
     station = _LoneStation(bundle, write)
+    station.began = next((entry.wall_ns for path in earlier for entry in read_journal(path)), None)
+    if station.seconds_left <= 0:
+        raise InputError(f"`stop.max_time` has passed since {folder} began its run; gather it")
     config, endpoint = bundle.config, station.endpoint
     try:
         await endpoint.bind(*config.address)
@@ -100,25 +112,30 @@ async def _run_station(
         return "interrupted" if interrupted.is_set() else "alone"
     say(f"Node {station.setup.id} is running")
     station.last_in_touch = station.now
+    station.began = station.began or time.time_ns()
     station.boot(returning)
     station.report("start")
+    ending: Ending = "alone"
     while station.state == "running" and not (interrupted.is_set() or station.diverging):
+        if station.seconds_left <= 0:
+            ending = "out_of_time"
+            break
         # A node with no need to keep step has its own way of giving up.
         if station.cut_off and station.now - station.last_in_touch > ticks(wait):
             break
-        await asyncio.sleep(_POLL_SECONDS)
+        await asyncio.sleep(min(_POLL_SECONDS, station.seconds_left))
     station.freeze()
     if failures:
         raise failures[0]
     flushed_by = loop.time() + _FLUSH_SECONDS
     while not station.endpoint.idle and loop.time() < flushed_by:
         await asyncio.sleep(_POLL_SECONDS)
-    station.report("last")
+    station.report("last" if ending == "alone" else ending)
     if station.diverging:
         return "diverged"
     if station.state == "stopped":
         return "converged" if station.met_stop_rule else "max_rounds"
-    return "interrupted" if interrupted.is_set() else "alone"
+    return "interrupted" if interrupted.is_set() and ending == "alone" else ending
 
 
 async def _meet(station: Station, wait: float, interrupted: asyncio.Event) -> bool:

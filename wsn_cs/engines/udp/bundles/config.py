@@ -23,7 +23,8 @@ Fault = tuple[Keys, str]
 MEND = "copy the bundle again, or provision anew"
 _DTYPES = ("float64", "float32", "float16")
 _LARGEST = 2**63
-_POSITIVE = ("n", "m", "max_rounds", "timeout", "divergence_limit", "ones_per_column", "gain")
+_POSITIVE = {"n", "m", "max_rounds", "max_time", "timeout"}
+_POSITIVE |= {"divergence_limit", "ones_per_column", "gain"}
 # The kinds of setting, and which others may stand for each.
 _WHOLE, _SIZE, _NUMBER = "a whole number from 0 up", "a number from 0 up", "a number"
 _ALSO = {_SIZE: (_WHOLE,), _NUMBER: (_WHOLE, _SIZE)}
@@ -58,6 +59,8 @@ class NodeConfig:
     setup: NodeSetup
     # What kind of value each of the algorithm's settings is, as `form_of` gives it.
     settings_form: Any = None
+    # `stop.max_time`, in seconds from the node's first start.
+    max_time: float | None = None
 
 
 CONFIG_TYPE = TypeAdapter(NodeConfig)

@@ -62,6 +62,7 @@ def make_bundles(plan: Plan, addresses: Sequence[Address]) -> Iterator[Bundle]:
             recipe=recipe,
             setup=setup,
             settings_form=form_of(setup.settings),
+            max_time=scenario.stop.max_time,
         )
         yield Bundle(config, layout.blocks[node], layout.problem.measurements[rows], key)
 
