@@ -12,9 +12,9 @@ from wsn_cs.node.rows import Rows
 from wsn_cs.types import Vector
 
 # `stranded`: no running node hears any other. `broken`: a process that ran nodes was lost.
-# `out_of_time`: `stop.max_time` has passed.
+# `out_of_time`: `stop.max_time` has passed. `stalled`: the running nodes only wait.
 Ending = Literal[
-    "finished", "target", "diverged", "interrupted", "stranded", "broken", "out_of_time"
+    "finished", "target", "diverged", "interrupted", "stranded", "broken", "out_of_time", "stalled"
 ]
 State = Literal["down", "running", "stopped", "exhausted"]
 

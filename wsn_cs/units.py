@@ -4,6 +4,7 @@ import math
 import re
 
 TICKS_PER_SECOND = 1_000_000_000
+FOR_EVER = 2**62  # ticks, or 146 years: the length of a wait that has no limit
 
 SECONDS = {"ns": 1e-9, "us": 1e-6, "µs": 1e-6, "μs": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0}
 SECONDS |= {"h": 3600.0, "d": 86400.0}

@@ -25,6 +25,7 @@ _ENDINGS = {
     "converged": "It met its stop rule.",
     "max_rounds": "It ran all its rounds.",
     "out_of_time": "It ran until `stop.max_time`.",
+    "stalled": "It kept waiting, while neither it nor a neighbour was seen to end a round.",
     "diverged": "Its estimate blew up. Lower `algorithm.step`, and provision anew.",
     "alone": "It heard no neighbour. Are they running, at the addresses in its node.json?",
     "interrupted": "It was interrupted. Start it again to rejoin.",

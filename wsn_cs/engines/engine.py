@@ -5,6 +5,7 @@ import math
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Sequence
+from functools import partial
 from pkgutil import resolve_name
 from typing import ClassVar, TextIO, cast
 
@@ -14,6 +15,7 @@ from wsn_cs.engines.faults.injector import Injector
 from wsn_cs.engines.observer import Observer
 from wsn_cs.engines.radios.building import make_medium, make_meter, make_radio
 from wsn_cs.engines.radios.delivery import Delivery
+from wsn_cs.engines.stalls import StallWatch
 from wsn_cs.engines.trace import Trace
 from wsn_cs.kernels import squared_norm, unchecked
 from wsn_cs.network.clock import Clock
@@ -67,6 +69,9 @@ class Engine(ABC):
         self._links_settle_at = max(
             (ticks(t.times[-1]) for t in topology.traces.values()), default=0
         )
+        self._stalls = StallWatch(
+            plan, actors, clock, self._last_appointment, partial(self._end, "stalled")
+        )
 
     @staticmethod  # noqa: B027
     def check(plan: Plan) -> None:
@@ -89,6 +94,7 @@ class Engine(ABC):
 
     def round_begins(self, actor: Actor, round_number: int) -> bool:
         """Returns whether the node must yield, because a fault is due or the run has ended."""
+        self._stalls.see_progress()
         injector = self.injector
         if round_number > injector.leading_round and not (
             actor.cut_off and anyone_in_touch(self.actors)
@@ -108,6 +114,7 @@ class Engine(ABC):
 
     def round_ends(self, actor: Actor, round_number: int, estimate: Vector) -> bool:
         """Returns whether the node should yield."""
+        self._stalls.see_progress()
         observer, size = self.observer, _squared_norm(estimate)
         if size < math.inf:
             actor.estimate = estimate
@@ -133,6 +140,7 @@ class Engine(ABC):
         self.observer.network_changed()
 
     def end_if_over(self) -> None:
+        self._stalls.network_changed()
         if len(self.plan.holders) < len(self.actors) and self._answer_is_final():
             self._end("finished")
         if anyone_in_touch(self.actors):
@@ -168,6 +176,11 @@ class Engine(ABC):
         states = {self.actors[node].state for node in self.plan.holders}
         may_return = "down" in states and self.injector.can_restore(by_round_too=True)
         return "running" not in states and not may_return
+
+    def _last_appointment(self) -> int:
+        """The last tick at which a fault, a link's trace or `stop.max_time` is due."""
+        limit = int(self._last_tick) if self._last_tick < math.inf else 0
+        return max(limit, self.injector.last_time, self._links_settle_at)
 
     def _inject_faults(self, round_number: int) -> None:
         self.injector.reach_round(round_number)

@@ -8,6 +8,7 @@ import numpy as np
 
 from wsn_cs.algorithms.lookup import find_algorithm
 from wsn_cs.engines.driver import Driver
+from wsn_cs.engines.waiting import WaitCounter
 from wsn_cs.errors import InputError
 from wsn_cs.network.clock import Clock
 from wsn_cs.network.links import Link
@@ -40,6 +41,7 @@ class Host(NodeRecord):
         self.links = links
         self.extra_delay = 0  # ticks that a straggler adds to each round
         self.rounds_cut_off = 0  # in a row
+        self.waiting = WaitCounter(setup, clock, lambda: self._driver.sending > 0)
         self._clock = clock
         self._in_step = setup.wiring.in_step
         self._rng = stream(setup.seed, Purpose.SAMPLING, setup.number)
@@ -64,6 +66,7 @@ class Host(NodeRecord):
             self._make_node(min(self.last_round, self.setup.max_rounds - 1), rebooted=True)
             self.estimate, self.fit = np.zeros(self.setup.n), None
             self.listen(frozenset(self.links))
+            self.waiting.forget()
         self.start(find_algorithm(self.setup.algorithm)().run)
 
     def start(
@@ -101,6 +104,12 @@ class Host(NodeRecord):
 
     def listen(self, sources: frozenset[int]) -> None:
         """Only an emulated MAC with slots can sleep through some neighbours' frames."""
+
+    def begin_wait(self, longest: int | None) -> None:
+        self.waiting.begin(longest)
+
+    def end_wait(self) -> None:
+        self.waiting.end()
 
     def compute(self) -> int:
         return self.meter.compute(self._clock)

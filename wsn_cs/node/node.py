@@ -30,7 +30,7 @@ from wsn_cs.node.rows import OPERATIONS_TO_DRAW, DenseRows, Rows
 from wsn_cs.node.setup import UNDECLARED, Exchange, NodeSetup, Peers, Route
 from wsn_cs.node.waits import Waits
 from wsn_cs.types import Indices, Matrix, Vector
-from wsn_cs.units import TICKS_PER_SECOND, ticks
+from wsn_cs.units import FOR_EVER, TICKS_PER_SECOND, ticks
 
 Payload = ArrayLike | bytes
 _TO_ONE = Exchange("", replies=True)
@@ -63,6 +63,11 @@ class Port(Protocol):
 
     def listen(self, sources: frozenset[int]) -> None: ...
 
+    def begin_wait(self, longest: int | None) -> None:
+        """`longest` is in ticks, or None if the algorithm gave no time."""
+
+    def end_wait(self) -> None: ...
+
     def compute(self) -> int:
         """Returns the ticks that the arithmetic counted so far will take."""
 
@@ -86,6 +91,12 @@ _UNTIL_READY: Any = _Wait([None])
 def _pause(duration: int) -> Generator[int, None, None]:
     """Hand control to the engine for `duration` ticks."""
     yield duration
+
+
+def _ticks_to_wait(seconds: float) -> int:
+    if seconds != seconds:
+        raise InputError("it waits for NaN seconds")
+    return FOR_EVER if seconds * TICKS_PER_SECOND >= FOR_EVER else ticks(max(0, seconds))
 
 
 class Node:
@@ -297,7 +308,9 @@ class Node:
     async def sleep(self, seconds: float) -> None:
         """Let time pass. Messages that come meanwhile are kept."""
         self._count_wait()
-        await _pause(self._port.compute() + max(0, ticks(seconds)))
+        self._port.begin_wait(duration := _ticks_to_wait(seconds))
+        await _pause(self._port.compute() + duration)
+        self._port.end_wait()
 
     async def exchange(
         self, payload: Payload | Mapping[int, Payload], kind: str | None = None, note: bytes = b""
@@ -363,13 +376,16 @@ class Node:
         self._count_wait()
         if self._meter.operations:
             await _pause(self._port.compute())
-        if seconds is None:
+        longest = None if seconds is None else max(1, _ticks_to_wait(seconds))
+        if longest is None:
             timing = self._setup.timing
             asked = self._waits.answers.awaited() if timing.learning else ()
             self._mailbox.open_queue(timing.timeout, asked)
         else:
-            self._mailbox.open_queue(max(1, ticks(seconds)), ())
+            self._mailbox.open_queue(longest, ())
+        self._port.begin_wait(longest)
         await _UNTIL_READY
+        self._port.end_wait()
         return self._mailbox.empty_queue()
 
     def _transmit_as_planned(self, message: Message, targets: Peers) -> bool:

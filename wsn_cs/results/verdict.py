@@ -30,6 +30,8 @@ def verdict(plan: Plan, record: RunRecord, residual_db: float | None) -> tuple[S
         return "failed", "Interrupted; these are the results so far."
     if record.ending == "broken":
         return "failed", "A process that ran nodes was lost; these are the results so far."
+    if record.ending == "stalled":
+        return "failed", _stall(plan, record)
     if record.ending == "target":
         return "converged", f"The error reached the target of {plan.target}."
     if record.ending == "diverged":
@@ -53,6 +55,15 @@ def verdict(plan: Plan, record: RunRecord, residual_db: float | None) -> tuple[S
             return "converged", f"{scenario.algorithm.name} ended by its own rule."
         return "converged", f"The nodes met the {scenario.stop.rule} stop rule."
     return "max_rounds", f"The nodes ran all {plan.max_rounds:,} rounds."
+
+
+def _stall(plan: Plan, record: RunRecord) -> str:
+    names = [plan.layout.topology.ids[n.number] for n in record.nodes if n.state == "running"]
+    return (
+        f"{'Nodes' if len(names) > 1 else 'Node'} {listing(names)} kept waiting while no node "
+        "ended a round, so the run was ended. Let the algorithm give up on a message that does "
+        "not come, or call `end_round` while it waits."
+    )
 
 
 def _out_of_time(plan: Plan, record: RunRecord) -> tuple[Status, str]:

@@ -64,6 +64,11 @@ class Injector:
     def unstarted(self) -> int:
         return sum(trigger.starts for trigger in (*self._by_round, *self._by_time))
 
+    @property
+    def last_time(self) -> int:
+        """The tick of the last start or end that is still to come by time, or else 0."""
+        return self._by_time[-1].when if self._by_time else 0
+
     def can_restore(self, by_round_too: bool) -> bool:
         """Whether something is still to come that may bring a node or a link back."""
         triggers = (*self._by_time, *(self._by_round if by_round_too else ()))

@@ -103,7 +103,7 @@ class _Replay(RemoteEngine):
                 actor.boot(returning=bool(actor.entries))
                 self.observer.network_changed()
             self.take_in(replace(entry, boots=actor.boots))
-            if entry.event == "out_of_time":
+            if entry.event == "stalled" or entry.event == "out_of_time":
                 ending = entry.event
             elif is_last and actor.state == "running" and not self.ending:
                 actor.crash()

@@ -23,7 +23,9 @@ class Entry:
     deployment: str
     node: int
     boot: bytes
-    event: Literal["start", "begin_round", "end_round", "stop", "last", "out_of_time"]
+    event: Literal[
+        "start", "begin_round", "end_round", "wait", "stop", "last", "out_of_time", "stalled"
+    ]
     wall_ns: int
     # How often the node has been booted, so that entries from before a crash can be told apart.
     boots: int
@@ -49,6 +51,9 @@ class Entry:
     kind_names: dict[int, str]
     rows_used: int | None = None
     fit: FitReport | None = None
+    # In a `wait` entry: what the node's WaitCounter has just told.
+    spells: int = 0
+    blocked: bool = False
 
 
 _ENTRY = TypeAdapter(Entry)

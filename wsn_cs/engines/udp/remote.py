@@ -31,6 +31,7 @@ class RemoteActor(Actor):
     def boot(self, returning: bool) -> None:
         self.boots, self.returning, self._contact.cut_off = self.boots + 1, returning, False
         self.estimate = np.zeros(len(self.estimate))
+        self.waiting.forget()
         self._enter("running")
 
     def take_in(self, entry: Entry) -> None:
@@ -58,6 +59,7 @@ class RemoteEngine(SimpyEngine):
 
     def take_in(self, entry: Entry) -> None:
         actor, injector = self.actors[entry.node], self.injector
+        before = actor.entries.get(entry.boot)
         actor.take_in(entry)
         if actor.state != "running" or entry.boots != actor.boots:
             return
@@ -67,7 +69,13 @@ class RemoteEngine(SimpyEngine):
             if self.ending == "out_of_time" and np.isfinite(estimate).all():
                 actor.estimate, actor.last_round = estimate, entry.last_round
             return
-        if entry.event == "begin_round":
+        if entry.event == "wait":
+            # Not every round is reported, so this may be the first sign of some.
+            if not before or (before.round, before.rounds_done) != (entry.round, entry.rounds_done):
+                self._stalls.see_progress()
+            actor.waiting.blocked = entry.blocked
+            self._stalls.see_waits(actor, entry.spells)
+        elif entry.event == "begin_round":
             self.round_begins(actor, entry.round)
         elif entry.event != "start":
             if entry.last_round > injector.leading_round and not actor.cut_off:

@@ -15,11 +15,14 @@ from wsn_cs.engines.udp.bundles.config import MEND
 from wsn_cs.engines.udp.endpoint import STARTED
 from wsn_cs.engines.udp.journal import JOURNALS, Entry, pack, read_journal
 from wsn_cs.engines.udp.station import Station
+from wsn_cs.engines.waiting import MOST_SPELLS
 from wsn_cs.errors import InputError
 from wsn_cs.registry import ALGORITHMS
 from wsn_cs.units import TICKS_PER_SECOND, ticks
 
-Ending = Literal["converged", "max_rounds", "out_of_time", "diverged", "alone", "interrupted"]
+Ending = Literal[
+    "converged", "max_rounds", "out_of_time", "stalled", "diverged", "alone", "interrupted"
+]
 _POLL_SECONDS, _POLLS_PER_HELLO, _FLUSH_SECONDS = 0.05, 10, 2.0
 # While a neighbour is away, rounds are slowed so that `stop.wait` leaves time to restart it.
 _ROUND_WHILE_WAITING = ticks(0.02)
@@ -32,11 +35,26 @@ class _LoneStation(Station):
         # The time of day in ticks at which the node first began to run, in any process.
         self.began: int | None = None
         self._slow_rounds = bundle.config.wait_rounds
+        # The rounds last seen here and at the neighbours, since when, and the waits since then.
+        self._rounds: tuple[int, ...] = ()
+        self._rounds_since = self._spells = 0
+        self.waiting.watch(self._count_spells, real_clock=True)
 
     @property
     def seconds_left(self) -> float:
         passed = 0 if self.began is None else (time.time_ns() - self.began) / TICKS_PER_SECOND
         return (self.config.max_time or math.inf) - passed
+
+    def has_stalled(self, wait: float) -> bool:
+        """The node only waits, and for `wait` seconds no round has moved on that it knows of."""
+        rounds = (self.node.round, self.rounds_done, *self.rounds_heard.values())
+        if rounds != self._rounds:
+            self._rounds, self._rounds_since, self._spells = rounds, self.now, 0
+        stuck = self.waiting.blocked or self._spells > MOST_SPELLS
+        return stuck and not self.config.max_time and self.now - self._rounds_since > ticks(wait)
+
+    def _count_spells(self, spells: int) -> None:
+        self._spells += spells
 
     def begin_round(self, round_number: int) -> int | None:
         super().begin_round(round_number)
@@ -53,7 +71,7 @@ async def run_node(folder: Path, wait: float, say: Callable[[str], None]) -> End
     """Run one node, which waits up to `wait` seconds for its network. Raises InputError."""
     bundle, earlier = read_bundle(folder), sorted(folder.glob(JOURNALS))
     last = deque((entry for path in earlier for entry in read_journal(path)), maxlen=2)
-    if any(entry.event in ("stop", "out_of_time") for entry in last):
+    if any(entry.event in ("stop", "out_of_time", "stalled") for entry in last):
         raise InputError(f"{folder} has finished its run; gather it, or provision anew")
     journal: BinaryIO
 
@@ -119,6 +137,9 @@ async def _run_station(
     while station.state == "running" and not (interrupted.is_set() or station.diverging):
         if station.seconds_left <= 0:
             ending = "out_of_time"
+            break
+        if station.has_stalled(wait):
+            ending = "stalled"
             break
         # A node with no need to keep step has its own way of giving up.
         if station.cut_off and station.now - station.last_in_touch > ticks(wait):

@@ -64,6 +64,8 @@ class Station(Host):
         links = {k: _incoming_link(setup, k, (models or {}).get(k, _PERFECT_LINK)) for k in sources}
         super().__init__(setup, bundle.rows(), Meter(setup.mailbox_bytes), self.clock, links)
         self.boots = 0
+        # The round of each neighbour's latest message.
+        self.rounds_heard: dict[int, int] = {}
         # Neighbours may begin a moment before this node, and their first messages are kept.
         self._early: deque[tuple[int, list[bytes]]] | None = deque(maxlen=_EARLY * len(sources))
         self.reports_every_round = False
@@ -114,8 +116,10 @@ class Station(Host):
     def diverging(self) -> bool:
         return not squared_norm(self.estimate) <= self.config.divergence_limit
 
-    def report(self, event: Any) -> None:
-        self._reported_at, endpoint = self.now, self.endpoint
+    def report(self, event: Any, spells: int = 0) -> None:
+        if event != "wait":
+            self._reported_at = self.now
+        endpoint = self.endpoint
         lost = {sender: endpoint.lost_from(sender) for sender in self.links}
         self._report(
             Entry(
@@ -149,6 +153,8 @@ class Station(Host):
                 self.meter.kind_names,
                 self.rows_used,
                 self.fit,
+                spells,
+                self.waiting.blocked,
             )
         )
 
@@ -191,6 +197,7 @@ class Station(Host):
         except WireError as error:
             link.traffic.drops[error.cause] += 1
             return
+        self.rounds_heard[sender] = message.round
         if cause := link.packet_fate(self.now) or (link.draw_fault("corrupt") and "corrupt"):
             link.drop(cause, message)
         else:
