@@ -1,14 +1,16 @@
 """Writing files and folders whole or not at all, and finding places to write to."""
 
+import itertools
 import os
-import shutil
 import tempfile
-from collections.abc import Callable, Iterable, Iterator
+import threading
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from wsn_cs.errors import InputError
 
+CLAIM, STAGING = ".wsn-cs-claim", ".wsn-cs-staging-"
 _MIN_FREE_BYTES = 2**16  # the least that the results of a run take
 
 
@@ -26,7 +28,7 @@ def writing_to(place: Path) -> Iterator[None]:
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yield a scratch path, whose file replaces `path` if the block succeeds."""
-    scratch = path.with_name(f".writing-{os.getpid()}")
+    scratch = path.with_name(f".writing-{os.getpid()}-{threading.get_native_id()}")
     try:
         yield scratch
         scratch.replace(path)
@@ -36,23 +38,20 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 @contextmanager
-def staging(folder: Path, last: str, mode: int = 0o777) -> Iterator[Path]:
-    """Yield a scratch folder, which becomes `folder` if the block succeeds.
+def staging(folder: Path, last: str) -> Iterator[Path]:
+    """Yield a scratch folder, whose files are moved into `folder` if the block succeeds.
 
-    If `folder` exists, the files are moved into it, and the file named `last` is moved last.
+    The caller has claimed `folder`. The file named `last` is moved last.
     """
-    home = folder if folder.exists() else folder.absolute().parent
-    with writing_to(folder):
-        home.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=".wsn-cs-", dir=home) as scratch:
-            staged = Path(scratch, "staged")
-            staged.mkdir(mode)
-            yield staged
-            if home is not folder:
-                staged.rename(folder)
-                return
-            for path in sorted(staged.iterdir(), key=lambda path: path.name == last):
-                path.replace(folder / path.name)
+    with writing_to(folder), tempfile.TemporaryDirectory(prefix=STAGING, dir=folder) as scratch:
+        yield Path(scratch)
+        for path in sorted(Path(scratch).iterdir(), key=lambda path: path.name == last):
+            path.replace(folder / path.name)
+
+
+def contents(folder: Path) -> list[Path]:
+    """What a folder holds, without its claim and any files that are being staged."""
+    return [path for path in folder.iterdir() if not path.name.startswith((CLAIM, STAGING))]
 
 
 def check_writable(folder: Path) -> None:
@@ -64,40 +63,17 @@ def check_writable(folder: Path) -> None:
             probe.write(os.urandom(_MIN_FREE_BYTES))
 
 
-def other_places(folder: Path) -> Iterator[Path]:
-    """Unused paths named like `folder`, for results that cannot be saved in it."""
+def other_places(folder: Path) -> list[Path]:
+    """Paths named like `folder`, for results that cannot be saved in it."""
     folder = folder.absolute()
     homes = [folder.parent, Path("results").absolute(), Path(os.path.expanduser("~"), "wsn-cs")]
     with suppress(OSError):
         homes.append(Path(tempfile.gettempdir()))
-    for home in dict.fromkeys(homes):
-        with suppress(OSError):
-            yield unused_path(home / (folder.name or "results"))
+    return [home / (folder.name or "results") for home in dict.fromkeys(homes)]
 
 
-def save_somewhere(save: Callable[[Path], object], places: Iterable[Path]) -> Path | None:
-    """Try `save` in each new folder, and return the first that works.
-
-    A folder in which `save` fails is removed again.
-    """
-    for place in places:
-        made = [path for path in (place, *place.parents) if not os.path.lexists(path)]
-        try:
-            save(place)
-            return place
-        except (InputError, OSError):
-            if made:
-                shutil.rmtree(place, ignore_errors=True)
-            with suppress(OSError):
-                for parent in made[1:]:
-                    parent.rmdir()
-    return None
-
-
-def unused_path(base: Path, suffix: str = "") -> Path:
-    """`base`, or else the first of `base-2`, `base-3`, ... that does not exist."""
-    folder, number = base.with_name(base.name + suffix), 1
-    while folder.exists():
-        number += 1
-        folder = base.with_name(f"{base.name}-{number}{suffix}")
-    return folder
+def numbered(base: Path, suffix: str = "") -> Iterator[Path]:
+    """`base`, `base-2`, `base-3`, ..."""
+    yield base.with_name(base.name + suffix)
+    for number in itertools.count(2):
+        yield base.with_name(f"{base.name}-{number}{suffix}")

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, cast
 
 from wsn_cs.api.drawing import add_report
 from wsn_cs.api.result import Interrupted, Result, notebook_frame
+from wsn_cs.claims import claiming
 from wsn_cs.errors import InputError
 from wsn_cs.interrupts import ctrl_c_deferred, ctrl_c_ignored
 from wsn_cs.results.run import ComparedRuns, Row
@@ -43,10 +44,11 @@ class Comparison:
         """Write a folder for each variant, and one report of all. Raises InputError."""
         from wsn_cs.results.files import check_comparison_destination, variant_folder
 
-        check_comparison_destination(Path(folder))
-        for name, result in self.results.items():
-            result.save(Path(folder, variant_folder(name)))
-        self._save_ranking(Path(folder))
+        with claiming(Path(folder)):
+            check_comparison_destination(Path(folder))
+            for name, result in self.results.items():
+                result.save(Path(folder, variant_folder(name)))
+            self._save_ranking(Path(folder))
 
     @property
     def _runs(self) -> ComparedRuns:
@@ -66,7 +68,7 @@ class Comparison:
 
 
 class Contest:
-    """Runs the variants. With a folder, each result is saved as it ends, so that none is lost."""
+    """Runs the variants. Given a claimed folder, it saves each result there as it ends."""
 
     def __init__(
         self,

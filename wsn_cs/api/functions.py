@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Callable, Sequence
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
@@ -13,7 +14,6 @@ from wsn_cs.api.comparison import Comparison, Contest
 from wsn_cs.api.result import Interrupted, Result, result_of
 from wsn_cs.api.sweeps import SweepTables, sweep_into
 from wsn_cs.errors import InputError
-from wsn_cs.folders import unused_path
 from wsn_cs.scenario.loading import Source, load
 from wsn_cs.scenario.problem import FilesProblem
 from wsn_cs.types import PathLike, Progress
@@ -114,17 +114,15 @@ def write_report(
     paths = [Path(f) for f in ([folders] if isinstance(folders, str | os.PathLike) else folders)]
     if not paths or not math.isfinite(target_db or 0):
         raise InputError("a report needs a result folder, and any target must be a number of dB")
-    if out is not None:
-        file = (
-            Path(out) if Path(out).suffix.lower() in (".html", ".htm") else Path(out, "report.html")
-        )
-    else:
-        file = (
-            paths[0] / "report.html"
-            if len(paths) == 1
-            else unused_path(Path("comparison"), ".html")
-        )
-    writing.report_folders(paths, file, target_db, None if export is None else Path(export))
+    with ExitStack() as reserved:
+        if out is not None:
+            is_page = Path(out).suffix.lower() in (".html", ".htm")
+            file = Path(out) if is_page else Path(out, "report.html")
+        elif len(paths) == 1:
+            file = paths[0] / "report.html"
+        else:
+            file = reserved.enter_context(writing.new_report(Path("comparison")))
+        writing.report_folders(paths, file, target_db, None if export is None else Path(export))
     return file
 
 

@@ -27,7 +27,10 @@ class Result(Run):
         object.__setattr__(self, "scenario_data", data)
 
     def save(self, folder: PathLike, *, force: bool = False) -> None:
-        """Write the result files. Raises InputError if results are there, unless `force`."""
+        """Write the result files.
+
+        Raises InputError if another run is using the folder, or results are there, unless `force`.
+        """
         from wsn_cs.results.files import write_results
 
         write_results(self, Path(folder), force, lambda path: add_report(self, path))

@@ -2,10 +2,12 @@
 
 import warnings
 from collections.abc import Callable
+from contextlib import ExitStack
 from pathlib import Path
 
 from wsn_cs.api.drawing import add_report
 from wsn_cs.api.result import notebook_frame
+from wsn_cs.claims import claiming
 from wsn_cs.results.run import Row
 from wsn_cs.scenario.model import Scenario
 
@@ -54,9 +56,11 @@ def sweep_into(
             warnings.warn(warning, stacklevel=2)
 
     try:
-        from wsn_cs.studies.sweeps.running import run_sweep
+        with ExitStack() as claims:
+            claims.enter_context(claiming(out))
+            from wsn_cs.studies.sweeps.running import run_sweep
 
-        run_sweep(scenario, out, workers, scheduler, progress, finish)
+            run_sweep(scenario, out, claims, workers, scheduler, progress, finish)
     except KeyboardInterrupt:
         kept = f"Finished trials are in {found.folder or out}; run again to resume."
         raise SweepInterrupted(f"Interrupted. {kept}") from None

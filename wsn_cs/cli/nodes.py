@@ -13,9 +13,9 @@ from wsn_cs.cli.shared import (
     NewFolder,
     ScenarioFile,
     Settings,
-    default_folder,
     load_scenario,
     notices,
+    result_folder,
     say,
 )
 from wsn_cs.errors import listing
@@ -85,6 +85,6 @@ def gather(
 
     plan, record = gathering.gather(folders)
     result = result_of(plan.scenario, assemble(plan, record))
-    folder = out or default_folder(result.scenario)
-    check_destination(folder, vars(plan.scenario.problem), force)
-    finish(result, folder, force)
+    with result_folder(out, result.scenario) as folder:
+        check_destination(folder, vars(plan.scenario.problem), force)
+        finish(result, folder, force)

@@ -15,10 +15,10 @@ from wsn_cs.cli.shared import (
     NewFolder,
     ScenarioFile,
     Settings,
-    default_folder,
     load_scenario,
     notices,
     output,
+    result_folder,
     save_elsewhere,
     say,
     say_where,
@@ -51,6 +51,12 @@ def compare(
 ) -> None:
     """Run several algorithms on one problem, network and faults, and rank them by cost."""
     loaded = load_scenario(scenario, settings, engine)
+    names = [name for given in variants or () for name in given.split(",") if name.strip()]
+    with result_folder(out, loaded, "-compare") as folder:
+        _compare(Contest(loaded, names, target_db, trials, folder), folder)
+
+
+def _compare(contest: Contest, folder: Path) -> None:
     from wsn_cs.running import prepare
 
     def run_one(variant: Scenario, tell: Callable[[str], None]) -> Result:
@@ -67,9 +73,7 @@ def compare(
             under_way[name] = f"{name}: {news}"
             show_lines("\n".join(under_way.values()))
 
-    folder = out or default_folder(loaded, "-compare")
-    names = [name for given in variants or () for name in given.split(",") if name.strip()]
-    contest, interrupted = Contest(loaded, names, target_db, trials, folder), False
+    interrupted = False
     try:
         with status_line(notices) as show_lines:
             contest.run(run_one, show)

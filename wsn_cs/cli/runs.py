@@ -17,10 +17,10 @@ from wsn_cs.cli.shared import (
     NewFolder,
     ScenarioFile,
     Settings,
-    default_folder,
     load_scenario,
     notices,
     output,
+    result_folder,
     save_elsewhere,
     say_where,
 )
@@ -50,8 +50,9 @@ def run(
     """Run a scenario, report what it cost, and write the result files."""
     loaded = load_scenario(scenario, settings, engine)
     # The other engines need the other cores, or an undisturbed clock.
-    with drawing_ahead() if loaded.engine == "simpy" else nullcontext():
-        _run(loaded, out or default_folder(loaded), force, trace, pcap)
+    drawing = drawing_ahead() if loaded.engine == "simpy" else nullcontext()
+    with result_folder(out, loaded) as folder, drawing:
+        _run(loaded, folder, force, trace, pcap)
 
 
 def _run(
@@ -83,7 +84,7 @@ def finish(result: Result, folder: Path, force: bool, warnings_shown: int = 0) -
     with ctrl_c_ignored():
         try:
             result.save(folder, force=force)
-        except InputError as error:  # the disk is full, or another run took the folder meanwhile
+        except InputError as error:  # the disk is full, or files were put there meanwhile
             saved = save_elsewhere(result.save, folder, error)
     print_warnings(notices, result.warnings[warnings_shown:])
     print_result(output, result)

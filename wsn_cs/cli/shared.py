@@ -2,14 +2,16 @@
 
 import re
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Annotated
 
 import typer
 from rich.console import Console
 
+from wsn_cs.claims import claiming, claiming_new, save_somewhere
 from wsn_cs.errors import InputError
-from wsn_cs.folders import other_places, save_somewhere, unused_path
+from wsn_cs.folders import other_places
 from wsn_cs.interrupts import ctrl_c_ignored
 from wsn_cs.readers.documents.reading import parse_value
 from wsn_cs.registry import ENGINES
@@ -58,9 +60,12 @@ def save_elsewhere(save: Callable[[Path], object], folder: Path, why: object) ->
     return other
 
 
-def default_folder(scenario: Scenario, suffix: str = "") -> Path:
+def result_folder(
+    out: Path | None, scenario: Scenario, suffix: str = ""
+) -> AbstractContextManager[Path]:
+    """Claim `out`, or else a new folder under results/."""
     name = re.sub(r"[^\w-]+", "-", scenario.name or "").strip("-")[:80] or "run"
-    return unused_path(Path("results", name + suffix))
+    return claiming(out) if out else claiming_new(Path("results", name + suffix))
 
 
 def load_scenario(scenario: str, settings: list[str] | None, engine: str | None = None) -> Scenario:

@@ -1,12 +1,14 @@
 """From results, fresh or saved, to a report and its exports."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, nullcontext, suppress
 from importlib import import_module
 from pathlib import Path
 
+from wsn_cs.claims import claiming
 from wsn_cs.errors import InputError, listing
-from wsn_cs.folders import replacing, writing_to
+from wsn_cs.folders import contents, numbered, replacing, writing_to
 from wsn_cs.report.charts.bars import amounts_chart
 from wsn_cs.report.charts.style import house_style
 from wsn_cs.report.export import export
@@ -46,10 +48,10 @@ def write_report(
     workers: int = 1,
 ) -> None:
     """Write a report, which may replace an earlier report but no other file. Raises InputError."""
-    with writing_to(out), house_style():
+    with claiming(exports) if exports else nullcontext(), writing_to(out), house_style():
         if out.exists() and _SIGNATURE not in out.read_bytes()[:400]:
             raise InputError(f"{out} is not a wsn-cs report; name another file with --out")
-        if exports and exports.exists() and any(exports.iterdir()):
+        if exports and contents(exports):
             raise InputError(f"{exports} is not empty; name a new folder for the exports")
         page = _page(subject, target_db)
         text = render(page, workers)
@@ -58,8 +60,24 @@ def write_report(
             path.write_text(text, encoding="utf-8", newline="\n")
         if exports:
             with writing_to(exports):
-                exports.mkdir(parents=True, exist_ok=True)
                 export(page, exports)
+
+
+@contextmanager
+def new_report(base: Path) -> Iterator[Path]:
+    """Reserve the first of `base.html`, `base-2.html`, ... that is free, with an empty report."""
+    for path in numbered(base, ".html"):
+        with writing_to(path), suppress(FileExistsError):
+            path.touch(exist_ok=False)
+            break
+    try:
+        with writing_to(path):
+            path.write_bytes(_SIGNATURE)
+        yield path
+    finally:
+        with suppress(OSError):
+            if path.stat().st_size <= len(_SIGNATURE):
+                path.unlink()
 
 
 def report_folders(

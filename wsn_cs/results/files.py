@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from wsn_cs.claims import claiming
 from wsn_cs.errors import InputError
-from wsn_cs.folders import check_writable, replacing, staging, writing_to
+from wsn_cs.folders import contents, replacing, staging, writing_to
 from wsn_cs.results.csv_tables import write_table
 from wsn_cs.results.run import FORMAT, ComparedRuns, Run
 from wsn_cs.results.tables import LINK_COLUMNS
@@ -34,9 +35,9 @@ NAMES = (
 def check_destination(folder: Path, problem: Mapping[str, Any], force: bool) -> None:
     """Raise InputError now for anything that would stop the results being written later.
 
-    `problem` is that section of the scenario, whose input files must not be replaced.
+    The caller has claimed `folder`. `problem` is that section of the scenario, whose input files
+    must not be replaced.
     """
-    check_writable(folder)
     taken = [name for name in NAMES if (folder / name).exists()]
     if taken and "summary.json" not in taken:
         raise InputError(
@@ -53,8 +54,8 @@ def check_destination(folder: Path, problem: Mapping[str, Any], force: bool) -> 
 
 def write_results(run: Run, folder: Path, force: bool, add_report: Callable[[Path], None]) -> None:
     """Write a result folder. `add_report` is called with the path of report.html."""
-    check_destination(folder, run.scenario_data["problem"], force)
-    with staging(folder, last="summary.json") as staged:
+    with claiming(folder), staging(folder, last="summary.json") as staged:
+        check_destination(folder, run.scenario_data["problem"], force)
         _write_files(run, staged, saved_text(run.scenario_data, folder))
         add_report(staged / "report.html")
         for name in reversed(NAMES):  # files that are not results stay
@@ -78,8 +79,9 @@ def _write_files(run: Run, folder: Path, scenario: str) -> None:
 
 
 def check_comparison_destination(folder: Path) -> None:
-    check_writable(folder)
-    if folder.exists() and any(folder.iterdir()):
+    with writing_to(folder):
+        taken = contents(folder)
+    if taken:
         raise InputError(f"{folder} is not empty; choose a new folder for the comparison")
 
 

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, ExitStack
 from pathlib import Path
 
 from wsn_cs.errors import InputError, SettingError, kind_of_message
@@ -31,12 +31,13 @@ _VECTORS_PER_NODE = 8
 def run_sweep(
     scenario: Scenario,
     folder: Path,
+    claims: ExitStack,
     workers: int | None,
     scheduler: str | None,
     progress: Callable[[int, int], None] | None,
     finish: Callable[[Tables, Path | None], None],
 ) -> None:
-    """Run or resume a sweep.
+    """Run or resume a sweep. `claims` holds its folder, and any other that it moves to.
 
     `finish` is called with the tables, and with their folder if they were saved, also after Ctrl-C.
     """
@@ -54,7 +55,7 @@ def run_sweep(
     search = sweep.largest_step
     kinds = {kind_of_message(text): text for own in data_warnings for text in own}
     searching = search is not None and (search.step_rounds or True)
-    store = Store(folder, scenario, [identity, searching], list(kinds.values()))
+    store = Store(folder, claims, scenario, [identity, searching], list(kinds.values()))
     for text in kinds.values():
         warnings.warn(text, stacklevel=2)
     searches = {}

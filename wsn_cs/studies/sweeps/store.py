@@ -5,12 +5,14 @@ import json
 import shutil
 import warnings
 from collections.abc import Callable, Mapping
+from contextlib import ExitStack
 from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
+from wsn_cs.claims import claiming, save_somewhere
 from wsn_cs.errors import InputError
-from wsn_cs.folders import check_writable, other_places, replacing, save_somewhere, writing_to
+from wsn_cs.folders import CLAIM, other_places, replacing, writing_to
 from wsn_cs.results.csv_tables import write_table
 from wsn_cs.results.run import FORMAT, Row
 from wsn_cs.scenario.model import Scenario, to_data
@@ -35,17 +37,21 @@ class Store:
     """Saves a sweep. If the disk fills up, it goes on in another folder, or else in memory."""
 
     def __init__(
-        self, folder: Path, scenario: Scenario, identity: object, data_warnings: list[str]
+        self,
+        folder: Path,
+        claims: ExitStack,
+        scenario: Scenario,
+        identity: object,
+        data_warnings: list[str],
     ) -> None:
-        """Claim the folder, or check that it holds the sweep that `identity` describes."""
-        self.folder, self.complete = folder, True
+        """Begin in the folder, or check that it holds the sweep that `identity` describes."""
+        self.folder, self.complete, self._claims = folder, True, claims
         self._scenario, self._unsaved = to_data(scenario), dict[str, Record]()
         digest = hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()
         manifest = {"format": FORMAT, "version": version("wsn-cs"), "fingerprint": digest}
         self._manifest = manifest | {"warnings": data_warnings}
         with writing_to(folder):
             self._check()
-            check_writable(folder)
             self._begin(folder)
 
     def read(self, trial: Trial) -> Record | None:
@@ -93,11 +99,13 @@ class Store:
                 write(path)
 
         def move_to(folder: Path) -> None:
-            check_writable(folder)
             if self.folder.is_dir():
-                shutil.copytree(self.folder, folder, copy_function=shutil.copyfile)
+                # Opening and closing the claim's file would release its lock.
+                ignore, copy = shutil.ignore_patterns(CLAIM), shutil.copyfile
+                shutil.copytree(self.folder, folder, False, ignore, copy, dirs_exist_ok=True)
             self._begin(folder)
             write_in(folder)
+            self._claims.enter_context(claiming(folder))
 
         try:
             if self.complete:

@@ -10,13 +10,14 @@ from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 
+from wsn_cs.claims import claiming
 from wsn_cs.engines.observer import divergence_limit
 from wsn_cs.engines.udp.bundles.bundle import Bundle, write_bundle
 from wsn_cs.engines.udp.bundles.config import Address, NodeConfig, RowRecipe, form_of
 from wsn_cs.engines.udp.datagrams import KEY_BYTES
 from wsn_cs.engines.udp.reassembly import CHUNK_BYTES, MOST_CHUNKS
 from wsn_cs.errors import InputError
-from wsn_cs.folders import check_writable, staging
+from wsn_cs.folders import contents, staging
 from wsn_cs.planning.layout import purpose_of
 from wsn_cs.planning.plan import Plan, make_plan
 from wsn_cs.readers.documents.reading import read_document
@@ -71,8 +72,14 @@ def provision(
     scenario: Scenario, folder: Path, addresses: Path | None
 ) -> tuple[list[Path], list[str]]:
     """Write a folder for each node, all or none. Returns them, and warnings. Raises InputError."""
-    check_writable(folder)
-    if folder.exists() and any(folder.iterdir()):
+    with claiming(folder, mode=0o700):
+        return _provision(scenario, folder, addresses)
+
+
+def _provision(
+    scenario: Scenario, folder: Path, addresses: Path | None
+) -> tuple[list[Path], list[str]]:
+    if contents(folder):
         raise InputError(f"{folder} is not empty; choose a new folder, so that no key is replaced")
     plan, warnings = _plan_for_real(scenario)
     ids = plan.layout.topology.ids
@@ -80,7 +87,7 @@ def provision(
     names = [f"node-{name}" for name in ids]
     if len({n.lower() for n in names}) < len(ids) or not all(map(_is_safe_name, names)):
         names = [f"node-{number}" for number in range(len(ids))]
-    with staging(folder, last=MANIFEST, mode=0o700) as staged:
+    with staging(folder, last=MANIFEST) as staged:
         for bundle, name in zip(make_bundles(plan, places), names, strict=True):
             write_bundle(bundle, staged / name)
         manifest = {"format": 2, "deployment": bundle.config.deployment}
