@@ -26,6 +26,13 @@ def succeeded(outcome: Row, success: Target) -> bool:
     return outcome["status"] != "diverged" and below and shape_is_right
 
 
+def passes(outcome: Row, rule: str, success: Target) -> bool:
+    """Whether a trial passes in a search for the largest step, whose `passes` is `rule`."""
+    if rule == "stable":
+        return outcome["status"] in ("converged", "max_rounds")
+    return succeeded(outcome, success)
+
+
 def _countable(records: Sequence[Record]) -> list[Record]:
     """The trials that ran and did not diverge. One that diverged would swamp a mean."""
     return [r for r in records if r["curve"] and r["outcome"]["status"] != "diverged"]

@@ -14,7 +14,7 @@ from wsn_cs.scenario.loading import load
 from wsn_cs.scenario.model import Scenario
 from wsn_cs.scenario.monte_carlo import Sweep
 from wsn_cs.sensing.targets import Target
-from wsn_cs.studies.statistics import costs_to, mean_curve, point_row, succeeded, target_of
+from wsn_cs.studies.statistics import costs_to, mean_curve, passes, point_row, target_of
 from wsn_cs.studies.sweeps.grid import Point, Trial, points_of
 from wsn_cs.studies.sweeps.inputs import Inputs
 from wsn_cs.studies.sweeps.search import StepSearch
@@ -190,7 +190,6 @@ class _Runner:
         return [trial for trial in trials if trial in self._outcomes]
 
     def _passes(self, trial: Trial) -> bool:
-        outcome, search = self._outcomes[trial], self._sweep.largest_step
-        if search and search.passes == "stable":
-            return outcome["status"] in ("converged", "max_rounds")
-        return succeeded(outcome, self._success(trial.point))
+        assert self._sweep.largest_step
+        rule = self._sweep.largest_step.passes
+        return passes(self._outcomes[trial], rule, self._success(trial.point))

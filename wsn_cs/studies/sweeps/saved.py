@@ -15,6 +15,7 @@ from wsn_cs.scenario.monte_carlo import Sweep
 from wsn_cs.sensing.targets import RECOVERED_DB, Target
 from wsn_cs.studies.statistics import costs_to, point_row, target_of
 from wsn_cs.studies.sweeps.grid import combinations, trial_name
+from wsn_cs.studies.sweeps.recovery import as_cells, recovered_tables, saved_trials
 from wsn_cs.studies.sweeps.store import read_trial
 from wsn_cs.studies.trials import UNKNOWN_RELEASE
 
@@ -49,10 +50,91 @@ def release_warnings(results: Iterable[Row]) -> list[str]:
 def read_sweep(folder: Path, target_db: float | None = None) -> SavedSweep:
     """Read a sweep's folder, with costs to `target_db` if that is given. Raises InputError."""
     manifest = read_manifest(folder / "sweep.json", ("version",))
+    scenario = read_scenario(folder)
+    saved = _trials_to_report(folder, manifest, scenario)
+    if _tables_lack_trials(folder, manifest, sum(map(len, saved))):
+        found = _from_trials(folder, manifest, scenario, saved, target_db)
+        if found and _tables_lack_trials(folder, manifest, sum(p["trials"] for p in found.points)):
+            return found
     if not (folder / "points.csv").exists():
         raise InputError(f"{folder} has no finished trial yet; resume the sweep first")
+    return _from_tables(folder, manifest, scenario, target_db)
+
+
+def _trials_to_report(
+    folder: Path, manifest: dict[str, Any], scenario: dict[str, Any]
+) -> list[list[str]]:
+    """All saved trials, but for those that a finished sweep has left out of its tables.
+
+    sweep.json gets its `rows` when the tables have been written, except in release 0.1.0.
+    """
+    sweep = scenario.get("sweep", {})
+    if not (manifest.get("rows") and (folder / "points.csv").exists()):
+        return saved_trials(folder)
+    searched = sweep.get("largest_step") is not None
+    return [] if searched else saved_trials(folder, sweep.get("trials", Sweep().trials))
+
+
+def _tables_lack_trials(folder: Path, manifest: dict[str, Any], trials: int) -> bool:
+    """Whether the tables are missing, or hold fewer trials. A kill may fall between two tables."""
+    if not (trials and (folder / "points.csv").exists()):
+        return bool(trials)
+    if rows := manifest.get("rows"):
+        return bool(rows.get("results", trials) < trials)
+    points = read_rows(folder / "points.csv", ("trials",), _keys(folder))
+    held = sum(point["trials"] for point in points)
+    return bool(held < trials or (held == trials and not _has_curves(folder, points)))
+
+
+def _has_curves(folder: Path, points: list[Row]) -> bool:
+    """Whether curves.csv, which is written after points.csv, has the same trials."""
+    keys, path = _keys(folder), folder / "curves.csv"
+    ran = {
+        tuple(point[key] for key in keys): point["trials"] - point["diverged"] - point["failed"]
+        for point in points
+    }
+    rows = read_rows(path, ("trials",), keys) if path.exists() else []
+    drawn = {tuple(row[key] for key in keys): row["trials"] for row in rows}
+    # A search has curves for only some steps.
+    expected = drawn if drawn and (folder / "largest_step.csv").exists() else ran
+    return all(drawn.get(place, 0) >= ran.get(place, 0) for place in expected)
+
+
+def _keys(folder: Path) -> list[str]:
     columns = read_columns(folder / "points.csv", ("trials",))
-    keys, scenario = columns[: columns.index("trials")], read_scenario(folder)
+    return columns[: columns.index("trials")]
+
+
+def _from_trials(
+    folder: Path,
+    manifest: dict[str, Any],
+    scenario: dict[str, Any],
+    saved: list[list[str]],
+    target_db: float | None,
+) -> SavedSweep | None:
+    tables = recovered_tables(folder, scenario, saved, target_db)
+    if not (points := tables["points"]):
+        return None
+    columns, used = list(points[0]), len(tables["results"])
+    note = (
+        f"The tables in {folder} are missing or out of date, so this report is made from the "
+        "saved trials. Run the sweep again to write them."
+    )
+    if unused := sum(map(len, saved)) - used:
+        note += f" It leaves out {unused:,} whose files are damaged or fit no point."
+    warnings = [note, *release_warnings(tables["results"]), *manifest.get("warnings", ())]
+    keys, curves, steps = (
+        columns[: columns.index("trials")],
+        tables["curves"],
+        tables["largest_step"],
+    )
+    return SavedSweep(manifest["version"], scenario, keys, points, curves, steps, warnings)
+
+
+def _from_tables(
+    folder: Path, manifest: dict[str, Any], scenario: dict[str, Any], target_db: float | None
+) -> SavedSweep:
+    keys = _keys(folder)
 
     def table(name: str, needed: Sequence[str]) -> list[Row]:
         path, written = folder / f"{name}.csv", manifest.get("rows", {}).get(name)
@@ -69,7 +151,7 @@ def read_sweep(folder: Path, target_db: float | None = None) -> SavedSweep:
         path = folder / "points.csv"
         raise disagreement(path, "its number of trials", trials, len(results), "results.csv")
     warnings = [*release_warnings(results), *manifest.get("warnings", ())]
-    if target_db is not None or "reached" not in columns:
+    if target_db is not None or "reached" not in points[0]:
         warnings += _recount(folder, scenario, keys, points, target_db)
     curves, steps = (
         table("curves", (*keys, "round", "msd_db")),
@@ -89,7 +171,7 @@ def _recount(
     db = scenario.get("stop", {}).get("target_db") if db is None else db
     searched = sweep.get("largest_step") is not None
     known = {
-        tuple("" if value is None else str(value) for value in labels.values()): labels
+        tuple(as_cells(labels).values()): labels
         for labels, _, _ in combinations(sweep.get("vary", {}), sweep.get("cases", {}))
     }
     for point in points:
