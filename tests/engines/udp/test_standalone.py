@@ -91,6 +91,7 @@ async def test_a_node_that_is_killed_and_started_again_rejoins(algorithm, capsys
     summary = gathered(capsys, tmp_path)
     assert (summary["status"], summary["live_nodes"]) == ("converged", 5)
     assert summary["msd_db"] < -40
+    assert (summary["datagrams"]["forged"], summary["datagrams"]["replayed"]) == (0, 0)
     assert any("Nodes 2 were started again" in warning for warning in summary["warnings"])
 
 

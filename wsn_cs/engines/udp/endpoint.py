@@ -18,6 +18,7 @@ from typing import Any, TypeVar, cast
 from wsn_cs.engines.udp import datagrams
 from wsn_cs.engines.udp.datagrams import Datagram, RejectedError, ReplayWindow, Type
 from wsn_cs.engines.udp.reassembly import PLACE, Reassembler
+from wsn_cs.engines.udp.restarts import EarlierBoots
 from wsn_cs.network.traffic import FrameTraffic, Sent
 
 T = TypeVar("T")
@@ -85,6 +86,7 @@ class Endpoint(asyncio.DatagramProtocol):
         # How many hops around this node all nodes are known to be up, or STARTED.
         self.readiness = 0
         self.boot = secrets.token_bytes(datagrams.BOOT_BYTES)
+        self.earlier = EarlierBoots((), {})
         self._number = number
         self._key = key
         self._peers = {peer: _Peer() for peer in peers}
@@ -139,6 +141,15 @@ class Endpoint(asyncio.DatagramProtocol):
     def idle(self) -> bool:
         return not any(peer.queue for peer in self._peers.values())
 
+    @property
+    def counters_read(self) -> dict[bytes, int]:
+        """The highest counter that has come from each boot of each peer."""
+        read = {boot: window.highest for boot, window in self.earlier.windows.items()}
+        for peer in self._peers.values():
+            for boot, (window, _) in peer.boots.items():
+                read[boot] = max(window.highest, read.get(boot, 0))
+        return read
+
     def lost_from(self, sender: int) -> int:
         return sum(chunks.lost for _, chunks in self._peers[sender].boots.values())
 
@@ -157,9 +168,24 @@ class Endpoint(asyncio.DatagramProtocol):
 
     def datagram_received(self, data: bytes, addr: Any) -> None:
         try:
-            self._take(datagrams.unseal(data, self._key, self._number, self.boot, self._peers))
+            datagram, addressed_boot = self._unseal(data)
+            if addressed_boot == self.boot:
+                self._take(datagram)
+            else:
+                known = self._peers[datagram.sender].boots.get(datagram.boot)
+                self.earlier.discard(datagram, known[0].highest if known else 0)
         except RejectedError as error:
             self.rejected[error.args[0]] += 1
+
+    def _unseal(self, data: bytes) -> tuple[Datagram, bytes]:
+        """The datagram, and the boot of this node that it was sealed for. Raises RejectedError."""
+        for boot in (self.boot, *self.earlier.ids):
+            try:
+                return datagrams.unseal(data, self._key, self._number, boot, self._peers), boot
+            except RejectedError as error:
+                if error.args[0] != "forged":
+                    raise
+        raise RejectedError("forged")
 
     def _take(self, datagram: Datagram) -> None:
         kind, sender, boot, counter, body = datagram

@@ -1,7 +1,7 @@
 """What a node tells the observer. It goes into a pipe or a journal, not over the network."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
@@ -54,6 +54,8 @@ class Entry:
     # In a `wait` entry: what the node's WaitCounter has just told.
     spells: int = 0
     blocked: bool = False
+    # By the sender's boot id, so that a replay is still known after a restart.
+    counters_read: dict[bytes, int] = field(default_factory=dict)
 
 
 _ENTRY = TypeAdapter(Entry)

@@ -14,6 +14,7 @@ from wsn_cs.engines.udp.bundles.bundle import CONFIG, Bundle, private, read_bund
 from wsn_cs.engines.udp.bundles.config import MEND
 from wsn_cs.engines.udp.endpoint import STARTED
 from wsn_cs.engines.udp.journal import JOURNALS, Entry, pack, read_journal
+from wsn_cs.engines.udp.restarts import EarlierBoots, note_boot, read_boots
 from wsn_cs.engines.udp.station import Station
 from wsn_cs.engines.waiting import MOST_SPELLS
 from wsn_cs.errors import InputError
@@ -83,6 +84,9 @@ async def run_node(folder: Path, wait: float, say: Callable[[str], None]) -> End
     if station.seconds_left <= 0:
         raise InputError(f"`stop.max_time` has passed since {folder} began its run; gather it")
     config, endpoint = bundle.config, station.endpoint
+    # Before the socket opens, as a neighbour's datagrams may come at once.
+    boots = [*(entry.boot for entry in last), *read_boots(folder)]
+    endpoint.earlier = EarlierBoots(boots, last[-1].counters_read if last else {})
     try:
         await endpoint.bind(*config.address)
     except (OSError, OverflowError, ValueError) as error:
@@ -91,6 +95,7 @@ async def run_node(folder: Path, wait: float, say: Callable[[str], None]) -> End
             f"running already? Its address is in {folder / CONFIG}"
         ) from None
     try:
+        note_boot(folder, endpoint.boot)
         endpoint.address_peers(config.neighbours)
         path = folder / JOURNALS.replace("*", f"{len(earlier) + 1:04}")
         with open(path, "xb", buffering=0, opener=private) as journal:

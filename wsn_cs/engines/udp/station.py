@@ -155,6 +155,7 @@ class Station(Host):
                 self.fit,
                 spells,
                 self.waiting.blocked,
+                endpoint.counters_read,
             )
         )
 
