@@ -189,7 +189,8 @@ class Engine(ABC):
     def _set_time_limit(self) -> None:
         """All that is due at the last tick still happens."""
         if self._last_tick < math.inf:
-            self.clock.later(int(self._last_tick) + 1 - self.clock.now, self._end, "out_of_time")
+            delay = int(self._last_tick) + 1 - self.clock.now
+            self.clock.later(delay, lambda _: self._end("out_of_time"), None)
 
     def _start(self) -> None:
         self._set_time_limit()

@@ -36,7 +36,8 @@ def recovered_tables(
 ) -> dict[str, list[Row]]:
     """The tables of these trials. Damaged ones, and those of no point, are left out."""
     sweep, stop = scenario.get("sweep", {}), scenario.get("stop", {})
-    search = None if sweep.get("largest_step") is None else StepSearch(**sweep["largest_step"])
+    given = sweep.get("largest_step")
+    search = None if given is None else StepSearch.model_construct(**given)
     count, cases = sweep.get("trials", Sweep().trials), sweep.get("cases", {})
     by_place = {_place(names[0]): names for names in saved}
     steps: list[float | None] = [*sorted(set(_steps(folder, saved)))] if search else [None]
