@@ -13,12 +13,13 @@ import pytest
 from support import command, own, run_tiny, tiny
 
 import wsn_cs
-from wsn_cs import claims, registry, running
+from wsn_cs import registry, running
+from wsn_cs.folders import claims
 from wsn_cs.report.writing import new_report
 
 HOLDER = """
-import sys, pathlib, wsn_cs.claims
-with wsn_cs.claims.claiming(pathlib.Path(sys.argv[1])) as folder:
+import sys, pathlib, wsn_cs.folders.claims
+with wsn_cs.folders.claims.claiming(pathlib.Path(sys.argv[1])) as folder:
     (folder / ".wsn-cs-staging-x").mkdir()
     print(flush=True)
     sys.stdin.read()
@@ -28,6 +29,7 @@ WRITERS = [["run"], ["compare", "--variants", "atc"], ["sweep"], ["provision"]]
 
 @pytest.fixture(autouse=True)
 def _project(tmp_path, monkeypatch):
+    monkeypatch.setattr("wsn_cs.results.assembly.diagnose", lambda *_, **__: [])  # it is slow
     monkeypatch.chdir(tmp_path)
     Path("s.json").write_text(json.dumps(tiny(2, sweep={"trials": 1})))
     yield
@@ -53,21 +55,15 @@ def test_the_loser_is_refused_before_it_runs_and_a_killed_run_blocks_nobody(caps
     result, comparison = run_tiny(2), wsn_cs.compare(tiny(2), ["atc"])
     result.save("saved")
     savers = (result.save, comparison.save, lambda out: wsn_cs.write_report("saved", export=out))
-    with held_by_a_process_that_is_then_killed("out"), monkeypatch.context() as patch:
+    with held_by_a_process_that_is_then_killed("results/s"), monkeypatch.context() as patch:
+        assert "s-2" in command(capsys, "run", "s.json").out
         patch.setattr(running, "make_plan", None)
         for words in (*WRITERS, ["run", "--force"]):
-            outcome = command(capsys, *words, "s.json", "--out", "out")
-            assert (outcome.status, "out is in use by another run" in outcome.err) == (2, True)
+            outcome = command(capsys, *words, "s.json", "--out", "results/s")
+            assert (outcome.status, "s is in use by another run" in outcome.err) == (2, True)
         for save in savers:
             with pytest.raises(wsn_cs.InputError, match="in use"):
-                save("out")
-    comparison.save("out")
-    assert hidden() == []
-
-
-def test_a_default_folder_that_is_in_use_is_passed_over(capsys):
-    with held_by_a_process_that_is_then_killed("results/s"):
-        assert "results/s-2" in command(capsys, "run", "s.json").out.replace(os.sep, "/")
+                save("results/s")
     assert command(capsys, "run", "s.json").status == 0
     assert (sorted(os.listdir("results")), hidden()) == (["s", "s-2"], [])
 

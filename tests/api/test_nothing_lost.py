@@ -16,7 +16,7 @@ from rich.console import Console
 from support import CASES, command, text_of, tiny
 
 import wsn_cs
-from wsn_cs import folders, running
+from wsn_cs import running
 from wsn_cs.report.pages import common
 from wsn_cs.report.terminal import print_warnings
 from wsn_cs.results import files
@@ -82,7 +82,7 @@ def test_a_full_disk_is_found_before_the_run(project, monkeypatch, capsys):
     def urandom(_):
         raise FULL
 
-    monkeypatch.setattr(folders.os, "urandom", urandom)
+    monkeypatch.setattr(os, "urandom", urandom)
     monkeypatch.setattr(running, "prepare", None)
     outcome = command(capsys, "run", "s.json", "--out", "out")
     assert (outcome.status, os.listdir()) == (2, ["s.json"])

@@ -10,14 +10,19 @@ from support import PAIR, command, own, run_tiny, tiny
 import wsn_cs
 from wsn_cs import registry
 from wsn_cs.engines import waiting
+from wsn_cs.engines.udp.bundles.provisioning import LOOPBACK, make_bundles
+from wsn_cs.engines.udp.remote import RemoteEngine
 from wsn_cs.engines.udp.standalone import run_node
+from wsn_cs.engines.udp.station import Station
+from wsn_cs.running import prepare
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*end_round")
 NAMED = {"kind": "edges", "edges": [["gate", "barn"]]}
 
 
 @pytest.fixture(autouse=True)
-def _own_registry():
+def _quick_and_with_its_own_registry(monkeypatch):
+    monkeypatch.setattr("wsn_cs.results.assembly.diagnose", lambda *_, **__: [])
     yield
     registry.registered.clear()
 
@@ -109,8 +114,7 @@ def test_endless_waits(first, second, short_spells):
 def test_one_node_may_wait_while_another_gets_on(waiter, step, short_spells):
     async def works(node):
         for _ in range(80):
-            for _ in range(90):
-                await node.sleep(0.008)
+            await node.sleep(0.72)
             await getattr(node, step)()
         node.broadcast(b"go")
 
@@ -161,24 +165,45 @@ def test_on_a_real_clock_long_waits_count_for_more(short_spells):
     assert_stalled(pair(run, run, engine="asyncio"))
 
 
-@pytest.mark.full
-def test_on_the_udp_engine(tmp_path, monkeypatch):
-    (tmp_path / "deaf.py").write_text(
-        "import wsn_cs\n"
-        "class Deaf(wsn_cs.Algorithm):\n"
-        "    in_step = False\n"
-        "    async def run(self, node):\n"
-        "        while True:\n"
-        "            await node.receive(0 if node.number else float('inf'))\n"
-    )
-    monkeypatch.syspath_prepend(tmp_path)
-    wsn_cs.register_algorithm("deaf", __import__("deaf").Deaf)
-    scenario = tiny(network=NAMED, engine="udp")
-    assert len(assert_stalled(wsn_cs.run(scenario | {"algorithm": {"name": "deaf"}}))) == 2
+@pytest.mark.asyncio
+async def test_the_udp_engine_learns_of_waits_and_of_rounds_from_its_stations(short_spells):
+    async def run(node):
+        node.round = 1001  # not a round that is reported
+        for _ in range(9 * node.number):
+            for _ in range(50):
+                await node.sleep(0)
+            await node.end_round()
+        await spins(node)
+
+    plan = prepare(wsn_cs.load(tiny(network=PAIR, engine="udp", algorithm=own(run))))
+    engine = RemoteEngine(plan)
+    engine._start()
+    stations = [Station(one, engine.take_in) for one in make_bundles(plan, [(LOOPBACK, 0)] * 2)]
+    for station in stations:
+        station.boots = 1
+        station.boot(returning=False)
+    for _ in range(2000):
+        await asyncio.sleep(0)
+        if engine.ending:
+            break
+    for station in stations:
+        station.freeze()
+    assert (engine.ending, stations[1].rounds_done) == ("stalled", 9)
 
 
 def test_nodes_that_run_alone(capsys, tmp_path, short_spells):
-    (file := tmp_path / "s.json").write_text(json.dumps(tiny(network=PAIR, algorithm=own(resends))))
+    heard = []
+
+    async def run(node):
+        """Node 0 waits while node 1 gets on, and then both only ask."""
+        while node.number and node.round < 30 and await node.next_round():
+            node.broadcast(b"busy")
+            await node.sleep(0.02)
+        while True:
+            heard.extend(message.round for message in await node.receive(0.01) if not node.number)
+            node.broadcast(b"?")
+
+    (file := tmp_path / "s.json").write_text(json.dumps(tiny(99, network=PAIR, algorithm=own(run))))
     command(capsys, "provision", file, "--out", tmp_path / "site")
     nodes = (run_node(bundle, 0.3, str) for bundle in tmp_path.glob("site/node-*"))
 
@@ -186,6 +211,7 @@ def test_nodes_that_run_alone(capsys, tmp_path, short_spells):
         return await asyncio.wait_for(asyncio.gather(*nodes), 20)
 
     assert asyncio.run(both()) == ["stalled"] * 2
+    assert max(heard) == 30
     outcome = command(capsys, "gather", tmp_path / "site", "--out", tmp_path / "out")
     assert (outcome.status, "Nodes 0, 1 kept waiting" in outcome.out) == (3, True)
 

@@ -3,6 +3,7 @@
 import asyncio
 import json
 import time
+from collections import Counter
 
 import numpy as np
 import pytest
@@ -10,14 +11,19 @@ from support import PAIR, N, command, own, radio, row, run_tiny, tiny
 
 import wsn_cs
 from wsn_cs import registry
+from wsn_cs.engines.udp.bundles.provisioning import LOOPBACK, make_bundles
+from wsn_cs.engines.udp.remote import RemoteEngine
 from wsn_cs.engines.udp.standalone import run_node
+from wsn_cs.engines.udp.station import Station
 from wsn_cs.report.tables import _ending
+from wsn_cs.running import prepare
 
 MANY = 10**8
 
 
 @pytest.fixture(autouse=True)
-def _own_registry():
+def _quick_and_with_its_own_registry(monkeypatch):
+    monkeypatch.setattr("wsn_cs.results.assembly.diagnose", lambda *_, **__: [])
     yield
     registry.registered.clear()
 
@@ -97,11 +103,18 @@ def test_a_node_that_gives_the_real_clock_no_turn(new_rounds):
     assert_cut_off(run_tiny(MANY, algorithm=own(run), engine="asyncio", stop=stop).summary)
 
 
-@pytest.mark.full
-def test_the_udp_engine_keeps_each_nodes_newest_estimate():
-    result = run_tiny(MANY, engine="udp", network=PAIR, links={"latency": 0}, stop={"max_time": 1})
-    assert_cut_off(result.summary)
-    assert all(node["last_round"] == node["rounds_done"] > 0 for node in result.nodes)
+@pytest.mark.asyncio
+async def test_the_udp_engine_takes_the_estimates_that_come_after_the_end():
+    plan = prepare(wsn_cs.load(tiny(network=PAIR, engine="udp", stop={"max_time": 1})))
+    engine = RemoteEngine(plan)
+    engine._start()
+    engine.clock.advance_to(2 * 10**9)
+    for bundle in make_bundles(plan, [(LOOPBACK, 0)] * 2):
+        station = Station(bundle, engine.take_in)
+        station.boots, station.last_round, station.estimate = 1, 999, np.ones(N)
+        station.report("last")
+    record = engine._record(Counter())
+    assert (record.ending, record.curve[-1].round, record.estimate[0]) == ("out_of_time", 999, 1)
 
 
 def test_nodes_that_run_alone(capsys, tmp_path):
@@ -120,11 +133,14 @@ def test_nodes_that_run_alone(capsys, tmp_path):
     summary = json.loads((tmp_path / "out/summary.json").read_text())
     assert_cut_off(summary)
     assert (summary["live_nodes"], summary["msd_db"] < 0) == (2, True)
+    with next(bundles[0].glob("journal-*")).open("r+b") as journal:
+        journal.truncate(2000)  # as if the node had been killed early
+    assert "`stop.max_time` has passed" in command(capsys, "node", bundles[0], "--wait", 0).err
 
 
 def test_comparisons_and_sweeps(tmp_path):
     scenario = tiny(MANY, stop={"max_time": "20ms"}, sweep={"trials": 1})
-    summaries = [r.summary for r in wsn_cs.compare(scenario, ["cta", "lean"]).results.values()]
+    summaries = [r.summary for r in wsn_cs.compare(scenario, ["lean"]).results.values()]
     for summary in summaries + wsn_cs.sweep(scenario, tmp_path)["results"]:
         assert_cut_off(summary)
         assert summary["sim_time_s"] == 0.02

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any, cast
 
 from wsn_cs.api.drawing import add_report
 from wsn_cs.api.result import Interrupted, Result, notebook_frame
-from wsn_cs.claims import claiming
 from wsn_cs.errors import InputError
+from wsn_cs.folders.claims import claiming
 from wsn_cs.interrupts import ctrl_c_deferred, ctrl_c_ignored
 from wsn_cs.results.run import ComparedRuns, Row
 from wsn_cs.scenario.loading import load

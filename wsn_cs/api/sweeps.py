@@ -7,7 +7,7 @@ from pathlib import Path
 
 from wsn_cs.api.drawing import add_report
 from wsn_cs.api.result import notebook_frame
-from wsn_cs.claims import claiming
+from wsn_cs.folders.claims import claiming
 from wsn_cs.results.run import Row
 from wsn_cs.scenario.model import Scenario
 

@@ -9,9 +9,9 @@ from typing import Annotated
 import typer
 from rich.console import Console
 
-from wsn_cs.claims import claiming, claiming_new, save_somewhere
 from wsn_cs.errors import InputError
-from wsn_cs.folders import other_places
+from wsn_cs.folders.claims import claiming, claiming_new, save_somewhere
+from wsn_cs.folders.writing import other_places
 from wsn_cs.interrupts import ctrl_c_ignored
 from wsn_cs.readers.documents.reading import parse_value
 from wsn_cs.registry import ENGINES

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from wsn_cs.folders import replacing
+from wsn_cs.folders.writing import replacing
 from wsn_cs.report.pages.parts import Chart, Page, warn_of_lost_figure
 from wsn_cs.report.tables import Table
 from wsn_cs.report.wording import printable

@@ -6,9 +6,9 @@ from contextlib import contextmanager, nullcontext, suppress
 from importlib import import_module
 from pathlib import Path
 
-from wsn_cs.claims import claiming
 from wsn_cs.errors import InputError, listing
-from wsn_cs.folders import contents, numbered, replacing, writing_to
+from wsn_cs.folders.claims import claiming
+from wsn_cs.folders.writing import contents, numbered, replacing, writing_to
 from wsn_cs.report.charts.bars import amounts_chart
 from wsn_cs.report.charts.style import house_style
 from wsn_cs.report.export import export

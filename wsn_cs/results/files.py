@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from wsn_cs.claims import claiming
 from wsn_cs.errors import InputError
-from wsn_cs.folders import contents, replacing, staging, writing_to
+from wsn_cs.folders.claims import claiming
+from wsn_cs.folders.writing import contents, replacing, staging, writing_to
 from wsn_cs.results.csv_tables import write_table
 from wsn_cs.results.run import FORMAT, ComparedRuns, Run
 from wsn_cs.results.tables import LINK_COLUMNS

@@ -39,7 +39,6 @@ class _LoneStation(Station):
         # The rounds last seen here and at the neighbours, since when, and the waits since then.
         self._rounds: tuple[int, ...] = ()
         self._rounds_since = self._spells = 0
-        self.waiting.watch(self._count_spells, real_clock=True)
 
     @property
     def seconds_left(self) -> float:
@@ -54,7 +53,7 @@ class _LoneStation(Station):
         stuck = self.waiting.blocked or self._spells > MOST_SPELLS
         return stuck and not self.config.max_time and self.now - self._rounds_since > ticks(wait)
 
-    def _count_spells(self, spells: int) -> None:
+    def _tell_of_waits(self, spells: int) -> None:
         self._spells += spells
 
     def begin_round(self, round_number: int) -> int | None:

@@ -86,6 +86,7 @@ class Station(Host):
         self._codec = Codec(setup.dtype, setup.precision)
         self._delivery = Delivery(self.clock)
         self._delivery.recipients = {self.number: self}
+        self.waiting.watch(self._tell_of_waits, real_clock=True)
 
     def transmit(self, message: Message, targets: Peers) -> bool:
         chunks = self._codec.split(message, CHUNK_BYTES)
@@ -158,6 +159,9 @@ class Station(Host):
                 endpoint.counters_read,
             )
         )
+
+    def _tell_of_waits(self, spells: int) -> None:
+        self.report("wait", spells)
 
     def _show(self, round_number: int, estimate: Vector) -> bool:
         self.estimate, self.last_round = estimate, round_number

@@ -9,7 +9,6 @@ import sys
 import threading
 import traceback
 from collections.abc import Callable
-from functools import partial
 from pkgutil import resolve_name
 from typing import Any
 
@@ -84,7 +83,6 @@ class _Worker:
         models = {sender: unpack_model(model) for sender, model in order["links"].items()}
         station = _ManagedStation(unpack_bundle(order["bundle"]), self._send_to_parent, models)
         station.bitrates, station.reports_every_round = order["bitrates"], order["has_target"]
-        station.waiting.watch(partial(station.report, "wait"), real_clock=True)
         self._stations[station.number] = station
         try:
             port = await station.endpoint.bind(*station.config.address)

@@ -10,9 +10,9 @@ from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
-from wsn_cs.claims import claiming, save_somewhere
 from wsn_cs.errors import InputError
-from wsn_cs.folders import CLAIM, other_places, replacing, writing_to
+from wsn_cs.folders.claims import claiming, save_somewhere
+from wsn_cs.folders.writing import CLAIM, other_places, replacing, writing_to
 from wsn_cs.results.csv_tables import write_table
 from wsn_cs.results.run import FORMAT, Row
 from wsn_cs.scenario.model import Scenario, to_data

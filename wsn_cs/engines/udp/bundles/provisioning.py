@@ -10,14 +10,14 @@ from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 
-from wsn_cs.claims import claiming
 from wsn_cs.engines.observer import divergence_limit
 from wsn_cs.engines.udp.bundles.bundle import Bundle, write_bundle
 from wsn_cs.engines.udp.bundles.config import Address, NodeConfig, RowRecipe, form_of
 from wsn_cs.engines.udp.datagrams import KEY_BYTES
 from wsn_cs.engines.udp.reassembly import CHUNK_BYTES, MOST_CHUNKS
 from wsn_cs.errors import InputError
-from wsn_cs.folders import contents, staging
+from wsn_cs.folders.claims import claiming
+from wsn_cs.folders.writing import contents, staging
 from wsn_cs.planning.layout import purpose_of
 from wsn_cs.planning.plan import Plan, make_plan
 from wsn_cs.readers.documents.reading import read_document

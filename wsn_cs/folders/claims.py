@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from wsn_cs.errors import InputError
-from wsn_cs.folders import CLAIM, STAGING, check_writable, contents, numbered, writing_to
+from wsn_cs.folders.writing import CLAIM, STAGING, check_writable, contents, numbered, writing_to
 
 _IN_USE = "is in use by another run; choose another folder"
 _TRIES = 20  # another run may remove the folder or the file between two steps of a claim
