@@ -1,6 +1,6 @@
 # tree: thirty motes on lossy links sum over a spanning tree, and its root dies on the way.
 #
-# It has no parameters to give. Without the fault it takes a fraction of the time and energy.
+# It has no parameters to give. Another node takes over, and the work goes on.
 name: tree
 problem: {kind: synthetic, n: 1000, m: 200, k: 25, noise: 3e-3}
 network: {kind: grid, nodes: 30}

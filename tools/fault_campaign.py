@@ -1,4 +1,11 @@
-"""Random fault schedules on small random set-ups, checked for what must always hold."""
+"""Two to five overlapping faults on random networks and radios, judged by an oracle.
+
+The oracle takes the nodes that are alive at the end, in the groups that lasting faults leave joined
+by two-way links. If a group has a node that can lead, and a linear program recovers the signal from
+the group's rows, each of its nodes must end with the signal. The run must also end in bounded time,
+give a true verdict, and keep the accounts of accounting_campaign.py. Seeds below 100,000 served
+development.
+"""
 
 import argparse
 import faulthandler
@@ -6,137 +13,191 @@ import random
 import sys
 import traceback
 from collections import Counter
+from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
+from functools import lru_cache, partial
 from typing import Any
 
+import networkx as nx
 import numpy as np
+from accounting_campaign import HANG_SECONDS, violations
+from scipy.optimize import linprog
 
 import wsn_cs
+from wsn_cs.algorithms.spanning.settings import TreeSettings
+from wsn_cs.algorithms.spanning.waves import LOST
+from wsn_cs.planning.plan import Plan, make_plan
+from wsn_cs.units import TICKS_PER_SECOND
 
-HANG_SECONDS = 300
+Keys = dict[str, Any]
+# The signal is recoverable if the linear program is below the first; a node has it below the other.
+RECOVERABLE_DB, RECOVERED_DB = -40, -35
+# After its last fault, a run may last for so many waits, and so many waves of its slowest node.
+WAIT_ROUNDS, MOST_WAITS, MOST_WAVES = 2000, 3, 500
+LEAST_PASSED, SCHEDULES_A_NETWORK = 0.995, 4
+WRONG_VERDICT = "false verdict"
 
 
-def draw_scenario(seed: int) -> dict[str, Any]:
+def draw_network(seed: int, algorithm: str) -> Keys:
     rng = random.Random(seed)
     pick = rng.choice
-    rounds = rng.randint(40, 300)
-    radio: dict[str, Any] = {"kind": "ideal"}
-    if rng.random() < 0.4:
-        radio = {
-            "kind": "ieee802154",
-            "mac": pick(["tdma", "tsch", "csma"]),
-            "frame_loss": pick([0, 0.05, 0.4]),
-            "partial": rng.random() < 0.8,
-        }
-        radio["capture"] = radio["mac"] == "csma" and rng.random() < 0.5
-        rounds //= 3
-    shape = pick(["random", "ring", "line", "star", "grid", "complete", "grown", "geometric"])
-    scenario: dict[str, Any] = {
+    shape = pick(["random", "random", "ring", "grid", "complete", "geometric", "grown", "line"])
+    n, m, k = pick([(100, 80, 5), (200, 150, 5), (200, 150, 15), (200, 160, 25)])
+    scenario: Keys = {
         "seed": seed,
-        "problem": {
-            "kind": "synthetic",
-            "n": 48,
-            "m": pick([5, 24, 30]),
-            "k": 3,
-            "noise": 0.01,
-            "seeded_rows": rng.random() < 0.3,
-        },
-        "network": {"kind": shape, "nodes": rng.randint(1, 8)},
-        "radio": radio,
-        "links": {
-            "latency": pick([0, "2ms"]),
-            "jitter": pick([0, 0, "5ms"]),
-            "loss": pick([0, 0, 0.1, 0.5]),
-            "burst": pick([None, None, {"enter": 0.05, "leave": 0.2}]),
-            "delivery": pick(["broadcast", "unicast"]),
-            "bitrate": pick([None, "250kbps"]),
-        },
-        "wire": {"dtype": pick(["float64", "float32", "float16"])},
-        "algorithm": {
-            "name": pick(["atc", "cta"]),
-            "share_data": rng.random() < 0.6,
-            "batch": pick([None, 2]),
-        },
-        "node": {"mote": pick([None, None, "cc2650"]), "precision": pick(["float64", "float32"])},
-        "stop": {"rule": pick(["none", "none", "auto", "sparsity"]), "max_rounds": rounds},
-        "faults": [
-            {"random": rng.randint(1, 8), "at_round": 1, "until_round": rounds},
-            {"random": rng.randint(1, 4), "at": 0, "until": pick(["0.2s", "5s"])},
-        ],
+        "problem": {"kind": "synthetic", "n": n, "m": m, "k": k},
+        "network": {"kind": shape, "nodes": rng.randint(6, 14)},
+        "node": {"mote": "nrf52840", "precision": "float32", "storage": "250kB"},
+        "algorithm": {"name": algorithm, "options": {}},
     }
-    if rng.random() < 0.6:
-        scenario["algorithm"] = {"name": pick(["lean", "lean", "collect", "tree", "tree", "diht"])}
-        if scenario["algorithm"]["name"] == "collect":
-            scenario["algorithm"]["options"] = {"hand_back": rng.random() < 0.5}
-        scenario["stop"]["rule"] = pick(["none", "auto"])
-    if rng.random() < 0.2:
-        scenario["node"]["battery"] = pick(["5mJ", "100mJ"])
-    need = wsn_cs.check(scenario)["storage_bytes"]["total"]
-    scenario["node"]["storage"] = need + pick([0, 500, 100_000])
-    scenario["node"]["mailbox"] = pick([None, None, 900])
+    scenario["problem"]["noise"] = 1e-3
+    if mac := pick([None, "tdma", "tsch", "csma"]):
+        scenario["radio"] = {"kind": "ieee802154", "mac": mac, "frame_loss": pick([0, 0, 0.1, 0.3])}
+    else:
+        scenario["links"] = {"loss": pick([0, 0, 0.1, 0.3]), "jitter": pick([0, "3ms"])}
+        scenario["node"]["mote"] = pick(["nrf52840", None])
+    if algorithm == "collect":
+        scenario["algorithm"]["options"] = {"hand_back": rng.random() < 0.5}
     return scenario
 
 
-def violations(result: wsn_cs.Result) -> list[str]:
-    summary, hardware, nodes = result.summary, result.scenario.node, result.nodes
-    frames, sent = summary["frames"], summary["bytes"]
-    overhead = frames["header_bytes"] + frames["retry_bytes"] + frames["control_bytes"]
-    rules = {
-        "the estimate is finite": np.isfinite(result.estimate).all(),
-        "nothing diverges": result.status != "diverged",
-        "rounds stay within the limit": result.rounds <= result.scenario.stop.max_rounds,
-        "storage stays within its budget": summary["peak_storage_bytes"] <= hardware.storage,
-        "mailboxes stay within theirs": all(
-            node["storage_mailbox_bytes"] <= (hardware.mailbox or np.inf) for node in nodes
-        ),
-        "no battery gives more than it holds": all(
-            node["energy_j"] <= node["battery_j"] for node in nodes if node["battery_j"]
-        ),
-        "no state has a negative energy": all(
-            value >= 0 for node in nodes for key, value in node.items() if value and "energy" in key
-        ),
-        "every message is delivered, dropped or in flight": all(
-            link["sent"] + link["duplicated"]
-            == link["delivered"] + link["dropped"] + link["in_flight"]
-            for link in result.links
-        ),
-        "every drop has a cause": sum(summary["drops"].values()) == summary["messages"]["dropped"],
-        "no more goes on the air than the layers explain": sent["air"]
-        <= sent["encoded"] + overhead,
-    }
-    return [rule for rule, holds in rules.items() if not holds]
+def draw_faults(rng: random.Random, plan: Plan, length: float) -> Iterator[Keys]:
+    """Most begin within the `length` of a healthy run, and some while the nodes wait for others."""
+    graph = nx.Graph(list(plan.layout.links))
+    roles = plan.commissioning.roles
+    busiest = sorted(graph, key=lambda k: (-len(roles[k].neighbours or ()), k))[:3]
+    aims = [list(graph), list(graph), busiest, leaders_of(plan)[:2]]
+    for _ in range(rng.randint(2, 5)):
+        node = rng.choice(rng.choice(aims))
+        at = length * (rng.uniform(0, 1.1) if rng.random() < 0.8 else 10 ** rng.uniform(0, 1.5))
+        span = length * 10 ** rng.uniform(-1, 1.3)
+        once, passing = {"at": at}, {"at": at, "until": at + span}
+        either = rng.choice([once, passing])
+        link = [node, rng.choice(list(roles[node].neighbours or graph[node]))]
+        side = list(nx.bfs_tree(graph, node))[: rng.randint(1, len(graph) // 2)]
+        starts = np.linspace(at, at + span, rng.randint(4, 30)).tolist()
+        outage = (starts[1] - at) / 2
+        yield from rng.choice(
+            [
+                *[[once | {"crash": node}]] * 4,
+                *[[passing | {"crash": node}]] * 2,
+                *[[once | {"reboot": node}]] * 2,
+                [once | {"join": node}],
+                [{"at": start, "reboot": node} for start in starts],
+                [either | {"cut": link}],
+                [either | {"cut": rng.sample(link, 2), "one_way": True}],
+                [{"at": start, "until": start + outage, "partition": [node]} for start in starts],
+                [passing | {"partition": side}],
+                [either | {"partition": side}],
+                [passing | {"loss": rng.choice([0.5, 0.9]), "nodes": [node]}],
+                [either | {"loss": 0.2}],
+                [either | {"straggle": node, "delay": length * 10 ** rng.uniform(-2, 1)}],
+                [either | {rng.choice(["duplicate", "reorder", "corrupt"]): 0.1}],
+            ]
+        )
 
 
-def trial(seed: int) -> tuple[str, list[str], dict[str, int]]:
-    faulthandler.dump_traceback_later(HANG_SECONDS, exit=True)
+@lru_cache(maxsize=1)
+def healthy_run(network_seed: int, algorithm: str) -> tuple[Keys, Plan, float]:
+    scenario = draw_network(network_seed, algorithm)
+    return scenario, make_plan(wsn_cs.load(scenario)), wsn_cs.run(scenario).summary["sim_time_s"]
+
+
+def draw_scenario(seed: int, algorithm: str = "tree") -> Keys:
+    scenario, plan, length = healthy_run(seed - seed % SCHEDULES_A_NETWORK, algorithm)
+    return scenario | {"faults": list(draw_faults(random.Random(f"faults {seed}"), plan, length))}
+
+
+def leaders_of(plan: Plan) -> list[int]:
+    ranks = [TreeSettings.read(role.settings).rank for role in plan.commissioning.roles]
+    return [node for _, node in sorted((r, k) for k, r in enumerate(ranks) if r is not None)]
+
+
+def groups(plan: Plan, faults: list[Keys], result: wsn_cs.Result) -> list[set[int]]:
+    """The live nodes, as the faults that began and have no end leave them."""
+    graph = nx.Graph(list(plan.layout.links))
+    for fault in (faults[entry["fault"]] for entry in result.summary["faults"]):
+        if "until" not in fault:
+            graph.remove_edges_from([fault["cut"]] if "cut" in fault else [])
+            graph.remove_edges_from(list(nx.edge_boundary(graph, fault.get("partition", ()))))
+    live = [k for k, node in enumerate(result.nodes) if node["state"] in ("running", "stopped")]
+    return list(nx.connected_components(graph.subgraph(live)))
+
+
+def is_recoverable(plan: Plan, group: set[int]) -> bool:
+    problem, rows = (
+        plan.layout.problem.original,
+        np.concatenate([plan.layout.rows[k] for k in group]),
+    )
+    matrix, n = problem.matrix[rows], problem.n
+    found = linprog(
+        np.ones(2 * n), A_eq=np.hstack([matrix, -matrix]), b_eq=problem.measurements[rows]
+    )
+    error = np.linalg.norm(found.x[:n] - found.x[n:] - problem.truth) if found.success else np.inf
+    return bool(error < 10 ** (RECOVERABLE_DB / 20) * np.linalg.norm(problem.truth))
+
+
+def judge(scenario: Keys) -> tuple[str, bool, list[str]]:
+    """The run's status, whether the oracle demands the signal of any node, and what went wrong."""
+    plan = make_plan(wsn_cs.load(scenario))
+    longest = MOST_WAITS * WAIT_ROUNDS * plan.timing.timeout / TICKS_PER_SECOND
+    faults = scenario["faults"]
+    longest += max(
+        fault.get("until", fault["at"]) + MOST_WAVES * fault.get("delay", 0) for fault in faults
+    )
+    result, leaders = (
+        wsn_cs.run(wsn_cs.load(scenario, {"stop.max_time": longest})),
+        set(leaders_of(plan)),
+    )
+    wrong, errors = violations(result), [node["msd_db"] for node in result.nodes]
+    apart = groups(plan, scenario["faults"], result)
+    owed = {k for group in apart if group & leaders and is_recoverable(plan, group) for k in group}
+    if missed := sorted(k for k in owed if errors[k] is not None and errors[k] > RECOVERED_DB):
+        wrong.append(f"nodes {missed} lack the signal")
+    if result.summary["sim_time_s"] >= longest * (1 - 1e-9) or result.status == "max_rounds":
+        wrong.append("it did not end in time")
+    has_signal = result.msd_db < RECOVERED_DB
+    somebody_has = any(errors[k] is not None and errors[k] < RECOVERED_DB for k in owed)
+    if result.status == "converged" and not has_signal and (somebody_has or result.msd_db > -3):
+        wrong.append(f"{WRONG_VERDICT}: converged at {result.msd_db:.1f} dB")
+    if result.status == "failed" and somebody_has and not any(LOST in w for w in result.warnings):
+        wrong.append(f"{WRONG_VERDICT}: failed, though nodes have the signal")
+    return result.status, bool(owed), wrong
+
+
+def trial(seed: int, algorithm: str = "tree") -> tuple[str, bool, list[str]]:
+    faulthandler.dump_traceback_later(HANG_SECONDS, exit=True, file=sys.__stderr__)
     try:
-        result = wsn_cs.run(draw_scenario(seed))
+        return judge(draw_scenario(seed, algorithm))
     except Exception:
-        return "exception", [traceback.format_exc()], {}
+        return "exception", False, [traceback.format_exc()]
     finally:
         faulthandler.cancel_dump_traceback_later()
-    return result.status, violations(result), result.summary["drops"]
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--trials", type=int, default=1000)
-    parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("--algorithm", choices=["tree", "diht", "collect"], default="tree")
+    parser.add_argument("--trials", type=int, default=2000)
+    parser.add_argument("--first-seed", type=int, default=100_000)
     parser.add_argument("--workers", type=int)
     options = parser.parse_args()
     seeds = range(options.first_seed, options.first_seed + options.trials)
     statuses: Counter[str] = Counter()
-    drops: Counter[str] = Counter()
-    failures = 0
+    demanded = failures = false_verdicts = 0
     with ProcessPoolExecutor(options.workers) as pool:
-        for seed, (status, broken, dropped) in zip(seeds, pool.map(trial, seeds), strict=True):
+        outcomes = pool.map(
+            partial(trial, algorithm=options.algorithm), seeds, chunksize=SCHEDULES_A_NETWORK
+        )
+        for seed, (status, owed, wrong) in zip(seeds, outcomes, strict=True):
             statuses[status] += 1
-            drops.update(dropped)
-            failures += bool(broken)
-            for rule in broken:
-                print(f"seed {seed} breaks: {rule}", flush=True)
-    print(f"{len(seeds)} schedules, {failures} with a violation\n{dict(statuses)}\n{dict(drops)}")
-    return bool(failures)
+            demanded, failures = demanded + owed, failures + bool(wrong)
+            false_verdicts += any(WRONG_VERDICT in text for text in wrong)
+            for text in wrong:
+                print(f"seed {seed}: {text}", flush=True)
+    print(f"{len(seeds) - failures} of {len(seeds)} pass, with {false_verdicts} false verdicts.")
+    print(f"The oracle demanded the signal in {demanded}. Statuses: {dict(statuses)}")
+    return bool(false_verdicts or failures > (1 - LEAST_PASSED) * len(seeds))
 
 
 if __name__ == "__main__":

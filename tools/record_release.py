@@ -15,7 +15,8 @@ import subprocess
 import sys
 import tempfile
 from bisect import bisect_left
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from itertools import product
 from pathlib import Path
 from typing import Any
 from unittest import mock
@@ -254,17 +255,42 @@ def budget_scenarios() -> Iterator[Keys]:
         yield {"problem": problem, "network": network, "algorithm": algorithm} | more
 
 
-def least_storage(scenario: Keys) -> int:
-    """The smallest `node.storage`, in bytes, that is accepted."""
+def dense_scenarios(names: Sequence[str]) -> Iterator[Keys]:
+    """Networks with many links to spare, whose root is node 0."""
+    kinds, problems = ("complete", "grid", "geometric", "star"), ({"n": 100}, {"n": 45, "m": 400})
+    for place, (name, kind, sizes) in enumerate(product(names, kinds, problems)):
+        problem = {"kind": "synthetic", "m": 45, "k": 4, "seeded_rows": place % 3 == 0} | sizes
+        yield {
+            "problem": problem,
+            "network": {"kind": kind, "nodes": 16},
+            "radio": {"kind": "ieee802154" if place % 5 == 1 else "ideal"},
+            "algorithm": {"name": name, "options": {"sink" if name == "collect" else "root": 0}},
+        }
+
+
+def dense_budgets(names: Sequence[str] = ON_A_TREE) -> Keys:
+    """The root and the other nodes each have the least that is accepted."""
+    found = {}
+    for number, one in enumerate(dense_scenarios(names)):
+        roomy = one | {"node": {"overrides": {"0": {"storage": MOST_STORAGE}}}}
+        root = least_storage(roomy, "node.overrides.0.storage")
+        tight = one | {"node": {"overrides": {"0": {"storage": root}}}}
+        name = f"{number}-{one['algorithm']['name']}"
+        found[name] = {"scenario": tight, "storage": least_storage(roomy)}
+    return found
+
+
+def least_storage(scenario: Keys, key: str = "node.storage") -> int:
+    """The smallest value of the key, in bytes, that is accepted."""
 
     def is_accepted(storage: int) -> bool:
         try:
-            wsn_cs.check(wsn_cs.load(scenario, {"node.storage": storage}))
+            wsn_cs.check(wsn_cs.load(scenario, {key: storage}))
         except wsn_cs.InputError:
             return False
         return True
 
-    wsn_cs.check(wsn_cs.load(scenario, {"node.storage": MOST_STORAGE}))
+    wsn_cs.check(wsn_cs.load(scenario, {key: MOST_STORAGE}))
     return bisect_left(range(MOST_STORAGE), True, key=is_accepted)
 
 
@@ -423,6 +449,7 @@ def main() -> None:
 def record(folder: Path) -> None:
     write_inputs(folder)
     write_lines(folder / "budgets.json", budgets())
+    write_lines(folder / "dense-budgets.json", dense_budgets())
     write_lines(folder / "python-names.json", python_names())
     write_lines(folder / "command-line.json", command_line())
     write_lines(folder / "scenario-keys.json", scenario_keys())

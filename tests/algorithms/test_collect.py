@@ -43,8 +43,7 @@ def test_the_sink_finds_the_least_l1_solution():
 def test_each_row_travels_once_along_a_shortest_path(sink, hops, seeded, record):
     result = wsn_cs.run(scenario(sink, seeded))
     data = result.summary["by_kind"]["data"]
-    last_wave = 4 * 1  # a byte on each link
-    assert data["payload"] - 4 * data["messages"] - last_wave == record * hops * M // 5
+    assert data["payload"] - 4 * data["messages"] == record * hops * M // 5
     assert sink_of(result)["node"] == (2 if sink is None else sink)
     assert (result.status, result.msd_db < -60) == ("converged", True)
 

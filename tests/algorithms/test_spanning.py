@@ -1,21 +1,21 @@
 """The spanning tree alone, with a task that counts who takes part."""
 
 import itertools
-from types import SimpleNamespace
 
 import networkx as nx
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from support import every_mac, radio, row, tiny
 
 import wsn_cs
 from wsn_cs.algorithms.records import as_data
-from wsn_cs.algorithms.spanning.channel import Channel
+from wsn_cs.algorithms.spanning.bodies import Merit
 from wsn_cs.algorithms.spanning.layout import Shape, lay_out_tree
 from wsn_cs.algorithms.spanning.membership import Membership
 from wsn_cs.algorithms.spanning.packets import HEADER_BYTES, Kind, Packet, decode
-from wsn_cs.algorithms.spanning.waves import Reply, Task, take_part
+from wsn_cs.algorithms.spanning.task import Answer, Reply, Task
+from wsn_cs.algorithms.spanning.waves import take_part
 from wsn_cs.planning.commissioning import deployment_of
 from wsn_cs.planning.layout import lay_out
 
@@ -45,7 +45,7 @@ def roll_calls(network=WHEEL, wait=100, leaders=5, **sections):
         def __init__(self, node):
             self.node = node
 
-        def begin(self, question, children):
+        def begin(self, question, children, rows):
             assert question == bytes(range(200)) * 3
             return Names(self.node, children)
 
@@ -53,13 +53,13 @@ def roll_calls(network=WHEEL, wait=100, leaders=5, **sections):
             answers[self.node.number] = answer
 
         async def lead(self, tree):
-            if 2 * tree.members.nodes <= 6:
+            if 2 * tree.members.roll.nodes <= 6:
                 await tree.hold()
             for _ in range(WAVES):
                 waves.append(sorted((await tree.ask(bytes(range(200)) * 3)).names))
-                assert len(waves[-1]) == tree.members.nodes
+                assert len(waves[-1]) == tree.members.roll.nodes
                 await tree.end_round()
-            return bytes(waves[-1])
+            return Answer(bytes(waves[-1]), Merit(True, len(waves[-1])))
 
     class Counting(wsn_cs.Algorithm):
         in_step = False
@@ -67,9 +67,11 @@ def roll_calls(network=WHEEL, wait=100, leaders=5, **sections):
         def commission(self, deployment):
             layout = lay_out_tree(deployment, ("root", 0), leaders, 30, Shape(1, 0))
             size = {"message_bytes": HEADER_BYTES + layout.piece, "working_bytes": 0}
-            parts = zip(layout.neighbours, layout.settings, strict=True)
             return [
-                wsn_cs.Role(**size, neighbours=near, settings=as_data(own)) for near, own in parts
+                wsn_cs.Role(
+                    **size, neighbours=s.neighbours, _reserve=s.reserve, settings=as_data(s)
+                )
+                for s in layout.settings
             ]
 
         async def run(self, node):
@@ -86,9 +88,11 @@ def test_without_faults_nothing_is_sent_but_the_waves():
     result, waves, answers = roll_calls()
     assert waves == [[*range(6)]] * WAVES
     assert answers == dict.fromkeys(range(6), bytes(range(6)))
-    # Two pieces down each of five links, and each name up its depth; then the answer and its echo.
+    # Two pieces down each of five links, and each name up its depth; then the answer.
     assert result.summary["by_kind"]["data"]["messages"] == WAVES * (2 * 5 + 7) + 5
-    assert result.summary["by_kind"]["control"]["messages"] == 2 * 5
+    # The answer's receipt, REST and its acknowledgement. Two receipts take longer than any name
+    # did, so the root asks whether those children are there.
+    assert result.summary["by_kind"]["control"]["messages"] == 3 * 5 + 2 * 2
 
 
 @pytest.mark.parametrize("dead", range(6))
@@ -98,7 +102,7 @@ def test_the_tree_goes_round_any_dead_node(dead, at):
     others = [k for k in range(6) if k != dead]
     assert answers == dict.fromkeys(others, bytes(others))
     assert waves[-WAVES:] == [others] * WAVES
-    assert any("stayed on for a missing neighbour" in warning for warning in result.warnings)
+    assert any("rested for missing nodes" in warning for warning in result.warnings)
 
 
 @pytest.mark.parametrize(
@@ -125,18 +129,18 @@ def test_every_node_is_counted_again(fault, at, kind):
 def test_a_node_that_returns_after_the_end_is_handed_the_answer():
     result, _, answers = roll_calls(wait=2000, faults=[{"at": 0, "crash": 4, "until": "5s"}])
     assert answers[4] == bytes([0, 1, 2, 3, 5])
-    assert [n["node"] for n in result.nodes if n["ended_at_s"] > 5] == [3, 4, 5]
-    assert result.summary["sim_time_s"] < 6
+    assert 5 < result.summary["sim_time_s"] < 10  # all stop after the next window
 
 
 def test_without_a_leader_the_nodes_give_up_and_say_so():
     result, _, answers = roll_calls(leaders=1, faults=[{"at": "33ms", "crash": 0}])
     assert answers == {}
-    assert any(w.startswith("Nodes 1, 2, 3, 4, 5: it lost touch") for w in result.warnings)
+    assert any(w.startswith("Nodes 1, 2, 3, 4, 5: it found no tree") for w in result.warnings)
 
 
 @pytest.mark.full
 @settings(max_examples=25)
+@example(106, 0.2, "6ms")
 @given(st.integers(0, 10**6), st.sampled_from([0, 0.2, 0.5]), st.sampled_from([0, "6ms"]))
 def test_no_node_is_ever_counted_twice(seed, loss, jitter):
     kinds = ["crash", "cut", "partition", "duplicate", "reorder", "loss"]
@@ -207,13 +211,13 @@ def test_a_link_that_is_poor_in_either_direction_is_dear(poor):
 
 def test_a_rebooted_leader_never_begins_a_term_again(monkeypatch):
     """Packets of the old tree could otherwise be counted in the new one."""
-    terms, lead = [], Membership._lead
+    terms, lead = [], Membership.call
 
-    def recording(self):
-        lead(self)
+    def recording(self, *sought):
+        lead(self, *sought)
         terms.append(self.term)
 
-    monkeypatch.setattr(Membership, "_lead", recording)
+    monkeypatch.setattr(Membership, "call", recording)
     alone = {"at": "10ms", "partition": [0], "until": "40s"}
     reboots = [{"at": seconds, "reboot": 0} for seconds in (5, 10, 15)]
     roll_calls(leaders=1, wait=2000, faults=[alone, *reboots])
@@ -221,20 +225,9 @@ def test_a_rebooted_leader_never_begins_a_term_again(monkeypatch):
     assert terms == sorted(set(terms))
 
 
-def test_tries_are_counted_only_since_the_last_answer():
-    sent = []
-    node = SimpleNamespace(
-        time=0.0, answer_due=lambda peer: 0.0, send=lambda *a, **_: sent.append(a)
-    )
-    given = SimpleNamespace(lossy=[1], pause=0, retries=3, piece=100)
-    channel = Channel(node, given, peer=1, term=0, quiet=10, patience=0)
-    for number in range(3):
-        channel.post(Kind.QUESTION, b"?")
-        for _ in range(4):
-            channel.flush()
-        assert (channel.tries, channel.is_dead) == (3, False)
-        channel.take(Packet(Kind.BARE, 0, expected=number + 1))
-    channel.post(Kind.QUESTION, b"?")
-    for _ in range(5):
-        channel.flush()
-    assert (channel.is_dead, len(sent)) == (True, 3 * 4 + 5)
+def test_spare_links_do_not_gather_on_a_few_nodes():
+    scenario = wsn_cs.load(tiny(network={"kind": "complete", "nodes": 12}))
+    layout = lay_out_tree(deployment_of(lay_out(scenario)), ("root", 0), 5, 30, Shape(0.3, 3))
+    assert max(map(len, layout.neighbours[1:])) <= 4
+    for own in layout.settings:
+        assert len({*own.neighbours, *own.reserve}) == len(own.neighbours + own.reserve) == 11

@@ -275,8 +275,8 @@ def test_the_heads_of_questions_and_answers_come_back(rows, prior, held_out, lim
     for head in (
         AnswerHead(rows, prior, held_out, limit),
         AnswerHead(rows),
-        QuestionHead(flag, not flag, flag, rows % 256, rows % 200 / 128),
-        QuestionHead(not flag, False, False, limit=limit),
+        QuestionHead(flag, not flag, flag, rows % 256, rows % 200 / 128, serial=rows % 16),
+        QuestionHead(not flag, False, False, limit=limit, serial=rows % 16),
     ):
         read, left = type(head).read(head.encode() + rest)
         assert left == rest

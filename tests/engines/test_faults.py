@@ -1,8 +1,8 @@
 import json
 from collections import Counter
 
+import accounting_campaign
 import bench_faults
-import fault_campaign
 import numpy as np
 import pytest
 from support import every_variant, row, run_tiny, tiny
@@ -175,13 +175,13 @@ def test_faults_on_asyncio():
         120, engine="asyncio", faults=faults, links={"latency": 0}, node={"storage": "1MB"}
     )
     assert row(result.nodes, node=2)["last_round"] == 120
-    assert fault_campaign.violations(result) == []
+    assert accounting_campaign.violations(result) == []
 
 
 @pytest.mark.parametrize("seed", range(60))
 @pytest.mark.sampled(every=7)
 def test_short_campaign(seed):
-    assert fault_campaign.violations(wsn_cs.run(fault_campaign.draw_scenario(seed))) == []
+    assert accounting_campaign.violations(wsn_cs.run(accounting_campaign.draw_scenario(seed))) == []
 
 
 @pytest.mark.full

@@ -99,7 +99,7 @@ def test_a_page_can_be_followed_from_top_to_bottom(page, tmp_path, capsys, monke
                 (group,) = tomllib.loads(text)["project"]["entry-points"]
                 assert group in (ENTRY_POINT_GROUP, DENOISER_GROUP)
             else:
-                assert language == "text"
+                assert language in ("text", "mermaid")
 
 
 @pytest.mark.full

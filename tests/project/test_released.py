@@ -39,7 +39,7 @@ def each(name, pattern, but=()):
 
 def each_run(file):
     runs = [
-        pytest.param(path.parent, run, id=f"{path.parent.name}/{name}")
+        pytest.param(path.parent, run, id=f"{path.parent.name}/{path.stem}/{name}")
         for path in sorted(RELEASED.glob(f"*/{file}"))
         for name, run in read(path).items()
     ]
@@ -124,7 +124,7 @@ def test_a_users_algorithm_repeats(release, recorded):
     assert_repeats(release, recorded)
 
 
-@each_run("budgets.json")
+@each_run("*budgets.json")
 def test_a_budget_that_was_enough_still_is(release, recorded, monkeypatch):
     monkeypatch.chdir(release)
     wsn_cs.check(wsn_cs.load(recorded["scenario"], {"node.storage": recorded["storage"]}))
@@ -329,7 +329,7 @@ def test_scenario_keys_remain(file):
         new = now[key]
         assert set(new["accepts"]) >= set(old["accepts"]), key
         assert old["required"] or not new["required"], key
-        if "default" in old:
+        if "default" in old and key != "stop.wait":  # now auto; the old number keeps its meaning
             assert new.get("default") == old["default"], key
     sections = {key.rpartition(".")[0] for key in released}
     for key in now.keys() - released.keys():

@@ -1,10 +1,11 @@
-"""Whether tree and diht get through faults that strike at any stage of a run.
+"""What faults cost tree and diht, as multiples of a healthy run of the same seed.
 
-Each seed is first run without a fault. Each fault then strikes at random shares of that run's time.
-A run counts as recovered if every live node ends below -40 dB. Seeds below 1000 served tuning.
+Each fault strikes at a random moment before half of the healthy run's time to -40 dB. A run counts
+as recovered if every live node ends below that. Seeds below 1000 served tuning.
 """
 
 import argparse
+import math
 import random
 import statistics
 from collections.abc import Iterator
@@ -18,9 +19,10 @@ from bench_defaults import print_table
 from sites import MOTE, SMALL, sites
 
 import wsn_cs
-from wsn_cs.units import show_bytes, show_joules, show_seconds
 
 RECOVERED_DB = -40
+# The targets, for time and energy.
+MOST = {"a node dies": (2.5, 3), "the root dies": (4, 4)}
 Keys = dict[str, Any]
 
 
@@ -29,26 +31,25 @@ class Outcome(NamedTuple):
     seed: int
     changes: Keys
     worst_db: float
-    # To the target, and the joules of the whole run with its wait for missing nodes.
-    costs: tuple[float, ...]
+    # Over the healthy run's: the seconds and bytes to the target, and the joules until all stopped.
+    ratios: list[float]
 
 
 def troubles(healthy: wsn_cs.Result, rng: random.Random) -> Iterator[tuple[str, Keys]]:
     graph = nx.Graph((link["sender"], link["receiver"]) for link in healthy.links)
     used = [(k["sender"], k["receiver"]) for k in healthy.links if k["sent"]]
-    root = max(healthy.nodes, key=lambda n: (n["storage_estimates_bytes"], n["last_round"]))["node"]
-    spare = sorted(set(graph) - set(nx.articulation_points(graph)), key=str)
-    length = healthy.summary["sim_time_s"]
+    root = max(healthy.nodes, key=lambda n: (n["energy_compute_j"], n["last_round"]))["node"]
+    spare = sorted(set(graph) - set(nx.articulation_points(graph)) - {root}, key=str)
+    length = healthy.summary["to_target"]["sim_time_s"] / 2
 
     def fault(lasts: bool = False, **keys: Any) -> Keys:
         at = rng.random() * length
         end = {"until": at + length * 10 ** rng.uniform(-1, 1.3)} if lasts else {}
         return {"faults": [{"at": at, **end, **keys}]}
 
-    yield "none", {}
     for node in rng.sample(spare, min(4, len(spare))):
         yield "a node dies", fault(crash=node)
-    if root in spare:
+    if root not in nx.articulation_points(graph):
         yield "the root dies", fault(crash=root)
     for node in [root, *rng.sample(list(graph), 2)]:
         yield "a node reboots", fault(reboot=node)
@@ -60,35 +61,42 @@ def troubles(healthy: wsn_cs.Result, rng: random.Random) -> Iterator[tuple[str, 
     for share in (0.3, 0.5):
         side = list(nx.bfs_tree(graph, rng.choice(list(graph))))[: round(share * len(graph))]
         yield "a partition heals", fault(lasts=True, partition=side)
-    yield "30% of messages are lost", {"links.loss": 0.3}
     yield "30% loss begins unforeseen", fault(loss=0.3)
 
 
-def outcomes(scenario: Keys, seed: int) -> list[Outcome]:
+def costs(result: wsn_cs.Result) -> list[float]:
+    reached = result.summary["to_target"] or {}
+    to_target = [reached.get(key, math.inf) for key in ("sim_time_s", "bytes_encoded")]
+    return [*to_target, result.summary["energy_j"]]
+
+
+def outcomes(scenario: Keys, only_deaths: bool, seed: int) -> list[Outcome]:
     stop = {"target_db": RECOVERED_DB, "at_target": "continue"}
     loaded, found = wsn_cs.load(scenario | {"seed": seed, "stop": stop}), []
-    for case, changes in troubles(wsn_cs.run(loaded), random.Random(seed)):
+    healthy = wsn_cs.run(loaded)
+    for case, changes in troubles(healthy, random.Random(seed)):
+        if only_deaths and case not in MOST:
+            continue
         result = wsn_cs.run(wsn_cs.load(loaded, changes))
-        live = [node for node in result.nodes if node["state"] in ("running", "stopped")]
-        reached = result.summary["to_target"] or {}
-        costs = [reached.get(k, float("inf")) for k in ("bytes_encoded", "sim_time_s", "energy_j")]
-        worst = max(node["msd_db"] for node in live)
-        found.append(Outcome(case, seed, changes, worst, (*costs, result.summary["energy_j"])))
+        worst = max(n["msd_db"] for n in result.nodes if n["state"] in ("running", "stopped"))
+        ratios = [a / b for a, b in zip(costs(result), costs(healthy), strict=True)]
+        found.append(Outcome(case, seed, changes, worst, ratios))
     return found
 
 
+def medians(runs: list[Outcome]) -> list[float]:
+    return list(map(statistics.median, zip(*(run.ratios for run in runs), strict=True)))
+
+
 def row(case: str, runs: list[Outcome]) -> Keys:
-    sent, seconds, joules, in_all = map(
-        statistics.median, zip(*(r.costs for r in runs), strict=True)
-    )
+    seconds, sent, joules = medians(runs)
     return {
         "fault": case,
         "recovered": f"{sum(run.worst_db < RECOVERED_DB for run in runs)} of {len(runs)}",
-        "worst node, median": f"{statistics.median(run.worst_db for run in runs):.1f} dB",
-        "bytes": show_bytes(sent),
-        "time": show_seconds(seconds),
-        "energy": show_joules(joules),
-        "energy until all have stopped": show_joules(in_all),
+        "time": f"{seconds:.2f}",
+        "slowest": f"{max(run.ratios[0] for run in runs):.1f}",
+        "bytes": f"{sent:.2f}",
+        "energy until all have stopped": f"{joules:.2f}",
     }
 
 
@@ -100,17 +108,28 @@ def main() -> int:
     parser.add_argument("--first-seed", type=int, default=2001)
     parser.add_argument("--seeds", type=int, default=20)
     parser.add_argument("--workers", type=int)
+    parser.add_argument(
+        "--mac", choices=["tdma", "tsch", "csma"], help="in the place of the site's"
+    )
+    parser.add_argument("--only-deaths", action="store_true")
     options = parser.parse_args()
     scenario = SMALL | MOTE | sites(options.data)[options.site]
     scenario["algorithm"] = {"name": options.algorithm}
+    if options.mac:
+        scenario["radio"] = {"kind": "ieee802154", "mac": options.mac}
     seeds = range(options.first_seed, options.first_seed + options.seeds)
     with ProcessPoolExecutor(options.workers) as pool:
-        runs = [run for own in pool.map(partial(outcomes, scenario), seeds) for run in own]
-    cases = dict.fromkeys(run.case for run in runs)
-    print_table(row(case, [run for run in runs if run.case == case]) for case in cases)
+        by_seed = pool.map(partial(outcomes, scenario, options.only_deaths), seeds)
+        runs = [run for own in by_seed for run in own]
+    cases = {run.case: [other for other in runs if other.case == run.case] for run in runs}
+    print_table(row(case, own) for case, own in cases.items())
     for run in (missed := [run for run in runs if run.worst_db >= RECOVERED_DB]):
         print(f"seed {run.seed}, {run.changes}: {run.worst_db:.1f} dB")
-    return bool(missed)
+    dear = []
+    for case in MOST.keys() & cases.keys():
+        seconds, _, joules = medians(cases[case])
+        dear += [case] * (seconds > MOST[case][0] or joules > MOST[case][1])
+    return bool(missed or dear)
 
 
 if __name__ == "__main__":

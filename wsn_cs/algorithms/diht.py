@@ -14,7 +14,7 @@ import numpy as np
 from wsn_cs.algorithms.interface import Algorithm, Deployment, Role
 from wsn_cs.algorithms.records import Settings, read_options
 from wsn_cs.algorithms.spanning.waves import take_part
-from wsn_cs.algorithms.summing.roles import Needs, TreeOptions, summing_roles
+from wsn_cs.algorithms.summing.roles import SHAPES, Needs, TreeOptions, summing_roles
 from wsn_cs.algorithms.summing.task import Summing
 from wsn_cs.errors import SettingError
 from wsn_cs.node.node import Node
@@ -46,6 +46,7 @@ class DihtSettings(Settings):
 
 class Diht(Algorithm):
     in_step = False
+    _chooses_wait = True
 
     @classmethod
     def _suits(cls, scenario: Scenario) -> bool:
@@ -70,7 +71,11 @@ class Diht(Algorithm):
         question = entry * min(2 * (options.k or n), n) + _SPARE_BYTES
         needs = Needs(_VECTORS, _OPERATIONS_AN_ENTRY * n, question, exact_sums=True)
         more = [DihtSettings(k=options.k or n, step=options.step)] * len(deployment.ids)
-        return summing_roles(deployment, options, needs, more)
+        for shape in SHAPES:
+            roles = summing_roles(deployment, options, shape, needs, more)
+            if all(deployment._with_room(roles)):
+                break
+        return roles
 
     async def run(self, node: Node) -> None:
         await take_part(node, _Thresholding(node), "root, so diht")

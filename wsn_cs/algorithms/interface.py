@@ -83,6 +83,12 @@ class Role:
     """Scratch space. Default: one row, if rows are seeded and it has an estimate."""
     step: float | None = None
     """Its step size, if it has one, for the reports."""
+    # For the built-in algorithms. Further neighbours, which name this node in turn: see
+    # `Wiring.reserve`. And the payloads that can be queued at once, if not one for each neighbour.
+    _reserve: Sequence[int] = ()
+    _queued: Sequence[int] | None = None
+    # No answer can come about without one of the nodes that have this.
+    _solves: bool = False
 
 
 class Algorithm(ABC):
@@ -100,6 +106,8 @@ class Algorithm(ABC):
     """Its estimate stays as it is between two reports, so its error is drawn as stairs."""
     seconds_to_emulate: ClassVar[float] = 12e-6
     """About the processor time of one node's round, apart from its operations and messages."""
+    # It works out for itself what `stop.wait: auto` means.
+    _chooses_wait: ClassVar[bool] = False
     # The lockstep engine has a compiled form of it.
     _runs_in_lockstep: ClassVar[bool] = False
 

@@ -1,13 +1,14 @@
 """`tree`: the solver at the root, with its sums taken over a spanning tree. See docs/tree.md."""
 
 from collections.abc import Sequence
+from itertools import product
 
 from wsn_cs.algorithms.interface import Algorithm, Deployment, Role
 from wsn_cs.algorithms.records import read_options
 from wsn_cs.algorithms.solver_needs import Equipment, PriorName, SolverPlan, brief_of
 from wsn_cs.algorithms.spanning.settings import TreeSettings
 from wsn_cs.algorithms.spanning.waves import take_part
-from wsn_cs.algorithms.summing.roles import Needs, TreeOptions, summing_roles
+from wsn_cs.algorithms.summing.roles import SHAPES, Needs, TreeOptions, summing_roles
 from wsn_cs.algorithms.summing.settings import FitSettings
 from wsn_cs.algorithms.summing.task import Summing
 from wsn_cs.node.node import Node
@@ -25,6 +26,7 @@ class Options(TreeOptions):
 
 class Tree(Algorithm):
     in_step = False
+    _chooses_wait = True
     screens_readings = True
     shared_options = ("prior",)
 
@@ -37,15 +39,16 @@ class Tree(Algorithm):
             FitSettings(prior_names=plan.names, held_out=plan.held_out[rows].nonzero()[0].tolist())
             for rows in deployment._row_numbers
         ]
-        for place, richest in enumerate(choices):
-            room = _question_bytes(deployment, richest)
+        # Spare links are given up before a prior is.
+        for place, shape in product(range(len(choices)), SHAPES):
+            room = _question_bytes(deployment, choices[place])
             offers = [
-                summing_roles(deployment, options, _needs(one, room), own)
+                summing_roles(deployment, options, shape, _needs(one, room), own)
                 for one in choices[place:]
             ]
             fitting = [deployment._with_room(roles) for roles in offers]
             root = next(k for k, role in enumerate(offers[0]) if _is_root(role))
-            if richest is choices[-1] or (fitting[0][root] and all(fitting[-1])):
+            if fitting[0][root] and all(fitting[-1]):
                 break
         return [
             next((roles[k] for roles, fits in zip(offers, fitting, strict=True) if fits[k]), last)

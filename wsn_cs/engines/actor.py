@@ -49,7 +49,7 @@ class Actor(Host):
         self._trace = engine.trace
         self._engine = engine
         self._radio = engine.radio
-        self._listens_to = frozenset(links)
+        self._listens_to = frozenset(setup.wiring.planned_sources)
         # For each set of targets, the links of each transmission to them.
         self._transmissions: dict[Peers, list[tuple[Link, ...]]] = {}
 
@@ -81,6 +81,19 @@ class Actor(Host):
             self._listens_to = sources
             self._radio.listen(self.number, sources, self.setup.wiring.sources)
 
+    def switch_radio(self, on: bool) -> None:
+        if self.state != "running":
+            return
+        self._radio.switch(self.number, on)
+        self.mailbox.shut(None if on else "not_listening")
+        self._engine.medium.off_causes[self.number] = "receiver_down" if on else "not_listening"
+        if self.meter.energy:
+            self.meter.energy.radio.switch(self.now, on)
+
+    def unacknowledged(self, neighbour: int) -> int | None:
+        link = self._engine.medium.links.get((self.number, neighbour))
+        return None if link is None else self._radio.unacknowledged(link)
+
     def report_rows(self, count: int) -> None:
         if count != self.rows_used:
             super().report_rows(count)
@@ -110,8 +123,8 @@ class Actor(Host):
     def _enter(self, state: State) -> None:
         self._radio.switch(self.number, state == "running")
         super()._enter(state)
-        if state == "stopped":
-            self._engine.medium.off_causes[self.number] = "receiver_stopped"
+        cause = "receiver_stopped" if state == "stopped" else "receiver_down"
+        self._engine.medium.off_causes[self.number] = cause
 
 
 def anyone_in_touch(actors: Iterable[Actor]) -> bool:

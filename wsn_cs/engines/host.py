@@ -65,7 +65,7 @@ class Host(NodeRecord):
         if returning:
             self._make_node(min(self.last_round, self.setup.max_rounds - 1), rebooted=True)
             self.estimate, self.fit = np.zeros(self.setup.n), None
-            self.listen(frozenset(self.links))
+            self.listen(frozenset(self.setup.wiring.planned_sources))
             self.waiting.forget()
         self.start(find_algorithm(self.setup.algorithm)().run)
 
@@ -110,6 +110,12 @@ class Host(NodeRecord):
 
     def end_wait(self) -> None:
         self.waiting.end()
+
+    def switch_radio(self, on: bool) -> None:
+        """Only an emulated radio can be switched off."""
+
+    def unacknowledged(self, neighbour: int) -> int | None:
+        return None
 
     def compute(self) -> int:
         return self.meter.compute(self._clock)

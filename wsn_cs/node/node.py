@@ -35,6 +35,7 @@ from wsn_cs.units import FOR_EVER, TICKS_PER_SECOND, ticks
 Payload = ArrayLike | bytes
 _TO_ONE = Exchange("", replies=True)
 _FLOAT = np.dtype(float)
+_SHORTEST_HOP = 2.5e-4  # seconds
 _MANY_WAITS = 10_000  # waits without `end_round`, after which the user is warned
 _NO_ROUND_ENDED = (
     "the algorithm went on without calling `end_round`, so its estimate was not seen meanwhile."
@@ -67,6 +68,10 @@ class Port(Protocol):
         """`longest` is in ticks, or None if the algorithm gave no time."""
 
     def end_wait(self) -> None: ...
+
+    def switch_radio(self, on: bool) -> None: ...
+
+    def unacknowledged(self, neighbour: int) -> int | None: ...
 
     def compute(self) -> int:
         """Returns the ticks that the arithmetic counted so far will take."""
@@ -137,7 +142,7 @@ class Node:
         self._meter = meter
         self._port = port
         self._transmit = self._transmit_as_planned if setup.timing.learning else port.transmit
-        self._out_of_rounds = False
+        self._out_of_rounds = self._dozes = False
         self._estimate = np.zeros(setup.n)
         self._shape = (setup.n,)
         self._waits_in_round = 0
@@ -208,6 +213,17 @@ class Node:
     def timeout(self) -> float:
         """The longest that the node waits for a neighbour, in seconds."""
         return self._setup.timing.timeout / TICKS_PER_SECOND
+
+    @property
+    def hop_time(self) -> float:
+        """About the seconds that a short message needs to reach a neighbour, at the most."""
+        timing = self._setup.timing
+        hop = timing.learning.hop if timing.learning else timing.exchange + timing.grace
+        return max(hop / TICKS_PER_SECOND, _SHORTEST_HOP)
+
+    def unacknowledged(self, neighbour: int) -> int | None:
+        """Frames in a row that this neighbour has not acknowledged. None except on 802.15.4."""
+        return self._port.unacknowledged(neighbour)
 
     def answer_due(self, neighbour: int) -> float:
         """Seconds until the answer to the last message to this neighbour is overdue, or else 0."""
@@ -325,6 +341,8 @@ class Node:
         if place < self._place:
             raise self._out_of_order(kind)
         self._place, exchange = place + 1, route.exchange
+        if self._dozes:
+            self._set_dozing(False)
         if meter.flops and (computing := self._port.compute()):
             await _pause(computing)
         inbox = {}
@@ -373,6 +391,11 @@ class Node:
         By default the node waits until the answers to its own messages are overdue, or else for the
         timeout. It also waits until its own radio is free.
         """
+        if self._dozes:
+            self._set_dozing(False)
+        return await self._receive(seconds)
+
+    async def _receive(self, seconds: float | None) -> list[Received]:
         self._count_wait()
         if self._meter.operations:
             await _pause(self._port.compute())
@@ -388,6 +411,23 @@ class Node:
         self._port.end_wait()
         return self._mailbox.empty_queue()
 
+    async def doze(self, seconds: float) -> list[Received]:
+        """Like `receive`, but with the radio off until the node next sends or receives.
+
+        It first waits until its radio is free, and returns at once if messages have come by then.
+        Real sockets stay open.
+        """
+        until = self.time + seconds
+        if not self._dozes:
+            if messages := await self.receive(0):
+                return messages
+            self._set_dozing(True)
+        return await self._receive(until - self.time)
+
+    def _set_dozing(self, dozes: bool) -> None:
+        self._dozes = dozes
+        self._port.switch_radio(not dozes)
+
     def _transmit_as_planned(self, message: Message, targets: Peers) -> bool:
         delay = self._waits.plan_sending(message, self._size(message), self._setup.unicast)
         return self._port.transmit_after(delay, message, targets)
@@ -396,6 +436,8 @@ class Node:
         return self._value_bytes * len(message.values) + len(message.data) + len(message.note)
 
     def _post(self, message: Message, targets: Peers) -> None:
+        if self._dozes:
+            self._set_dozing(False)
         self._waits.answers.ask(targets)
         self._port.transmit_after(self._port.compute(), message, targets)
 

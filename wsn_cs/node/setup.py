@@ -56,6 +56,16 @@ class Wiring:
     sources: Peers
     routes: tuple[Route, ...]
     declared: bool
+    # Targets and sources for which neither the MAC's schedule nor the mailbox has made room.
+    reserve: Peers = ()
+
+    @property
+    def planned_targets(self) -> Peers:
+        return self._planned(self.targets)
+
+    @property
+    def planned_sources(self) -> Peers:
+        return self._planned(self.sources)
 
     @property
     def in_step(self) -> bool:
@@ -77,6 +87,10 @@ class Wiring:
             return exchange is not None
         sizes = (len(message.values), len(message.note), len(message.data))
         return sizes in ((0, 0, 0), (exchange.values, exchange.note_bytes, 0))
+
+    def _planned(self, peers: Peers) -> Peers:
+        reserve = set(self.reserve)
+        return tuple(k for k in peers if k not in reserve)
 
 
 @dataclass(frozen=True)

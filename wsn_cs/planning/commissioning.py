@@ -20,7 +20,7 @@ from wsn_cs.planning.hardware import expected_delivery
 from wsn_cs.planning.layout import Layout, lay_out
 from wsn_cs.planning.messages import Format, MessageSize, largest_message
 from wsn_cs.planning.storage import storage_needs
-from wsn_cs.scenario.algorithm import DEFAULT_ROUNDS
+from wsn_cs.scenario.algorithm import DEFAULT_ROUNDS, DEFAULT_WAIT
 from wsn_cs.scenario.model import Scenario
 from wsn_cs.solving.survey import Survey
 
@@ -36,10 +36,13 @@ def wire_up(links: Iterable[Edge], roles: Sequence[Role], in_step: bool) -> list
         routes.append((exchange, exchange_kind(place, exchange.kind), ends))
     declared = bool(routes)
     routes = routes or [(UNDECLARED, UPDATE if in_step else DATA, everyone)]
-    return [
-        Wiring(*peers, tuple(Route(e, kind, *ends[node]) for e, kind, ends in routes), declared)
-        for node, peers in enumerate(everyone)
-    ]
+
+    def wiring(node: int, reserve: Peers) -> Wiring:
+        targets, sources = (peers + reserve for peers in everyone[node])
+        own = tuple(Route(exchange, kind, *ends[node]) for exchange, kind, ends in routes)
+        return Wiring(targets, sources, own, declared, reserve)
+
+    return [wiring(node, tuple(role._reserve)) for node, role in enumerate(roles)]
 
 
 def _heard(links: Iterable[Edge], neighbours: Sequence[Sequence[int] | None]) -> list[Edge]:
@@ -113,7 +116,7 @@ def deployment_of(layout: Layout) -> Deployment:
         dtype=scenario.wire.dtype,
         options=scenario.algorithm.options,
         may_stop=scenario.stop.rule != "none",
-        wait=scenario.stop.wait,
+        wait=DEFAULT_WAIT if scenario.stop.wait == "auto" else scenario.stop.wait,
         mean_square=float(np.mean(problem.measurements**2)),
         value_bytes=np.dtype(scenario.node.precision).itemsize,
         rows=layout.blocks,
@@ -148,6 +151,11 @@ def _unused_paper_keys(scenario: Scenario) -> list[str]:
 
 
 def _resolved(algorithm: Algorithm, deployment: Deployment) -> Deployment:
+    if not algorithm._chooses_wait:
+        stop = deployment.scenario.stop.model_copy(update={"wait": deployment.wait})
+        deployment = replace(
+            deployment, scenario=deployment.scenario.model_copy(update={"stop": stop})
+        )
     chosen = algorithm.resolve_auto(deployment)
     stop = chosen.stop
     if stop.max_rounds == "auto":

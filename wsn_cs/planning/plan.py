@@ -137,7 +137,7 @@ def _plan(layout: Layout, vet_step: bool) -> Plan:
     tight = _check_storage(layout, given, needs)
     radio, schedule = scenario.radio, None
     if radio.kind != "ideal":
-        used = [(node, k) for node, wiring in enumerate(given.wirings) for k in wiring.targets]
+        used = [(node, k) for node, own in enumerate(given.wirings) for k in own.planned_targets]
         schedule = find_mac(radio.mac).schedule(topology, used)
     batteries = any(node.battery for node in layout.hardware)
     timing = plan_timing(layout, given, schedule, bool(faults or tight or batteries))

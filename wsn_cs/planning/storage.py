@@ -99,7 +99,8 @@ def storage_needs(
             peers = len(route.targets)
             held = peers if route.exchange.replies else min(peers, 1)
             outgoing = max(outgoing, held * size_for(role.message_bytes))
-            incoming = max(incoming, sum(size_for(roles[k].message_bytes) for k in route.sources))
+            queued = role._queued or [roles[k].message_bytes for k in route.sources]
+            incoming = max(incoming, sum(map(size_for, queued)))
         seeded_row = deployment.value_bytes * n * (seeded and role.has_estimate)
         return Needs(
             rows=own + int(role.collected_bytes),

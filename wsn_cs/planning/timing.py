@@ -78,7 +78,7 @@ def _fan_out(layout: Layout, given: Commissioning) -> float:
         failure = 1 - links[sender, receiver] * links.get((receiver, sender), 0.0)
         return sum(failure**earlier for earlier in range(most_tries))
 
-    by_node = (sum(tries(k, to) for to in wiring.targets) for k, wiring in enumerate(given.wirings))
+    by_node = (sum(tries(k, to) for to in w.planned_targets) for k, w in enumerate(given.wirings))
     return margin * max(by_node)
 
 

@@ -84,7 +84,7 @@ def _progress(plan: Plan, record: RunRecord, node: NodeRecord) -> Row:
         "node": topology.ids[node.number],
         **dict(zip("xyz", topology.positions.get(node.number, (None,) * 3), strict=True)),
         "rows": len(node.rows),
-        "neighbours": len(plan.wirings[node.number].sources),
+        "neighbours": len(plan.wirings[node.number].planned_sources),
         "state": "cut_off" if node.number in record.cut_off else node.state,
         "ended_at_s": None if node.ended_at is None else node.ended_at / TICKS_PER_SECOND,
         "last_round": node.last_round,

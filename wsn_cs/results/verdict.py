@@ -48,6 +48,8 @@ def verdict(plan: Plan, record: RunRecord, residual_db: float | None) -> tuple[S
         return "failed", f"Node {names}, which was to hold the estimate, was down before the end."
     if not stopped:
         return "failed", "Every node was down or out of battery before the end."
+    if all(node.rows_used == 0 for node in stopped):
+        return "failed", _no_answer(plan, record)
     if (residual_db or 0) > _GOOD_RESIDUAL_DB and (reason := _data_apart(plan, record)):
         return "failed", reason
     if all(node.met_stop_rule for node in stopped):
@@ -55,6 +57,14 @@ def verdict(plan: Plan, record: RunRecord, residual_db: float | None) -> tuple[S
             return "converged", f"{scenario.algorithm.name} ended by its own rule."
         return "converged", f"The nodes met the {scenario.stop.rule} stop rule."
     return "max_rounds", f"The nodes ran all {plan.max_rounds:,} rounds."
+
+
+def _no_answer(plan: Plan, record: RunRecord) -> str:
+    solvers = [k for k, role in enumerate(plan.commissioning.roles) if role._solves]
+    if not solvers or any(record.nodes[k].live for k in solvers):
+        return "No node got an answer. Check the loss, the timeout and the faults."
+    names = listing([plan.layout.topology.ids[k] for k in solvers])
+    return f"No node got an answer, as every node that can solve was down at the end: {names}."
 
 
 def _stall(plan: Plan, record: RunRecord) -> str:

@@ -19,7 +19,7 @@ from wsn_cs.scenario.fields import (
 )
 
 PAPER_GUARD = 1.5
-DEFAULT_ROUNDS = 100_000
+DEFAULT_ROUNDS, DEFAULT_WAIT = 100_000, 2000
 WeightsSpec = Literal["averaging", "metropolis"] | str | list[list[NonNegative]]
 
 
@@ -103,8 +103,11 @@ class Stop(Section):
     """The target's error: against the whole signal, or against its variation about its mean."""
     at_target: Literal["end", "continue"] = "end"
     """The observer ends the run there, or lets it go on to see whether it stays. Comparisons do."""
-    wait: Whole = 2000
-    """Rounds for which a node puts off stopping while a neighbour is silent."""
+    wait: Auto | Whole = "auto"
+    """Rounds for which a node puts off stopping while a neighbour is silent.
+
+    auto is 2,000. For tree, diht and collect it is fewer where those would last over 20 minutes.
+    """
     window: Count | None = None
     """L_s of the sparsity rule, in rounds. Default: 0.2 n."""
     band: Whole = 20

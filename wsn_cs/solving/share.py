@@ -58,6 +58,11 @@ class Share:
     def forget(self) -> None:
         self._z = np.zeros_like(self._z)
 
+    def undo(self, x: Vector, onsager: float) -> None:
+        """Restore the z from before `sums` was called with these, as far as it was used."""
+        if onsager:
+            self._z = (self._z - self._errors(x)) / onsager
+
     def sums(
         self, x: Vector, onsager: float, on_support: bool, holds_out: bool
     ) -> tuple[Vector, Tally, Tally]:

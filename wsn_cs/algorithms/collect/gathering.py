@@ -15,8 +15,10 @@ from numpy.typing import NDArray
 from wsn_cs.algorithms.bits import varint, varints
 from wsn_cs.algorithms.collect.settings import CollectSettings, RowForm
 from wsn_cs.algorithms.collect.sink import Sink
+from wsn_cs.algorithms.spanning.bodies import Merit
 from wsn_cs.algorithms.spanning.settings import TreeSettings
-from wsn_cs.algorithms.spanning.waves import BrokenOff, Reply, SpanningTree, Task
+from wsn_cs.algorithms.spanning.task import Answer, BrokenOff, Reply, Task
+from wsn_cs.algorithms.spanning.waves import SpanningTree
 from wsn_cs.algorithms.summing.coding import decode_change, encode_change
 from wsn_cs.node.node import Node
 from wsn_cs.types import Mask
@@ -30,43 +32,68 @@ class Gathering(Task):
     def __init__(self, node: Node) -> None:
         self._node, self._form = node, RowForm.read(node.settings)
         self._given = given = CollectSettings.read(node.settings)
-        is_sink = TreeSettings.read(node.settings).rank == 0
-        self.sink = Sink(node, given.m, self._form.seeded) if is_sink else None
+        tree = TreeSettings.read(node.settings)
+        self.sink = Sink(node, given.m, self._form.seeded) if tree.rank == 0 else None
         self._wire = np.dtype(self._form.dtype).newbyteorder("<")
-        if self._given.hand_back and not self.sink:
+        # The rows that a tree can have, and the set of nodes whose rows the sink has asked for.
+        self._all_rows, self._asked = tree.rows_in_tree, 0
+        if self._given.hand_back or self.sink:
             node.report_rows(0)
 
-    def begin(self, question: bytes, children: Sequence[int]) -> Reply:
+    def begin(self, question: bytes, children: Sequence[int], rows: int) -> Reply:
         """The question has a bit for each row that the sink has, or is empty if it has none."""
         bits = question.ljust(self._given.m // 8 + 1, b"\0")
         there = np.unpackbits(np.frombuffer(bits, np.uint8))
         return _Batches(self._node, self._given, self._form, children, there == 0, self.sink)
 
     def accept(self, answer: bytes) -> None:
-        if answer and not self.sink:
+        """A sink takes an answer only if it has lost its own by a reboot."""
+        if not (self.sink and self.sink.has_solved):
             (rows,), start = varints(answer, 0, 1)
             change = decode_change(answer[start:], 1.0, self._wire)
             self.estimate = change.apply(np.zeros(self._node.n, self._node.dtype))
             self._node.report_rows(rows)
 
-    async def lead(self, tree: SpanningTree) -> bytes:
-        sink = self.sink
+    async def lead(self, tree: SpanningTree) -> Answer:
+        """With all rows and nothing to hand back, the others stop before the sink solves."""
+        sink, members = self.sink, tree.members
         assert sink
-        if not sink.solved:
+        if members.roll.present & ~self._asked and not tree.out_of_rounds:
             await tree.ask(np.packbits(sink.received).tobytes() if sink.received.any() else b"")
+            self._asked |= members.roll.present
+        complete = members.is_whole or sink.rows_at_hand >= self._all_rows
+        if complete and not self._given.hand_back:
+            return Answer(b"", Merit(True, self._all_rows))
+        if not complete and 2 * sink.rows_at_hand <= self._all_rows:
+            await tree.hold()
+        if sink.has_new_rows:
+            await self._solve(sink, tree)
+            if not complete:
+                await tree.linger(members.suspicion.patience)
+        x, merit = sink.estimate, Merit(complete or sink.is_sure, sink.rows_at_hand)
         if not self._given.hand_back:
-            return b""
+            return Answer(b"", merit)
+        change = encode_change(0 * x, x, 0.0, 1.0, self._wire, 0)
+        return Answer(varint(sink.rows_used) + change, merit)
+
+    async def end(self) -> None:
+        if (sink := self.sink) and self.estimate is None:
+            if sink.has_new_rows:
+                await sink.solve()
+            if sink.rows_used < (m := self._given.m):
+                self._node.warn(f"only {sink.rows_used:,} of {m:,} measurements reached this sink.")
+
+    async def _solve(self, sink: Sink, tree: SpanningTree) -> None:
+        """The sink attends to its tree between two iterates."""
 
         async def attend() -> None:
             with suppress(BrokenOff):
                 await tree.attend(0)
 
-        if not sink.solved:
-            await sink.solve(attend)
-        if not tree.members.leads:
+        term, self.estimate = tree.members.term, None
+        await sink.solve(attend)
+        if tree.members.term != term or not tree.members.leads or tree.members.admit():
             raise BrokenOff
-        x = sink.estimate
-        return varint(sink.rows_used) + encode_change(0 * x, x, 0.0, 1.0, self._wire, 0)
 
 
 class _Batches(Reply):
@@ -80,7 +107,7 @@ class _Batches(Reply):
         sink: Sink | None,
     ) -> None:
         self._type = form.record_type(node.n)
-        self._per_batch, self._most_batches = given.per_batch, given.batches
+        self._per_batch, self._most_batches = given.per_batch, max(given.batches, 1)
         self._sink = sink
         self._unfinished = set(children)
         self._queue: deque[tuple[int, Records]] = deque()

@@ -1,6 +1,7 @@
 """`collect`: forward the data over a shortest-path tree, and solve at the sink."""
 
 from collections.abc import Sequence
+from itertools import product
 
 import numpy as np
 
@@ -19,7 +20,8 @@ from wsn_cs.solving.holding_out import sensors_of
 
 _BATCH_BYTES = 400
 # Under TSCH every spare link lengthens the slotframe, and so the time that the rows take.
-_SHAPE = Shape(directness=1, best_links=0)
+_SHAPE, _BARE_SHAPE = Shape(directness=1, best_links=0), Shape(directness=1, best_links=None)
+_SHORT_PIECE = 89  # bytes
 _QUIET = 4  # timeouts for which a link may be quiet
 # The sink's vectors of length M: z, the errors, the rows' nodes, and sparse iterates with places.
 _ROW_VECTORS = 8
@@ -32,7 +34,7 @@ class Options(Section):
     sink: NodeName | None = None
     """Default: the node with the fewest expected transmissions from all others."""
     retries: Whole = 30
-    """A neighbour is given up after so many timeouts, and tries, with no answer."""
+    """A neighbour is given up after so many timeouts, and tries, with no answer, at the latest."""
     hand_back: bool = False
     """The sink sends its answer to all nodes."""
     prior: PriorName = "auto"
@@ -48,19 +50,19 @@ def _entries_sent(deployment: Deployment) -> int | None:
 
 class Collect(Algorithm):
     in_step = False
+    _chooses_wait = True
     screens_readings = estimate_jumps = True
     shared_options = ("prior",)
 
     def commission(self, deployment: Deployment) -> Sequence[Role]:
         options = read_options(Options, deployment.options)
         n, m, value = deployment.n, sum(deployment.row_counts), deployment.value_bytes
-        layout = lay_out_tree(deployment, ("sink", options.sink), 1, options.retries, _SHAPE)
         entries = _entries_sent(deployment)
         form = RowForm(dtype=deployment.dtype, seeded=deployment.seeded_rows, entries=entries or 0)
         record = form.record_type(n).itemsize
         per_batch = max(1, _BATCH_BYTES // record)
         # A batch may be long on its way, which the timeout allows for, and children take turns.
-        pacing = {"pause": 0.0, "quiet": _QUIET, "wait": deployment.wait * options.hand_back}
+        pacing = {"pause": 0.0, "quiet": _QUIET}
         stored = row_bytes(n, deployment.seeded_rows, value, entries)
         plan = SolverPlan(deployment, options.prior)
         sensors = sensors_of(deployment._row_numbers, m)
@@ -68,39 +70,43 @@ class Collect(Algorithm):
             held_out=plan.held_out.nonzero()[0].tolist(), sensors=sensors.tolist()
         )
 
-        def role(node: int, rows: int, equipment: Equipment) -> Role:
-            sink, given = node == layout.leaders[0], layout.settings[node].model_copy(update=pacing)
-            neighbours = layout.neighbours[node]
-            batches = max(len(given.children), len(neighbours) > 1)  # a leaf may become a relay
+        def role(node: int, equipment: Equipment, bare: bool) -> Role:
+            """A bare role has no spare links, short questions, and its batches in its mailbox."""
+            shape, rows = _BARE_SHAPE if bare else _SHAPE, deployment.row_counts[node]
+            layout = lay_out_tree(deployment, ("sink", options.sink), 1, options.retries, shape)
+            piece = _SHORT_PIECE if bare else layout.piece
+            given = layout.settings[node].model_copy(update=pacing | {"piece": piece})
+            sink, children = node == layout.leaders[0], len(given.children)
+            batch, batches = per_batch * record, max(children, len(given.neighbours) > 1)
+            if sink:
+                batches = (children + 1) // 2 if bare else len(given.neighbours)
             informed = options.hand_back and node in layout.members
             entry = _PLACE_BYTES + np.dtype(deployment.dtype).itemsize
             answer = value * n + entry * (n if equipment.dense else min(n, m))
-            relaying = per_batch * record * batches + answer * informed
+            relaying = batch * batches * (not bare) + answer * informed
             own = CollectSettings(
-                m=m,
-                per_batch=per_batch,
-                batches=len(neighbours) if sink else int(batches),
-                hand_back=options.hand_back,
+                m=m, per_batch=per_batch, batches=int(batches), hand_back=options.hand_back
             )
+            queued = [HEADER_BYTES + batch] * batches + [HEADER_BYTES + piece] * (not sink)
             return Role(
-                message_bytes=HEADER_BYTES + max(per_batch * record, layout.piece),
+                message_bytes=HEADER_BYTES + (piece if sink and bare else max(batch, piece)),
                 working_bytes=value * (equipment.vectors * n + _ROW_VECTORS * m)
                 if sink
                 else relaying,
                 collected_bytes=stored * (m - rows) if sink else 0,
-                neighbours=neighbours,
+                neighbours=given.neighbours,
+                _reserve=given.reserve,
+                _queued=queued if bare and given.member else None,
+                _solves=sink,
                 has_estimate=sink or informed,
                 settings=as_data(given, form, own, *(solving, equipment.settings) * sink),
             )
 
-        for equipment in plan.choices:
-            roles = [role(node, rows, equipment) for node, rows in enumerate(deployment.row_counts)]
+        for equipment, bare in product(plan.choices, (False, True)):
+            roles = [role(node, equipment, bare) for node in range(len(deployment.ids))]
             if all(deployment._with_room(roles)):
                 break
         return roles
 
     async def run(self, node: Node) -> None:
-        task = Gathering(node)
-        await take_part(node, task, "sink, so collect")
-        if task.sink and not task.sink.solved:
-            await task.sink.solve()
+        await take_part(node, Gathering(node), "sink, so collect")

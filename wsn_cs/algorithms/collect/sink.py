@@ -22,7 +22,9 @@ _LARGEST_READING = {"float64": 1e100, "float32": 1e12}  # so that sums of square
 
 class Sink:
     def __init__(self, node: Node, m: int, seeded: bool) -> None:
-        self.solved = False
+        # The solution fits so well that more rows would change little.
+        self.is_sure = False
+        self._rows_when_solved: int | None = None
         self.estimate: Vector = np.zeros(node.n, node.dtype)
         self.rows_used = 0
         self._node, self._seeded = node, seeded
@@ -33,6 +35,19 @@ class Sink:
     def received(self) -> Mask:
         """Which rows the sink has."""
         return np.isfinite(self._readings)
+
+    @property
+    def rows_at_hand(self) -> int:
+        """Its own rows, and those that it has received."""
+        return len(np.union1d(self.received.nonzero()[0], self._node.row_numbers))
+
+    @property
+    def has_solved(self) -> bool:
+        return self._rows_when_solved is not None
+
+    @property
+    def has_new_rows(self) -> bool:
+        return self.rows_at_hand != self._rows_when_solved
 
     def keep(self, records: NDArray[Any]) -> None:
         for record in records:
@@ -48,10 +63,9 @@ class Sink:
         node, rows, readings = self._node, self._rows, self._readings
         rows[node.row_numbers], readings[node.row_numbers] = node.rows, node.measurements
         here = np.flatnonzero(np.abs(readings) < _LARGEST_READING[node.dtype.name])
-        self.solved, self.rows_used = True, len(here)
+        self._rows_when_solved, self.rows_used = self.rows_at_hand, len(here)
         node.report_rows(self.rows_used)
         if len(here) < len(readings):
-            node.warn(f"only {len(here):,} of {len(readings):,} measurements reached this sink.")
             rows, readings = rows[here], readings[here]
         await node.end_round()
         if not (readings.any() and rows.any()):
@@ -62,11 +76,12 @@ class Sink:
         scale = Scale(rms(readings), float(squared_row_norms(rows).sum()) / node.n, len(here))
         operator = DenseRows(rows, node.spend, OPERATIONS_TO_DRAW * self._seeded)
         work = AtHand(operator, readings, scale, held_out, sensors)
-        for x in work.iterates(brief_of(node, scale, len(here)), self.estimate):
+        for x in work.iterates(brief_of(node, scale, len(here)), 0 * self.estimate):
             self.estimate = x
             await node.end_round(x, work.residual)
             if meanwhile:
                 await meanwhile()
+        self.is_sure = work.solution.sure
         node.report_fit(
             prior=work.solution.prior, held_out=work.held_out, wrong_rows=here[work.wrong]
         )

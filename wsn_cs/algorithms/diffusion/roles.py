@@ -91,7 +91,7 @@ def _common_settings(deployment: Deployment) -> CommonSettings:
         xi=xi if isinstance(xi, float) else 0.0,
         tuning=tuning,
         auto_stop=stop.rule == "auto",
-        wait_rounds=stop.wait,
+        wait_rounds=int(stop.wait),
         delta=algorithm.delta,
         tau=algorithm.tau,
         ease=algorithm.ease,

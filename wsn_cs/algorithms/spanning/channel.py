@@ -4,36 +4,58 @@ While a link loses nothing, packets go out without waiting, and what comes the o
 acknowledges them. After a loss, and on a link that is known to lose packets, the channel is
 careful: each packet asks for an acknowledgement, and is repeated until it has one. A channel that
 has been quiet for long asks whether the other end is still there, which also shows a packet
-that was lost unnoticed.
+that was lost unnoticed. It learns how long is long from the silences that it has seen.
 """
 
 import math
 from collections import deque
 
-from wsn_cs.algorithms.spanning.packets import Kind, Packet
+from wsn_cs.algorithms.spanning.lookout import EARLY
+from wsn_cs.algorithms.spanning.packets import NUMBERED, Kind, Packet
 from wsn_cs.algorithms.spanning.settings import TreeSettings
+from wsn_cs.algorithms.spanning.suspicion import Suspicion
 from wsn_cs.node.node import Node
 
 WINDOW = 8  # packets that may be unacknowledged
 _ASKS_AT = 6  # unacknowledged packets, at which an acknowledgement is asked for
 _CAREFUL_FOR = 16  # packets after a loss
-_BACK_OFF, _MOST_BACK_OFFS = 1.5, 20
-_EARLY = 1e-9  # seconds; a node's clock is no finer
+_BACK_OFF, _SLIGHT_BACK_OFF, _MOST_BACK_OFFS = 1.5, 1.15, 20
+_USUAL_SILENCES = 1.5  # a link is overdue after this many times its longest silence so far
+_WAVES_TO_LEARN = 2  # that must have passed before those silences are known
+_HOPS_TO_ANSWER = 3  # a packet with no data, or one that is repeated on a trusted link
+_LOST_FRAMES = 8  # unacknowledged frames in a row, after which a packet is taken to be lost
 
 
 class Channel:
-    """`quiet` is the seconds of silence before it probes, and `patience` before it may give up."""
-
     def __init__(
-        self, node: Node, given: TreeSettings, peer: int, term: int, quiet: float, patience: float
+        self, node: Node, given: TreeSettings, suspicion: Suspicion, peer: int, term: int
     ) -> None:
         self.peer = peer
-        self.quiet = quiet
-        # Requests for an acknowledgement in a row that have had no proper answer.
+        # Requests for an acknowledgement in a row that have had no proper answer, and a number of
+        # them after which the peer is given up whatever the evidence.
         self.tries = 0
-        self._node, self._given = node, given
+        self.most_tries = math.inf
+        # The channel probes after this many times the silence at which it is overdue.
+        self.quiet_factor: float = 1
+        # False if only `Suspicion.patience` may end it.
+        self.weighs_evidence = True
+        # The peer may not be listening, until it finds this channel overdue itself.
+        self.peer_may_sleep = False
+        # The seconds by which the peer has said that it is slow.
+        self.lag = 0.0
+        # Nothing is sent before this time.
+        self.opens_at = 0.0
+        self._node, self._given, self._suspicion = node, given, suspicion
         self._term = term
-        self._patience = patience
+        # When the last numbered packet came, the longest silence before one, and the waves so far.
+        self._news_at, self._longest_silence, self._waves = node.time, 0.0, 0
+        self._usual_silence = suspicion.first_quiet
+        # When the peer will have had nothing to say for longer than usual.
+        self.overdue_at = node.time + self._usual_silence
+        # Till then the peer's radio may repeat its last frame, for want of an acknowledgement.
+        self.repeats_until, self._repeating = 0.0, suspicion.hops_to_repeat(peer) * node.hop_time
+        # When the first of the tries was made, and the frames that were unacknowledged before.
+        self._suspected_at, self._frames_before = node.time, node.unacknowledged(peer)
         # The number of packets for which the channel will still be careful.
         self._careful: float = math.inf if peer in given.lossy else 0
         # The packets that are not yet acknowledged, of which the first `_out` have been sent.
@@ -42,8 +64,9 @@ class Channel:
         # The sequence number up to which an acknowledgement is awaited, if one was asked for.
         self._asked: int | None = None
         self._heard_at = self._asked_at = node.time
-        # Where packets collide, one is repeated after a short random pause. Elsewhere this is 0.
-        self._pause = given.pause
+        # If not 0, the last packet is repeated after about this pause, and not when it is overdue.
+        self._pause = 0.0
+        self._back_off = _BACK_OFF if given.collisions else _SLIGHT_BACK_OFF
         self._again_at: float | None = None
         self._owes_answer = self._peer_asks = self._probing = False
 
@@ -56,17 +79,39 @@ class Channel:
         return not self._queue
 
     @property
-    def is_careful(self) -> bool:
-        return self._careful > 0
-
-    @property
     def expects_packets(self) -> bool:
-        return self._asked is not None or self._has_gap or self._peer_asks
+        repeats = self._node.time < self.repeats_until - EARLY
+        return self._asked is not None or self._has_gap or self._peer_asks or repeats
 
     @property
     def is_dead(self) -> bool:
-        silence = self._node.time - self._heard_at
-        return self.tries > self._given.retries and silence >= self._patience
+        """Frames that the peer's radio has not acknowledged are evidence even before any try."""
+        if not (self.tries or (self._lost_frames and (self._out or self._asked is not None))):
+            return False
+        now, suspicion = self._node.time, self._suspicion
+        silence, suspected_for = now - self._heard_at, (now - self._suspected_at) * bool(self.tries)
+        if self.lag and suspected_for < 2 * self.lag:
+            return False
+        if self.tries > self._given.retries and silence >= suspicion.patience:
+            return True
+        if not self.weighs_evidence:
+            return False
+        if self.peer_may_sleep and (
+            not self.tries or silence < self.quiet_factor * self._usual_silence
+        ):
+            return False
+        if self._frames_before is not None and suspicion.frames_are_enough(
+            self.peer, self._lost_frames
+        ):
+            return True
+        by_tries = self._frames_before is None and suspicion.tries_are_enough(self.peer, self.tries)
+        return suspected_for >= suspicion.busy and (by_tries or self.tries >= self.most_tries)
+
+    def resume(self) -> None:
+        """The silence until now was planned."""
+        self.most_tries = math.inf
+        self._heard_at = self._news_at = self._node.time
+        self.overdue_at = self._news_at + self._usual_silence
 
     def post(self, kind: Kind, body: bytes = b"", last: bool = False, asks: bool = False) -> None:
         number = self._acknowledged + len(self._queue)
@@ -80,7 +125,7 @@ class Channel:
         self._acknowledged += gained
         self._probing &= not gained
         self._out, self._careful = max(0, self._out - gained), max(0, self._careful - gained)
-        numbered = packet.kind < Kind.BARE
+        numbered = packet.kind in NUMBERED
         is_next = numbered and packet.number == self._expected
         self._expected += is_next
         self._peer_has_sent = max(self._peer_has_sent, packet.number + numbered)
@@ -89,31 +134,44 @@ class Channel:
         # Two ends whose numbers can never agree, as after a reboot, run out of tries.
         agreed = self._asked is None or packet.expected >= self._asked
         if gained or is_next or (agreed and not self._has_gap):
-            self._heard_at, self.tries = self._node.time, 0
+            self._hear()
+        if is_next:
+            self._learn_silence(packet)
         if agreed and (gained or not self._has_gap):
             self._asked = None
-        if packet.gap and self._out and (self._probing or not self.is_careful):
+        if packet.gap and self._out and (self._probing or not self._careful):
+            self._suspicion.note_loss(self.peer, 1)
             self._go_back()
         return is_next
 
-    def seconds_to_wait(self) -> float:
+    def seconds_to_wait(self, probes: bool = True) -> float:
         """The seconds until `flush` has something to do, if no packet comes."""
         now = self._node.time
+        if now < self.opens_at - EARLY:
+            return self.opens_at - now
         if self._asked is None:
-            return self._heard_at + self.quiet - now
+            if self._out and self._lost_frames >= _LOST_FRAMES:
+                return 0.0
+            quiet = max(self._usual_silence, (self._heard_at - self._news_at) / 2)
+            quiet = self.quiet_factor * min(quiet, self._suspicion.most_quiet)
+            return self._heard_at + quiet - now if probes else math.inf
         if self._pause and self._again_at is None:
             return 0.0  # until the radio is free
         return min(self._node.answer_due(self.peer), (self._again_at or math.inf) - now)
 
-    def flush(self) -> None:
-        """Send all that is due."""
+    def flush(self, probes: bool = True) -> None:
+        """Send all that is due. Without `probes`, silence is no cause to ask."""
         node, asked = self._node, self._asked is not None
+        idle = not (asked or self._owes_answer or self._queue)
+        if node.time + EARLY < (self.overdue_at if idle else self.opens_at):
+            return
         if asked and self._pause and self._again_at is None and node.time > self._asked_at:
-            longer = _BACK_OFF ** min(self.tries, _MOST_BACK_OFFS)
+            longer = self._back_off ** min(self.tries, _MOST_BACK_OFFS)
             self._again_at = node.time + self._pause * longer * (0.5 + node.rng.random())
         unsettled = asked and self._pause and self._again_at is None
-        due = not unsettled and self.seconds_to_wait() <= _EARLY
+        due = not unsettled and self.seconds_to_wait(probes) <= EARLY
         if due and asked:
+            self._suspected_at = self._suspected_at if self.tries else self._asked_at
             self.tries += 1
             self._probing = bool(self._out) and self._is_long(self._queue[0])
             if not self._probing:
@@ -122,7 +180,7 @@ class Channel:
         while self._can_send:
             packet = self._queue[self._out]
             self._out += 1
-            urgent = packet.kind >= Kind.INVITE or due or self.is_careful or self._is_long(packet)
+            urgent = packet.kind >= Kind.INVITE or due or self._careful > 0 or self._is_long(packet)
             self._send(packet, urgent or (self._out >= _ASKS_AT and self._asked is None))
         if self._owes_answer and self._asked is not None and self._again_at is None:
             # Fix the time of the repeat now, as sending the answer will reset `answer_due`.
@@ -131,12 +189,37 @@ class Channel:
             self._send(Packet(Kind.BARE, self._term, number=self._acknowledged + self._out), probes)
 
     @property
+    def _lost_frames(self) -> int:
+        """The frames in a row that were not acknowledged, since the peer was last heard."""
+        if self._frames_before is None:
+            return 0
+        frames = self._node.unacknowledged(self.peer) or 0
+        self._frames_before *= frames >= self._frames_before
+        return frames - self._frames_before
+
+    @property
     def _has_gap(self) -> bool:
         return self._peer_has_sent > self._expected
 
     @property
     def _can_send(self) -> bool:
         return self._out < min(len(self._queue), 1 if self._careful else WINDOW)
+
+    def _learn_silence(self, news: Packet) -> None:
+        now, suspicion = self._heard_at, self._suspicion
+        self._longest_silence = max(self._longest_silence, now - self._news_at)
+        self._waves += news.last and news.kind <= Kind.REPLY
+        least = suspicion.least_quiet if self._waves >= _WAVES_TO_LEARN else suspicion.first_quiet
+        usual = min(max(_USUAL_SILENCES * self._longest_silence, least), suspicion.most_quiet)
+        self._news_at, self._usual_silence, self.overdue_at = now, usual, now + usual
+        self.repeats_until = now + self._repeating
+
+    def _hear(self) -> None:
+        if self.tries:
+            self._suspicion.note_loss(self.peer, self.tries)
+        self._heard_at, self.tries = self._node.time, 0
+        if self._frames_before is not None:
+            self._frames_before = self._node.unacknowledged(self.peer)
 
     def _is_long(self, packet: Packet) -> bool:
         """A long packet is easily lost and costly to repeat.
@@ -156,5 +239,8 @@ class Channel:
         if packet.asks:
             self._asked = self._acknowledged + self._out
             self._asked_at, self._again_at = self._node.time, None
+            suspected = self.tries > 0 and self.peer not in self._given.lossy
+            soon = suspected or packet.kind > Kind.MORE
+            self._pause = self._given.pause or _HOPS_TO_ANSWER * self._node.hop_time * soon
         # A neighbour that may be gone, or not listening, would hold up the radio for long.
         packet.send(self._node, self.peer, insist=not self.tries and packet.kind != Kind.INVITE)

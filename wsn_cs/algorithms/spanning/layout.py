@@ -31,7 +31,8 @@ class Shape(NamedTuple):
     # With 1, each node has its cheapest path to the root. With 0, the links cost least in all.
     directness: float
     # Each node keeps this many of its cheapest links, whether or not one fault would need them.
-    best_links: int
+    # With None it has no spare link at all.
+    best_links: int | None
 
 
 @dataclass(frozen=True)
@@ -56,12 +57,14 @@ def lay_out_tree(
     shape: Shape,
 ) -> Layout:
     """`root` is an option's key and value. Raises InputError."""
-    # The last layout is cached: the search for what fits a mote repeats it with other sizes.
+    # The last network's layouts are cached: the search for what fits a mote repeats them.
     links, asked = deployment.links, (root, leaders, retries, shape)
     latest = _latest[:]  # a copy, as another thread may replace it
-    if not (latest and latest[0] is links and latest[1] == asked):
-        _latest[:] = latest = [links, asked, _lay_out(deployment, *asked)]
-    return cast(Layout, latest[2])
+    if not (latest and latest[0] is links):
+        _latest[:] = latest = [links, {}]
+    if asked not in latest[1]:
+        latest[1][asked] = _lay_out(deployment, *asked)
+    return cast(Layout, latest[1][asked])
 
 
 def _lay_out(
@@ -90,31 +93,64 @@ def _lay_out(
         counts[parent] += counts[child]
         children[parent].append(child)
     neighbours = _with_spare_links(costs, parents, depths, shape.best_links)
-    heirs = np.linspace(1, len(ranked), leaders - 1, endpoint=False).astype(int).tolist()
+    heirs = np.linspace(1, len(ranked), min(leaders - 1, len(ranked)), False).astype(int).tolist()
     able = list(dict.fromkeys(ranked[place % len(ranked)] for place in [0, *heirs]))
     piece = _PIECE if deployment.scenario.radio.kind == "ideal" else _PIECE_IN_A_FRAME
     rows, height = sum(deployment.row_counts[k] for k in members), max(depths.values())
-    settings = [
-        TreeSettings(
-            size=size,
-            size_in_tree=len(members),
-            rows_in_tree=rows,
-            quiet=_QUIET + height,
-            retries=retries,
-            wait=deployment.wait,
-            piece=piece,
-            collisions=deployment.collisions,
-            pause=_PAUSE * (deployment.collisions and deployment.scenario.links.timeout == "auto"),
-            member=node in members,
+    for own in children:
+        own.sort(key=lambda child: (-counts[child], child))
+    turns = {child: turn for own in children for turn, child in enumerate(reversed(own))}
+    places = _places(ranked[0], children)
+    slotted = deployment.scenario.radio.kind != "ideal" and not deployment.collisions
+    has_reserve = any(len(costs[k]) > len(neighbours[k]) for k in members)
+    common: dict[str, Any] = {
+        "size": size,
+        "size_in_tree": len(members),
+        "rows_in_tree": rows,
+        "quiet": _QUIET + height,
+        "retries": retries,
+        "wait": deployment.wait,
+        "wait_is_auto": deployment.scenario.stop.wait == "auto",
+        "piece": piece,
+        "collisions": deployment.collisions,
+        "pause": _PAUSE * (deployment.collisions and deployment.scenario.links.timeout == "auto"),
+        "root": ranked[0],
+        "leaders": len(able),
+        "height": height,
+        "slotted": slotted,
+        "greetings_clash": deployment.collisions or (slotted and has_reserve),
+        "lossy_tree": deployment.collisions or any(costs[k][up] > 1 for k, up in parents.items()),
+    }
+
+    def settings_of(node: int, own: list[int]) -> TreeSettings:
+        others = costs[node].keys() - own if node in places else ()
+        reserve = sorted(others, key=lambda k: (costs[node][k], k))
+        return TreeSettings(
+            **common,
+            member=node in places,
             parent=parents.get(node),
-            children=sorted(children[node], key=lambda child: (-counts[child], child)),
+            children=children[node],
             neighbours=own,
-            lossy=[k for k in own if _is_lossy(deployment, node, k)],
+            lossy=[k for k in own + reserve if _is_lossy(deployment, node, k)],
             rank=able.index(node) if node in able else None,
+            turn=turns.get(node, 0),
+            reserve=reserve,
+            round_trips=[round(1 / costs[node][k], _DIGITS) for k in own + reserve],
+            places=[places.get(k, 0) for k in (*own, *reserve, node)],
         )
-        for node, own in enumerate(neighbours)
-    ]
+
+    settings = [settings_of(node, own) for node, own in enumerate(neighbours)]
     return Layout(able, frozenset(members), neighbours, settings, piece, WINDOW * piece)
+
+
+def _places(root: int, children: list[list[int]]) -> dict[int, int]:
+    """The nodes, numbered so that each subtree has a run of numbers."""
+    places, waiting = dict[int, int](), [root]
+    while waiting:
+        node = waiting.pop()
+        places[node] = len(places)
+        waiting += children[node]
+    return places
 
 
 def _by_centrality(
@@ -128,6 +164,12 @@ def _by_centrality(
     first = [] if wanted is None else [names.index(str(wanted))]
     graph = sparse_from(pairs, len(names))
     members = sorted(next(group for group in components(graph) if set(first) <= set(group)))
+    if 2 * len(members) <= len(names) < 2 * max(map(len, components(graph))):
+        reason = (
+            f"node {wanted} has no path of two-way links to most other nodes; name another, or "
+            "leave the choice out"
+        )
+        raise SettingError(("algorithm", "options", key), reason)
     if 2 * len(members) <= len(names):
         apart = [names[k] for k in sorted(set(range(len(names))) - set(members))]
         raise InputError(
@@ -157,16 +199,20 @@ def _grow(costs: Costs, root: int, directness: float) -> dict[int, int]:
 
 
 def _with_spare_links(
-    costs: Costs, parents: dict[int, int], depths: dict[int, int], best_links: int
+    costs: Costs, parents: dict[int, int], depths: dict[int, int], best_links: int | None
 ) -> list[list[int]]:
     """Each node's neighbours, best first. They survive any one fault that the network survives.
 
-    A spare link closes a ring with some links of the tree. It is kept if it is among a node's best,
-    or if those links are not yet on rings with each other.
+    A spare link closes a ring with some links of the tree. It is kept if those links are not yet on
+    rings with each other, or if it is among a node's best. Of equal links, those between nodes with
+    few neighbours go first, so that spare links do not gather on the same nodes.
     """
-    kept = [{parents[node]} if node in parents else set() for node in range(len(costs))]
-    best = [heapq.nsmallest(best_links, own, key=own.__getitem__) for own in costs]
+    kept: list[set[int]] = [set() for _ in costs]
     groups = list(range(len(costs)))
+
+    def keep(a: int, b: int) -> None:
+        kept[a].add(b)
+        kept[b].add(a)
 
     def group_of(node: int) -> int:
         while groups[node] != node:
@@ -174,22 +220,28 @@ def _with_spare_links(
             node = groups[node]
         return node
 
-    # Of equal links, short rings go first. That spreads the spare links over the nodes.
-    by_cost = sorted(
-        (round(cost, _DIGITS), len(_path(a, b, parents, depths)), a, b)
-        for a in depths
-        for b, cost in costs[a].items()
-        if a < b
-    )
-    for *_, a, b in by_cost:
-        ring = set(map(group_of, _path(a, b, parents, depths)))
-        if len(ring) > 1 or b in best[a] or a in best[b]:
-            kept[a].add(b)
-            for group in ring:
-                groups[group] = min(ring)
-    for node, own in enumerate(kept):
-        for other in own:
-            kept[other].add(node)
+    for child, parent in parents.items():
+        keep(child, parent)
+    spare = [] if best_links is None else [(a, b) for a in depths for b in costs[a] if a < b]
+    waiting = [
+        (round(costs[a][b], _DIGITS), len(_path(a, b, parents, depths)), 0, a, b) for a, b in spare
+    ]
+    heapq.heapify(waiting)
+    while waiting:
+        cost, length, crowd, a, b = heapq.heappop(waiting)
+        if len(ring := set(map(group_of, _path(a, b, parents, depths)))) == 1:
+            continue
+        if (now := len(kept[a]) + len(kept[b])) > crowd:
+            heapq.heappush(waiting, (cost, length, now, a, b))
+            continue
+        keep(a, b)
+        for group in ring:
+            groups[group] = min(ring)
+    for node in sorted(depths) if best_links else ():
+        own, near = costs[node], kept[node]
+        order = sorted(own, key=lambda k: (round(own[k], _DIGITS), k not in near, len(kept[k]), k))
+        for other in order[:best_links]:
+            keep(node, other)
     return [sorted(own, key=lambda k: (costs[node][k], k)) for node, own in enumerate(kept)]
 
 

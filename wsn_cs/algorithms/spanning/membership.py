@@ -1,290 +1,427 @@
-"""Who is whose parent, and how the tree is built again after a fault.
+"""Who is whose parent, and how the tree is mended. states.py has the states, docs/tree.md the rest.
 
 Each tree has a number, its term. Term 0 is the tree that was commissioned. Within a term a node
-never changes its parent, so a sum over one term's tree counts no node twice.
+never changes its parent, and no wave begins before all are counted, so no sum counts a node twice.
 
-    outside --INVITE--> forming --all neighbours have answered--> formed
-       ^                   |                                        |
-       +-------------------+----------- its parent is lost ---------+
+A leader begins a term with a call: it INVITEs its children, they theirs, and so on. A node accepts
+the first invitation to a higher term than it has been in. When all whom it has invited have JOINED,
+are TAKEN or are given up, it sends its parent their count. The leader sends the ROLL back down.
 
-A leader begins a term by inviting its neighbours. A node accepts the first invitation to a higher
-term than it has been in. Once that is acknowledged it invites its own neighbours. When each has
-JOINED, is TAKEN or has been given up as absent, it tells its parent that it has JOINED.
-
-A node that loses a child reports that the tree is BROKEN, and the leader begins a new term. A node
-that loses its parent leaves, and so does its subtree. If nobody invites them, the first of them
-that is able to lead begins a term. Nodes say HELLO to absent neighbours, and one that is HEARD by a
-node of another tree reports that too, so trees merge.
-
-In an INVITE, `last` marks a term that only hands out the answer. In HELLO and HEARD it says that
-the sender is in the term that it names.
+A node that loses a child reports that the tree is BROKEN. A node that loses its parent leaves, and
+so does its subtree. If nobody invites them, the first that is able to lead calls.
 """
 
 import math
 
 from wsn_cs.algorithms.bits import varint, varints
+from wsn_cs.algorithms.spanning import bodies
+from wsn_cs.algorithms.spanning.bodies import NO_ANSWER, Call, Count, Standing
+from wsn_cs.algorithms.spanning.calling import Caller
 from wsn_cs.algorithms.spanning.channel import Channel
-from wsn_cs.algorithms.spanning.packets import Kind, Packet
+from wsn_cs.algorithms.spanning.family import Family
+from wsn_cs.algorithms.spanning.greeter import Greeter
+from wsn_cs.algorithms.spanning.lookout import EARLY, Lookout
+from wsn_cs.algorithms.spanning.neighbours import Neighbours
+from wsn_cs.algorithms.spanning.packets import NUMBERED, Kind, Packet
 from wsn_cs.algorithms.spanning.settings import TreeSettings
+from wsn_cs.algorithms.spanning.states import TRANSITIONS, Event, State, next_state
+from wsn_cs.algorithms.spanning.suspicion import Suspicion
 from wsn_cs.node.node import Node
 
-_CHILDS_QUIET, _BETWEEN_HELLOS = 2, 2  # in quiet times
-_DEAF_AFTER = 3  # tries, after which a node accepts another invitation to the same term
+_INVITATION_TRIES, _LAST_TRIES = 6, 12  # the most: over a link that is new to the tree; of REST
+_WINDOWS_A_CALL = 2  # about the time that a call takes, in windows' lengths
+_CALLS_TO_BE_SOUGHT, _TIMEOUTS_TO_BE_SOUGHT = 2, 2
+_MENDS = 8  # a node seeks a tree for at least this many times a link's patience
 
 
 class Membership:
-    def __init__(self, node: Node, given: TreeSettings) -> None:
-        self.neighbours: list[int] = list(given.neighbours)
-        self.term: int | None = None
-        # None for a leader, and for a node outside.
-        self.up: Channel | None = None
-        # The children's channels, the one with the largest subtree first.
-        self.children: dict[int, Channel] = {}
-        self.absent = set(self.neighbours)
-        # The nodes and rows in this node's subtree, once that has formed.
-        self.nodes = self.rows = 0
-        # The node has the answer. While it is `closing`, it passes the answer on and mends nothing.
-        self.has_answer = self.closing = False
-        # While closing, the node has lost a neighbour that may lack the answer.
-        self.missed_someone = False
-        self.quiet: float = given.quiet * node.timeout
-        self.patience: float = max(given.retries * node.timeout, 2 * self.quiet)
+    def __init__(self, node: Node, given: TreeSettings, steady: bool) -> None:
+        """`steady`: see Suspicion."""
+        self.state = State.SEEKING if node.rebooted else State.WORKING
+        self.suspicion, self.lookout = Suspicion(node, given, steady), Lookout(node, given)
+        self.neighbours = Neighbours(node.number, given)
+        # Of the term that the node is in, or was last in.
+        self.family = Family(
+            node, given, self.suspicion, 0, None if node.rebooted else given.parent
+        )
+        self.highest_term = 0
+        # The last count of the whole tree, when it came, and in which term.
+        self.roll, self.roll_at, self._roll_term = Count(), node.time, 0
+        # Of the answer that the node holds.
+        self.merit = NO_ANSWER
+        # The seconds by which this node was slow in its last round.
+        self.lag = 0.0
+        # It has stopped without being told to, and without an answer.
+        self.gave_up = False
         self._node, self._given = node, given
-        self._invited: dict[int, Channel] = {}
-        self._sizes: dict[int, int] = {}
-        self._reported = False
-        # The neighbours to invite, once the parent has shown that it hears this node.
-        self._to_invite: list[int] | None = None
-        self._hands_out = False
-        # The highest term that this node has been in, and the highest that it has heard of.
-        self._latest = self._highest = 0
-        self._hello_at, self._lead_at = node.time + _BETWEEN_HELLOS * self.quiet, math.inf
-        if node.rebooted:  # it must not begin a term that it has led before
-            self._highest = node.round * given.size
-            self.leave()
+        self._window = self.lookout.windows.length
+        self._greeter, self._caller = Greeter(node, given, self), Caller(node, self._window)
+        self._call = Call(False, NO_ANSWER, 0, 0)
+        # What the node has reported in this term: a loss (True), a node that was found (False).
+        self._reported: set[bool] = set()
+        # When the node will call, and whom it will seek then; and when its state's time is up.
+        self._call_at, self._to_seek, self._until = math.inf, 0, math.inf
+        if node.rebooted:
+            self._seek(leader_is_lost=False, greets_in=0)
         else:
-            self.term, self.absent = 0, set()
-            self.nodes, self.rows = given.size_in_tree, given.rows_in_tree
-            self.up = None if given.parent is None else self._open(given.parent, upwards=True)
-            self.children = {child: self._open(child) for child in given.children}
+            everyone = given.size_in_tree if given.places else given.size
+            self.roll = Count(given.size_in_tree, given.rows_in_tree, (1 << everyone) - 1)
+            self.family.children = {child: self.family.open(child) for child in given.children}
+            self.family.begin_work()
 
     @property
-    def formed(self) -> bool:
-        return self.term is not None and self._to_invite is None and not self._invited
+    def term(self) -> int:
+        return self.family.term
 
     @property
     def leads(self) -> bool:
-        return self.formed and self.up is None
+        return self.state is State.WORKING and self.family.up is None
 
     @property
-    def channels(self) -> list[Channel]:
-        return [*filter(None, [self.up]), *self.children.values(), *self._invited.values()]
+    def may_lead(self) -> bool:
+        return self._given.rank is not None or self.merit.final
+
+    @property
+    def is_whole(self) -> bool:
+        """Every node that was commissioned is on the roll."""
+        return self.roll.nodes >= self._given.size_in_tree
+
+    @property
+    def may_doze(self) -> bool:
+        lookout, idle = self.lookout, self.state is State.SEEKING
+        if self.state is State.RESTING:
+            idle = lookout.has_window_left and all(c.is_empty for c in self.family.channels)
+        return idle and not (lookout.is_alert or lookout.in_window)
 
     def take(self, sender: int, packet: Packet) -> bool:
         """Returns whether the packet belongs to a wave, and is the next from its sender."""
-        kind, channel = packet.kind, self._channel_to(sender)
-        self._highest = max(self._highest, packet.term)
+        kind, channel = packet.kind, self.family.channel_to(sender)
+        self.highest_term = max(self.highest_term, packet.term)
+        if sender in self.neighbours.silent:
+            self.neighbours.silent.remove(sender)
+            self.suspicion.note_return()
         if kind == Kind.INVITE:
             self._take_invitation(sender, packet)
         elif kind in (Kind.HELLO, Kind.HEARD):
-            self._take_greeting(sender, packet)
+            self._greeter.take(sender, packet)
         elif channel is None or packet.term != self.term:
-            if (kind < Kind.BARE or packet.asks) and not self._is_inviting(sender):
-                Packet(Kind.STRANGER, packet.term).send(self._node, sender)
+            if kind in NUMBERED or (kind == Kind.BARE and packet.asks):
+                self._disown(sender, packet.term)
         elif kind == Kind.TAKEN:
-            self._settle(sender)
+            self.settle(sender)
         elif kind == Kind.STRANGER:
-            self._lose(sender, for_certain=True)
-        elif channel.take(packet):
-            if kind == Kind.JOINED:
-                self._adopt(sender, packet.body)
-            elif kind == Kind.BROKEN:
-                self._highest = max(self._highest, varints(packet.body, 0, 1)[0][0])
-                self.report()
-            return kind <= Kind.MORE
-        if self._to_invite is not None and self.up and self.up.is_empty:
-            self._invite()
+            self.lose(channel, packet)
+        else:
+            is_next = channel.take(packet)
+            if self.state is State.JOINING and channel.is_empty:
+                self._invite(Event.ADOPTED)
+            if is_next and kind > Kind.MORE:
+                self._take_in_order(channel, packet)
+            return is_next and kind <= Kind.MORE
         return False
 
     def tend(self) -> None:
         """Act on the timers that have run out, and send what is due."""
-        now = self._node.time
-        for channel in self.channels:
-            if channel.is_dead and self._channel_to(channel.peer) is channel:
-                self._lose(channel.peer, for_certain=not channel.is_careful)
-        if now >= self._lead_at:
-            self._lead()
-        if self.absent and now >= self._hello_at:
-            self._hello_at = now + _BETWEEN_HELLOS * self.quiet
-            for neighbour in sorted(self.absent):
-                self._greet(Kind.HELLO, neighbour)
+        now = self._node.time + EARLY
+        for channel in self.family.channels:
+            if channel.is_dead and self.family.channel_to(channel.peer) is channel:
+                self.lose(channel, None)
+        if now >= self._call_at:
+            self.call(self._to_seek)
+        elif now >= self._time_is_up_at:
+            self._time_is_up()
+        if now >= self.lookout.next_greeting:
+            self._greeter.greet_if_due()
         self.flush()
+        if self.state is State.ENDING and all(c.is_empty for c in self.family.children.values()):
+            self.finish()
 
     def flush(self) -> None:
-        for channel in self.channels:
-            channel.flush()
+        self.family.flush(self._probes)
 
     def seconds_to_wait(self) -> float:
-        alarm = min(self._lead_at, self._hello_at if self.absent else math.inf)
-        return min([alarm - self._node.time, *(c.seconds_to_wait() for c in self.channels)])
+        alarms = [self._call_at, self._time_is_up_at, self.lookout.next_greeting]
+        if self.state is State.RESTING or self.state is State.SEEKING or self.neighbours.absent:
+            alarms.append(self.lookout.next_change)
+        if self._given.slotted and self.state is State.WORKING:
+            alarms += self.family.listening_changes()
+        waits = (channel.seconds_to_wait(self._probes) for channel in self.family.channels)
+        return min([min(alarms) - self._node.time, *waits])
 
     def expected_senders(self) -> list[int]:
-        """The neighbours that may send, apart from children that owe a reply."""
-        if not self.formed:
-            return self.neighbours
-        busy = [c.peer for c in self.channels if c is self.up or c.expects_packets]
-        return [*busy, *self.absent]
+        """The neighbours that may send, apart from children that owe a reply.
 
-    def leave(self) -> None:
-        now, rank = self._node.time, self._given.rank
-        for child in () if self.closing else self.children:
-            Packet(Kind.STRANGER, self._latest).send(self._node, child, insist=True)
-        self.term, self.up, self.children, self._invited = None, None, {}, {}
-        self._to_invite = None
-        self.absent, self._hello_at, self.closing = set(self.neighbours), now, False
-        self._lead_at = math.inf
-        if rank is not None and not self.has_answer:
-            self._lead_at = now + (rank + 1) * self.patience / 2
+        Reserve links are heard only around greetings, as they may have to take turns with others.
+        """
+        near, family, resting = self.neighbours, self.family, self.state is State.RESTING
+        senders = [*family.expected_senders(), *near.found, *near.answered]
+        unsettled = self.state is State.SEEKING or self._roll_term != self.term
+        if resting or unsettled or family.is_stalled:
+            senders += [channel.peer for channel in family.channels]
+            senders += near.all if resting and self.lookout.in_greetings else ()
+            senders += () if resting else near.planned
+        if near.absent:
+            senders += near.absent if self.lookout.in_window else near.absent & set(near.planned)
+        return senders
 
-    def _open(self, peer: int, upwards: bool = False) -> Channel:
-        quiet = self.quiet * (_CHILDS_QUIET if upwards else 1)
-        return Channel(self._node, self._given, peer, self._latest, quiet, self.patience)
+    def call(self, sought: int = 0) -> None:
+        """Begin a term. After a reboot its number follows the clock, so that none is used twice."""
+        node, size = self._node, self._given.size
+        count = self.highest_term // size
+        if node.rebooted and not self.term:
+            count = max(count, node.round, int(node.time / node.timeout))
+        call = self._caller.call(self.merit, sought, self.neighbours.gone)
+        self._enter((count + 1) * size + node.number, None, call)
+        self._invite(Event.CALLS)
 
-    def _channel_to(self, peer: int) -> Channel | None:
-        if self.up and self.up.peer == peer:
-            return self.up
-        return self.children.get(peer) or self._invited.get(peer)
+    def admit(self) -> bool:
+        """For the leader: call, if nodes have been found and may come in now."""
+        if wanted := self._caller.asked_to_admit and self._caller.admits and not self.is_whole:
+            self.call()
+        return wanted
 
-    def _is_inviting(self, neighbour: int) -> bool:
-        return neighbour in self._invited or self._to_invite is not None
+    def dismiss(self, waits: bool) -> None:
+        """For the leader: have the tree rest until `stop.wait` is over, or else stop."""
+        waits = waits and not self.lookout.wait_is_over
+        self._take_dismissal(self.lookout.begin_wait() - self._node.time if waits else 0)
 
-    def _lead(self) -> None:
-        size = self._given.size
-        self._enter((self._highest // size + 1) * size + self._node.number, None, self.has_answer)
+    def cut_rest_short(self) -> None:
+        """If the node leads a resting tree, it rouses that in the next window and waits no more."""
+        if self.state is State.RESTING and self.family.up is None:
+            window = self.lookout.windows.start_after(self._node.time)
+            self._until = min(self._until, window + self._node.hop_time / 2)
 
-    def _enter(self, term: int, parent: int | None, hands_out: bool) -> None:
-        """Enter a term. The old parent and children are invited first, as they are listening."""
-        near = {channel.peer for channel in self.channels}
-        self.term = self._latest = term
-        self._highest = max(self._highest, term)
-        self.up = None if parent is None else self._open(parent, upwards=True)
-        others = sorted((k for k in self.neighbours if k != parent), key=lambda k: k not in near)
-        self._to_invite, self._hands_out = others, hands_out
-        self.children, self._invited, self._sizes, self.absent = {}, {}, {}, set()
-        self.nodes, self.rows = 1, len(self._node.measurements)
-        self._reported, self._lead_at = False, math.inf
-        self._hello_at = self._node.time + _BETWEEN_HELLOS * self.quiet
-        if self.up:
-            self.up.post(Kind.ACCEPTED)
+    def finish(self, gave_up: bool = False) -> None:
+        self._fire(Event.FINISHED)
+        self.gave_up = gave_up
+
+    def settle(self, neighbour: int) -> None:
+        """The neighbour's invitation needs no more attention."""
+        if self.family.invited.pop(neighbour, None):
+            self._count_if_settled()
+
+    def report(self, loss: bool) -> None:
+        """Have the leader call: at once after a loss, and when it suits for a node that is back."""
+        if self.state is State.ENDING:
+            return
+        rested = self.state is State.RESTING
+        self._rouse()
+        if (up := self.family.up) is None:
+            self._caller.asked_to_admit |= not loss
+            if loss or rested:
+                self.call()
+        elif not self._reported & {loss, True}:
+            self._reported.add(loss)
+            up.post(Kind.BROKEN, varint(self.highest_term), last=loss)
+
+    def lose(self, channel: Channel, sign: Packet | None) -> None:
+        """`sign` is the peer's packet that shows that it has left. Without one, it is silent."""
+        peer, near = channel.peer, self.neighbours
+        if self.state is State.ENDING or (self.state is State.RESTING and not sign):
+            self._lose_late(peer, is_in_no_tree=bool(sign and not sign.asks and not sign.body))
+            return
+        self._rouse()
+        leader_is_lost = peer == self.family.leader and not (sign and sign.asks)
+        if sign and sign.kind == Kind.STRANGER and sign.body:  # it has lost its own parent
+            near.gone, leader_is_lost = near.gone | bodies.read_set(sign.body)[0], sign.last
         else:
-            self._invite()
+            near.gone |= near.bit(peer)
+            (near.found if sign else near.silent).add(peer)
+        if channel is self.family.up:
+            self._leave(leader_is_lost)
+        elif self.family.children.pop(peer, None) and self.state is State.WORKING:
+            self.report(loss=True)
+        else:
+            self.settle(peer)
 
-    def _invite(self) -> None:
-        self._invited, self._to_invite = {k: self._open(k) for k in self._to_invite or ()}, None
-        for channel in self._invited.values():
-            channel.post(Kind.INVITE, last=self._hands_out)
-        self._tell_if_formed()
+    @property
+    def _time_is_up_at(self) -> float:
+        return max(self._until, self.lookout.alert_until)
 
-    def _join(self, parent: int, invitation: Packet) -> None:
-        self._enter(invitation.term, parent, invitation.last)
-        assert self.up
-        self.up.take(invitation)
+    @property
+    def _probes(self) -> bool:
+        return self.state is not State.RESTING and self.state is not State.ENDING
+
+    def _fire(self, event: Event) -> None:
+        self.state = next_state(self.state, event)
+
+    def _renew_family(self, term: int, parent: int | None) -> None:
+        """Close all channels. Their peers are invited first, as they are listening."""
+        kin = [channel.peer for channel in self.family.channels]
+        self.neighbours.kin = list(dict.fromkeys([*kin, *self.neighbours.kin]))
+        self.family = Family(self._node, self._given, self.suspicion, term, parent)
+        self._call_at = self._until = math.inf
+        self._to_seek, self._reported = 0, set()
+
+    def _enter(self, term: int, parent: int | None, call: Call) -> None:
+        self._renew_family(term, parent)
+        self.highest_term, self._call = max(self.highest_term, term), call
+        self.lookout.stop_greeting()
+        self.lookout.stay_alert(0)
 
     def _take_invitation(self, sender: int, packet: Packet) -> None:
-        if packet.term == self.term:
-            if self.up and self.up.peer == sender:
-                self.up.take(packet)
-            elif self._to_invite is not None:
-                if self.up and self.up.tries >= _DEAF_AFTER:
-                    self._join(sender, packet)
-            elif sender in self.children:  # the child has rebooted, and joined again elsewhere
-                self._lose(sender, for_certain=True)
-            else:
-                Packet(Kind.TAKEN, packet.term).send(self._node, sender, insist=True)
-                self._settle(sender)
-        elif self.closing or (self.has_answer and not packet.last):
-            if packet.term > self._latest or self.term is None:
-                self._meet(sender, restart=True)
-        elif packet.term > self._latest:
-            self._join(sender, packet)
-        elif not self._is_inviting(sender):
-            self._greet(Kind.HEARD, sender)
-
-    def _greet(self, kind: Kind, neighbour: int) -> None:
-        inside = self.term is not None
-        packet = Packet(kind, self._latest if inside else self._highest, last=inside)
-        # A node that waits to hand out the answer wants to be answered, as one in a tree does.
-        packet.asks = inside or self.has_answer
-        packet.send(self._node, neighbour)
-
-    def _take_greeting(self, sender: int, packet: Packet) -> None:
-        """Only HEARD shows that the link works both ways."""
-        lost = self.term is None and not self.has_answer
-        if packet.kind == Kind.HELLO or (lost and packet.asks):
-            self._greet(Kind.HEARD, sender)
-        if packet.last and packet.term == self.term:
-            self.absent.discard(sender)
-        elif self.closing and not packet.asks:
-            self._meet(sender, restart=False)
-        elif packet.kind == Kind.HEARD and not (lost or self.closing):
-            refuses = packet.term >= self._latest
-            if refuses or not (self._is_inviting(sender) or self._channel_to(sender)):
-                self._meet(sender, restart=self.term is None)
-
-    def _meet(self, stranger: int, restart: bool) -> None:
-        """Act on a neighbour that is present, but not in this node's tree."""
-        if self.closing:
-            self.absent.add(stranger)
-            self.missed_someone = True
-        elif restart:
-            self.neighbours += [stranger] * (stranger not in self.neighbours)
-            self._lead()
+        lag, start = bodies.read_seconds(packet.body)
+        call, family = Call.read(packet.body, start), self.family
+        if packet.term != self.term or self.state is State.SEEKING:
+            if self._accepts(packet.term, call):
+                self._join(sender, packet, call, lag)
+            elif sender not in family.invited:
+                self._greeter.refuse(sender, packet.term, Standing(call.merit, 0))
+        elif family.up and family.up.peer == sender:
+            family.up.take(packet)
+        elif child := family.children.get(sender):  # it has rebooted, and joined again elsewhere
+            self.lose(child, packet)
         else:
-            self.report()
+            Packet(Kind.TAKEN, packet.term).send(self._node, sender)
+            self.settle(sender)
 
-    def _adopt(self, child: int, body: bytes) -> None:
-        (nodes, rows), _ = varints(body, 0, 2)
-        self.nodes, self.rows, self._sizes[child] = self.nodes + nodes, self.rows + rows, nodes
-        children = self.children | {child: self._invited.pop(child)}
-        self.children = dict(sorted(children.items(), key=lambda pair: -self._sizes[pair[0]]))
-        self._tell_if_formed()
+    def _accepts(self, term: int, call: Call) -> bool:
+        """Another leader is refused if its answer is worse, or it only seeks what is not lost."""
+        if term <= self.term or Event.INVITED not in TRANSITIONS[self.state]:
+            return False
+        same_leader, own = term % self._given.size == self.family.leader, self._greeter.standing
+        if own.merit > call.merit and (own.merit.final or not same_leader):
+            return False
+        at_work = self.state is State.WORKING and not self.family.is_stalled
+        return same_leader or call.admits or not at_work
 
-    def _settle(self, neighbour: int) -> None:
-        """Note that the neighbour is in this tree, but not as this node's child."""
-        self.absent.discard(neighbour)
-        if self._invited.pop(neighbour, None):
-            self._tell_if_formed()
+    def _join(self, parent: int, invitation: Packet, call: Call, lag: float) -> None:
+        """The parent of the last term is known to hear this node."""
+        old = self.family.up if self.state is not State.JOINING else None
+        self._fire(Event.INVITED)
+        self.merit = min(self.merit, call.merit)
+        self._enter(invitation.term, parent, call)
+        up = self.family.up
+        assert up
+        up.lag = lag
+        up.take(invitation)
+        up.post(Kind.ACCEPTED, bodies.encode_seconds(self.lag))
+        if old and old.peer == parent:
+            self._invite(Event.ADOPTED)
 
-    def _tell_if_formed(self) -> None:
-        if self.up and not self._invited:
-            self.up.post(Kind.JOINED, varint(self.nodes) + varint(self.rows))
+    def _invite(self, event: Event) -> None:
+        self._fire(event)
+        near, family = self.neighbours, self.family
+        body = bodies.encode_seconds(self.lag) + self._call.encode()
+        for peer in near.to_invite(self._call, family.up.peer if family.up else None):
+            channel = family.invited[peer] = family.open(peer)
+            channel.post(Kind.INVITE, body)
+            if peer not in near.kin:
+                channel.most_tries = _INVITATION_TRIES
+                channel.opens_at = self._node.time + near.delay(peer) * self._node.hop_time
+        near.kin = []
+        self._count_if_settled()
 
-    def _lose(self, peer: int, for_certain: bool) -> None:
-        """Silence on a lossy link is not certain: the peer may just have finished."""
-        is_parent = self.up is not None and self.up.peer == peer
-        if is_parent and not self.closing:
-            self.leave()
-            return
-        had_accepted = True
-        if is_parent:
-            self.up = None
-        elif invited := self._invited.pop(peer, None):
-            self._tell_if_formed()
-            had_accepted = invited.is_empty
+    def _take_in_order(self, channel: Channel, packet: Packet) -> None:
+        if packet.kind == Kind.ACCEPTED:
+            channel.lag, channel.most_tries = bodies.read_seconds(packet.body)[0], math.inf
+        elif packet.kind == Kind.JOINED:
+            self.family.adopt(channel, Count.read(packet.body))
+            self.settle(channel.peer)
+        elif packet.kind == Kind.BROKEN:
+            self.highest_term = max(self.highest_term, varints(packet.body, 0, 1)[0][0])
+            self.report(loss=packet.last)
+        elif packet.kind == Kind.ROLL:
+            self._take_roll(Count.read(packet.body))
         else:
-            del self.children[peer]
-        if not self.closing or for_certain or not is_parent:
-            self.absent.add(peer)
-            self.missed_someone |= self.closing
-        if had_accepted:
-            self.report()
+            self._take_dismissal(bodies.read_seconds(packet.body)[0])
 
-    def report(self) -> None:
-        """Have the tree built again."""
-        if self.closing:
+    def _count_if_settled(self) -> None:
+        near, family, node = self.neighbours, self.family, self._node
+        if family.invited:
             return
-        if self.up is None:
-            self._lead()
-        elif not self._reported:
-            self._reported = True
-            self.up.post(Kind.BROKEN, varint(self._highest))
+        self._fire(Event.COUNTED)
+        count = family.count(Count(1, len(node.measurements), near.bit(node.number), near.gone))
+        near.gone = 0
+        family.begin_work()
+        if family.up:
+            family.up.post(Kind.JOINED, count.encode())
+        elif unseen := self._caller.unseen(self.roll, count):
+            self.call(unseen)
+        else:
+            self._take_roll(count._replace(gone=0))
+
+    def _take_roll(self, roll: Count) -> None:
+        self.roll, self.roll_at, self._roll_term = roll, self._node.time, self.term
+        self.family.post_down(Kind.ROLL, roll.encode())
+        self.neighbours.take_roll(roll, self.is_whole)
+        if self.is_whole:
+            self.lookout.deadline = None
+        if self.neighbours.absent:
+            self.lookout.greet(first_in=0)
+        if self.neighbours.found:
+            self.report(loss=False)
+
+    def _take_dismissal(self, seconds: float) -> None:
+        self._fire(Event.TOLD_TO_REST if seconds else Event.TOLD_TO_END)
+        self.family.post_down(Kind.REST, bodies.encode_seconds(seconds))
+        for channel in self.family.children.values():
+            channel.most_tries = _LAST_TRIES
+        self.lookout.deadline = self._node.time + seconds
+        self.neighbours.found, self._reported = set(), set()
+        if seconds:
+            self._until = self.lookout.deadline + self._window
+
+    def _time_is_up(self) -> None:
+        has_answer = self.merit != NO_ANSWER
+        if self.state is State.SEEKING or (has_answer and self.lookout.wait_is_over):
+            self.finish(gave_up=not has_answer)
+            return
+        self.lookout.deadline = self._node.time
+        self._rouse()
+        if self.family.up is None:
+            self.call()
+
+    def _rouse(self) -> None:
+        if self.state is State.RESTING:
+            self._greeter.alert()
+            self._fire(Event.ROUSED)
+            self._until = math.inf
+            self._caller.end_pause()
+            for channel in self.family.channels:
+                channel.resume()
+
+    def _lose_late(self, peer: int, is_in_no_tree: bool) -> None:
+        """The work is over, so only a neighbour that may have lost the answer is worth a call."""
+        self.family.children.pop(peer, None)
+        self.neighbours.absent.add(peer)
+        if is_in_no_tree and self.merit != NO_ANSWER:
+            self.family.up, self.roll = None, Count()
+            self.neighbours.found.add(peer)
+            self._caller.end_pause()
+            self.call()
+        elif self.state is State.RESTING:
+            self.lookout.greet()
+
+    def _leave(self, leader_is_lost: bool) -> None:
+        self._fire(Event.ORPHANED)
+        family, gone = self.family, bodies.encode_set(self.neighbours.gone)
+        news = Packet(Kind.STRANGER, self.term, gone, last=leader_is_lost)
+        for child in (*family.children, *family.invited):
+            news.send(self._node, child, insist=child in family.children)
+        self._renew_family(self.term, None)
+        self._seek(leader_is_lost, greets_in=_WINDOWS_A_CALL * self._window)
+
+    def _seek(self, leader_is_lost: bool, greets_in: float) -> None:
+        """Heirs call by rank. If the leader may be alive, they first give it time to seek them."""
+        node, given, lookout = self._node, self._given, self.lookout
+        patience, turn = self.suspicion.patience, _WINDOWS_A_CALL * self._window
+        self.neighbours.absent = set(self.neighbours.all)
+        lookout.stay_alert(patience + (given.leaders + _CALLS_TO_BE_SOUGHT) * turn)
+        lookout.greet(greets_in)
+        self._until = max(lookout.begin_wait() + self._window, node.time + _MENDS * patience)
+        if not self.may_lead:
+            return
+        rank = given.leaders + node.rng.random() if given.rank is None else given.rank
+        self._call_at = node.time + max(rank - 1, 0) * turn
+        if leader_is_lost:
+            self._to_seek = self.roll.present
+        else:
+            self._call_at += _CALLS_TO_BE_SOUGHT * turn + _TIMEOUTS_TO_BE_SOUGHT * node.timeout
+
+    def _disown(self, sender: int, term: int) -> None:
+        """Tell a neighbour that it has no channel here, unless it is about to be invited."""
+        soon = self.state is State.JOINING and sender in self.neighbours.kin
+        if not (soon or sender in self.family.invited):
+            in_a_tree = self.state is not State.SEEKING
+            Packet(Kind.STRANGER, term, asks=in_a_tree).send(self._node, sender)

@@ -8,7 +8,7 @@ class TreeSettings(Settings):
     size: int
     size_in_tree: int
     rows_in_tree: int
-    # Timeouts for which a link may be quiet, before the other end is asked whether it is there.
+    # The most timeouts for which a link may be quiet, before the other end is asked if it is there.
     quiet: int
     retries: int
     # `stop.wait`, in rounds.
@@ -29,3 +29,24 @@ class TreeSettings(Settings):
     lossy: list[int]
     # The node's place among those that are able to lead. The root has 0.
     rank: int | None
+
+    # Bundles of releases up to 0.2.0 have none of the following.
+    wait_is_auto: bool = False
+    root: int | None = None
+    # The nodes that are able to lead, and the levels of the commissioned tree.
+    leaders: int = 1
+    height: int = 10
+    # Where frames collide, so many other children of the commissioned parent answer first.
+    turn: int = 0
+    # Radios listen only in the slots of the neighbours that they expect.
+    slotted: bool = False
+    # Two nodes that greet at one moment may not hear each other.
+    greetings_clash: bool = False
+    # Some link of the commissioned tree loses packets or frames.
+    lossy_tree: bool = True
+    # The node's other neighbours with a two-way link, best first.
+    reserve: list[int] = []  # noqa: RUF012
+    # For `neighbours` and then `reserve`: the share of tries that get there and back.
+    round_trips: list[float] = []  # noqa: RUF012
+    # For the same and then the node itself: the place in a set of nodes. Default: the number.
+    places: list[int] = []  # noqa: RUF012

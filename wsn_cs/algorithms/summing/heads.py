@@ -6,7 +6,8 @@ from typing import NamedTuple, Self
 from wsn_cs.algorithms.bits import LogCode, varint, varints
 
 MOST_BYTES = 10  # of either head
-_WHOLE, _ON_SUPPORT, _HOLDS_OUT, _SCREENS = 1, 2, 4, 8
+_WHOLE, _ON_SUPPORT, _HOLDS_OUT, _SCREENS, _SERIAL = 1, 2, 4, 8, 16
+SERIALS = 15
 _ONSAGER_STEPS = 128
 _SIZE = LogCode(steps_an_octave=256, octaves_below_one=128, most=2**16 - 1)
 
@@ -30,9 +31,12 @@ class QuestionHead(NamedTuple):
     onsager: float = 0.0
     # In typical readings. If given, it is sent in the place of `step_code` and `onsager`.
     limit: float | None = None
+    # 0 for a solver's first question. Later ones count from 1 to SERIALS, again and again.
+    serial: int = 0
 
     def encode(self) -> bytes:
         flags = _WHOLE * self.whole | _ON_SUPPORT * self.on_support | _HOLDS_OUT * self.holds_out
+        flags |= _SERIAL * self.serial
         if self.limit is not None:
             return bytes([flags | _SCREENS]) + _encode_size(self.limit)
         return bytes([flags, self.step_code, min(round(self.onsager * _ONSAGER_STEPS), 255)])
@@ -43,9 +47,10 @@ class QuestionHead(NamedTuple):
         whole, on_support, holds_out = (
             bool(data[0] & f) for f in (_WHOLE, _ON_SUPPORT, _HOLDS_OUT)
         )
+        head, rest = cls(whole, on_support, holds_out, serial=data[0] // _SERIAL), data[3:]
         if data[0] & _SCREENS:
-            return cls(whole, on_support, holds_out, limit=_decode_size(data[1:3])), data[3:]
-        return cls(whole, on_support, holds_out, data[1], data[2] / _ONSAGER_STEPS), data[3:]
+            return head._replace(limit=_decode_size(data[1:3])), rest
+        return head._replace(step_code=data[1], onsager=data[2] / _ONSAGER_STEPS), rest
 
 
 class AnswerHead(NamedTuple):

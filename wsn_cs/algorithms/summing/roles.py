@@ -14,7 +14,8 @@ from wsn_cs.node.rows import OPERATIONS_TO_DRAW
 from wsn_cs.scenario.fields import Count, NodeName, Section, Whole
 
 # Every link carries the same load, so a longer path over better links may pay.
-_SHAPE = Shape(directness=0.3, best_links=3)
+# The second shape is for nodes that have no room for spare links.
+SHAPES = Shape(directness=0.3, best_links=3), Shape(directness=0.3, best_links=None)
 _BYTES_OF_A_SUM = 4
 
 
@@ -26,7 +27,7 @@ class TreeOptions(Section):
     leaders: Count = 5
     """So many nodes have the memory to be the root, and take over if it is lost."""
     retries: Whole = 30
-    """A neighbour is given up after so many timeouts, and tries, with no answer."""
+    """A neighbour is given up after so many timeouts, and tries, with no answer, at the latest."""
 
 
 class Needs(NamedTuple):
@@ -42,7 +43,11 @@ class Needs(NamedTuple):
 
 
 def summing_roles(
-    deployment: Deployment, options: TreeOptions, needs: Needs, more: Sequence[Settings]
+    deployment: Deployment,
+    options: TreeOptions,
+    shape: Shape,
+    needs: Needs,
+    more: Sequence[Settings],
 ) -> list[Role]:
     """A node keeps its estimate, one sum, z for its rows, a question and a window of pieces.
 
@@ -50,7 +55,7 @@ def summing_roles(
     """
     n, value, counts = deployment.n, deployment.value_bytes, deployment.row_counts
     layout = lay_out_tree(
-        deployment, ("root", options.root), options.leaders, options.retries, _SHAPE
+        deployment, ("root", options.root), options.leaders, options.retries, shape
     )
     common = SumSettings(
         m=sum(counts),
@@ -75,6 +80,8 @@ def summing_roles(
             buffer_bytes=buffers * member,
             operations=n * per_entry + needs.operations * leads,
             neighbours=layout.neighbours[node],
+            _reserve=layout.settings[node].reserve,
+            _solves=leads,
             has_estimate=member,
             settings=as_data(
                 layout.settings[node], common, more[node], needs.settings if leads else None

@@ -8,13 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wsn_cs.algorithms.bits import varint, varints
-from wsn_cs.algorithms.spanning.waves import Reply
+from wsn_cs.algorithms.spanning.task import Reply
 from wsn_cs.algorithms.summing import coding
 from wsn_cs.node.node import Node
 from wsn_cs.solving.questions import Tally
 
 _SQUARES = struct.Struct("<f")
 _LARGEST_SQUARES = 1e38
+_BITS_OF_A_NUMBER = 3  # about, once it is coded
 OPERATIONS_TO_CODE = 20  # for each entry that is packed or unpacked
 
 
@@ -36,6 +37,8 @@ class Sum(Reply):
         self.total, self.tallies = own, list(tallies)
         self._node, self._piece_bytes = node, piece_bytes
         self._wire = None if own.dtype == np.int64 else wire
+        bits = _BITS_OF_A_NUMBER if self._wire is None else 8 * wire.itemsize
+        self.pieces = 1 + len(own) * bits // (8 * piece_bytes)
         # How many entries have come from each child, and gone to the parent. None before any piece.
         self._received: dict[int, int | None] = dict.fromkeys(children)
         self._sent: int | None = None

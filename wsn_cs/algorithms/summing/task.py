@@ -3,15 +3,18 @@
 import math
 from abc import abstractmethod
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from wsn_cs.algorithms.spanning.bodies import Merit
 from wsn_cs.algorithms.spanning.settings import TreeSettings
-from wsn_cs.algorithms.spanning.waves import LOST, SpanningTree, Task
+from wsn_cs.algorithms.spanning.task import Answer, Task
+from wsn_cs.algorithms.spanning.waves import SpanningTree
 from wsn_cs.algorithms.summing import coding
-from wsn_cs.algorithms.summing.heads import MOST_BYTES, AnswerHead, QuestionHead
+from wsn_cs.algorithms.summing.heads import MOST_BYTES, SERIALS, AnswerHead, QuestionHead
 from wsn_cs.algorithms.summing.settings import FitSettings, SumSettings
 from wsn_cs.algorithms.summing.sums import OPERATIONS_TO_CODE, Sum
 from wsn_cs.node.node import Node
@@ -21,8 +24,23 @@ from wsn_cs.solving.share import Share
 from wsn_cs.types import Vector
 
 _OPERATIONS_TO_ROUND = 6  # for each entry
-_NEARLY_ALL = 0.9  # with this share of the rows, the rest are not worth waiting for
-_ROWS_FOR_AN_ENTRY = 2  # the fewest rows for each non-zero entry that can improve an estimate
+_LEAST_KEPT = 0.75  # a solver goes on in a mended tree that has this share of its rows or more
+_GOOD_MISFIT = 0.1  # as a share of the misfit of x = 0
+_FINER = 4  # how much finer x is rounded, when a question is repeated
+
+
+@dataclass
+class _Work:
+    """A leader's solver, which outlasts the mending of the tree."""
+
+    solver: Asking[Solution]
+    question: Question
+    # The rows that it began with, and the x from which it began with the rows behind that.
+    rows: int
+    start: Vector
+    start_rows: int
+    start_misfit: float = math.inf
+    serial: int = 0
 
 
 class Summing(Task):
@@ -44,7 +62,10 @@ class Summing(Task):
         # The step to which the last sums were rounded, and numbers of rows: those that the sums
         # rested on, those that were left out as wrong, and all whose readings were at hand.
         self._step, self._fitted, self._wrong, self._rows = 0.0, 0, 0, 0
-        # The solution that this node has found as a leader, and from how many rows.
+        # The serial number of the last question, and the rows of the tree that x comes from.
+        self._serial = self._rows_of_x = 0
+        # As a leader: its solver, its solution, and the rows of the tree that gave that.
+        self._work: _Work | None = None
         self._solution: Solution | None = None
         self._solved_rows = 0
         node.report_rows(0)
@@ -53,11 +74,16 @@ class Summing(Task):
     def solve(self, rounding_noise: float, rows: int) -> Asking[Solution]:
         """Solve from `self.x`. `rounding_noise` is the last question's, or 0 if there was none."""
 
-    def begin(self, question: bytes, children: Sequence[int]) -> Sum:
+    def begin(self, question: bytes, children: Sequence[int], rows: int) -> Sum:
         node, share, (head, change) = self._node, self._share, QuestionHead.read(question)
-        self._change(change, head.whole)
-        if head.whole:
+        if head.whole and head.serial == self._serial != 0:
+            share.undo(self.x, head.onsager)
+        elif head.whole and head.serial != self._serial % SERIALS + 1:
             share.forget()
+        if not head.whole:
+            self._rows_of_x = rows
+        self._serial = head.serial
+        self._change(change, head.whole)
         own: NDArray[Any] = np.zeros(0, np.int64)
         if head.limit is not None:
             tallies = list(share.screen(self.x, head.limit))
@@ -65,12 +91,13 @@ class Summing(Task):
             exact, *tallies = share.sums(self.x, head.onsager, head.on_support, head.holds_out)
             own, tallies = self._rounded(exact, head.step_code), tallies[: 1 + head.holds_out]
         self.residual = share.residual
-        node.report_rows(self._rows or self._tree.rows_in_tree)
+        node.report_rows(rows if self.x.any() else 0)
         return Sum(node, own, tallies, children, self._wire, self._tree.piece)
 
     def accept(self, answer: bytes) -> None:
         node, (head, change) = self._node, AnswerHead.read(answer)
         self._change(change, whole=True)
+        self._rows_of_x = head.rows
         node.report_rows(head.rows)
         if head.prior is None:
             return
@@ -83,26 +110,21 @@ class Summing(Task):
             wrong_rows=node.row_numbers[self._share.wrong],
         )
 
-    async def lead(self, tree: SpanningTree) -> bytes:
+    async def lead(self, tree: SpanningTree) -> Answer:
         """A leader with at most half of the rows waits first, as another tree may have the rest."""
-        node, rows = self._node, tree.members.rows
-        all_rows = self._tree.rows_in_tree
-        if 2 * rows <= all_rows:
+        rows = tree.members.roll.rows
+        if 2 * rows <= self._tree.rows_in_tree:
             await tree.hold()
-            if _ROWS_FOR_AN_ENTRY * np.count_nonzero(self.x) > rows:
-                node.warn(LOST)
-                return self._as_answer(
-                    Solution(self.x, self._rounding_noise() / 2, False), all_rows
-                )
-        if self._solution is None or rows > self._solved_rows:
+        if self._solution is None or (rows > self._solved_rows and not self._solution.sure):
             self._solution, self._solved_rows = await self._run_solver(tree), rows
-        if not (self._solution.sure or rows >= _NEARLY_ALL * all_rows):
-            await tree.hold()
         if not self._given.may_stop:
-            await tree.hold(endless=True)
-        if self._rows < (m := self._given.m):
-            node.warn(f"only {self._rows:,} of {m:,} measurements reached this root.")
-        return self._as_answer(self._solution, self._rows)
+            await tree.run_out()
+        final = self._solution.sure or self._solved_rows >= self._tree.rows_in_tree
+        return Answer(self._as_answer(self._solution, self._rows), Merit(final, self._solved_rows))
+
+    async def end(self) -> None:
+        if self._solution and self._rows_of_x == self._rows < (m := self._given.m):
+            self._node.warn(f"only {self._rows:,} of {m:,} measurements reached this root.")
 
     def _as_answer(self, solution: Solution, rows: int) -> bytes:
         prior = None if solution.prior is None else self._priors.index(solution.prior)
@@ -111,23 +133,37 @@ class Summing(Task):
         return AnswerHead(rows, prior, held_out, limit).encode() + change
 
     async def _run_solver(self, tree: SpanningTree) -> Solution:
-        self._fitted = self._rows = tree.members.rows
-        solver, self._wrong = self.solve(self._rounding_noise(), self._rows or self._scale.m), 0
-        question, whole = next(solver), True
+        rows, work = tree.members.roll.rows, self._work
+        if not (work and _LEAST_KEPT * work.rows <= rows <= work.rows):
+            self._fitted = self._rows = rows
+            solver, self._wrong = self.solve(self._rounding_noise(), rows or self._scale.m), 0
+            work = self._work = _Work(solver, next(solver), rows, self.x, self._rows_of_x)
+        solution, self._work = await self._go_on(tree, work), None
+        # A good estimate from more rows can be better than all that these rows give.
+        bar = min(solution.score or 0, _GOOD_MISFIT * self._scale.misfit)
+        if work.start_rows > rows and not solution.sure and work.start_misfit < bar:
+            return Solution(work.start, work.question.rounding_step / _FINER, sure=False)
+        return solution
+
+    async def _go_on(self, tree: SpanningTree, work: _Work) -> Solution:
+        whole = True
         while not tree.out_of_rounds:
-            sums, whole = await self._ask(tree, question, whole), False
+            question = work.question
+            sums, whole = await self._ask(tree, question, whole, work.serial), False
             if not (sums.rows or question.limit is not None):
                 return Solution(self.x, question.rounding_step, sure=False)
+            if not work.serial:
+                work.start_misfit = sums.pooled_misfit
             try:
-                question = solver.send(sums)
+                work.question, work.serial = work.solver.send(sums), work.serial % SERIALS + 1
             except StopIteration as end:
                 solution: Solution = end.value
                 return solution
             finally:
                 await tree.end_round()
-        return Solution(question.x, question.rounding_step, sure=False)
+        return Solution(work.question.x, work.question.rounding_step, sure=False)
 
-    async def _ask(self, tree: SpanningTree, question: Question, whole: bool) -> Sums:
+    async def _ask(self, tree: SpanningTree, question: Question, whole: bool, serial: int) -> Sums:
         """The nodes' rounding errors add up, each with a variance of step² / 12."""
         scale, screens = self._scale, question.limit is not None
         step = question.rounding_noise * self._gain() * math.sqrt(12 / self._given.holders)
@@ -136,10 +172,12 @@ class Summing(Task):
             question.on_support,
             question.holds_out,
             coding.STEP.encode(step / self._unit / scale.column_energy),
-            question.onsager * (not whole),
+            question.onsager,
             None if question.limit is None else question.limit / scale.misfit,
+            serial,
         )
-        change = self._encode(self.x * (not whole), question.x, question.rounding_step)
+        rounding_step = question.rounding_step / (_FINER if whole and serial else 1)
+        change = self._encode(self.x * (not whole), question.x, rounding_step)
         total = await tree.ask(head.encode() + change)
         assert isinstance(total, Sum)
         gradient, self._fitted = np.zeros_like(self.x), total.tallies[0].rows

@@ -31,7 +31,10 @@ class Radio(Protocol):
         """From now on, the node listens only to the `chosen` ones among its `sources`."""
 
     def switch(self, node: int, on: bool) -> None:
-        """The node has booted; or it has gone down, or stopped."""
+        """Switch the node's radio on or off."""
+
+    def unacknowledged(self, link: Link) -> int | None:
+        """The link's unicast frames in a row with no acknowledgement. None if it never has any."""
 
     def look_ahead(self, horizon: int) -> None:
         """The clock has nothing to do before this time."""
@@ -44,7 +47,7 @@ def make_meter(plan: Plan, node: int) -> Meter:
     hardware, radio, energy = plan.layout.hardware[node], plan.scenario.radio, None
     if (mote := hardware.currents) and (schedule := plan.schedule) and radio.kind != "ideal":
         mac = find_mac(radio.mac)
-        slots = [schedule.slots[k] for k in plan.wirings[node].sources if schedule.slots]
+        slots = [schedule.slots[k] for k in plan.wirings[node].planned_sources if schedule.slots]
         ledger = FrameLedger(slots, schedule.frame_period, schedule.slot_length, mac.empty_slot)
         energy = EnergyMeter(mote.with_processor() if mac.wakes_processor else mote, ledger)
     elif mote:

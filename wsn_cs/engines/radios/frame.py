@@ -16,7 +16,7 @@ import numpy as np
 from wsn_cs.engines.radios.delivery import Delivery
 from wsn_cs.kernels import bound
 from wsn_cs.network.air import running, state
-from wsn_cs.network.air.building import build_air, with_room_for
+from wsn_cs.network.air.building import build_air, with_reserve, with_room_for
 from wsn_cs.network.links import Link
 from wsn_cs.network.macs.mac import find_mac
 from wsn_cs.network.radio import frames, repair
@@ -89,9 +89,11 @@ class FrameRadio:
         self._next = state.NEVER
         self._events: list[list[int]] = []
         used = {(k, to) for k, wiring in enumerate(plan.wirings) for to in wiring.targets}
+        reserve = {(k, to) for k, wiring in enumerate(plan.wirings) for to in wiring.reserve}
         kinds, seed = CONTROL + MOST_EXCHANGES, plan.scenario.seed
         mac = find_mac(spec.mac)
-        self._air = air = build_air(medium.topology, links, used, mac, schedule, spec, seed, kinds)
+        air = build_air(medium.topology, links, used, mac, schedule, spec, seed, kinds)
+        self._air = air = with_reserve(air, reserve, medium.topology) if schedule.slots else air
         air.settings["sniffing"] = sniffer is not None
         self._connect(air)
 
@@ -141,6 +143,9 @@ class FrameRadio:
             for link in transfer.unsettled():
                 link.drop("sender_down", transfer.message)
 
+    def unacknowledged(self, link: Link) -> int:
+        return int(self._air.links["unacknowledged"][self._numbers[link]])
+
     def close(self) -> Counter[Link]:
         air = self._air
         for node, kind in zip(*np.nonzero(air.air_bytes), strict=True):
@@ -180,14 +185,21 @@ class FrameRadio:
             record[verb] = 1 - math.prod(spared)
 
     def _listen(self, change: tuple[int, frozenset[int], Sequence[int]]) -> None:
-        """Apply a change that `listen` has put off until the last tick of a slot."""
+        """Apply a change that `listen` has put off until the last tick of a slot.
+
+        Where several of the chosen nodes share a slot, the node listens to them in turn.
+        """
         (node, chosen, sources), now = change, self._clock.now
-        ignored, links = self._air.links["ignored"], self._medium.links
+        records, links, sharing = self._air.links, self._medium.links, Counter[int]()
+        turn, turns = records["turn"], records["turns"]
+        slots = Counter(self._slots[k] for k in chosen)
         for source in sources:
-            ignored[self._numbers[links[source, node]]] = source not in chosen
+            number, slot = self._numbers[links[source, node]], self._slots[source]
+            turn[number], turns[number] = sharing[slot], slots[slot] * (source in chosen)
+            sharing[slot] += source in chosen
         energy = self._meters[node].energy
         assert energy
-        cast(FrameLedger, energy.radio).listen_in(now, [self._slots[k] for k in chosen])
+        cast(FrameLedger, energy.radio).listen_in(now, list(slots))
 
     def _begin(self, transfer: _Transfer) -> None:
         message, links, count = transfer.message, transfer.links, len(transfer.sizes)

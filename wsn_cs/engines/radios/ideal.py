@@ -70,6 +70,9 @@ class IdealRadio:
     def switch(self, node: int, on: bool) -> None:
         """What was handed to this radio still goes out."""
 
+    def unacknowledged(self, link: Link) -> None:
+        """This radio has no acknowledgements."""
+
     def look_ahead(self, horizon: int) -> None:
         """This radio has nothing to run ahead: all its work is scheduled on the clock."""
 

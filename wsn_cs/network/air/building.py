@@ -52,6 +52,7 @@ def build_air(
         nodes,
         records,
         covers,
+        rivals=np.zeros(0, np.int64),
         sizes=np.zeros((size, 1), np.uint8),
         to_send=np.zeros((size, 1), np.uint8),
         chunks=np.zeros((len(links), 1), np.uint8),
@@ -64,6 +65,24 @@ def build_air(
         traces=traces,
         slot_times=_slot_times(mac) if issubclass(mac, SlottedMac) else np.zeros((0, 0, 0, 0)),
     )
+
+
+def with_reserve(air: Air, reserve: Collection[Edge], topology: Topology) -> Air:
+    """Mark the links that the slots were not planned for. At first nobody listens on them.
+
+    Such a link fails in a slot in which its receiver sends, or hears a second frame in that cell.
+    """
+    slots, offsets = air.nodes["slot"].tolist(), air.nodes["channel_offset"].tolist()
+    rivals: list[int] = []
+    for number, edge in enumerate(air.links[["sender", "receiver"]].tolist() if reserve else ()):
+        if edge in reserve:
+            (sender, receiver), link = edge, air.links[number]
+            near = topology.disturbers[receiver].union(topology.audible[receiver]) - {sender}
+            on_channel = [receiver, *(k for k in sorted(near) if offsets[k] == offsets[sender])]
+            link["turns"], link["first_rival"] = 0, len(rivals)
+            rivals += [k for k in on_channel if slots[k] == slots[sender]]
+            link["end_rival"] = len(rivals)
+    return air._replace(rivals=np.array(rivals, np.int64))
 
 
 def with_room_for(air: Air, chunks: int) -> Air:
@@ -92,6 +111,7 @@ def _links(links: Mapping[Edge, Link], used: Collection[Edge], seed: int) -> NDA
         delivery=[model.packet_delivery for model in models],
         bad=[link.in_burst for link in links.values()],
         traced=NONE,
+        turns=1,
         random=stream(seed, Purpose.LINK).bit_generator.random_raw(len(links)),
     )
     for record, burst in ((records[k], m.burst) for k, m in enumerate(models) if m.burst):

@@ -34,6 +34,7 @@ from wsn_cs.network.air.state import (
 from wsn_cs.network.air.transfers import (
     apply_fates,
     count_acknowledgement,
+    count_answer,
     count_fate,
     count_frame,
     finish_frame,
@@ -69,11 +70,13 @@ def take_step(air: Air, number: int, now: int) -> None:
         schedule_step(air, number, ACK_ENDS, now + frames.ACK_TIME, True)
     elif node.step == ACK_ENDS:
         _ack_ended(air, number, now)
-    elif node.tries < air.settings[0].retries:
-        node.tries += 1
-        _back_off(air, number, now, 0)
     else:
-        _done(air, number, now, 0, False)
+        count_answer(air, number, False)
+        if node.tries < air.settings[0].retries:
+            node.tries += 1
+            _back_off(air, number, now, 0)
+        else:
+            _done(air, number, now, 0, False)
 
 
 @kernel
@@ -144,6 +147,7 @@ def _ack_ended(air: Air, number: int, now: int) -> None:
     end_transmission(air, number, now)
     left = link.back != NONE and leaves_sender(air, link.receiver)
     if left and _receive(air, link.back, now - frames.ACK_TIME, now) == ARRIVED:
+        count_answer(air, number, True)
         _done(air, number, now, _spacing(node.size), True)
     else:
         schedule_step(air, number, UNANSWERED, node.ended + frames.ACK_WAIT, False)

@@ -1,9 +1,10 @@
-"""TDMA and TSCH: each node has one slot in a period, and nothing collides."""
+"""TDMA and TSCH: each node has one slot in a period, and nothing collides on planned links."""
 
 from wsn_cs.network.air.agenda import schedule_step
 from wsn_cs.network.air.fates import charge, fate_on, leaves_sender
 from wsn_cs.network.air.state import (
     ARRIVED,
+    COLLISION,
     IDLE,
     LOSS,
     NEVER,
@@ -17,6 +18,7 @@ from wsn_cs.network.air.state import (
 from wsn_cs.network.air.transfers import (
     apply_fates,
     count_acknowledgement,
+    count_answer,
     count_fate,
     count_frame,
     finish_frame,
@@ -38,6 +40,7 @@ def take_step(air: Air, number: int, now: int) -> None:
         return
     if node.step == SLOT_ENDS:
         apply_fates(air, number, now)
+        count_answer(air, number, node.acknowledged != 0)
         if node.frame_link == NONE or node.acknowledged or node.tries == settings.retries:
             finish_frame(air, number, now, node.acknowledged != 0)
         else:
@@ -64,8 +67,9 @@ def _use_slot(air: Air, sender: int, now: int) -> None:
         link = air.links[number]
         if not (unicast or link.addressed):
             continue
-        asleep = link.ignored and air.nodes[link.receiver].on
-        fate = NOT_LISTENING if asleep else fate_on(air, number, now, hop) if left else LOSS
+        fate = _fate_by_schedule(air, number, now)
+        if fate == ARRIVED:
+            fate = fate_on(air, number, now, hop) if left else LOSS
         count_fate(link, fate)
         if fate == ARRIVED:
             charge(air, link.receiver, now, end, (times[0], times[1], times[2]))
@@ -73,3 +77,16 @@ def _use_slot(air: Air, sender: int, now: int) -> None:
             count_acknowledgement(air, sender, now + int(times[_ACK_OFFSET]))
             answered = link.back != NONE and leaves_sender(air, link.receiver)
             node.acknowledged = answered and fate_on(air, link.back, now, hop) == ARRIVED
+
+
+@kernel
+def _fate_by_schedule(air: Air, number: int, now: int) -> int:
+    link = air.links[number]
+    if not air.nodes[link.receiver].on:
+        return ARRIVED  # `fate_on` finds it off
+    if not link.turns or now // air.settings[0].frame_period % link.turns != link.turn:
+        return NOT_LISTENING
+    for place in range(link.first_rival, link.end_rival):
+        if has_frame(air.nodes[air.rivals[place]]):
+            return NOT_LISTENING if air.rivals[place] == link.receiver else COLLISION
+    return ARRIVED

@@ -73,7 +73,10 @@ NODE = _record(
     random=np.uint64,
 )
 LINK = _record(
-    "sender receiver back can_ask ignored delay traced bursty bad frames"
+    "sender receiver back can_ask delay traced bursty bad frames unacknowledged"
+    # With slots: the receiver listens in period `turn` of each `turns`, or with 0 turns never. And
+    # the link's span of `Air.rivals`.
+    " turn turns first_rival end_rival"
     # The sender's message: whether it is for this link and not yet handed over, and its progress.
     " addressed waiting got first_got fate cause"
     # The receiver's repair request about that message.
@@ -92,6 +95,8 @@ class Air(NamedTuple):
     nodes: NDArray[np.void]
     links: NDArray[np.void]  # by sender
     covers: NDArray[np.void]  # by sender
+    # By link that the schedule does not protect: the nodes whose frames would spoil the link's.
+    rivals: NDArray[np.int64]
     # By node and chunk: the chunk's bytes, and its flags. By link and chunk: its flags.
     sizes: NDArray[np.uint8]
     to_send: NDArray[np.uint8]

@@ -96,6 +96,15 @@ def count_acknowledgement(air: Air, sender: int, time: int) -> None:
 
 
 @kernel
+def count_answer(air: Air, sender: int, acknowledged: bool) -> None:
+    """Note whether the frame that was just sent has been acknowledged, if it was a unicast."""
+    number = air.nodes[sender].frame_link
+    if number != NONE:
+        link = air.links[number]
+        link.unacknowledged = (link.unacknowledged + 1) * (not acknowledged)
+
+
+@kernel
 def _show_sniffer(air: Air, what: int, number: int, link: int, time: int) -> None:
     if air.settings[0].sniffing:
         row, node = emit_event(air, what, number, link), air.nodes[number]

@@ -7,6 +7,7 @@ from typing import Any
 
 from wsn_cs.errors import InputError
 from wsn_cs.readers.files import split_reference
+from wsn_cs.scenario.algorithm import DEFAULT_WAIT
 from wsn_cs.scenario.model import Scenario, to_data
 from wsn_cs.scenario.paths import with_files
 
@@ -42,8 +43,12 @@ class Inputs:
     def identity(self, scenario: Scenario) -> dict[str, Any]:
         """The data that decide a trial.
 
-        Defaults are left out, so that later releases may add keys.
+        Defaults are left out, so that later releases may add keys. So is the `stop.wait` that was
+        the default up to release 0.2.0, which saved sweeps spell out.
         """
+        if scenario.stop.wait == DEFAULT_WAIT:
+            stop = scenario.stop.model_copy(update={"wait": "auto"})
+            scenario = scenario.model_copy(update={"stop": stop})
         data = scenario.model_dump(mode="json", exclude_defaults=True, exclude={"name"})
         return with_paths({"algorithm": {}} | data, self._name)
 

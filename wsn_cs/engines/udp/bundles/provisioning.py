@@ -55,7 +55,7 @@ def make_bundles(plan: Plan, addresses: Sequence[Address]) -> Iterator[Bundle]:
             deployment=deployment,
             address=addresses[node],
             neighbours={k: addresses[k] for k in sorted({*wiring.sources, *wiring.targets})},
-            wait_rounds=scenario.stop.wait,
+            wait_rounds=plan.commissioning.deployment.wait,
             diameter=layout.topology.diameter,
             most_chunks=most_chunks,
             divergence_limit=limit,
@@ -120,7 +120,9 @@ def _plan_for_real(scenario: Scenario) -> tuple[Plan, list[str]]:
     plan = make_plan(real)
     if scenario.links.timeout == "auto":
         wirings, sizes = plan.wirings, plan.commissioning.sizes
-        heaviest = max(len(w.sources) for w in wirings) * max(size.encoded for size in sizes)
+        heaviest = max(len(w.planned_sources) for w in wirings) * max(
+            size.encoded for size in sizes
+        )
         timeout = round(_TIMEOUT + heaviest / _SLOWEST_BYTES_PER_SECOND, 3)
         plan = make_plan(load(plan.scenario, {"links.timeout": timeout}), vet_step=False)
     left_out = {

@@ -1,0 +1,64 @@
+"""What an algorithm supplies to run over the tree."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
+
+from wsn_cs.algorithms.spanning.bodies import Merit
+from wsn_cs.types import Vector
+
+if TYPE_CHECKING:
+    from wsn_cs.algorithms.spanning.waves import SpanningTree
+
+
+class BrokenOff(Exception):
+    """The tree has changed under its leader, or the rounds have run out."""
+
+
+class Reply(ABC):
+    """One node's part in one wave."""
+
+    # About how many pieces it will have.
+    pieces: float = 1
+
+    @abstractmethod
+    def take(self, child: int, piece: bytes, last: bool) -> None: ...
+
+    @abstractmethod
+    def next_piece(self) -> tuple[bytes, bool] | None:
+        """The next piece for the parent and whether it is the last, or None if none is ready."""
+
+    def has_room_for(self, child: int, called: int) -> bool:
+        """Whether a paced wave may ask this child for a piece, while `called` are still to come."""
+        return True
+
+
+class Answer(NamedTuple):
+    # Empty if there is nothing to hand out.
+    data: bytes
+    merit: Merit
+
+
+class Task(ABC):
+    # A child sends a piece only when it is asked for one, and each wake-up is a round.
+    paced: ClassVar[bool] = False
+    # What the node shows the observer.
+    estimate: Vector | None = None
+    residual: float | None = None
+
+    @abstractmethod
+    def begin(self, question: bytes, children: Sequence[int], rows: int) -> Reply:
+        """`rows` are those of the whole tree."""
+
+    @abstractmethod
+    def accept(self, answer: bytes) -> None: ...
+
+    async def end(self) -> None:  # noqa: B027
+        """The node has left the tree for good."""
+
+    @abstractmethod
+    async def lead(self, tree: "SpanningTree") -> Answer:
+        """Ask questions, and return the answer.
+
+        It is called again after `BrokenOff`, and if nodes return while the answer is not final.
+        """
