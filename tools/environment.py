@@ -25,8 +25,15 @@ def set_up(extra: str = "", *pip_options: str) -> None:
     if not any(path.exists() and path.read_text() == wanted for path in enough):
         print(f"Installing into {FOLDER}", flush=True)
         project = f".[{extra}]" if extra else "."
-        python("-m", "pip", "install", "--quiet", *pip_options, "--editable", project)
+        if not (extra and _installed_with_uv(project)):
+            python("-m", "pip", "install", "--quiet", *pip_options, "--editable", project)
         stamp.write_text(wanted)
+
+
+def _installed_with_uv(project: str) -> bool:
+    """uv is far quicker than pip, but does not read pip's settings, so it may fail."""
+    commands = [("pip", "install", "uv"), ("uv", "pip", "install", "--editable", project)]
+    return not any(subprocess.call([PYTHON, "-m", *one, "--quiet"], cwd=ROOT) for one in commands)
 
 
 def python(*arguments: str | Path, cwd: str | Path = ROOT, **variables: str) -> None:

@@ -213,6 +213,24 @@ def test_a_poor_answer_is_improved_when_rows_return():
     assert (without.msd_db > -20, with_signal(back)) == (True, [*range(8)])
 
 
+@pytest.mark.parametrize(("n", "m", "k", "seed"), [(100, 22, 5, 19), (200, 54, 15, 8)])
+@pytest.mark.sampled(every=2)
+def test_barely_enough_rows_are_enough(n, m, k, seed):
+    """The root is left alone with rows on which a linear program succeeds, but only just."""
+    scenario = RING | {"seed": seed, "network": {"kind": "line", "nodes": 3}, "stop": {"wait": 0}}
+    scenario |= {"problem": RING["problem"] | {"n": n, "m": 3 * m, "k": k}}
+    assert fault_campaign.is_recoverable(fault_campaign.make_plan(wsn_cs.load(scenario)), {0})
+    assert with_signal(run(scenario, faults=[{"at_round": 2, "crash": 1}])) == [0]
+
+
+@pytest.mark.parametrize("before", [0.004, 0.008, 0.012, 0.016, 0.02])
+@pytest.mark.sampled(every=2)
+def test_a_node_that_reboots_again_and_again_as_the_others_stop_gets_the_answer(before):
+    start = healthy()["sim_time_s"] - before
+    faults = [{"at": start + 0.005 * count, "reboot": 4} for count in range(20)]
+    assert with_signal(run(RING, faults=faults)) == [*range(8)]
+
+
 def test_the_sink_gathers_the_rest_after_a_partition():
     result = run("collect-partition-heals")
     assert (with_signal(result), result.warnings) == ([*range(8)], [])

@@ -111,6 +111,8 @@ class SolverPlan:
         return own.vectors + 1, 2 * own.operations * n
 
 
-def brief_of(node: Node, scale: Scale, rows: int) -> Brief:
+def brief_of(node: Node, scale: Scale, rows: int, lacks_rows: bool) -> Brief:
     given = SolverSettings.read(node.settings)
-    return Brief(given.priors, given.view, scale.misfit, rows, node.spend, given.overlap)
+    return Brief(
+        given.priors, given.view, scale.misfit, rows, node.spend, given.overlap, lacks_rows
+    )

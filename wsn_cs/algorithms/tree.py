@@ -76,4 +76,5 @@ def _needs(equipment: Equipment, question_bytes: int) -> Needs:
 
 class _Solving(Summing):
     def solve(self, rounding_noise: float, rows: int) -> Asking[Solution]:
-        return solve(brief_of(self._node, self._scale, rows), self.x, rounding_noise)
+        brief = brief_of(self._node, self._scale, rows, rows < self._tree.rows_in_tree)
+        return solve(brief, self.x, rounding_noise)

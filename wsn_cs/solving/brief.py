@@ -35,6 +35,8 @@ class Brief:
     rows: int
     spend: Spend
     overlap: Overlap
+    # A fault has taken rows away, so there may be barely enough.
+    lacks_rows: bool = False
 
     @property
     def is_picture(self) -> bool:

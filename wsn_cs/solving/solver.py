@@ -14,7 +14,7 @@ from wsn_cs.solving.iterations.message_passing import MessagePassing
 from wsn_cs.solving.iterations.paths import FINE_MISFIT, Path
 from wsn_cs.solving.iterations.proximal_gradient import ProximalGradient
 from wsn_cs.solving.iterations.pursuit import LONG_PATIENCE, Pursuit, pursue
-from wsn_cs.solving.iterations.second_try import try_again
+from wsn_cs.solving.iterations.second_try import try_again, try_to_the_end
 from wsn_cs.solving.iterations.smoothing import Smoothing
 from wsn_cs.solving.questions import Asking, Solution
 from wsn_cs.solving.screening import fit_robustly
@@ -44,6 +44,8 @@ def solve(brief: Brief, start: Vector, rounding_noise: float = 0.0) -> Asking[So
         matter = _SUSPECTS_MATTER if safe.prior == SPARSE else _SUSPECTS_MATTER_IN_LONG_TAILS
         safe = yield from fit_robustly(_descend, brief, safe, matter)
         fit = fit if fit.steady and fit.score < safe.score else safe
+    if brief.lacks_rows:
+        fit = yield from try_to_the_end(brief, fit)
     sure = fit.score <= _SURE_SCORE * fit.size and fit.dof_per_row <= _MOST_SURE_DOF
     return Solution(
         fit.x,

@@ -76,7 +76,8 @@ class Sink:
         scale = Scale(rms(readings), float(squared_row_norms(rows).sum()) / node.n, len(here))
         operator = DenseRows(rows, node.spend, OPERATIONS_TO_DRAW * self._seeded)
         work = AtHand(operator, readings, scale, held_out, sensors)
-        for x in work.iterates(brief_of(node, scale, len(here)), 0 * self.estimate):
+        brief = brief_of(node, scale, len(here), len(here) < len(self._readings))
+        for x in work.iterates(brief, 0 * self.estimate):
             self.estimate = x
             await node.end_round(x, work.residual)
             if meanwhile:

@@ -59,6 +59,8 @@ class Membership:
         self._call = Call(False, NO_ANSWER, 0, 0)
         # What the node has reported in this term: a loss (True), a node that was found (False).
         self._reported: set[bool] = set()
+        # The set of neighbours that lost the answer while the others were stopping.
+        self._owed = 0
         # When the node will call, and whom it will seek then; and when its state's time is up.
         self._call_at, self._to_seek, self._until = math.inf, 0, math.inf
         if node.rebooted:
@@ -83,7 +85,9 @@ class Membership:
 
     @property
     def is_whole(self) -> bool:
-        """Every node that was commissioned is on the roll."""
+        """Every node that was commissioned is on the roll, or every one that is still owed."""
+        if self._owed:
+            return not self._owed & ~self.roll.present
         return self.roll.nodes >= self._given.size_in_tree
 
     @property
@@ -358,9 +362,13 @@ class Membership:
         for channel in self.family.children.values():
             channel.most_tries = _LAST_TRIES
         self.lookout.deadline = self._node.time + seconds
-        self.neighbours.found, self._reported = set(), set()
+        near = self.neighbours
+        rebooted = [peer for peer in near.found if near.bit(peer) & near.gone]
+        near.found, self._reported = set(), set()
         if seconds:
             self._until = self.lookout.deadline + self._window
+        elif rebooted:
+            self._stay_for(rebooted)
 
     def _time_is_up(self) -> None:
         has_answer = self.merit != NO_ANSWER
@@ -385,13 +393,19 @@ class Membership:
         """The work is over, so only a neighbour that may have lost the answer is worth a call."""
         self.family.children.pop(peer, None)
         self.neighbours.absent.add(peer)
-        if is_in_no_tree and self.merit != NO_ANSWER:
-            self.family.up, self.roll = None, Count()
-            self.neighbours.found.add(peer)
+        if self.state is State.RESTING:
+            self.lookout.greet()
+        elif is_in_no_tree:
+            self._stay_for([peer])
+
+    def _stay_for(self, peers: list[int]) -> None:
+        """Lead a tree of its own, to hand these neighbours the answer once more."""
+        if self.merit.final:
+            self._owed = sum(map(self.neighbours.bit, peers))
+            self.family.up, self.roll, self.lookout.deadline = None, Count(), None
+            self.neighbours.found.update(peers)
             self._caller.end_pause()
             self.call()
-        elif self.state is State.RESTING:
-            self.lookout.greet()
 
     def _leave(self, leader_is_lost: bool) -> None:
         self._fire(Event.ORPHANED)

@@ -38,6 +38,9 @@ _MOST_CLEAR_PER_LARGE = 1.6
 _DOF_PER_ENTRY = 1.5  # degrees of freedom of an entry that was picked for its size
 _TOLERANCE_FACTOR = 0.03  # multiplies the tolerance before each run of least squares
 _LEAST_SQUARES_RUNS = 4
+# For a pursuit to the end: its tolerance, its last penalty as a share of the misfit of x = 0, its
+# waves, and the share of the largest entry above which one stands out.
+_FINE_TOLERANCE, _END_PENALTY, _MOST_WAVES_TO_THE_END, _STANDS_OUT = 0.002, 2e-4, 1200, 0.01
 # The score of an exact fit to N rows, which nothing can check, as a share of the misfit of x = 0.
 _SQUARE_SCORE = 0.1
 
@@ -100,6 +103,25 @@ def pursue(brief: Brief, start: Fit, patience: float, rival: float = math.inf) -
     if not at_noise:
         return last._replace(score=best.score)
     return (yield from _refit(brief, best)) if best.score < rival / _PROGRESS**3 else best
+
+
+def pursue_to_the_end(brief: Brief, start: Vector) -> Asking[Fit]:
+    """Basis pursuit that no score ends early. With barely enough rows, only its end is sparse.
+
+    The score is infinite, unless few entries stand out by then and those alone fit well.
+    """
+    lasso = Lasso(start, brief.rows, brief.spend)
+    for guess, penalty in _stages(brief, Fit(start, SPARSE), lasso):
+        yield from lasso.solve(guess, penalty, _FINE_TOLERANCE * penalty, _MOST_WAVES_A_STAGE)
+        if penalty < _END_PENALTY * brief.size or lasso.waves >= _MOST_WAVES_TO_THE_END:
+            break
+    least, rows = _STANDS_OUT * np.abs(lasso.x).max(), lasso.last.rows
+    if np.count_nonzero(np.abs(lasso.x) > least) > FEW_ENTRIES * rows:
+        return Fit(lasso.x, SPARSE)
+    fit = _fit(lasso, least / _CLEAR_ENTRY * math.sqrt(brief.rows), penalty)
+    refitted = yield from _refit(brief, fit)
+    score = math.inf if refitted is fit else refitted.score
+    return refitted._replace(score=score, dof_per_row=int(np.count_nonzero(refitted.x)) / rows)
 
 
 def is_at_noise(brief: Brief, fit: Fit) -> bool:

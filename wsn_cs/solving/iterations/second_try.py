@@ -9,7 +9,13 @@ import math
 import numpy as np
 
 from wsn_cs.solving.brief import BETTER_RATIO, EXACT_MISFIT, SPARSE, Brief, Fit
-from wsn_cs.solving.iterations.pursuit import FEW_ENTRIES, LONG_PATIENCE, is_at_noise, pursue
+from wsn_cs.solving.iterations.pursuit import (
+    FEW_ENTRIES,
+    LONG_PATIENCE,
+    is_at_noise,
+    pursue,
+    pursue_to_the_end,
+)
 from wsn_cs.solving.questions import Asking
 
 # The second try's patience is _WAVE_BUDGET / M² - _FEW_WAVES waves, which is none from about 150
@@ -19,6 +25,8 @@ _WAVE_BUDGET, _FEW_WAVES, _MOST_WAVES = 5e5, 30, 200
 _BUDGET_AT_NOISE, _BUDGET_WITH_TAIL = 0.5, 1.5
 # A sparse fit whose score is above this share of the misfit of x = 0 may have missed entries.
 _MOST_NOISE = 0.12
+_FEW_ROWS, _POOR_SCORE = 150, 0.05  # for a try to the end; the score is a share of that misfit
+_FAR_BETTER = 0.2  # the ratio to the first fit's score, below which that try replaces it
 _GOOD_SCORE = 0.3  # a fit explains the readings below this share of the misfit of x = 0
 _MOST_CLEAR_DOF = 0.35  # for each row; a sparse fit with more has many doubtful entries
 _DENSE_SHARE = 0.4  # a fit is dense with degrees of freedom above this share of the unknowns
@@ -42,6 +50,14 @@ def try_again(brief: Brief, fit: Fit) -> Asking[Fit]:
     else:  # a close fit suits a signal with many small entries, but not noisy readings
         bar = 0 if at_noise and fit.score < _MOST_NOISE * fit.size else _CLOSE_FIT_RATIO
     return other.after(fit, brief) if other.score < bar * fit.score else fit
+
+
+def try_to_the_end(brief: Brief, fit: Fit) -> Asking[Fit]:
+    """Basis pursuit from zero, if few rows have left a poor fit."""
+    if SPARSE not in brief.priors or fit.rows > _FEW_ROWS or fit.score < _POOR_SCORE * fit.size:
+        return fit
+    other = yield from pursue_to_the_end(brief, np.zeros_like(fit.x))
+    return other.after(fit, brief) if other.score < _FAR_BETTER * fit.score else fit
 
 
 def _waves(brief: Brief, fit: Fit, at_noise: bool) -> float:
