@@ -3,7 +3,7 @@
 The oracle takes the nodes that are alive at the end, in the groups that lasting faults leave joined
 by two-way links. If a group has a node that can lead, and a linear program recovers the signal from
 the group's rows, each of its nodes must end with the signal. The run must also end in bounded time,
-give a true verdict, and keep the accounts of accounting_campaign.py. Seeds below 200,000 served
+give a true verdict, and keep the accounts of accounting_campaign.py. Seeds below 300,000 served
 development.
 """
 
@@ -179,7 +179,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--algorithm", choices=["tree", "diht", "collect"], default="tree")
     parser.add_argument("--trials", type=int, default=2000)
-    parser.add_argument("--first-seed", type=int, default=200_000)
+    parser.add_argument("--first-seed", type=int, default=300_000)
     parser.add_argument("--workers", type=int)
     options = parser.parse_args()
     seeds = range(options.first_seed, options.first_seed + options.trials)

@@ -63,6 +63,10 @@ class NodeRecord:
     def live(self) -> bool:
         return self.state in ("running", "stopped")
 
+    @property
+    def is_sure(self) -> bool:
+        return bool(self.fit and self.fit.sure)
+
 
 class LinkRecord(NamedTuple):
     traffic: LinkTraffic

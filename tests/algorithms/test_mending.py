@@ -293,6 +293,14 @@ def test_a_schedule_of_the_campaign_passes_its_oracle(seed):
     assert fault_campaign.judge(fault_campaign.draw_scenario(seed))[2] == []
 
 
+def test_a_smaller_part_that_has_the_signal_answers_before_a_larger_one_that_has_not():
+    """The line is cut into parts of 72 and 77 rows, of which only the first recovers the signal."""
+    result = run(fault_campaign.draw_scenario(200_947))
+    errors = sorted(n["msd_db"] for n in result.nodes if n["state"] == "stopped")
+    assert errors[0] < -50 < -20 < errors[-1]
+    assert (result.status, result.msd_db) == ("converged", pytest.approx(errors[0]))
+
+
 def test_the_oracle_finds_nodes_that_lack_the_signal():
     """Node 4 is back too late, as nobody waits for it."""
     faults = [{"at": 0, "partition": [4], "until": 20}]

@@ -27,7 +27,8 @@ def answering_nodes(
     """The live nodes that hold an estimate and that over half of the live nodes' rows can reach.
 
     If there are none, the nodes that the most rows can reach. A node is also left out if it says
-    that its estimate rests on under half as many rows as another's.
+    that its estimate rests on under half as many rows as another's. Nodes that are sure of their
+    estimate answer in the place of a larger group in which none is.
     """
     working = [
         (sender, node.number)
@@ -38,9 +39,11 @@ def answering_nodes(
     rows = [len(node.rows) * node.live for node in nodes]
     reaching = rows_reaching(working, rows)
     candidates = [k for k in plan.holders if nodes[k].live]
+    sure = frozenset(k for k in candidates if nodes[k].is_sure)
     candidates = sorted(set(candidates) - poorly_informed([nodes[k] for k in candidates]))
     enough = min(sum(rows) // 2 + 1, max((reaching[k] for k in candidates), default=0))
-    return frozenset(k for k in candidates if reaching[k] >= enough)
+    best = frozenset(k for k in candidates if reaching[k] >= enough)
+    return best if best & sure or not sure else sure
 
 
 # An estimate this many times the norm that the measurements imply has diverged.

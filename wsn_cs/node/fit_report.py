@@ -9,3 +9,5 @@ class FitReport:
     # The mean squared error on held-out readings, in the nodes' units.
     held_out: float | None
     wrong_rows: list[int]
+    # More measurements would not improve the estimate.
+    sure: bool = False

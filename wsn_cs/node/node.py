@@ -275,15 +275,17 @@ class Node:
         prior: str | None = None,
         held_out: float | None = None,
         wrong_rows: Iterable[int] = (),
+        sure: bool = False,
     ) -> None:
         """Tell the observer which prior the node's estimate uses, and how the fit was checked.
 
         `held_out` is the mean squared error on readings that were not fitted. `wrong_rows` are the
-        places in the whole matrix of readings that were left out as wrong.
+        places in the whole matrix of readings that were left out as wrong. `sure` says that the
+        estimate needs no more measurements, however few it rests on.
         """
         error = float(held_out) if held_out is not None and 0 <= held_out < math.inf else None
         name = None if prior is None else str(prior)
-        self._port.report_fit(FitReport(name, error, [int(row) for row in wrong_rows]))
+        self._port.report_fit(FitReport(name, error, [int(row) for row in wrong_rows], bool(sure)))
 
     async def next_round(self) -> bool:
         """Begin a round. False once `stop.max_rounds` have been run."""

@@ -103,7 +103,7 @@ def _data_apart(plan: Plan, record: RunRecord) -> str | None:
     reaching, best = rows_reaching(used, rows), 0
     for node in (record.nodes[k] for k in record.answering):
         got = int(reaching[node.number]) if node.rows_used is None else node.rows_used
-        if got == m or (2 * got > m and got > len(node.rows)):
+        if got == m or node.is_sure or (2 * got > m and got > len(node.rows)):
             return None
         best = max(best, got)
     return (

@@ -46,7 +46,7 @@ class Gathering(Task):
         there = np.unpackbits(np.frombuffer(bits, np.uint8))
         return _Batches(self._node, self._given, self._form, children, there == 0, self.sink)
 
-    def accept(self, answer: bytes) -> None:
+    def accept(self, answer: bytes, sure: bool) -> None:
         """A sink takes an answer only if it has lost its own by a reboot."""
         if not (self.sink and self.sink.has_solved):
             (rows,), start = varints(answer, 0, 1)

@@ -51,7 +51,8 @@ class Task(ABC):
         """`rows` are those of the whole tree."""
 
     @abstractmethod
-    def accept(self, answer: bytes) -> None: ...
+    def accept(self, answer: bytes, sure: bool) -> None:
+        """`sure`: the answer is final although rows are missing."""
 
     async def end(self) -> None:  # noqa: B027
         """The node has left the tree for good."""

@@ -304,7 +304,8 @@ class SpanningTree:
         )
         if self._answer is None or merit > self._answer.merit:
             self._answer = Answer(data[start:], merit)
-            self._task.accept(self._answer.data)
+            sure = merit.final and merit.rows < self._given.rows_in_tree
+            self._task.accept(self._answer.data, sure)
         members.merit = merit
 
     def _send_all(self) -> None:

@@ -94,7 +94,7 @@ class Summing(Task):
         node.report_rows(rows if self.x.any() else 0)
         return Sum(node, own, tallies, children, self._wire, self._tree.piece)
 
-    def accept(self, answer: bytes) -> None:
+    def accept(self, answer: bytes, sure: bool) -> None:
         node, (head, change) = self._node, AnswerHead.read(answer)
         self._change(change, whole=True)
         self._rows_of_x = head.rows
@@ -108,6 +108,7 @@ class Summing(Task):
             prior=self._priors[head.prior],
             held_out=(head.held_out * self._scale.reading) ** 2 or None,
             wrong_rows=node.row_numbers[self._share.wrong],
+            sure=sure,
         )
 
     async def lead(self, tree: SpanningTree) -> Answer:
