@@ -18,11 +18,12 @@ import pytest
 
 import wsn_cs
 from wsn_cs import cli
-from wsn_cs.node.rows import DenseRows
+from wsn_cs.node.costs import Charged, Costs
 from wsn_cs.planning.layout import lay_out
 from wsn_cs.readers.arrays import reading as arrays
 from wsn_cs.readers.signals import logs
 from wsn_cs.sensing.given import Arrays
+from wsn_cs.sensing.operators.dense import Dense
 from wsn_cs.solving.at_hand import AtHand
 from wsn_cs.solving.brief import Brief, Overlap
 from wsn_cs.solving.holding_out import spread_evenly
@@ -104,7 +105,8 @@ def command(capsys, *arguments):
 
 
 def read_array(path, role, variable=None, **sizes):
-    return arrays.read_array(f"{path}:{variable}" if variable else path, role, **sizes).values
+    values = arrays.read_array(f"{path}:{variable}" if variable else path, role, **sizes).values
+    return values.toarray() if hasattr(values, "toarray") else values
 
 
 def read_column(*arguments, **keywords):
@@ -173,6 +175,12 @@ def solved(matrix, readings, spend=lambda operations: None):
     m, n = matrix.shape
     scale = Scale(float(np.sqrt(np.mean(readings**2))) or 1.0, float(np.sum(matrix**2)) / n, m)
     rows = np.arange(m)
-    work = AtHand(DenseRows(matrix, spend), readings, scale, spread_evenly(rows), 0 * rows)
+    work = AtHand(
+        Charged(Dense(matrix), Costs(), matrix.dtype, spend),
+        readings,
+        scale,
+        spread_evenly(rows),
+        0 * rows,
+    )
     *_, x = work.iterates(Brief(["sparse"], None, scale.misfit, m, spend, Overlap()), 0 * matrix[0])
     return work.solution._replace(x=x)

@@ -129,7 +129,7 @@ def is_recoverable(plan: Plan, group: set[int]) -> bool:
         plan.layout.problem.original,
         np.concatenate([plan.layout.rows[k] for k in group]),
     )
-    matrix, n = problem.matrix[rows], problem.n
+    matrix, n = problem.operator.dense()[rows], problem.n
     found = linprog(
         np.ones(2 * n), A_eq=np.hstack([matrix, -matrix]), b_eq=problem.measurements[rows]
     )

@@ -19,9 +19,11 @@ from wsn_cs.sensing.given import Arrays
 from wsn_cs.types import PathLike, Progress
 
 
-def prepare(scenario: Scenario, arrays: Arrays | None = None, vet_step: bool = True) -> Plan:
+def prepare(
+    scenario: Scenario, arrays: Arrays | None = None, vet_step: bool = True, advises: bool = False
+) -> Plan:
     """A plan that the scenario's engine can run. Raises InputError."""
-    plan = make_plan(scenario, arrays, vet_step)
+    plan = make_plan(scenario, arrays, vet_step, advises=advises)
     with scenario._origin.placing_errors():
         find_engine(scenario.engine).check(plan)
     return plan

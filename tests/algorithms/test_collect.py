@@ -31,7 +31,9 @@ def test_the_sink_finds_the_least_l1_solution():
     loaded = wsn_cs.load(scenario(problem=PROBLEM | {"k": 25}))
     problem = lay_out(loaded).problem
     exact = linprog(
-        np.ones(2 * N), A_eq=np.hstack([problem.matrix, -problem.matrix]), b_eq=problem.measurements
+        np.ones(2 * N),
+        A_eq=np.hstack([problem.operator.dense(), -problem.operator.dense()]),
+        b_eq=problem.measurements,
     )
     result = wsn_cs.run(loaded)
     assert np.abs(result.estimate).sum() == pytest.approx(exact.fun, rel=0.01)
@@ -142,7 +144,7 @@ def test_after_a_reboot_only_the_missing_rows_are_sent():
 
 
 def test_a_relay_calls_for_no_more_batches_than_it_can_hold():
-    node = SimpleNamespace(n=N, row_numbers=[])
+    node = SimpleNamespace(n=N, row_numbers=np.arange(0))
     given = CollectSettings(m=M, per_batch=1, batches=2, hand_back=False)
     form = RowForm(dtype="float64", seeded=True)
     relay = _Batches(node, given, form, [1, 2, 3], np.ones(M, bool), None)
@@ -153,7 +155,10 @@ def test_a_relay_calls_for_no_more_batches_than_it_can_hold():
 
 
 def test_a_relay_that_splits_batches_passes_on_every_row_once():
-    form, node = RowForm(dtype="float64", seeded=True), SimpleNamespace(n=N, row_numbers=[])
+    form, node = (
+        RowForm(dtype="float64", seeded=True),
+        SimpleNamespace(n=N, row_numbers=np.arange(0)),
+    )
     given = CollectSettings(m=M, per_batch=3, batches=2, hand_back=False)
     relay = _Batches(node, given, form, [1, 2], np.ones(M, bool), None)
     records = np.zeros(5, form.record_type(N))

@@ -29,10 +29,10 @@ def centralized(matrix, readings, k, step, iterations):
 @pytest.mark.sampled(every=4)
 def test_it_is_centralized_iterative_hard_thresholding(iterations, more):
     problem = lay_out(wsn_cs.load(SCENARIO)).problem
-    step = 0.99 / np.linalg.norm(problem.matrix, 2) ** 2  # the published condition
+    step = 0.99 / np.linalg.norm(problem.operator.dense(), 2) ** 2  # the published condition
     changes = {"algorithm.options": {"k": 8, "step": step}, **more}
     changes["stop"] = {"rule": "none", "max_rounds": iterations}
-    expected = centralized(problem.matrix, problem.measurements, 8, step, iterations)
+    expected = centralized(problem.operator.dense(), problem.measurements, 8, step, iterations)
     result = wsn_cs.run(wsn_cs.load(SCENARIO, changes))
     np.testing.assert_allclose(result.estimate, expected, atol=1e-12)
 
@@ -40,7 +40,7 @@ def test_it_is_centralized_iterative_hard_thresholding(iterations, more):
 def test_by_itself_it_ends_at_least_squares_on_the_support_and_saves_k():
     result, problem = wsn_cs.run(SCENARIO), lay_out(wsn_cs.load(SCENARIO)).problem
     support = problem.truth != 0
-    oracle = np.linalg.lstsq(problem.matrix[:, support], problem.measurements)[0]
+    oracle = np.linalg.lstsq(problem.operator.dense()[:, support], problem.measurements)[0]
     np.testing.assert_allclose(result.estimate[support], oracle, atol=2e-5)
     assert (result.status, np.count_nonzero(result.estimate)) == ("converged", K)
     assert result.scenario.algorithm.options == {"k": K}

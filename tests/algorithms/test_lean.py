@@ -105,7 +105,9 @@ def test_it_comes_near_least_squares_on_the_true_support(seed):
     loaded = wsn_cs.load(scenario(seed=seed))
     problem, result = lay_out(loaded).problem, wsn_cs.run(loaded)
     support = problem.truth != 0
-    oracle = np.linalg.lstsq(problem.matrix[:, support], problem.measurements, rcond=None)[0]
+    oracle = np.linalg.lstsq(
+        problem.operator.dense()[:, support], problem.measurements, rcond=None
+    )[0]
     oracle_db = 10 * np.log10(np.sum((oracle - problem.truth[support]) ** 2))
     assert result.status == "converged"
     assert result.msd_db < max(oracle_db + 8, -50)
@@ -168,7 +170,7 @@ def test_a_node_that_only_listens_follows_and_one_that_only_talks_is_left_out():
 def test_the_scale_of_the_data_does_not_matter(a, b):
     problem = lay_out(wsn_cs.load(scenario())).problem
     result = wsn_cs.reconstruct(
-        a * problem.matrix,
+        a * problem.operator.dense(),
         b * problem.measurements,
         [(0, 1), (1, 2)],
         problem={"scale": "none"},

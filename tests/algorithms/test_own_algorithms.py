@@ -41,7 +41,7 @@ def test_it_computes_with_what_was_sent_and_pays_for_it(radio):
         near[a, b] = near[b, a] = 1
     mixing = np.linalg.matrix_power(near / near.sum(axis=1, keepdims=True), 3)
     result = wsn_cs.run(loaded)
-    expected = (mixing @ lay_out(loaded).problem.matrix[::5]).mean(axis=0)
+    expected = (mixing @ lay_out(loaded).problem.operator.dense()[::5]).mean(axis=0)
     np.testing.assert_allclose(result.estimate, expected, atol=1e-12)
     assert result.summary["bytes"]["payload"] == 3 * 5 * 8 * N
     assert result.status == "max_rounds"

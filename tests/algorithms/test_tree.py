@@ -40,7 +40,7 @@ def worst_live_db(result):
 def test_every_node_ends_near_least_squares_on_the_true_support():
     result, problem = run(), lay_out(wsn_cs.load(SMALL)).problem
     support = problem.truth != 0
-    oracle = np.linalg.lstsq(problem.matrix[:, support], problem.measurements)[0]
+    oracle = np.linalg.lstsq(problem.operator.dense()[:, support], problem.measurements)[0]
     oracle_db = 20 * np.log10(np.linalg.norm(oracle - problem.truth[support]))
     assert (result.status, result.warnings) == ("converged", [])
     assert [node["msd_db"] for node in result.nodes] == pytest.approx([result.msd_db] * 10)

@@ -8,7 +8,7 @@ from support import CASES, PAIR, N, every_mac, frames_in, own, radio, row, run_t
 
 import wsn_cs
 from wsn_cs.algorithms.lean import solver
-from wsn_cs.node.rows import DenseRows
+from wsn_cs.node.costs import Charged
 
 VOLTS, SEND, RECEIVE, LISTEN, COMPUTE, SLEEP, FLOPS = 2.0, 10e-3, 7e-3, 5e-3, 3e-3, 1e-4, 1e6
 MOTE = {"base": "nrf52840", "voltage": VOLTS, "send": SEND, "receive": RECEIVE, "listen": LISTEN}
@@ -155,22 +155,22 @@ def test_leans_arithmetic(seeded):
 @pytest.mark.parametrize("seeded", [False, True])
 def test_the_sink_pays_for_each_product(seeded, monkeypatch):
     """The charge is measured against the same run with products that cost nothing."""
-    entries, drawn, apply, adjoint = [], [], DenseRows.apply, DenseRows.adjoint
+    entries, drawn, apply, adjoint = [], [], Charged.apply, Charged.adjoint
     algorithm = ALGORITHMS["collect"] | {"options": {"sink": 0}}
     paid = on_motes(1000, algorithm=algorithm, problem={"seeded_rows": seeded})
 
     def free_apply(self, x):
         entries.append(25 * np.count_nonzero(x))
         drawn.append(25 * N * x.any())
-        return apply(DenseRows(self._matrix, int), x)
+        return apply(Charged(self._rows, self._costs, self._dtype, int), x)
 
     def free_adjoint(self, z, columns):
         entries.append(25 * (N if columns is None else len(columns)))
         drawn.append(25 * N)
-        return adjoint(DenseRows(self._matrix, int), z, columns=columns)
+        return adjoint(Charged(self._rows, self._costs, self._dtype, int), z, columns=columns)
 
-    monkeypatch.setattr(DenseRows, "apply", free_apply)
-    monkeypatch.setattr(DenseRows, "adjoint", free_adjoint)
+    monkeypatch.setattr(Charged, "apply", free_apply)
+    monkeypatch.setattr(Charged, "adjoint", free_adjoint)
     free = on_motes(1000, algorithm=algorithm, problem={"seeded_rows": seeded})
     products = 2 * sum(entries) + 10 * seeded * sum(drawn)
     assert operations(paid, 0) - operations(free, 0) == pytest.approx(products, abs=1)

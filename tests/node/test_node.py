@@ -34,7 +34,7 @@ def scenario(run, rounds=3, exchanges=(), in_step=True, **sections):
 
 
 def first_rows(loaded):
-    return lay_out(loaded).problem.matrix[::5]
+    return lay_out(loaded).problem.operator.dense()[::5]
 
 
 class Twice(wsn_cs.Algorithm):
@@ -196,7 +196,7 @@ def test_no_array_leads_to_other_nodes_rows():
 
     loaded = scenario(run, problem={"seeded_rows": True})
     wsn_cs.run(loaded)
-    np.testing.assert_array_equal(np.concatenate(kept), lay_out(loaded).problem.matrix)
+    np.testing.assert_array_equal(np.concatenate(kept), lay_out(loaded).problem.operator.dense())
 
 
 def test_a_rebooted_node_is_told_to_take_over_and_its_neighbours_to_ignore_it():

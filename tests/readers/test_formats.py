@@ -86,7 +86,7 @@ def test_a_matlab_7_3_file(tmp_path):
     assert_array_equal(read_array(path, "matrix"), MATRIX)
     assert read_array(path, "measurements").tolist() == [1 + 2j, 3 + 4j]
     stored = arrays.read_array(f"{path}:S", "matrix")
-    assert (stored.values.tolist(), stored.sparse) == (MATRIX.tolist(), True)
+    assert (stored.values.toarray().tolist(), stored.values.format) == (MATRIX.tolist(), "csr")
     with pytest.raises(InputError, match=r"note \(string\) is not an array of numbers"):
         read_array(path, "matrix", "note")
 

@@ -12,6 +12,7 @@ from wsn_cs.results.second_opinion import _free
 from wsn_cs.results.uncertainty import assess
 from wsn_cs.sensing.bases import make_basis
 from wsn_cs.sensing.given import Arrays
+from wsn_cs.sensing.operators.dense import Dense
 from wsn_cs.sensing.problem import Problem
 from wsn_cs.solving.at_hand import AtHand
 
@@ -32,11 +33,11 @@ def posed(matrix, readings, **keys):
 
 
 def solution(layout):
-    return solved(layout.problem.matrix, layout.problem.measurements).x
+    return solved(layout.problem.operator.dense(), layout.problem.measurements).x
 
 
 def exact_fit(layout):
-    return np.linalg.lstsq(layout.problem.matrix, layout.problem.measurements)[0]
+    return np.linalg.lstsq(layout.problem.operator.dense(), layout.problem.measurements)[0]
 
 
 def said(layout, estimate=None, **options):
@@ -205,7 +206,7 @@ def test_readings_that_changed_in_the_run():
     layout = posed(matrix, matrix @ x)
     readings = layout.problem.measurements.copy()
     readings[50:] = 0.3
-    spoilt = solved(layout.problem.matrix, readings).x
+    spoilt = solved(layout.problem.operator.dense(), readings).x
     assert "node mill" in said(layout, spoilt, readings=readings)
     assert not said(layout, readings=readings)
 
@@ -258,7 +259,7 @@ def test_a_square_matrix_determines_a_dense_signal_but_a_small_residual_does_not
     matrix, x, _ = draw(64, 64, 63)
     layout = posed(matrix, matrix @ x)
     exact = solution(layout)
-    weakest = np.linalg.svd(layout.problem.matrix)[2][-1]
+    weakest = np.linalg.svd(layout.problem.operator.dense())[2][-1]
     assert not said(layout, exact)
     assert "stopped short" in said(layout, exact + 0.5 * np.linalg.norm(exact) * weakest)
 
@@ -280,7 +281,7 @@ def test_the_budget_is_kept(products, solves):
 def test_with_no_budget_the_matrix_is_not_copied_and_a_stuck_sensor_is_still_named():
     matrix, x, _ = draw(1200, 2400, 30)
     readings, rows = matrix @ x, np.array_split(np.arange(1200), 6)
-    problem = Problem(matrix, readings, None, np.arange(1200), np.ones(1200), 1200)
+    problem = Problem(Dense(matrix), readings, None, np.arange(1200), np.ones(1200), 1200)
     stuck = replace(problem, measurements=np.where(np.arange(1200) < 200, 0, readings))
     tracemalloc.start()
     cases = [(problem, x), (problem, x / 2), (stuck, x)]

@@ -12,6 +12,7 @@ from support import ROOT, command, text_of
 
 import wsn_cs
 from wsn_cs.engines.udp.bundles.provisioning import make_bundles
+from wsn_cs.randomness import Purpose, stream
 from wsn_cs.running import prepare
 from wsn_cs.sensing.bases import make_basis
 from wsn_cs.sensing.ensembles import Ensemble
@@ -49,7 +50,7 @@ def test_the_shipped_image_comes_back_within_3_db_of_basis_pursuit(tmp_path, cap
     assert command(capsys, "run", "example:image", "--out", tmp_path).status == 0
     pixels = np.asarray(Image.open(ROOT / "scenarios/shed.png"), float)
     problem = prepare(wsn_cs.load("example:image")).layout.problem.original
-    central = problem.to_user(plain_basis_pursuit(problem.matrix, problem.measurements))
+    central = problem.to_user(plain_basis_pursuit(problem.operator.dense(), problem.measurements))
     ours, theirs = (
         np.sum((x - pixels) ** 2) for x in (np.load(tmp_path / "estimate.npy"), central)
     )
@@ -97,7 +98,7 @@ def test_a_basis_from_a_file(tmp_path):
 
 
 def matrix_of(name, m=20, n=64):
-    return np.array([Ensemble(name, 3, m, n, 4).row(row) for row in range(m)])
+    return Ensemble(name, 3, m, n, 4).form().dense()
 
 
 def test_a_sparse_binary_matrix_has_its_ones_in_every_column():
@@ -117,7 +118,9 @@ def test_a_sparse_binary_matrix_has_its_ones_in_every_column():
 def test_subsampled_rows_are_distinct_rows_of_the_transform_but_for_signs(name, transform):
     rows = matrix_of(name) * np.sqrt(20 / 64)
     np.testing.assert_allclose(rows @ rows.T, np.eye(20), atol=1e-12)
-    signs = 1 if name == "subsampled_identity" else Ensemble(name, 3, 20, 64, 4)._signs
+    signs = (
+        1 if name == "subsampled_identity" else stream(3, Purpose.COLUMNS, 1).choice((-1, 1), 64)
+    )
     np.testing.assert_allclose(((rows * signs) @ transform.T).max(axis=1), 1)
 
 
@@ -136,11 +139,13 @@ def test_each_ensemble_recovers_a_field_from_seeded_rows(tmp_path, ensemble, nam
 def test_a_node_that_runs_alone_draws_the_same_rows(tmp_path, ensemble):
     np.save(tmp_path / "a.npy", FIELD + 9)
     plan = prepare(wsn_cs.load(scenario(tmp_path / "a.npy", ensemble=ensemble, seeded_rows=True)))
-    draw = next(make_bundles(plan, [("127.0.0.1", 1)] * 4)).rows().draw
-    np.testing.assert_allclose([draw(k) for k in range(48)], plan.layout.problem.matrix, atol=1e-12)
+    draw = next(make_bundles(plan, [("127.0.0.1", 1)] * 4)).rows().whole.row
+    np.testing.assert_allclose(
+        [draw(k) for k in range(48)], plan.layout.problem.operator.dense(), atol=1e-12
+    )
 
 
 @pytest.mark.parametrize("name", ["subsampled_dct", "subsampled_hadamard", "subsampled_identity"])
 def test_all_the_rows_of_a_transform_are_orthonormal(name):
-    rows = np.array([Ensemble(name, 1, 16, 16, 1).row(k) for k in range(16)])
+    rows = Ensemble(name, 1, 16, 16, 1).form().dense()
     np.testing.assert_allclose(rows @ rows.T, np.eye(16), atol=1e-12)

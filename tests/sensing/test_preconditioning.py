@@ -243,7 +243,7 @@ def test_the_readings_are_shifted_with_the_mean_row(name, seeded):
     scenario = {"problem": problem | {"ensemble": "sparse_binary"}, "algorithm": {"name": name}}
     found = lay_out(wsn_cs.load(scenario | {"network": {"kind": "line", "nodes": 2}})).problem
     assert "mean" in found.preconditioning.steps
-    np.testing.assert_allclose(found.matrix @ found.truth, found.measurements, atol=1e-12)
+    np.testing.assert_allclose(found.operator.dense() @ found.truth, found.measurements, atol=1e-12)
 
 
 @pytest.mark.parametrize("name", ["atc", "lean", "tree"])
@@ -254,4 +254,4 @@ def test_the_truth_still_solves_a_users_problem_after_every_step(name, seed):
     truth = 50 * (seed // 2) + (rng.random(90) < 0.1) * rng.random(90)
     found = laid_out(matrix, matrix @ truth, truth, name, nodes=3)
     assert "mean" in found.preconditioning.steps
-    np.testing.assert_allclose(found.matrix @ found.truth, found.measurements, atol=1e-9)
+    np.testing.assert_allclose(found.operator.dense() @ found.truth, found.measurements, atol=1e-9)

@@ -35,19 +35,20 @@ def test_the_papers_recipe():
     assert len(entries) == 100
     assert np.linalg.norm(entries) == pytest.approx(1)
     assert 4 < entries.max() / entries.min() <= 5
-    assert problem.matrix.var() == pytest.approx(1 / 1000, rel=0.01)
-    noise = problem.measurements - problem.matrix @ problem.truth
+    assert problem.operator.dense().var() == pytest.approx(1 / 1000, rel=0.01)
+    noise = problem.measurements - problem.operator.dense() @ problem.truth
     assert np.linalg.norm(noise) == pytest.approx(0.1, rel=0.07)
 
 
 def test_bernoulli_entries():
-    assert set(np.unique(problem_of(ensemble="bernoulli").matrix)) == {-0.2, 0.2}
+    assert set(np.unique(problem_of(ensemble="bernoulli").operator.dense())) == {-0.2, 0.2}
 
 
 def test_a_node_could_regenerate_any_row():
     problem = problem_of(kind="signal", sample="ecg", n=64, m=20, basis="haar")
     np.testing.assert_array_equal(
-        problem.matrix[13], problem.basis.analyze(Ensemble("gaussian", 1, 20, 64, 1).row(13))
+        problem.operator.dense()[13],
+        problem.basis.analyze(Ensemble("gaussian", 1, 20, 64, 1).form().dense()[13]),
     )
 
 
@@ -152,5 +153,5 @@ def test_noise_is_a_share_of_a_real_signals_norm(size, tmp_path):
     np.save(tmp_path / "signal.npy", size * np.sin(np.arange(300) / 9))
     spec = {"kind": "signal", "file": tmp_path / "signal.npy", "m": 280, "noise": 0.1}
     problem = lay_out(wsn_cs.load(tiny(problem=spec))).problem.original
-    noise = problem.measurements - problem.matrix @ problem.truth
+    noise = problem.measurements - problem.operator.dense() @ problem.truth
     assert np.linalg.norm(noise) / np.linalg.norm(problem.truth) == pytest.approx(0.1, rel=0.15)

@@ -71,7 +71,7 @@ def from_one_file(path, truth=True):
 
 def assert_is_the_picture_problem(problem):
     assert (problem.shape, problem.warnings) == ((H, W), [])
-    assert_array_equal(problem.matrix, MATRIX)
+    assert_array_equal(problem.operator.dense(), MATRIX)
     assert_array_equal(problem.measurements, readings())
     assert_array_equal(problem.reference, PICTURE, strict=True)
 
@@ -102,7 +102,7 @@ def test_each_way_to_give_a_shape_recovers_the_picture(matrix, truth, shape):
 def test_one_long_side_is_one_dimension(tmp_path, shape):
     files = saved(tmp_path, matrix=STACK, measurements=readings(), truth=PICTURE)
     problem = read(**files, shape=shape, basis="dct")
-    assert_allclose(problem.matrix, MATRIX @ cosines(H * W), atol=1e-12)
+    assert_allclose(problem.operator.dense(), MATRIX @ cosines(H * W), atol=1e-12)
     assert_allclose(problem.reference, PICTURE.ravel(), strict=True)
 
 
@@ -159,7 +159,9 @@ def test_a_stack_and_a_picture_are_found_in_one_file(tmp_path, file, names, stac
 @pytest.mark.parametrize("file", SAVERS)
 def test_patterns_of_booleans_and_integers(tmp_path, file, dtype):
     SAVERS[file](tmp_path / file, {"masks": (LAST > 0).astype(dtype), "y": readings()})
-    assert_array_equal(from_one_file(tmp_path / file, truth=False).matrix, 1.0 * (MATRIX > 0))
+    assert_array_equal(
+        from_one_file(tmp_path / file, truth=False).operator.dense(), 1.0 * (MATRIX > 0)
+    )
 
 
 def test_boolean_patterns_in_memory():
@@ -178,7 +180,7 @@ def test_boolean_patterns_in_memory():
 def test_a_plain_matrix_and_a_vector_come_first(tmp_path, variables):
     np.savez(tmp_path / "a.npz", y=readings(), **variables)
     problem = from_one_file(tmp_path / "a.npz")
-    assert_array_equal(problem.matrix, MATRIX)
+    assert_array_equal(problem.operator.dense(), MATRIX)
     assert_array_equal(problem.reference, PICTURE.ravel(), strict=True)
 
 
@@ -186,7 +188,7 @@ def test_a_picture_is_not_taken_for_the_matrix(tmp_path):
     np.savez(tmp_path / "a.npz", mine=MATRIX, y=readings(), scene=PICTURE, dark=0 * PICTURE)
     assert_is_the_picture_problem(from_one_file(tmp_path / "a.npz"))
     np.savez(tmp_path / "a.npz", mine=STACK[:H], y=readings()[:H], target=PICTURE)
-    assert_array_equal(from_one_file(tmp_path / "a.npz").matrix, MATRIX[:H])
+    assert_array_equal(from_one_file(tmp_path / "a.npz").operator.dense(), MATRIX[:H])
 
 
 @pytest.mark.parametrize(
@@ -216,7 +218,7 @@ def test_patterns_that_could_lie_along_either_axis(tmp_path):
     stack = STACK[:W]
     files = saved(tmp_path, matrix=stack, measurements=readings()[:W])
     unsure = read(**files)
-    assert_array_equal(unsure.matrix, MATRIX[:W])
+    assert_array_equal(unsure.operator.dense(), MATRIX[:W])
     (warning,) = unsure.warnings
     assert "is 8 × 6 × 8" in warning
     assert "The first is taken" in warning
@@ -225,7 +227,7 @@ def test_patterns_that_could_lie_along_either_axis(tmp_path):
     for known in ({"shape": [W, H]}, saved(tmp_path, truth=PICTURE.T)):
         last = read(**files, **known)
         assert (last.shape, last.warnings) == ((W, H), [])
-        assert_array_equal(last.matrix[3], stack[:, :, 3].ravel())
+        assert_array_equal(last.operator.dense()[3], stack[:, :, 3].ravel())
     cube = solve(STACK[:H, :, :H], readings()[:H], shape=[H, H])
     assert "move that axis to the front" in cube.warnings[0]
 

@@ -13,7 +13,8 @@ from scipy.optimize import linprog
 from scipy.stats import chi2
 from support import ROOT, solved
 
-from wsn_cs.node.rows import DenseRows
+from wsn_cs.node.costs import Charged, Costs
+from wsn_cs.sensing.operators.dense import Dense
 from wsn_cs.sensing.problem import Problem
 from wsn_cs.solving.chance import largest_ratio
 from wsn_cs.solving.holding_out import overlap_of, rows_to_hold_out, spread_evenly
@@ -39,13 +40,13 @@ def error_db(estimate, truth):
 
 def posed(matrix, readings):
     m = len(matrix)
-    return Problem(matrix, readings, None, np.arange(m), np.ones(m), m)
+    return Problem(Dense(matrix), readings, None, np.arange(m), np.ones(m), m)
 
 
 def share_of(matrix, readings, held_out=(), sensors=None):
     rows = np.arange(len(matrix))
     sensors = 0 * rows if sensors is None else sensors
-    operator = DenseRows(matrix, lambda operations: None)
+    operator = Charged(Dense(matrix), Costs(), float, lambda operations: None)
     return Share(operator, lambda: readings, 1.0, np.isin(rows, held_out), sensors)
 
 

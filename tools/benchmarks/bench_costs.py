@@ -90,7 +90,7 @@ def cost(scenario: Keys, changes: Keys, seed: int) -> Costs:
     loaded = wsn_cs.load(scenario | MOTE | {"seed": seed})
     if (target := loaded.stop.target_db) is None:
         problem = lay_out(loaded).problem.original
-        target = basis_pursuit_db(problem.matrix, problem.measurements, problem.truth) + 3
+        target = basis_pursuit_db(problem.operator.dense(), problem.measurements, problem.truth) + 3
     stop = {"stop.target_db": target, "stop.at_target": "continue"}
     if changes.get("algorithm.name") == "collect":  # whose rounds are only wake-ups
         stop["stop.max_rounds"] = "auto"

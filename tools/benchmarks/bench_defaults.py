@@ -64,7 +64,7 @@ def drawn_problem(seed: int, largest_n: int = 4000, lean: bool = False) -> dict[
     graph.add_edges_from(build_topology(scenario.network, seed)[0].links)
     a, b = log_uniform(1e-3, 1e4), log_uniform(1e-3, 1e4)
     result = wsn_cs.reconstruct(
-        a * clean.matrix,
+        a * clean.operator.dense(),
         b * clean.measurements,
         graph,
         truth=b / a * clean.truth,
@@ -72,7 +72,7 @@ def drawn_problem(seed: int, largest_n: int = 4000, lean: bool = False) -> dict[
         algorithm=variant,
         engine="simpy" if lean else "lockstep",
     )
-    reference = basis_pursuit_db(clean.matrix, clean.measurements, clean.truth)
+    reference = basis_pursuit_db(clean.operator.dense(), clean.measurements, clean.truth)
     met = result.status == "converged" and result.msd_db < max(reference + 3, -40)
     name = variant["name"] + ("" if variant.get("share_data", True) else ", S = I")
     return {
@@ -113,7 +113,7 @@ def gap_db(scenario: dict[str, Any]) -> tuple[float, float]:
     """The error about the mean, and how far that is above basis pursuit's."""
     problem = lay_out(wsn_cs.load(scenario)).problem.original
     ours = wsn_cs.run(scenario, engine="lockstep").summary
-    reference = basis_pursuit_db(problem.matrix, problem.measurements, problem.truth)
+    reference = basis_pursuit_db(problem.operator.dense(), problem.measurements, problem.truth)
     return ours["centred_db"], ours["msd_db"] - reference
 
 

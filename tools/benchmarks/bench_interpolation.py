@@ -27,7 +27,7 @@ def errors(log: Path, window: int) -> tuple[float, float]:
         }
     )
     ensemble, truth = Ensemble("subsampled_identity", window, M, N, 1), result.reference
-    kept = sorted(int(ensemble.row(row).argmax()) for row in range(M))
+    kept = np.sort(ensemble.form().dense().argmax(axis=1))
     line = np.interp(np.arange(N), kept, truth[kept])
     return float(np.sqrt(np.mean((line - truth) ** 2))), result.summary["rms_error"]
 

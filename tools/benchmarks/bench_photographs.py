@@ -93,8 +93,7 @@ def main() -> int:
         if options.record:
             options.record.write_text(json.dumps(recorded))
             continue
-        rows = Ensemble("gaussian", SEED, m, side**2, 0)
-        matrix = np.array([rows.row(number) for number in range(m)])
+        matrix = Ensemble("gaussian", SEED, m, side**2, 0).form().dense()
         central = least_variation(matrix, pictures.reshape(-1, side**2) @ matrix.T, (side, side))
         (scores, sent), theirs = np.array(runs).T, list(map(psnr, central, pictures))
         ahead = scores - theirs

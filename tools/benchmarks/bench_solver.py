@@ -65,7 +65,9 @@ def spoilt(wild: bool, size: float, seed: int) -> tuple[float, int, bool]:
         rows = layout.rows[rng.integers(nodes)]
         readings[rows] = size * typical
     graph, settings = nx.Graph(list(layout.topology.links)), MOTE | {"algorithm": {"name": "tree"}}
-    result = wsn_cs.reconstruct(problem.matrix, readings, graph, truth=problem.truth, **settings)
+    result = wsn_cs.reconstruct(
+        problem.operator.dense(), readings, graph, truth=problem.truth, **settings
+    )
     named = {int(k) for w in result.warnings for k in re.findall(r"Node (\d+): the other", w)}
     wrong = {result.nodes[row * nodes // problem.m]["node"] for row in rows}
     return result.msd_db, result.summary["bytes"]["encoded"], named == wrong

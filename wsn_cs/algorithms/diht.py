@@ -11,10 +11,10 @@ from typing import Literal
 
 import numpy as np
 
-from wsn_cs.algorithms.interface import Algorithm, Deployment, Role
+from wsn_cs.algorithms.interface import Algorithm, Deployment, Role, Work
 from wsn_cs.algorithms.records import Settings, read_options
 from wsn_cs.algorithms.spanning.waves import take_part
-from wsn_cs.algorithms.summing.roles import SHAPES, Needs, TreeOptions, summing_roles
+from wsn_cs.algorithms.summing.roles import SHAPES, Needs, TreeOptions, summing_roles, summing_work
 from wsn_cs.algorithms.summing.task import Summing
 from wsn_cs.errors import SettingError
 from wsn_cs.node.node import Node
@@ -28,7 +28,7 @@ _VECTORS, _OPERATIONS_AN_ENTRY = 4, 12
 _PLACE_BYTES, _SPARE_BYTES = 3, 32
 # The iteration stops once x changes by less than these shares of the misfit, or of |x|.
 _OF_MISFIT, _OF_X = 0.003, 1e-6
-_MOST_WAVES = 2000
+_USUAL_WAVES, _MOST_WAVES = 50, 2000
 _SURE_MISFIT = 0.01  # a solution is sure if its misfit is at most this share of that of x = 0
 
 
@@ -76,6 +76,9 @@ class Diht(Algorithm):
             if all(deployment._with_room(roles)):
                 break
         return roles
+
+    def _expected_work(self, deployment: Deployment, roles: Sequence[Role]) -> Work:
+        return summing_work(deployment, roles, _USUAL_WAVES, np.dtype(deployment.dtype).itemsize)
 
     async def run(self, node: Node) -> None:
         await take_part(node, _Thresholding(node), "root, so diht")

@@ -3,14 +3,16 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from wsn_cs.node.costs import Costs
 from wsn_cs.node.node import Node
 from wsn_cs.node.rows import SparseRows
 from wsn_cs.node.setup import Exchange
 from wsn_cs.scenario.model import Scenario
+from wsn_cs.sensing.operators.operator import Operator
 from wsn_cs.types import Indices, Matrix
 
 if TYPE_CHECKING:  # the solver imports numba, which is slow
@@ -48,15 +50,25 @@ class Deployment:
     value_bytes: int = 8
     """What a node needs to store one value: 4 if `node.precision` is float32."""
     rows: Sequence[Matrix] = ()
-    """Each node's rows. Empty when only the sizes of roles are wanted, to find what would fit."""
+    """Each node's rows, made when they are read. Empty when only the sizes of roles are wanted."""
     scenario: Scenario = None  # type: ignore[assignment]
     """The whole scenario."""
     # For the built-in algorithms.
-    _sparse: SparseRows | None = None
+    _sparse: Sequence[SparseRows] = ()
+    _blocks: Sequence[Operator] = ()
+    _costs: Sequence[Costs] = ()
     _survey: "Survey | None" = None
     _row_numbers: Sequence[Indices] = ()
     # Which nodes would have room to spare for these roles.
     _with_room: Callable[[Sequence["Role"]], Sequence[bool]] = lambda roles: [True] * len(roles)
+
+    def _product_operations(self, node: int) -> int:
+        """What `Node.apply` or `Node.adjoint` costs at the most."""
+        return self._costs[node].product(self._blocks[node]) if self.rows else 0
+
+    def _row_operations(self, node: int) -> int:
+        """What making one row costs, unless it is stored as it is used."""
+        return round(self._costs[node].row(self._blocks[node])) if self.rows else 0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -89,6 +101,14 @@ class Role:
     _queued: Sequence[int] | None = None
     # No answer can come about without one of the nodes that have this.
     _solves: bool = False
+
+
+class Work(NamedTuple):
+    """What the emulator does in a whole run. Bytes and packets are counted on each link."""
+
+    multiply_adds: float
+    packets: float
+    bytes: float
 
 
 class Algorithm(ABC):
@@ -151,6 +171,10 @@ class Algorithm(ABC):
 
     def expected_rounds(self, deployment: Deployment, roles: Sequence[Role]) -> float | None:
         """About how many it runs before it stops by itself, for `check` to foresee the time."""
+        return None
+
+    def _expected_work(self, deployment: Deployment, roles: Sequence[Role]) -> Work | None:
+        """For an algorithm whose rounds say little of its time."""
         return None
 
     def step_warnings(self, deployment: Deployment) -> Sequence[str]:

@@ -10,6 +10,7 @@ from wsn_cs.errors import SettingError, blaming
 from wsn_cs.node.node import Node
 from wsn_cs.registry import PRIORS, denoisers, installed_denoisers
 from wsn_cs.scenario.fields import suggestion
+from wsn_cs.scenario.problem import FilesProblem
 from wsn_cs.solving.brief import SPARSE, Brief, Overlap
 from wsn_cs.solving.priors import edges, smooth, sparse
 from wsn_cs.solving.priors.own import find_denoiser
@@ -25,6 +26,7 @@ _SIGNAL_VECTORS = 2
 # More for `edges`, by dimensions: the other weight's result, and for a picture also the dual
 # field, its momentum and a probe.
 _EDGES_VECTORS = {1: 1, 2: 6}
+_WAVES, _WAVES_IF_GIVEN = 20, 100
 _LEAST_VALUES = 4  # that a signal must have, for a prior on neighbouring values to be tried
 
 
@@ -63,7 +65,7 @@ class SolverPlan:
         self._deployment, self._prior = deployment, prior
         assert deployment._survey
         self._survey = deployment._survey
-        self.held_out = self._survey.held_out
+        self.held_out, self.matrix = self._survey.held_out, self._survey.problem.operator
 
     @property
     def choices(self) -> list[Equipment]:
@@ -109,6 +111,11 @@ class SolverPlan:
         with blaming("algorithm", "options", "prior"):
             own = find_denoiser(name)
         return own.vectors + 1, 2 * own.operations * n
+
+
+def expected_waves(deployment: Deployment) -> int:
+    """Message passing is sure to work only on a matrix that was drawn."""
+    return _WAVES_IF_GIVEN if isinstance(deployment.scenario.problem, FilesProblem) else _WAVES
 
 
 def brief_of(node: Node, scale: Scale, rows: int, lacks_rows: bool) -> Brief:

@@ -3,12 +3,18 @@
 from collections.abc import Sequence
 from itertools import product
 
-from wsn_cs.algorithms.interface import Algorithm, Deployment, Role
+from wsn_cs.algorithms.interface import Algorithm, Deployment, Role, Work
 from wsn_cs.algorithms.records import read_options
-from wsn_cs.algorithms.solver_needs import Equipment, PriorName, SolverPlan, brief_of
+from wsn_cs.algorithms.solver_needs import (
+    Equipment,
+    PriorName,
+    SolverPlan,
+    brief_of,
+    expected_waves,
+)
 from wsn_cs.algorithms.spanning.settings import TreeSettings
 from wsn_cs.algorithms.spanning.waves import take_part
-from wsn_cs.algorithms.summing.roles import SHAPES, Needs, TreeOptions, summing_roles
+from wsn_cs.algorithms.summing.roles import SHAPES, Needs, TreeOptions, summing_roles, summing_work
 from wsn_cs.algorithms.summing.settings import FitSettings
 from wsn_cs.algorithms.summing.task import Summing
 from wsn_cs.node.node import Node
@@ -17,6 +23,7 @@ from wsn_cs.solving.solver import solve
 
 # A question's room: for each entry of a sparse x, for each of a dense x, and a fixed margin.
 _BYTES_AN_ENTRY, _BYTES_A_VALUE, _SPARE_BYTES = 4, 2, 32
+_BYTES_IN_A_WAVE = 0.4  # about, on each link and for each value
 
 
 class Options(TreeOptions):
@@ -54,6 +61,9 @@ class Tree(Algorithm):
             next((roles[k] for roles, fits in zip(offers, fitting, strict=True) if fits[k]), last)
             for k, last in enumerate(offers[-1])
         ]
+
+    def _expected_work(self, deployment: Deployment, roles: Sequence[Role]) -> Work:
+        return summing_work(deployment, roles, expected_waves(deployment), _BYTES_IN_A_WAVE)
 
     async def run(self, node: Node) -> None:
         await take_part(node, _Solving(node), "root, so tree")

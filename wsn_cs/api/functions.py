@@ -49,7 +49,7 @@ def check(scenario: Source) -> dict[str, Any]:
     from wsn_cs.planning.overview import overview
     from wsn_cs.running import prepare
 
-    return overview(prepare(load(scenario)))
+    return overview(prepare(load(scenario), advises=True))
 
 
 def bounds(scenario: Source) -> dict[str, Any]:
@@ -141,6 +141,7 @@ def reconstruct(
     masked is left out. `settings` are a scenario's keys, as in `algorithm={"step": 2}`.
     Raises as `run` does.
     """
+    from wsn_cs.results.inputs import matrix_to_save
     from wsn_cs.running import prepare
     from wsn_cs.scenario.graphs import network_section
     from wsn_cs.sensing.arguments import checked_arrays
@@ -154,7 +155,7 @@ def reconstruct(
     scenario = scenario.model_copy(update={"problem": spec})
     with scenario._origin.placing_errors():
         arrays = checked_arrays(spec, matrix, measurements, truth)
-    inputs = {"matrix": arrays.matrix.copy(), "measurements": arrays.measurements}
+    inputs = {"matrix": matrix_to_save(arrays), "measurements": arrays.measurements}
     inputs |= {} if arrays.truth is None else {"truth": arrays.truth}
     try:
         return replace(run_plan(prepare(scenario, arrays)), _inputs=inputs)

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from wsn_cs.api.drawing import add_report
+from wsn_cs.results.inputs import references
 from wsn_cs.results.run import Run
 from wsn_cs.scenario.model import Scenario, to_data
 from wsn_cs.types import PathLike
@@ -23,7 +24,7 @@ class Result(Run):
 
     def __post_init__(self) -> None:
         data = to_data(self.scenario)
-        data["problem"] |= {name: f"inputs.npz:{name}" for name in self._inputs}
+        data["problem"] |= references(self._inputs)
         object.__setattr__(self, "scenario_data", data)
 
     def save(self, folder: PathLike, *, force: bool = False) -> None:

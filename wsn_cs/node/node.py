@@ -11,6 +11,7 @@ from numpy import ascontiguousarray, ndarray
 from numpy.typing import ArrayLike
 
 from wsn_cs.errors import InputError, listing
+from wsn_cs.node.costs import Charged
 from wsn_cs.node.fit_report import FitReport
 from wsn_cs.node.mailbox import Mailbox
 from wsn_cs.node.messages import (
@@ -26,7 +27,7 @@ from wsn_cs.node.messages import (
 )
 from wsn_cs.node.meter import Meter
 from wsn_cs.node.rejoining import Contact
-from wsn_cs.node.rows import OPERATIONS_TO_DRAW, DenseRows, Rows
+from wsn_cs.node.rows import Rows
 from wsn_cs.node.setup import UNDECLARED, Exchange, NodeSetup, Peers, Route
 from wsn_cs.node.waits import Waits
 from wsn_cs.types import Indices, Matrix, Vector
@@ -124,7 +125,7 @@ class Node:
         self.neighbours: tuple[int, ...] = setup.wiring.sources
         self.rng = rng
         # The precision of the node's rows, and of the vectors that it receives.
-        self.dtype: np.dtype[Any] = rows.matrix.dtype
+        self.dtype: np.dtype[Any] = rows.dtype
         # Counted from 1. The number jumps when the node catches up with its neighbours.
         self.round: int = mailbox.round
         # True if this is not the node's first boot.
@@ -135,7 +136,12 @@ class Node:
         self.rejoining: frozenset[int] = frozenset()
         self._setup = setup
         self._rows = rows
-        self._products = DenseRows(rows.matrix, self.spend, OPERATIONS_TO_DRAW * bool(rows.draw))
+        self._products = Charged(rows.operator, rows.costs, rows.dtype, self.spend)
+        # The operations that make one row, and the entries of it that need work.
+        self._row_cost, self._row_width = (
+            rows.costs.row(rows.operator),
+            rows.costs.width(rows.operator),
+        )
         self._mailbox = mailbox
         self._contact = contact
         self._waits = waits
@@ -159,9 +165,8 @@ class Node:
 
     @property
     def rows(self) -> Matrix:
-        """Θ_k, read-only. Seeded rows are not stored, so each use is charged for drawing them."""
-        if self._rows.draw:
-            self.spend(OPERATIONS_TO_DRAW * self._rows.matrix.size)
+        """Θ_k, read-only. Rows that are not stored like this are charged for at each use."""
+        self.spend(round(self._row_cost * len(self._rows)))
         return self._rows.matrix
 
     @property
@@ -231,22 +236,26 @@ class Node:
 
     def seeded_row(self, number: int) -> Vector:
         """Any row of the matrix, if `problem.seeded_rows` is set. Drawing it is charged."""
-        if self._rows.draw is None:
+        rows = self._rows
+        if rows.whole is None or not rows.costs.seeded:
             raise InputError("it asks for a seeded row; set `problem.seeded_rows: true`")
-        self.spend(OPERATIONS_TO_DRAW * self.n)
-        return self._rows.rounded(self._rows.draw(number))
+        self.spend(round(self._row_cost))
+        return rows.rounded(rows.whole.row(number))
+
+    def some_rows(self, places: slice | ArrayLike) -> Matrix:
+        """`rows[places]`, for which only those rows are made, and charged."""
+        rows = self._rows.some(places if isinstance(places, slice) else np.array(places, ndmin=1))
+        self.spend(round(self._row_cost * len(rows)))
+        return rows
 
     def apply(self, x: ArrayLike) -> Vector:
-        """Θ_k x. The node is charged for the non-zero entries of x, and for drawing seeded rows."""
+        """Θ_k x. The node is charged for what that takes with rows of its kind."""
         if np.shape(x) != self._shape:
             raise InputError(f"it gives `apply` a vector of shape {np.shape(x)}, not (n,)")
         return self._products.apply(x)
 
     def adjoint(self, z: ArrayLike, *, columns: ArrayLike | None = None) -> Vector:
-        """Θ_kᵀz, or only its entries at `columns`.
-
-        The node is charged for the entries computed, and for drawing seeded rows.
-        """
+        """Θ_kᵀz, or only its entries at `columns`. The node is charged as for `apply`."""
         if np.shape(z) != (len(self._rows),):
             wanted = f"one value for each of its {len(self._rows)} rows"
             raise InputError(f"it gives `adjoint` a vector of shape {np.shape(z)}, not {wanted}")

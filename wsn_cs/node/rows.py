@@ -1,18 +1,22 @@
 """A node's own rows and readings."""
 
 import ctypes
+import math
 import weakref
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
+from wsn_cs.node.costs import Costs
+from wsn_cs.sensing.operators.dense import Dense
+from wsn_cs.sensing.operators.form import SMALL
+from wsn_cs.sensing.operators.operator import Operator
 from wsn_cs.types import Indices, Matrix, Vector
 
-OPERATIONS_TO_DRAW = 10  # for each entry of a seeded row
-_WORTH_PICKING = 8  # `apply` picks out the non-zero columns if under 1 in this many is used
+_FEW_ROWS = 8
 
 
 def place_type(n: int) -> np.dtype[Any]:
@@ -29,39 +33,37 @@ def row_bytes(n: int, seeded: bool, value_bytes: int, entries: int | None = None
 
 @dataclass(frozen=True)
 class SparseRows:
-    """What nodes keep of a sparse matrix. Lists are by node."""
+    """One way for nodes to keep a sparse matrix. Lists are by node."""
 
     entries: Sequence[int]
     # The further values that a node stores in order to precondition its sparse rows.
     further_values: Sequence[int]
-    # The most entries in a row, if preconditioning has left the rows sparse.
+    # The most entries in a row, unless preconditioning mixes the rows.
     widest: int | None
+    # The basis and what the rows have in common are not in the entries, but applied apart.
+    has_basis: bool = False
+    has_common: bool = False
+    # The values, the same at all nodes, that this needs.
+    shared_values: int = 0
+
+    def grown(self, factor: float, row_counts: Sequence[int]) -> "SparseRows":
+        """At most what nodes keep of rows that are `factor` times as long, and as dense."""
+        if factor == 1:
+            return self
+        # Each row's count may have been rounded down before, and may be rounded up now.
+        pairs = zip(self.entries, row_counts, strict=True)
+        return replace(
+            self,
+            entries=[math.ceil(factor * (entries + rows)) + rows for entries, rows in pairs],
+            widest=self.widest and math.ceil(factor * self.widest),
+            shared_values=math.ceil(factor * self.shared_values),
+        )
 
     def stored_bytes(self, node: int, rows: int, n: int, value_bytes: int) -> int:
         """The bytes for one node's rows, each with its length and its measurement."""
         places = place_type(n).itemsize * (self.entries[node] + rows)
-        return places + value_bytes * (self.entries[node] + self.further_values[node] + rows)
-
-
-class DenseRows:
-    """Products with a matrix, and their cost. einsum's bits do not depend on the threads."""
-
-    def __init__(self, matrix: Matrix, spend: Callable[[int], None], to_draw: int = 0) -> None:
-        """Each product is also charged `to_draw` operations for each entry of the matrix."""
-        self._matrix, self.spend, self._drawing = matrix, spend, to_draw * matrix.size
-
-    def apply(self, x: ArrayLike) -> Vector:
-        x = np.asarray(x, self._matrix.dtype)
-        used = np.flatnonzero(x)
-        self.spend(2 * len(self._matrix) * len(used) + self._drawing * bool(len(used)))
-        if _WORTH_PICKING * len(used) < len(x):
-            return np.asarray(np.einsum("ij,j->i", self._matrix[:, used], x[used]))
-        return np.asarray(np.einsum("ij,j->i", self._matrix, x))
-
-    def adjoint(self, z: ArrayLike, *, columns: ArrayLike | None = None) -> Vector:
-        part = self._matrix if columns is None else self._matrix[:, np.asarray(columns)]
-        self.spend(2 * part.size + self._drawing)
-        return np.asarray(np.einsum("ij,i->j", part, np.asarray(z, part.dtype)))
+        further = self.further_values[node] + self.shared_values
+        return places + value_bytes * (self.entries[node] + further + rows)
 
 
 class Rows:
@@ -69,19 +71,40 @@ class Rows:
 
     def __init__(
         self,
-        matrix: Matrix,
+        operator: Operator,
         measurements: Vector,
         numbers: Indices,
-        draw: Callable[[int], Vector] | None = None,
         precision: str = "float64",
+        costs: Costs = Costs(),  # noqa: B008
+        whole: Operator | None = None,
     ) -> None:
-        with np.errstate(over="ignore"):
-            self.matrix = _detached(np.ascontiguousarray(matrix, precision))
-        self.set_measurements(measurements)
+        self.operator, self.costs, self.dtype = operator, costs, np.dtype(precision)
         # Each row's number in the whole matrix.
         self.numbers = numbers
-        # Makes any row from its number, if rows are seeded.
-        self.draw = draw
+        # All nodes' rows, if they are seeded or in this process.
+        self.whole = whole
+        # The whole matrix is small; `matrix` costs the emulator little memory, or no more.
+        self.are_few = (operator if whole is None else whole).size <= SMALL
+        self.are_at_hand = self.are_few or isinstance(operator, Dense)
+        if isinstance(operator, Dense):
+            self.operator = Dense(self.matrix)
+        self.set_measurements(measurements)
+
+    @cached_property
+    def matrix(self) -> Matrix:
+        """Raises InputError if there is no room for it."""
+        with np.errstate(over="ignore"):
+            return _detached(np.ascontiguousarray(self.operator.dense(), self.dtype))
+
+    def some(self, places: slice | Indices) -> Matrix:
+        if self.are_at_hand:
+            return self.matrix[places]
+        chosen = np.arange(len(self))[places]
+        if self.whole is not None and 0 < len(chosen) <= _FEW_ROWS:  # which it remembers
+            rows = np.array([self.whole.row(number) for number in self.numbers[chosen].tolist()])
+        else:
+            rows = self.operator.take(chosen).dense()
+        return self.rounded(rows).reshape(rows.shape)
 
     def set_measurements(self, measurements: Vector) -> None:
         """Replace the measurements. A sensor fault does this while the node runs."""
@@ -90,7 +113,7 @@ class Rows:
     def rounded(self, values: Vector) -> Vector:
         """A read-only copy in the node's precision."""
         with np.errstate(over="ignore"):
-            return np.frombuffer(np.asarray(values, self.matrix.dtype).tobytes(), self.matrix.dtype)
+            return np.frombuffer(np.asarray(values, self.dtype).tobytes(), self.dtype)
 
     def __len__(self) -> int:
         return len(self.measurements)

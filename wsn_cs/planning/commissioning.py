@@ -17,6 +17,7 @@ from wsn_cs.network.macs.mac import find_mac
 from wsn_cs.node.messages import DATA, MOST_EXCHANGES, UPDATE, exchange_kind
 from wsn_cs.node.setup import UNDECLARED, Peers, Route, Wiring
 from wsn_cs.planning.hardware import expected_delivery
+from wsn_cs.planning.holding import WholeRows
 from wsn_cs.planning.layout import Layout, lay_out
 from wsn_cs.planning.messages import Format, MessageSize, largest_message
 from wsn_cs.planning.storage import storage_needs
@@ -83,7 +84,7 @@ def commission(layout: Layout, vet_step: bool) -> Commissioning:
         algorithm = algorithm_of(layout.scenario)()
         warnings = [] if algorithm.uses_paper_keys else _unused_paper_keys(layout.scenario)
         warnings += algorithm.step_warnings(given) if vet_step else ()
-        deployment = _resolved(algorithm, given)
+        deployment = resolved(algorithm, given)
         asking = replace(deployment, _with_room=partial(_with_room, layout, algorithm, deployment))
         roles = _checked(algorithm.commission(asking), deployment, algorithm.in_step)
     wirings = wire_up(deployment.links, roles, algorithm.in_step)
@@ -119,9 +120,11 @@ def deployment_of(layout: Layout) -> Deployment:
         wait=DEFAULT_WAIT if scenario.stop.wait == "auto" else scenario.stop.wait,
         mean_square=float(np.mean(problem.measurements**2)),
         value_bytes=np.dtype(scenario.node.precision).itemsize,
-        rows=layout.blocks,
+        rows=WholeRows(layout.blocks),
         scenario=scenario,
-        _sparse=layout.sparse_rows,
+        _sparse=layout.sparse_ways,
+        _blocks=layout.blocks,
+        _costs=layout.costs,
         _survey=Survey(problem),
         _row_numbers=layout.rows,
     )
@@ -150,7 +153,7 @@ def _unused_paper_keys(scenario: Scenario) -> list[str]:
     return [f"{algorithm.name} does not use {keys}, which atc and cta do."] if given else []
 
 
-def _resolved(algorithm: Algorithm, deployment: Deployment) -> Deployment:
+def resolved(algorithm: Algorithm, deployment: Deployment) -> Deployment:
     if not algorithm._chooses_wait:
         stop = deployment.scenario.stop.model_copy(update={"wait": deployment.wait})
         deployment = replace(

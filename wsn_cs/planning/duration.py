@@ -8,12 +8,18 @@ from wsn_cs.units import TICKS_PER_SECOND, show_seconds
 # that it sends, and each copy of a message that arrives.
 _OPERATION, _BYTE, _FRAME = 2.5e-10, 4e-10, 2.5e-6
 _COPY, _COPY_IF_WAITS_ARE_LEARNT = 1e-6, 12e-6
+# For an algorithm that foresees its own work: a multiply-add, and a packet with all its handling.
+_MULTIPLY_ADD, _PACKET, _BYTES_A_FRAME = 5e-10, 1.5e-4, 100
 _LOCKSTEP_OPERATION = 5e-11
 _LONG_RUN_SECONDS = 1800  # the expected duration above which the user is warned
 
 
 def seconds_to_run(plan: Plan) -> float | None:
-    """None if the number of rounds cannot be predicted, or the nodes do not run in rounds."""
+    """None if the number of rounds cannot be predicted."""
+    given = plan.commissioning
+    if work := given.algorithm._expected_work(given.deployment, given.roles):
+        frames = _FRAME * work.bytes / _BYTES_A_FRAME * (plan.schedule is not None)
+        return _MULTIPLY_ADD * work.multiply_adds + _PACKET * work.packets + frames
     rounds = _rounds(plan) if plan.in_step else None
     if rounds is None:
         return None

@@ -3,24 +3,25 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-import numpy as np
-
 from wsn_cs.algorithms.lookup import algorithm_of
 from wsn_cs.errors import SettingError, blaming
 from wsn_cs.network.graph.building import build_topology
 from wsn_cs.network.graph.topology import Edge, Topology
 from wsn_cs.network.links import LinkModel
+from wsn_cs.node.costs import Costs
 from wsn_cs.node.rows import Rows, SparseRows
 from wsn_cs.planning.hardware import MOTE_BITRATE, Hardware, link_models, node_hardware
-from wsn_cs.planning.partition import block_of, partition_rows
+from wsn_cs.planning.holding import costs_of, sparse_ways
+from wsn_cs.planning.partition import partition_rows
 from wsn_cs.scenario.hardware import Wire
 from wsn_cs.scenario.model import Scenario
 from wsn_cs.scenario.problem import FilesProblem, SignalProblem
 from wsn_cs.sensing.generated import signal_problem, synthetic_problem
 from wsn_cs.sensing.given import Arrays, given_problem, read_arrays
+from wsn_cs.sensing.operators.operator import Operator
 from wsn_cs.sensing.preconditioning import Purpose, lower_weak_rows, precondition
 from wsn_cs.sensing.problem import Problem
-from wsn_cs.types import Indices, Matrix
+from wsn_cs.types import Indices
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ class Layout:
     hardware: list[Hardware]
     links: dict[Edge, LinkModel]
     rows: list[Indices]
-    blocks: list[Matrix]
+    blocks: list[Operator]
 
     @property
     def seeded_rows(self) -> bool:
@@ -42,39 +43,19 @@ class Layout:
         return not isinstance(spec, FilesProblem) and spec.seeded_rows
 
     @cached_property
-    def sparse_rows(self) -> SparseRows | None:
-        """What each node stores of a sparse matrix, or None if the matrix is dense.
+    def sparse_ways(self) -> list[SparseRows]:
+        return sparse_ways(self.problem, self.rows) if self.scenario.problem.sparse else []
 
-        A node keeps the original rows, and applies on the fly any preconditioning that would make
-        them dense. Scaling the columns needs no storage, as it can be applied to the entries
-        themselves.
-        """
-        if not self.scenario.problem.sparse:
-            return None
-        problem, done = self.problem, self.problem.preconditioning
-        steps, mixers = (done.steps, done.mixers) if done else ((), {})
-        entries = np.array([np.count_nonzero(row) for row in problem.original.matrix])
-
-        def further_values(own: Indices) -> int:
-            mixing = sum(mixers[row].size for row in own.tolist() if row in mixers)
-            common = (len(own) + (1 if done and done.shift else problem.n)) * ("mean" in steps)
-            return mixing + common
-
-        return SparseRows(
-            [int(entries[own].sum()) for own in self.rows],
-            [further_values(own) for own in self.rows],
-            None if {"mean", "rows"} & set(steps) else int(entries.max()),
-        )
+    @cached_property
+    def costs(self) -> list[Costs]:
+        return costs_of(self.scenario, self.problem, self.sparse_ways, self.rows)
 
     def rows_of(self, node: int) -> Rows:
-        """A node's rows. Seeded rows are looked up in the matrix, which serves as a shared cache.
-
-        That is valid because a seeded row depends only on the seed and its number.
-        """
-        numbers = self.rows[node]
-        draw = self.problem.matrix.__getitem__ if self.seeded_rows else None
-        readings = self.problem.measurements[numbers]
-        return Rows(self.blocks[node], readings, numbers, draw, self.scenario.node.precision)
+        numbers, problem, precision = self.rows[node], self.problem, self.scenario.node.precision
+        readings = problem.measurements[numbers]
+        return Rows(
+            self.blocks[node], readings, numbers, precision, self.costs[node], problem.operator
+        )
 
 
 def lay_out(
@@ -99,8 +80,9 @@ def lay_out(
     with blaming("problem", "partition"):
         rows = partition_rows(spec, problem, topology)
     problem = precondition(problem, spec, rows, purpose)
-    sparse = problem.sparse if spec.sparse == "auto" else spec.sparse
+    sparse = problem.operator.sparse_form is not None if spec.sparse == "auto" else spec.sparse
     spec = spec.model_copy(update={"precondition": bool(problem.preconditioning), "sparse": sparse})
+    problem.operator.squared_row_norms  # noqa: B018  (found once, and handed on to the blocks)
     resolved: dict[str, object] = {"network": network, "links": links, "problem": spec}
     if scenario.wire.dtype == "float64":
         resolved["wire"] = Wire(dtype=scenario.node.precision)
@@ -111,7 +93,7 @@ def lay_out(
         hardware,
         models,
         rows,
-        [block_of(problem.matrix, own) for own in rows],
+        [problem.operator.take(own) for own in rows],
     )
 
 
@@ -126,9 +108,9 @@ def _problem(scenario: Scenario, arrays: Arrays | None, purpose: Purpose) -> Pro
     spec = scenario.problem
     if isinstance(spec, FilesProblem):
         problem = given_problem(spec, arrays or read_arrays(spec), purpose.tuned)
-        if problem.equalized and purpose.judges_readings:
-            lower_weak_rows(problem)
-        return problem
+        return (
+            lower_weak_rows(problem) if problem.equalized and purpose.judges_readings else problem
+        )
     if isinstance(spec, SignalProblem):
         return signal_problem(spec, scenario.seed)
     return synthetic_problem(spec, scenario.seed)

@@ -6,7 +6,8 @@ from typing import Any
 from wsn_cs.network.motes import PROFILES, Mote
 from wsn_cs.network.traffic import Sent, add_up
 from wsn_cs.planning.duration import long_run_warnings, seconds_to_run
-from wsn_cs.planning.fitting import how_to_fit
+from wsn_cs.planning.fitting import how_to_fit, longest_signals
+from wsn_cs.planning.footprint import bytes_to_run, memory_warnings
 from wsn_cs.planning.plan import Plan
 from wsn_cs.planning.storage import Budget
 from wsn_cs.units import TICKS_PER_SECOND
@@ -42,7 +43,20 @@ def overview(plan: Plan) -> dict[str, Any]:
         "by_kind": {kind: asdict(cost) for kind, cost in costs.items()},
         "motes": {key: _fit(plan, mote) for key, mote in PROFILES.items()},
         "seconds_to_run": seconds_to_run(plan),
-        "warnings": [*plan.warnings, *long_run_warnings(plan)],
+        "bytes_to_run": bytes_to_run(plan),
+        "largest_n": _largest_n(plan),
+        "warnings": [*plan.warnings, *long_run_warnings(plan), *memory_warnings(plan)],
+    }
+
+
+def _largest_n(plan: Plan) -> dict[str, Any] | None:
+    """By algorithm, on the motes that the scenario names."""
+    if not any(node.budget.mote for node in plan.layout.hardware):
+        return None
+    reaches = longest_signals(plan.layout, plan.commissioning)
+    return {
+        name: {"n": one.n, "keys": dict(one.keys), "text": str(one)}
+        for name, one in reaches.items()
     }
 
 
@@ -55,5 +69,7 @@ def _fit(plan: Plan, mote: Mote) -> dict[str, Any]:
         "fits": fits,
         "ram_bytes": mote.ram,
         "ram_needed_bytes": max(own.total - min(own.rows, mote.flash) for own in needs),
-        "mend": None if fits else how_to_fit(plan.commissioning, needs, [budget] * len(needs)),
+        "mend": None
+        if fits
+        else how_to_fit(plan.layout, plan.commissioning, [budget] * len(needs)),
     }

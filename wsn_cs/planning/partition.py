@@ -9,7 +9,7 @@ from wsn_cs.errors import InputError, listing
 from wsn_cs.network.graph.topology import Topology
 from wsn_cs.scenario.problem import ProblemSpec
 from wsn_cs.sensing.problem import Problem
-from wsn_cs.types import Indices, Matrix
+from wsn_cs.types import Indices
 
 
 def partition_rows(spec: ProblemSpec, problem: Problem, topology: Topology) -> list[Indices]:
@@ -36,10 +36,3 @@ def partition_rows(spec: ProblemSpec, problem: Problem, topology: Topology) -> l
         np.array([real for row in rows for real in range(*starts[row : row + 2])], dtype=np.intp)
         for rows in user_rows
     ]
-
-
-def block_of(matrix: Matrix, rows: Indices) -> Matrix:
-    """These rows of the matrix: a view if they are contiguous, so that nothing is copied."""
-    if len(rows) and (np.diff(rows) == 1).all():
-        return matrix[rows[0] : rows[-1] + 1]
-    return matrix[rows]

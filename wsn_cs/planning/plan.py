@@ -14,7 +14,7 @@ from wsn_cs.node.rows import place_type
 from wsn_cs.node.setup import NodeSetup, Timing, Wiring
 from wsn_cs.planning.commissioning import Commissioning, commission
 from wsn_cs.planning.faults import PlacedFault, place_faults
-from wsn_cs.planning.fitting import how_to_fit
+from wsn_cs.planning.fitting import how_to_fit, longest_signals
 from wsn_cs.planning.hardware import frame_delivery
 from wsn_cs.planning.layout import Layout, lay_out
 from wsn_cs.planning.messages import Format, round_cost
@@ -73,10 +73,9 @@ class Plan:
     @property
     def whole_matrix_bytes(self) -> int:
         problem, value = self.layout.problem, self.commissioning.deployment.value_bytes
-        if sparse := self.layout.sparse_rows:
-            entries = sum(sparse.entries) * (value + place_type(problem.n).itemsize)
-            return min(entries, problem.matrix.size * value)
-        return problem.matrix.size * value
+        entry = value + place_type(problem.n).itemsize
+        sparse = [entry * sum(way.entries) for way in self.layout.sparse_ways]
+        return min([problem.operator.size * value, *sparse])
 
     @property
     def frame_deliveries(self) -> dict[Edge, float]:
@@ -120,13 +119,17 @@ def make_plan(
     arrays: Arrays | None = None,
     vet_step: bool = True,
     purpose: Purpose | None = None,
+    advises: bool = False,
 ) -> Plan:
-    """Raises InputError, naming the scenario's file and line."""
+    """Raises InputError, naming the scenario's file and line.
+
+    With `advises`, a refusal for lack of storage also says what each algorithm could hold.
+    """
     with scenario._origin.placing_errors():
-        return _plan(lay_out(scenario, arrays, purpose), vet_step)
+        return _plan(lay_out(scenario, arrays, purpose), vet_step, advises)
 
 
-def _plan(layout: Layout, vet_step: bool) -> Plan:
+def _plan(layout: Layout, vet_step: bool, advises: bool) -> Plan:
     scenario, topology, n = layout.scenario, layout.topology, layout.problem.n
     faults = place_faults(scenario.faults, topology, scenario.seed)
     target = _target(layout)
@@ -134,7 +137,7 @@ def _plan(layout: Layout, vet_step: bool) -> Plan:
     require_memory(8 * n * _VECTORS_PER_NODE * topology.size, running)
     given = commission(layout, vet_step)
     needs = storage_needs(given.deployment, given.roles, given.wirings, range(topology.size))
-    tight = _check_storage(layout, given, needs)
+    tight = _check_storage(layout, given, needs, advises)
     radio, schedule = scenario.radio, None
     if radio.kind != "ideal":
         used = [(node, k) for node, own in enumerate(given.wirings) for k in own.planned_targets]
@@ -167,16 +170,23 @@ def _target(layout: Layout) -> Target | None:
     return Target(stop.target_db, stop.metric)
 
 
-def _check_storage(layout: Layout, given: Commissioning, needs: list[Needs]) -> list[str]:
+def _check_storage(
+    layout: Layout, given: Commissioning, needs: list[Needs], advises: bool
+) -> list[str]:
     """Refuse a budget that is too small, and warn of one that leaves the mailbox tight."""
     ids, budgets = layout.topology.ids, [node.budget for node in layout.hardware]
     if short := [k for k, budget in enumerate(budgets) if not budget.fits(needs[k])]:
         worst = max(short, key=lambda node: needs[node].total)
-        remedy = how_to_fit(given, needs, budgets)
+        remedy = how_to_fit(layout, given, budgets) + "; or raise the limit"
+        if advises and budgets[worst].mote:
+            lines = (
+                f"\n  {name}: {reach}" for name, reach in longest_signals(layout, given).items()
+            )
+            remedy += f". The largest N with {layout.problem.m:,} measurements:{''.join(lines)}"
         raise SettingError(
             ("node", "mote" if budgets[worst].mote else "storage"),
             f"{len(short)} of {len(ids)} nodes have too little storage. Node {ids[worst]} needs "
-            f"{needs[worst]}, but {budgets[worst]}. {remedy}; or raise the limit",
+            f"{needs[worst]}, but {budgets[worst]}. {remedy}",
         )
     tight = [
         ids[node]

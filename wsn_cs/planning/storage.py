@@ -80,8 +80,6 @@ def storage_needs(
 ) -> list[Needs]:
     """These nodes' needs. Own rows and messages are counted here; each role declares the rest."""
     form, n, seeded = Format.of(deployment), deployment.n, deployment.seeded_rows
-    # Exchanges are looked up by name, as these roles may come from a trial deployment, whose sizes
-    # differ from those that the wirings were made for.
     exchanges = {exchange.kind: exchange for exchange in roles[0].exchanges or [UNDECLARED]}
 
     @cache
@@ -91,10 +89,10 @@ def storage_needs(
     def needs_of(node: int) -> Needs:
         role, wiring, rows = roles[node], wirings[node], deployment.row_counts[node]
         own = rows * row_bytes(n, seeded, deployment.value_bytes)
-        if sparse := deployment._sparse:
+        for sparse in deployment._sparse:
             own = min(own, sparse.stored_bytes(node, rows, n, deployment.value_bytes))
         outgoing = incoming = 0
-        for route in (route for route in wiring.routes if route.exchange.kind in exchanges):
+        for route in wiring.routes:
             size_for = partial(size, route.kind, route.exchange.kind)
             peers = len(route.targets)
             held = peers if route.exchange.replies else min(peers, 1)

@@ -9,6 +9,8 @@ MAX_DOCUMENT_BYTES = 16 * MIB
 MAX_SITE_BYTES = 256 * MIB
 MAX_TABLE_BYTES = 1024 * MIB
 
+MOST_COPIED_VALUES = 2**23  # a matrix with more is mapped, if it is in a .npy file
+
 MAX_NESTING = 40
 TOO_DEEP = f"nested more than {MAX_NESTING} deep; flatten it"
 MAX_DOCUMENT_VALUES = 2_000_000

@@ -134,7 +134,13 @@ def print_overview(console: Console, overview: Mapping[str, Any]) -> None:
     for fit in overview["motes"].values():
         ram = f"{show_bytes(fit['ram_needed_bytes'])} of {show_bytes(fit['ram_bytes'])} RAM"
         facts[fit["name"]] = f"fits: {ram}" if fit["fits"] else f"too small: {ram}. {fit['mend']}."
+    seconds, memory = overview["seconds_to_run"], overview["bytes_to_run"]
+    time = f", and about {show_seconds(float(f'{seconds:.1g}'))}" if seconds else ""
+    facts["To emulate"] = f"about {show_bytes(float(f'{memory:.2g}'))} of memory{time}"
     console.print(_facts(facts))
+    if largest := overview["largest_n"]:
+        console.print(plain(f"The largest N on these motes, with {overview['m']:,} measurements"))
+        console.print(_facts({name: reach["text"] for name, reach in largest.items()}))
     if overview["bytes_per_round"] is None:
         console.print(plain(f"The traffic of {overview['algorithm']} depends on the data; run it."))
         return

@@ -134,7 +134,7 @@ def _last_readings(plan: Plan, record: RunRecord) -> Vector:
 
 def _residual_db(problem: Problem, estimate: Vector, wrong_rows: list[int]) -> float | None:
     size = squared_norm(np.delete(problem.measurements, wrong_rows))
-    errors = problem.measurements - np.einsum("ij,j->i", problem.matrix, estimate)
+    errors = problem.measurements - problem.operator.apply(estimate)
     errors = np.delete(errors, wrong_rows)
     return decibels(squared_norm(errors) / size) if size else None
 

@@ -18,6 +18,8 @@ from wsn_cs.registry import PRIORS
 from wsn_cs.results.second_opinion import DEFAULT_BUDGET, Opinion, Opinions
 from wsn_cs.results.uncertainty import Judged, assess
 from wsn_cs.sensing.bases import EachPart, make_basis
+from wsn_cs.sensing.operators.dense import Dense
+from wsn_cs.sensing.operators.factored import Factored
 from wsn_cs.sensing.preconditioning import stuck_sensors
 from wsn_cs.sensing.problem import Problem
 from wsn_cs.solving.brief import SPARSE
@@ -265,10 +267,11 @@ def _as_complex(data: Problem) -> Problem:
     """
     real = np.flatnonzero(np.diff(data.source_rows) == 0)
     ratios = (data.measurement_scales[real] / data.measurement_scales[real + 1])[:, None]
-    more = np.zeros_like(data.matrix)
-    more[real], more[real + 1] = -data.matrix[real + 1] * ratios, data.matrix[real] / ratios
-    matrix, basis = np.hstack([data.matrix, more]), EachPart(data.basis, 2)
-    return replace(data, matrix=matrix, complex_signal=True, basis=basis)
+    rows = data.operator.dense()  # which is small, if it can be solved again
+    more = np.zeros_like(rows)
+    more[real], more[real + 1] = -rows[real + 1] * ratios, rows[real] / ratios
+    operator, basis = Dense(np.hstack([rows, more])), EachPart(data.basis, 2)
+    return replace(data, operator=operator, complex_signal=True, basis=basis)
 
 
 def _in_basis(data: Problem, name: str) -> Problem | None:
@@ -276,5 +279,7 @@ def _in_basis(data: Problem, name: str) -> Problem | None:
     basis, row = make_basis(name, data.shape, data.parts), np.sqrt(np.arange(data.n))
     if np.allclose(basis.analyze(data.basis.synthesize(row)), row):
         return None
-    matrix = np.array([basis.analyze(data.basis.synthesize(row)) for row in data.matrix])
-    return replace(data, matrix=matrix, basis=basis, basis_name=name)
+    if isinstance(data.operator, Factored):
+        return replace(data, operator=data.operator.in_basis(basis), basis=basis, basis_name=name)
+    rows = np.array([data.basis.synthesize(row) for row in data.operator.dense()])
+    return replace(data, operator=Dense(rows).in_basis(basis), basis=basis, basis_name=name)

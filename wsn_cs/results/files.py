@@ -13,6 +13,7 @@ from wsn_cs.errors import InputError
 from wsn_cs.folders.claims import claiming
 from wsn_cs.folders.writing import contents, replacing, staging, writing_to
 from wsn_cs.results.csv_tables import write_table
+from wsn_cs.results.inputs import LARGE, SPARSE, TOGETHER, write_inputs
 from wsn_cs.results.run import FORMAT, ComparedRuns, Run
 from wsn_cs.results.tables import LINK_COLUMNS
 from wsn_cs.scenario.paths import saved_text
@@ -26,7 +27,9 @@ NAMES = (
     "nodes.csv",
     "links.csv",
     "scenario.yaml",
-    "inputs.npz",
+    TOGETHER,
+    SPARSE,
+    LARGE,
     "report.html",
     "summary.json",
 )
@@ -71,8 +74,7 @@ def _write_files(run: Run, folder: Path, scenario: str) -> None:
     write_table(folder / "curve.csv", run.curve, list(run.curve[0]))
     write_table(folder / "nodes.csv", run.nodes, list(run.nodes[0]))
     write_table(folder / "links.csv", run.links, LINK_COLUMNS)
-    if run._inputs:
-        np.savez(folder / "inputs.npz", **run._inputs)  # type: ignore[arg-type]
+    write_inputs(run._inputs, folder)
     (folder / "scenario.yaml").write_text(scenario, encoding="utf-8")
     summary = json.dumps(run.summary, indent=2, allow_nan=False)
     (folder / "summary.json").write_text(summary + "\n", encoding="utf-8")

@@ -4,8 +4,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal, cast
 
-from numpy.typing import NDArray
-
 from wsn_cs.types import Vector
 
 Status = Literal["converged", "max_rounds", "diverged", "failed"]
@@ -30,7 +28,7 @@ class Run:
     scenario_data: dict[str, Any] = field(default_factory=dict)
     """The scenario as plain data, which need neither its input files nor its algorithm."""
     # Arrays that were given in memory. They are saved too, so that the scenario can name them.
-    _inputs: Mapping[str, NDArray[Any]] = field(default_factory=dict)
+    _inputs: Mapping[str, Any] = field(default_factory=dict)
 
     @property
     def status(self) -> Status:

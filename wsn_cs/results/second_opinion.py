@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wsn_cs.node.rows import DenseRows
+from wsn_cs.node.costs import Charged, Costs
 from wsn_cs.results.uncertainty import Judged, assess
 from wsn_cs.scenario.problem import FilesProblem
 from wsn_cs.sensing.preconditioning import Purpose, precondition
@@ -43,7 +43,9 @@ class Opinion(NamedTuple):
 class Opinions:
     def __init__(self, problem: Problem, rows: Sequence[Indices], budget: float) -> None:
         self._sensors, self._nodes = sensors_of(rows, problem.m), len(rows)
-        self._products = int(min(budget / problem.matrix.size, _MOST_PRODUCTS))
+        matrix = problem.operator
+        work = max(matrix.size, matrix.work * matrix.is_full)  # drawing rows takes longer
+        self._products = int(min(budget / work, _MOST_PRODUCTS))
         # Whether the budget may be too small to test every cause.
         self.is_short = self._products < _LEAST_FOR_ALL
 
@@ -58,7 +60,7 @@ class Opinions:
         if not kept.all():
             problem = replace(
                 problem,
-                matrix=problem.matrix[kept],
+                operator=problem.operator.take(np.flatnonzero(kept)),
                 measurements=problem.measurements[kept],
                 measurement_scales=problem.measurement_scales[kept],
             )
@@ -71,7 +73,7 @@ class Opinions:
         scale = Scale(rms(readings), problem.squared_column_norm, problem.m)
         view = view_of(problem) if list(priors) != [SPARSE] else None
         brief = Brief(priors, view, scale.misfit, problem.m, _free, overlap_of(problem))
-        operator = DenseRows(problem.matrix, _free)
+        operator = Charged(problem.operator, Costs(), float, _free)
         work = AtHand(operator, readings, scale, rows_to_hold_out(problem), sensors)
         self._products -= _PREPARATION
         waves = min(most_waves, self._products // 2)

@@ -106,7 +106,7 @@ def _residuals(plan: Plan, node: NodeRecord) -> Row:
     rows, readings = node.rows, node.rounds_done - node.rounds_without_reading
     mean_square = plan.commissioning.deployment.measurement_energy / plan.layout.problem.m
     with np.errstate(all="ignore"):
-        errors = rows.measurements - np.einsum("ij,j->i", rows.matrix, node.estimate)
+        errors = rows.measurements - rows.operator.apply(node.estimate)
         squares = np.array([node.residual_sum, np.sum(errors**2)]) / [readings, len(rows)]
         over_run, final = np.sqrt(squares / mean_square).tolist()
     known = len(rows) and node.recent_residual is not None and plan.in_step

@@ -10,9 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from wsn_cs.sensing.operators.dense import Dense
+from wsn_cs.sensing.operators.form import SMALL
+from wsn_cs.sensing.operators.operator import Operator
 from wsn_cs.sensing.problem import Problem
 from wsn_cs.solving.holding_out import distinct_rows
-from wsn_cs.types import Matrix, Vector
+from wsn_cs.types import Indices, Vector
 
 _CALIBRATION = 2.5  # fitted to the errors of basis pursuit on drawn problems
 _MOST_ENTRIES = 0.7  # the largest s, as a share of the rank; beyond it, chance fits are too good
@@ -21,7 +24,7 @@ _CONSTANT_SPREAD = 0.01  # the relative spread below which a column counts as co
 # Held-out rows are a test only if the rank is above this share of the distinct rows.
 _INDEPENDENT = 0.8
 _UNRESOLVED = 1e-9  # a variation below this share of the signal's squared norm is not resolved
-_SAMPLED_ROWS = 256
+_FEWEST_SAMPLED, _SAMPLED_ROWS = 8, 256
 _ROUNDING = 1e-12  # a square below this share of the largest of its kind counts as zero
 
 
@@ -73,8 +76,8 @@ def _begins_with_offset(problem: Problem) -> bool:
     readings. The entry is the constant term if the remainder is likelier to come from the other
     columns than to be noise; noise would make the entry a lone spike.
     """
-    step = -(-problem.m // _SAMPLED_ROWS)
-    matrix, readings = problem.matrix[::step], problem.measurements[::step]
+    rows = _sample(problem.operator)
+    matrix, readings = problem.operator.take(rows).dense(), problem.measurements[rows]
     matrix, readings = matrix[np.isfinite(readings)], readings[np.isfinite(readings)]
     if len(readings) < 3 or np.ptp(matrix[:, 0]) < _CONSTANT_SPREAD * np.abs(matrix[:, 0]).max():
         return True
@@ -88,9 +91,9 @@ def _begins_with_offset(problem: Problem) -> bool:
 
 def _error(problem: Problem, x: Vector, expected: float | None) -> float:
     """The estimated squared norm of the error, in the scale of x."""
-    residual = problem.measurements - np.einsum("ij,j->i", problem.matrix, x)
+    residual = problem.measurements - problem.operator.apply(x)
     m, n = int(np.isfinite(residual).sum()), problem.n
-    rank, gains = _rank_and_gains(problem.matrix)
+    rank, gains = _rank_and_gains(problem.operator)
     rows, misfit = max(min(rank, m), 1), float(np.nansum(residual**2))
     unexplained = misfit / float(np.median(gains))
     kept = np.arange(min(int(_MOST_ENTRIES * rows), n - 1) + 1)
@@ -105,17 +108,25 @@ def _error(problem: Problem, x: Vector, expected: float | None) -> float:
         error = min(error, max(unexplained * (m / (m - n + 1)) ** 2, misfit / gains[0]))
     # An entry that no row measures may be as large as the others, unless a prior infers it from its
     # neighbours.
-    unseen = 0.0 if expected is not None else float(np.mean(~problem.matrix.any(axis=0)))
-    return error + _squared(x) * unseen
+    if expected is not None:
+        return error
+    seen = problem.operator.adjoint(np.random.default_rng(0).standard_normal(problem.m))
+    return error + _squared(x) * float(np.mean(seen == 0))
 
 
-def _rank_and_gains(matrix: Matrix) -> tuple[int, Vector]:
+def _sample(matrix: Operator) -> Indices:
+    """Fewer rows are taken if they are very long."""
+    return matrix.sample(min(max(SMALL // matrix.shape[1], _FEWEST_SAMPLED), _SAMPLED_ROWS))
+
+
+def _rank_and_gains(matrix: Operator) -> tuple[int, Vector]:
     """The rank, and values of |Ae|² / |e|² in ascending order.
 
     A large matrix's rows are sampled.
     """
     m, n = matrix.shape
-    sample = matrix.T if n <= min(m, _SAMPLED_ROWS) else matrix[:: -(-m // _SAMPLED_ROWS)]
+    is_narrow = n <= min(m, _SAMPLED_ROWS) and (isinstance(matrix, Dense) or matrix.size <= SMALL)
+    sample = matrix.dense().T if is_narrow else matrix.take(_sample(matrix)).dense()
     values = np.linalg.eigvalsh(sample @ sample.T)
     values = values[values > _ROUNDING * values[-1]]
     if not len(values):

@@ -90,8 +90,8 @@ class SignalProblem(_Generated):
     kind: Literal["signal"]
     file: str | None = None
     """A table, a workbook, an array file or an image that holds the signal."""
-    sample: Literal["ecg"] | None = None
-    """A built-in signal, in place of `file`."""
+    sample: Literal["ecg", "camera", "ascent", "aero"] | None = None
+    """One of PyWavelets' signals, in place of `file`: an ECG, or a 512 × 512 photograph."""
     column: Count | str | None = None
     """A column's name, or its position counted from 1."""
     where: dict[int | str, int | float | str] = Field(default_factory=dict)
@@ -121,7 +121,7 @@ class SignalProblem(_Generated):
     @model_validator(mode="after")
     def _one_source(self) -> Self:
         if (self.file is None) == (self.sample is None):
-            raise ValueError("give either `file` or `sample: ecg`")
+            raise ValueError("give either `file` or a `sample`, such as `sample: ecg`")
         if self.sample and (self.column is not None or self.where):
             raise ValueError("`column` and `where` go with `file`; remove them")
         if self.seeded_rows and not can_seed_rows(self):

@@ -1,18 +1,26 @@
 """The arrays that `reconstruct` is given: plain, masked or sparse, frames, and operators."""
 
+import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from wsn_cs.errors import InputError, blaming, listing
-from wsn_cs.readers.arrays.numpy_files import require_array_memory
+from wsn_cs.readers.arrays.numpy_files import is_numeric, require_array_memory, sparse_rows
+from wsn_cs.readers.arrays.reading import first_not_finite
 from wsn_cs.readers.arrays.variables import long_sides
+from wsn_cs.readers.limits import MOST_COPIED_VALUES
 from wsn_cs.scenario.problem import FilesProblem
 from wsn_cs.sensing.given import Arrays
+from wsn_cs.sensing.operators.given import Products, is_sparse
 from wsn_cs.sensing.shapes import stack_of
 from wsn_cs.types import Mask
 
+_MOST_MULTIPLIED_OUT = 2**20  # entries; a smaller operator is quicker as its matrix
+_MOST_MISMATCH = 1e-4
+_NO_ADJOINT = "an operator whose `rmatvec` is missing, or is not the adjoint of its `matvec`,"
 # For each argument: the numbers of dimensions that it may have, and its form for messages.
 _FORMS = {
     "matrix": ((2, 3), "2-D array, or a 3-D stack of patterns"),
@@ -22,27 +30,86 @@ _FORMS = {
 
 
 def checked_arrays(spec: FilesProblem, matrix: Any, measurements: Any, truth: Any) -> Arrays:
-    """Private, finite copies. A row with a masked value becomes zeros. Raises InputError."""
+    """Private, finite copies. A row with a masked value becomes zeros. Raises InputError.
+
+    An operator and a large `memmap` are not copied.
+    """
     measurements = _in_order(measurements, getattr(matrix, "index", None))
     truth = _in_order(truth, getattr(matrix, "columns", None))
-    rows, hidden_entries = _checked(matrix, "matrix")
+    rows, hidden_entries = _checked_matrix(matrix)
     readings, hidden = _checked(measurements, "measurements")
     if truth is not None:
         truth, unknown = _checked(truth, "truth")
         if unknown.any():
             raise InputError("truth has masked values; fill them, or leave the truth out")
-    stack = stack_of(spec, rows.shape, len(readings), truth) if rows.ndim == 3 else None
+    stack = stack_of(spec, rows.shape, len(readings), truth) if len(rows.shape) == 3 else None
     if stack:
         with blaming("problem", "matrix"):
-            rows, hidden_entries = stack.as_rows(rows), stack.as_rows(hidden_entries)
-    if len(readings) == len(rows):  # a mismatch is refused later, with advice
-        hidden = hidden | hidden_entries.any(axis=1)
+            rows = stack.as_rows(rows)
+            hidden_entries = None if hidden_entries is None else stack.as_rows(hidden_entries)
+    if len(readings) == rows.shape[0]:  # a mismatch is refused later, with advice
+        hidden = hidden if hidden_entries is None else hidden | hidden_entries.any(axis=1)
         if hidden.all():
             raise InputError("every row has a masked value; unmask or fill some")
-        rows[hidden], readings[hidden] = 0, 0
-    is_sparse = hasattr(matrix, "tocsr") or hasattr(matrix, "sparse")
+        readings[hidden] = 0
+        if hidden_entries is not None:
+            rows[hidden] = 0
     pattern, warnings = (stack.pattern, stack.warnings) if stack else (None, ())
-    return Arrays(rows, readings, truth, is_sparse, int(hidden.sum()), pattern, warnings)
+    return Arrays(rows, readings, truth, hidden, pattern, warnings)
+
+
+def _checked_matrix(matrix: Any) -> tuple[Any, Mask | None]:
+    """The matrix, and which of its entries are masked, if any is."""
+    if hasattr(matrix, "select_dtypes") and hasattr(matrix, "sparse"):
+        matrix = _from_sparse_frame(matrix)
+    size = math.prod(getattr(matrix, "shape", ()))
+    if is_sparse(matrix) and matrix.ndim == 2 and size:
+        matrix = sparse_rows(matrix, "matrix")
+    elif hasattr(matrix, "matvec") and size > _MOST_MULTIPLIED_OUT:
+        if products := _with_adjoint(matrix):
+            return products, None
+        require_array_memory(_NO_ADJOINT, tuple(matrix.shape), 24)
+        return _checked(matrix, "matrix")[0], None
+    elif not _is_large_map(matrix):
+        values, hidden = _checked(matrix, "matrix")
+        return values, hidden if hidden.any() else None
+    if place := first_not_finite(matrix):
+        raise _not_finite("matrix", place)
+    return matrix, None
+
+
+def _from_sparse_frame(frame: Any) -> Any:
+    """A SciPy matrix, unless the entries that the frame leaves out are not zeros."""
+    plain = all(kind.fill_value == 0 and is_numeric(kind.subtype) for kind in frame.dtypes)
+    return frame.sparse.to_coo() if plain else frame
+
+
+def _is_large_map(matrix: Any) -> bool:
+    if not (isinstance(matrix, np.memmap) and is_numeric(matrix.dtype)):
+        return False
+    return matrix.size > MOST_COPIED_VALUES and len(long_sides(matrix.shape)) == matrix.ndim < 4
+
+
+def _with_adjoint(operator: Any) -> Products | None:
+    """None unless `rmatvec` is the adjoint of `matvec`, as far as float32 would show it."""
+    try:
+        products, rng = Products(operator), np.random.default_rng(1)
+        if not np.isfinite(products.image).all():
+            raise InputError("matrix gives NaN or infinity for a finite vector; mend its `matvec`")
+        m, n = products.shape
+        x, z = (rng.standard_normal(size) + 1j * rng.standard_normal(size) for size in (n, m))
+        image = products @ x
+        mismatch = abs(np.vdot(z, image) - np.vdot(products.adjoint(z), x))
+    except InputError:
+        raise
+    except (NotImplementedError, AttributeError, TypeError, ValueError):
+        return None
+    return products if mismatch <= _MOST_MISMATCH * np.abs(image).max() else None
+
+
+def _not_finite(name: str, place: Sequence[int]) -> InputError:
+    remedy = "mend it, or mask it to leave it out"
+    return InputError(f"{name}{list(place)} is NaN or infinite; {remedy}")
 
 
 def _in_order(values: Any, labels: Any) -> Any:
@@ -70,8 +137,7 @@ def _checked(values: Any, name: str) -> tuple[NDArray[Any], Mask]:
     if len(sides) not in dimensions or array.size == 0:
         raise InputError(f"{name} has shape {array.shape}; give a non-empty {form}")
     if not (usable := np.isfinite(array) | hidden).all():
-        place = np.argwhere(~usable)[0].tolist()
-        raise InputError(f"{name}{place} is NaN or infinite; mend it, or mask it to leave it out")
+        raise _not_finite(name, np.argwhere(~usable)[0].tolist())
     return array.reshape(sides), hidden.reshape(sides)
 
 

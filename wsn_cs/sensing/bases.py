@@ -16,9 +16,18 @@ from wsn_cs.types import Vector
 Shape = tuple[int, ...]
 _PLAIN = ("identity", "dct")
 _ORTHOGONAL = 1e-4  # the tolerated relative error of Ωᵀ Ω x, as a basis saved with 5 digits gives
+_COSINE_OPERATIONS = 3  # a transform of n values takes this many times n log₂ n
+_WAVELET_OPERATIONS_A_TAP = 4  # for each value and axis, over all levels
+
+
+def cosine_operations(n: int) -> int:
+    return round(_COSINE_OPERATIONS * n * math.log2(n + 1))
 
 
 class Basis(Protocol):
+    # The additions and multiplications of one transform.
+    operations: int
+
     def analyze(self, signal: Vector) -> Vector:
         """Ωᵀs."""
 
@@ -27,6 +36,8 @@ class Basis(Protocol):
 
 
 class Identity:
+    operations = 0
+
     def analyze(self, signal: Vector) -> Vector:
         return signal
 
@@ -38,7 +49,7 @@ class Cosine:
     """The orthonormal DCT-II, along each axis."""
 
     def __init__(self, shape: Shape) -> None:
-        self._shape = shape
+        self._shape, self.operations = shape, cosine_operations(math.prod(shape))
 
     def analyze(self, signal: Vector) -> Vector:
         from scipy.fft import dctn
@@ -61,6 +72,8 @@ class Wavelet:
         import pywt
 
         self._name, self._shape = name, shape
+        taps = pywt.Wavelet(name).dec_len
+        self.operations = int(_WAVELET_OPERATIONS_A_TAP * taps * len(shape) * math.prod(shape))
         deepest = max(pywt.dwt_max_level(min(shape), name), min(min(shape) - 1, 1))
         self._steps = [
             (tuple(slice(2 * (side >> level)) for side in shape), axis)
@@ -73,8 +86,9 @@ class Wavelet:
 
         values = np.array(signal, float).reshape(self._shape)
         for part, axis in self._steps:
-            bands = pywt.dwt(values[part], self._name, "periodization", axis)
-            values[part] = np.concatenate(bands, axis)
+            lines = values[part].swapaxes(axis, -1)  # PyWavelets is quickest along the last axis
+            bands = pywt.dwt(np.ascontiguousarray(lines), self._name, "periodization")
+            lines[...] = np.concatenate(bands, -1)
         return values.ravel()
 
     def synthesize(self, coefficients: Vector) -> Vector:
@@ -82,8 +96,9 @@ class Wavelet:
 
         values = np.array(coefficients, float).reshape(self._shape)
         for part, axis in reversed(self._steps):
-            smooth, detail = np.split(values[part], 2, axis)
-            values[part] = pywt.idwt(smooth, detail, self._name, "periodization", axis)
+            lines = values[part].swapaxes(axis, -1)
+            smooth, detail = map(np.ascontiguousarray, np.split(lines, 2, -1))
+            lines[...] = pywt.idwt(smooth, detail, self._name, "periodization")
         return values.ravel()
 
 
@@ -91,13 +106,13 @@ class Columns:
     """The columns of the user's matrix, scaled to norm 1."""
 
     def __init__(self, reference: str, n: int) -> None:
-        matrix, source, _ = read_array(reference, "basis", n, n)
+        matrix, source = read_array(reference, "basis", n, n)
         if matrix.shape != (n, n) or np.iscomplexobj(matrix):
             found = "complex" if np.iscomplexobj(matrix) else shape_text(matrix.shape)
             raise InputError(f"{source} is {found}; give a real {n} × {n} matrix, a column an atom")
         matrix /= np.abs(matrix).max(axis=0).clip(np.finfo(float).tiny)
         matrix /= np.linalg.norm(matrix, axis=0).clip(1)
-        self._matrix = matrix
+        self._matrix, self.operations = matrix, 2 * matrix.size
         probe = np.random.default_rng(0).standard_normal(n)
         if np.std(self.analyze(self.synthesize(probe)) - probe) > _ORTHOGONAL:
             raise InputError(
@@ -116,7 +131,7 @@ class EachPart:
     """One basis for each of a vector's equal parts, such as its real and its imaginary ones."""
 
     def __init__(self, basis: Basis, parts: int) -> None:
-        self._basis, self._parts = basis, parts
+        self._basis, self._parts, self.operations = basis, parts, parts * basis.operations
 
     def analyze(self, signal: Vector) -> Vector:
         return np.concatenate([self._basis.analyze(part) for part in np.split(signal, self._parts)])

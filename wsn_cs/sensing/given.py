@@ -1,5 +1,6 @@
 """Problems from the user's own matrix and measurements."""
 
+import math
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -14,10 +15,11 @@ from wsn_cs.readers.files import first_bytes, split_reference
 from wsn_cs.readers.formats import is_image
 from wsn_cs.readers.signals.images import read_image
 from wsn_cs.scenario.problem import FilesProblem
-from wsn_cs.sensing.bases import Identity, Shape, make_basis
-from wsn_cs.sensing.problem import Problem, norm_of, squared_row_norms
+from wsn_cs.sensing.bases import Shape, make_basis
+from wsn_cs.sensing.operators.given import peak_of, real_operator
+from wsn_cs.sensing.problem import Problem, norm_of
 from wsn_cs.sensing.shapes import refuse_transposed_truth, signal_shape, stack_of
-from wsn_cs.types import Matrix, Vector
+from wsn_cs.types import Mask, Vector
 
 _UNEVEN_NORMS = 2.0  # the ratio of row norms above which `equalize_rows: auto` equalizes
 # A real row below this share of its complex partner's norm is rounding error, as sin(πk) is.
@@ -33,12 +35,12 @@ _NOT_REAL = (
 class Arrays:
     """The user's data, as given, but with a stack of patterns as rows. A truth may be 2-D."""
 
-    matrix: NDArray[Any]
+    # An array, a `memmap`, a SciPy `csr_array` or `Products`.
+    matrix: Any
     measurements: NDArray[Any]
     truth: NDArray[Any] | None
-    sparse: bool = False
-    # How many rows were masked. They are now all zeros.
-    masked: int = 0
+    # Which rows were masked. Their measurements are now zero.
+    masked: Mask | None = None
     # The shape of a row, if the matrix came as a stack of patterns.
     pattern: Shape | None = None
     warnings: tuple[str, ...] = ()
@@ -47,15 +49,16 @@ class Arrays:
 def read_arrays(spec: FilesProblem) -> Arrays:
     """Raises SettingError."""
     with blaming("problem", "matrix"):
-        matrix, _, sparse = read_array(spec.matrix, "matrix", _likely_count(spec))
-    counts = (len(matrix),) if matrix.ndim == 2 else (len(matrix), matrix.shape[2])
+        matrix = read_array(spec.matrix, "matrix", _likely_count(spec)).values
+    counts = matrix.shape[::2]
     with blaming("problem", "measurements"):
         measurements = read_array(spec.measurements, "measurements", counts).values
-    m = len(measurements) if len(measurements) in counts else len(matrix)
+    m = len(measurements) if len(measurements) in counts else counts[0]
+    n = math.prod(matrix.shape) // m
     with blaming("problem", "truth"):
-        truth, warnings = _read_truth(spec.truth, matrix.size // m) if spec.truth else (None, ())
+        truth, warnings = _read_truth(spec.truth, n) if spec.truth else (None, ())
     if matrix.ndim == 2:
-        return Arrays(matrix, measurements, truth, sparse, warnings=warnings)
+        return Arrays(matrix, measurements, truth, warnings=warnings)
     stack = stack_of(spec, matrix.shape, len(measurements), truth)
     with blaming("problem", "matrix"):
         rows = stack.as_rows(matrix)
@@ -79,29 +82,27 @@ def _read_truth(reference: str, n: int) -> tuple[NDArray[Any], tuple[str, ...]]:
 
 
 def given_problem(spec: FilesProblem, arrays: Arrays, tuned: bool) -> Problem:
-    """Make the problem real and scale it. `arrays.matrix` is changed in place, to save memory.
+    """Make the problem real and scale it. A matrix in memory is changed in place.
 
     `tuned` says that the step is automatic, so that uneven rows may be equalized.
     """
     shape = _checked_shape(spec, arrays)
-    m = len(arrays.matrix)
-    matrix, measurements, source_rows = arrays.matrix, arrays.measurements, np.arange(m)
-    complex_data = np.iscomplexobj(matrix) or np.iscomplexobj(measurements)
-    if spec.complex:
-        matrix = np.hstack([matrix, 1j * matrix])
-    if complex_data or spec.complex:
-        # Both parts of a measurement stay side by side, as one sensor takes them.
-        matrix = np.stack([matrix.real, matrix.imag], axis=1).reshape(2 * m, -1)
+    m, peak = arrays.matrix.shape[0], peak_of(arrays.matrix)
+    if not peak:
+        raise SettingError(("problem", "matrix"), f"{spec.matrix} is all zeros; check the export")
+    measurements, source_rows = arrays.measurements, np.arange(m)
+    complex_data = np.iscomplexobj(arrays.matrix) or np.iscomplexobj(measurements)
+    if two_rows := complex_data or spec.complex:
         measurements = np.stack([measurements.real, measurements.imag], axis=1).ravel()
         source_rows = source_rows.repeat(2)
-    if not matrix.any():
-        raise SettingError(("problem", "matrix"), f"{spec.matrix} is all zeros; check the export")
     truth = _real_truth(spec, arrays)
     with blaming("problem", "basis"):
         basis = make_basis(spec.basis, shape, parts=2 if spec.complex else 1)
-    for row in () if isinstance(basis, Identity) else matrix:
-        row[:] = basis.analyze(row)
-    masked = f"{arrays.masked:,} of {m:,} rows have a masked value, and are left out."
+    matrix = real_operator(arrays.matrix, two_rows, spec.complex, spec.sparse is True)
+    matrix = matrix.in_basis(basis)
+    if masked := 0 if arrays.masked is None else int(arrays.masked.sum()):
+        matrix = matrix.scale_rows(1.0 - np.asarray(arrays.masked)[source_rows])
+    left_out = f"{masked:,} of {m:,} rows have a masked value, and are left out."
     problem = Problem(
         matrix,
         measurements,
@@ -113,16 +114,15 @@ def given_problem(spec: FilesProblem, arrays: Arrays, tuned: bool) -> Problem:
         complex_data=complex_data,
         basis=basis,
         basis_name=spec.basis,
-        sparse=arrays.sparse,
         given_shape=shape,
-        warnings=[*arrays.warnings, *[masked] * bool(arrays.masked)],
+        warnings=[*arrays.warnings, *[left_out] * bool(masked)],
     )
     if spec.scale == "auto":
-        return _scaled(problem, spec, tuned, arrays.masked * (len(matrix) // m))
+        return _scaled(problem, peak, spec, tuned, masked * (len(matrix) // m))
     for key in ("equalize_rows", "precondition"):
         if getattr(spec, key) is True:
             raise SettingError(("problem", key), "needs `scale: auto`")
-    if not all(1e-60 < _peak(part) < 1e60 for part in (matrix, measurements) if part.any()):
+    if not all(1e-60 < size < 1e60 for size in (peak, peak_of(measurements)) if size):
         raise SettingError(("problem", "scale"), "the values are too extreme; use `scale: auto`")
     return problem
 
@@ -150,22 +150,17 @@ def _real_truth(spec: FilesProblem, arrays: Arrays) -> Vector | None:
         raise SettingError(("problem", "truth"), reason)
     if spec.complex:
         return np.concatenate([truth.real, truth.imag])
-    if _peak(truth.imag) > _REAL * _peak(truth.real):
+    if peak_of(truth.imag) > _REAL * peak_of(truth.real):
         reason = f"{spec.truth} is complex; set `problem.complex: true` to recover a complex signal"
         raise SettingError(("problem", "truth"), reason)
     return np.ascontiguousarray(truth.real)
 
 
-def _peak(values: Vector | Matrix) -> float:
-    return float(max(values.max(), -values.min()))
-
-
-def _scaled(problem: Problem, spec: FilesProblem, tuned: bool, masked: int) -> Problem:
+def _scaled(problem: Problem, peak: float, spec: FilesProblem, tuned: bool, masked: int) -> Problem:
     """Drop empty rows, then scale to the paper's mean column norm of 1 and to |y| = 1."""
-    matrix, measurements = problem.matrix, problem.measurements
-    peak = _peak(matrix)
-    matrix /= peak  # first, so that squares neither overflow nor vanish
-    norms = np.sqrt(squared_row_norms(matrix))
+    # The peak goes first, so that squares neither overflow nor vanish.
+    matrix, measurements = problem.operator.divide(peak), problem.measurements
+    norms = np.sqrt(matrix.squared_row_norms)
     partners = np.zeros(problem.user_row_count)
     np.maximum.at(partners, problem.source_rows, norms)
     kept = norms > _ROUNDING * partners[problem.source_rows]
@@ -173,22 +168,22 @@ def _scaled(problem: Problem, spec: FilesProblem, tuned: bool, masked: int) -> P
     if empty := (~kept).sum() - masked:
         warnings.append(f"{empty} of {len(kept)} real rows are all zeros and are not used.")
     if not kept.all():
-        lost = _peak(measurements[~kept]) > _REAL * _peak(measurements)
+        lost = peak_of(measurements[~kept]) > _REAL * peak_of(measurements)
         if lost and problem.complex_data and not problem.complex_signal:
             warnings.append(_NOT_REAL)
-        matrix, measurements, norms = matrix[kept], measurements[kept], norms[kept]
+        matrix = matrix.take(np.flatnonzero(kept))
+        measurements, norms = measurements[kept], norms[kept]
     equalize = spec.equalize_rows
     if equalize == "auto":
         equalize = tuned and bool(norms.max() > _UNEVEN_NORMS * norms.min())
     divisors = norms if equalize else np.full(len(norms), np.sqrt(np.mean(norms**2)))
     row_scales = np.sqrt(problem.n / len(matrix)) / divisors
-    matrix *= row_scales[:, None]
     measurements = measurements * row_scales
-    size = _peak(measurements)
+    size = peak_of(measurements)
     norm = size * norm_of(measurements / size) if size else 1.0
     return replace(
         problem,
-        matrix=matrix,
+        operator=matrix.scale_rows(row_scales),
         measurements=measurements / norm,
         truth=None if problem.truth is None else problem.truth / (norm / peak),
         source_rows=problem.source_rows[kept],

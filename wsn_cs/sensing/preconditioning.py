@@ -12,7 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from wsn_cs.scenario.problem import FilesProblem, ProblemSpec, SignalProblem
-from wsn_cs.sensing.problem import Preconditioning, Problem, norm_of, squared_row_norms
+from wsn_cs.sensing.operators.dense import Dense
+from wsn_cs.sensing.operators.form import row_squares
+from wsn_cs.sensing.operators.operator import Operator
+from wsn_cs.sensing.problem import Preconditioning, Problem, norm_of
 from wsn_cs.types import Indices, Mask, Matrix, Vector
 
 _UNEVEN_COLUMNS = 3.0  # columns are scaled if their norms differ by more than this factor
@@ -52,12 +55,19 @@ class Purpose(NamedTuple):
     judges_readings: bool = False
 
 
-def lower_weak_rows(problem: Problem) -> None:
-    """Undo, in place, part of the equalizing of very weak rows, as they read mostly noise."""
+def lower_weak_rows(problem: Problem) -> Problem:
+    """Undo part of the equalizing of very weak rows, as they read mostly noise.
+
+    `problem` is used up.
+    """
     norms = 1 / problem.measurement_scales
     weights = np.minimum(norms / (_WEAK * np.quantile(norms, _WEAK_QUANTILE)), 1)
-    for values in (problem.matrix.T, problem.measurements, problem.measurement_scales):
-        values *= weights
+    return replace(
+        problem,
+        operator=problem.operator.scale_rows(weights),
+        measurements=problem.measurements * weights,
+        measurement_scales=problem.measurement_scales * weights,
+    )
 
 
 def precondition(
@@ -69,10 +79,10 @@ def precondition(
         return problem
     work = _Preconditioner(problem)
     if isinstance(spec, FilesProblem):
-        if problem.m < _FEW_ROWS or not _is_orthogonal(problem.matrix):
+        if problem.m < _FEW_ROWS or not _is_orthogonal(problem.operator):
             work.scale_columns()
             work.shrink_common_row(rows if purpose.judges_readings else None)
-            if not purpose.judges_readings:
+            if not purpose.judges_readings and problem.operator.can_sweep:
                 work.mix_rows(rows)
             work.scale_columns()
         work.remove_offset(work.best_constant())
@@ -90,27 +100,26 @@ def precondition(
 
 
 class _Preconditioner:
-    """A problem while it is being preconditioned.
-
-    Products go through einsum, which gives the same bits with any number of threads.
-    """
+    """A problem while it is being preconditioned."""
 
     def __init__(self, problem: Problem) -> None:
         self.steps: list[str] = []
         self._problem = problem
-        self._matrix, self._readings = problem.matrix, problem.measurements
+        self._matrix, self._readings = problem.operator, problem.measurements
         self._scales, self._offset = np.ones(problem.n), np.zeros(problem.n)
         self._mixers: dict[int, Matrix] = {}
         self._shift = 0.0
 
     def scale_columns(self) -> None:
         """Small columns stay a little smaller, since scaling back magnifies their errors."""
-        norms = _column_norms(self._matrix)
+        if "columns" in self.steps:
+            return
+        norms = np.sqrt(self._matrix.squared_column_norms)
         used = norms > _ROUNDING * norms.max()
         tolerated = _UNEVEN_COLUMNS if self._problem.m >= _FEW_ROWS else 1 + _ROUNDING
-        if norms.max() > tolerated * norms[used].min() and "columns" not in self.steps:
+        if norms.max() > tolerated * norms[used].min():
             factors = np.where(used, norms / norms.max(), 1.0) ** (_KEPT_SPREAD - 1)
-            self._matrix, self._scales = self._matrix * factors, self._scales * factors
+            self._matrix, self._scales = self._matrix.scale_columns(factors), self._scales * factors
             self.steps.append("columns")
 
     def shrink_common_row(self, sensors: list[Indices] | None) -> None:
@@ -121,7 +130,7 @@ class _Preconditioner:
         """
         matrix, (m, n) = self._matrix, self._matrix.shape
         left, size = _strongest_direction(matrix)
-        rest = float(squared_row_norms(matrix).sum()) - size
+        rest = float(matrix.squared_row_norms.sum()) - size
         if rest > _ROUNDING * size and size > _DOMINANT * rest * _gaussian_share(m, n):
             typical, weights = rest / min(m, n), left
             if sensors is not None:
@@ -133,7 +142,7 @@ class _Preconditioner:
                 share = np.sum(weights * left)
                 weights = weights / share if share > _LEAST_PLAUSIBLE else left
             cut = left * (1 - np.sqrt(typical / size))
-            self._matrix = matrix - np.outer(cut, np.einsum("i,ij->j", weights, matrix))
+            self._matrix = matrix.less_outer(cut, matrix.adjoint(weights))
             self._readings = self._readings - cut * np.sum(weights * self._readings)
             self.steps.append("mean")
 
@@ -149,10 +158,10 @@ class _Preconditioner:
     def shrink_mean_row(self, to_a_column: bool) -> None:
         """`shrink_common_row` for a Φ with equal column sums, in a way seeded rows can repeat."""
         problem = self._problem
-        mean = problem.matrix.mean(axis=0)
+        mean = problem.operator.adjoint(np.full(problem.m, 1 / problem.m))
         cut = 1 - np.sqrt(problem.m if to_a_column else problem.n) / (problem.m * norm_of(mean))
         if cut > 0:
-            self._matrix = problem.matrix - cut * mean
+            self._matrix = problem.operator.less_outer(np.full(problem.m, cut), mean)
             self._readings = self._readings - cut * self._readings.mean()
             self._shift = float(cut * norm_of(mean) / np.sqrt(problem.n))
             self.steps.append("mean")
@@ -161,19 +170,19 @@ class _Preconditioner:
         """Each node makes its own rows nearly orthogonal, in groups if it has many."""
         most = min(_MOST_MIXED, self._problem.n // 2 + 1)
         held = [own[start : start + most] for own in rows for start in range(0, len(own), most)]
-        if not self.steps and not any(_is_correlated(self._matrix[own]) for own in held):
+        matrix = self._matrix
+        if not self.steps and not any(_is_correlated(matrix.take(own).dense()) for own in held):
             return
-        self._matrix, self._readings = self._matrix.copy(), self._readings.copy()
-        for own in held:
-            block = self._matrix[own]
-            self._mixers[int(own[0])] = mixer = _mixer(block)
-            self._matrix[own] = np.einsum("ik,kj->ij", mixer, block)
+        mixers = [(own, _mixer(matrix.take(own).dense())) for own in held]
+        self._matrix, self._readings = matrix.mix(mixers), self._readings.copy()
+        for own, mixer in mixers:
+            self._mixers[int(own[0])] = mixer
             self._readings[own] = np.einsum("ik,k->i", mixer, self._readings[own])
         self.steps.append("rows")
 
     def remove_offset(self, shape: Vector) -> None:
         """Subtract the constant signal that fits the readings best, if it nearly explains them."""
-        response = np.einsum("ij,j->i", self._matrix, shape / self._scales)
+        response = self._matrix.apply(shape / self._scales)
         size = np.sum(response * self._readings) / (np.sum(response**2) or 1.0)
         rest = self._readings - size * response
         if _ROUNDING * norm_of(self._readings) < norm_of(rest) < norm_of(self._readings) / _OFFSET:
@@ -184,27 +193,35 @@ class _Preconditioner:
         """The coefficients of the constant signal that best fits the readings, in an unknown basis.
 
         A constant is the first cosine, the first few wavelets, or all samples. So the candidates
-        have ones in their first j entries.
+        have ones in their first j entries. For a huge matrix, only powers of two and N are tried.
         """
-        norms = _column_norms(self._problem.matrix)
+        matrix, n = self._matrix, self._problem.n
+        norms = np.sqrt(self._problem.operator.squared_column_norms)
         even = np.maximum.accumulate(norms) <= _UNEVEN_COLUMNS * np.minimum.accumulate(norms)
-        response, fits = np.zeros(self._problem.m), []
-        for column in np.flatnonzero(even):
-            response += self._matrix[:, column] / self._scales[column]
-            fits.append(abs(np.sum(response * self._readings)) / (norm_of(response) or 1.0))
-        return (np.arange(self._problem.n) <= np.argmax(fits)).astype(float)
+        counts = np.flatnonzero(even) + 1
+        if matrix.can_sweep:
+            squares, first = np.zeros(len(counts)), slice(len(counts))
+            for _, block in matrix.blocks():
+                squares += row_squares(np.cumsum(block[:, first] / self._scales[first], axis=1).T)
+        else:
+            counts = counts[(counts & (counts - 1) == 0) | (counts == n)]
+            responses = (matrix.apply((np.arange(n) < j) / self._scales) for j in counts)
+            squares = np.array([np.sum(response**2) for response in responses])
+        products = np.cumsum(matrix.adjoint(self._readings) / self._scales)[counts - 1]
+        fits = np.abs(products) / np.sqrt(np.where(squares, squares, 1))
+        return np.asarray(np.arange(n) < counts[np.argmax(fits)], float)
 
     def finished(self, size: float) -> Problem:
         """The new problem, rescaled to columns of mean squared norm 1 and to |y| = `size`."""
         problem, matrix, norm = self._problem, self._matrix, norm_of(self._readings) / size or 1.0
         scales = self._scales * norm
-        if matrix is not problem.matrix:
-            column_norm = np.sqrt(squared_row_norms(matrix).sum() / problem.n)
-            matrix /= column_norm
+        if matrix is not problem.operator:
+            column_norm = np.sqrt(matrix.squared_row_norms.sum() / problem.n)
+            matrix = matrix.divide(column_norm)
             scales /= column_norm
         return replace(
             problem,
-            matrix=matrix,
+            operator=matrix,
             measurements=self._readings / norm,
             truth=None if problem.truth is None else (problem.truth - self._offset) / scales,
             preconditioning=Preconditioning(
@@ -230,20 +247,18 @@ def stuck_sensors(problem: Problem, sensors: Sequence[Indices]) -> list[int]:
     ]
 
 
-def _column_norms(matrix: Matrix) -> Vector:
-    return np.sqrt(squared_row_norms(matrix.T))
-
-
 def _gaussian_share(m: int, n: int) -> float:
     """The share of a Gaussian matrix's sum of squares that its largest singular value has."""
     return float((m**-0.5 + n**-0.5) ** 2)
 
 
-def _strongest_direction(matrix: Matrix, apart_from: Vector | None = None) -> tuple[Vector, float]:
+def _strongest_direction(
+    matrix: Operator, apart_from: Vector | None = None
+) -> tuple[Vector, float]:
     """The first left singular vector and its squared singular value, by the power method."""
     left, size = np.random.default_rng(0).standard_normal(len(matrix)), 0.0
     for _ in range(_POWER_STEPS):
-        left = np.einsum("ij,j->i", matrix, np.einsum("i,ij->j", left, matrix))
+        left = matrix.apply(matrix.adjoint(left))
         if apart_from is not None:
             left -= apart_from * np.sum(apart_from * left)
         size = norm_of(left)
@@ -251,15 +266,15 @@ def _strongest_direction(matrix: Matrix, apart_from: Vector | None = None) -> tu
     return left, size
 
 
-def _is_orthogonal(matrix: Matrix) -> bool:
+def _is_orthogonal(matrix: Operator) -> bool:
     """Whether the rows are orthogonal, and so need nothing even if the columns are uneven."""
-    return bool(_strongest_direction(matrix)[1] < _ORTHOGONAL * squared_row_norms(matrix).mean())
+    return bool(_strongest_direction(matrix)[1] < _ORTHOGONAL * matrix.squared_row_norms.mean())
 
 
 def _is_correlated(block: Matrix) -> bool:
     """Whether the rows are correlated. Rows that only differ in norm are not."""
-    block = block / np.sqrt(squared_row_norms(block))[:, None]
-    return _strongest_direction(block)[1] > _DOMINANT * len(block) * _gaussian_share(*block.shape)
+    even = Dense(block / np.sqrt(row_squares(block))[:, None])
+    return _strongest_direction(even)[1] > _DOMINANT * len(even) * _gaussian_share(*even.shape)
 
 
 def _mixer(block: Matrix) -> Matrix:
@@ -273,4 +288,4 @@ def _mixer(block: Matrix) -> Matrix:
         (vectors * np.sqrt(cap / np.maximum(values, cap))) @ vectors.T, _MIXER_DECIMALS
     )
     mixed = np.einsum("ik,kj->ij", mixer, block)
-    return np.asarray(mixer * np.sqrt(len(block) / squared_row_norms(mixed).sum()))
+    return np.asarray(mixer * np.sqrt(len(block) / row_squares(mixed).sum()))

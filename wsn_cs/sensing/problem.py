@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from wsn_cs.readers.signals.signal import Signal
 from wsn_cs.sensing.bases import Basis, Identity, Shape
+from wsn_cs.sensing.operators.operator import Operator
 from wsn_cs.sensing.targets import offset_db
 from wsn_cs.types import Indices, Matrix, Vector
 
@@ -30,9 +31,9 @@ class Preconditioning:
 
 @dataclass(frozen=True)
 class Problem:
-    """measurements ≈ matrix @ x, where `to_user(x)` is the signal in the user's units."""
+    """measurements ≈ operator.apply(x), where `to_user(x)` is the signal in the user's units."""
 
-    matrix: Matrix
+    operator: Operator
     measurements: Vector
     truth: Vector | None
     # For each row: the user's row that it came from, and the factor its measurement was given.
@@ -50,18 +51,16 @@ class Problem:
     preconditioning: Preconditioning | None = None
     # The signal as it was read, with its shape, times and unit.
     source: Signal | None = None
-    # The matrix was given in a sparse format, or drawn from a sparse ensemble.
-    sparse: bool = False
     # The shape of a signal that has no `source`.
     given_shape: Shape | None = None
 
     @property
     def m(self) -> int:
-        return int(self.matrix.shape[0])
+        return len(self.operator)
 
     @property
     def n(self) -> int:
-        return int(self.matrix.shape[1])
+        return self.operator.shape[1]
 
     @property
     def parts(self) -> int:
@@ -82,7 +81,7 @@ class Problem:
     @cached_property
     def squared_column_norm(self) -> float:
         """The mean squared norm of a column."""
-        return float(squared_row_norms(self.matrix).sum()) / self.n
+        return float(self.operator.squared_row_norms.sum()) / self.n
 
     @property
     def original(self) -> "Problem":
@@ -125,12 +124,6 @@ class Problem:
                 group = slice(start, start + len(mixer))
                 change[group] = np.einsum("ik,k->i", mixer, change[group])
         return np.asarray(self.measurements[own_rows] + done.gain * change)
-
-
-def squared_row_norms(matrix: Matrix) -> Vector:
-    """Each row's squared norm, computed without a temporary of the matrix's size."""
-    norms: Vector = np.einsum("ij,ij->i", matrix, matrix)
-    return norms
 
 
 def norm_of(vector: Vector) -> float:

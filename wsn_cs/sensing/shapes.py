@@ -11,6 +11,7 @@ from wsn_cs.readers.arrays.numpy_files import require_array_memory
 from wsn_cs.readers.arrays.variables import long_sides, shape_text
 from wsn_cs.scenario.problem import FilesProblem
 from wsn_cs.sensing.bases import Shape
+from wsn_cs.sensing.operators.given import product
 from wsn_cs.sensing.targets import rms
 
 # A truth counts as transposed if transposing it leaves under _BETTER_FIT of its misfit. With under
@@ -27,10 +28,17 @@ class Stack(NamedTuple):
     warnings: tuple[str, ...] = ()
 
     def as_rows(self, values: NDArray[Any]) -> NDArray[Any]:
-        """Each pattern, flattened row by row. Only patterns along the last axis are copied."""
-        if self.axis:
+        """Each pattern, flattened row by row. Only patterns along the last axis are copied.
+
+        Those of a mapped file are not, unless it is in Fortran's order.
+        """
+        if isinstance(values, np.memmap) and values.flags.c_contiguous:
+            pixels = math.prod(self.pattern)
+            return values.reshape(pixels, -1).T if self.axis else values.reshape(-1, pixels)
+        if self.axis or not values.flags.c_contiguous:
             require_array_memory("reordering the patterns", values.shape, values.itemsize)
-        patterns = np.ascontiguousarray(np.moveaxis(values, self.axis, 0))
+        kind = np.result_type(values, float) if isinstance(values, np.memmap) else values.dtype
+        patterns = np.ascontiguousarray(np.moveaxis(values, self.axis, 0), kind)
         return patterns.reshape(len(patterns), -1)
 
 
@@ -95,7 +103,7 @@ def signal_shape(
 
 def refuse_transposed_truth(
     spec: FilesProblem,
-    matrix: NDArray[Any],
+    matrix: Any,
     measurements: NDArray[Any],
     truth: NDArray[Any],
     pattern: Shape | None,
@@ -109,7 +117,7 @@ def refuse_transposed_truth(
         return
     with np.errstate(all="ignore"):
         as_given, transposed = (
-            rms(measurements - np.einsum("ij,j->i", matrix, values.ravel()))
+            rms(measurements - product(matrix, values.ravel()))
             for values in (truth, truth.reshape(sides).T)
         )
     if transposed < _BETTER_FIT * as_given and as_given > _LEAST_MISFIT * rms(measurements):

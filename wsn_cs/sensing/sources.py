@@ -36,7 +36,7 @@ def read_signal(spec: SignalProblem) -> Signal:
             )
         if spec.file:
             _refuse(spec, "a column of a table", *_LOG_KEYS)
-        signal = _whole(spec.file)
+        signal = _whole(spec.file) if spec.file else _sample(str(spec.sample))
         if signal.values.ndim == 2:
             return _shrunk(spec, signal)
         _refuse(spec, "an image or a field", "shrink")
@@ -48,14 +48,16 @@ def _is_array_or_image(reference: str) -> bool:
     return is_image(first_bytes(path)) or is_array_file(path)
 
 
-def _whole(reference: str | None) -> Signal:
-    if reference is None:
-        import pywt
+def _sample(name: str) -> Signal:
+    import pywt
 
-        return Signal(np.asarray(pywt.data.ecg(), dtype=float))
+    return Signal(np.asarray(getattr(pywt.data, name)(), dtype=float))
+
+
+def _whole(reference: str) -> Signal:
     if is_image(first_bytes(split_reference(reference)[0])):
         return read_image(Path(reference))
-    values, source, _ = read_array(reference, "signal")
+    values, source = read_array(reference, "signal")
     if np.iscomplexobj(values):
         raise InputError(f"{source} is complex; save its real part or its magnitude")
     warnings = []

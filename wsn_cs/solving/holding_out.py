@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from wsn_cs.sensing.problem import Problem, squared_row_norms
+from wsn_cs.sensing.problem import Problem
 from wsn_cs.sensing.targets import rms
 from wsn_cs.solving.brief import Overlap
 from wsn_cs.solving.priors.cosines import cosines_of
@@ -48,9 +48,10 @@ def sensors_of(rows: Sequence[Indices], m: int) -> Indices:
 
 def overlap_of(problem: Problem) -> Overlap:
     """The overlap, estimated from a sample of the rows."""
-    rows = problem.original.matrix[:: -(-problem.m // _SAMPLED_ROWS)]
+    matrix = problem.original.operator
+    rows = (matrix.take(number).dense()[0] for number in matrix.sample(_SAMPLED_ROWS)[:, None])
     shape, rate = (problem.parts, *problem.shape), problem.m / problem.n
-    patterns = [problem.basis.synthesize(row).reshape(shape) for row in rows if row.any()]
+    patterns = (problem.basis.synthesize(row).reshape(shape) for row in rows if row.any())
     varied = (pattern for pattern in patterns if np.ptp(pattern))
     widths = [(_width(one), _width(cosines_of(one - one.mean()))) for one in varied]
     return Overlap(*(rate * np.median(widths or [(0, 0)], axis=0)).tolist())
@@ -65,8 +66,8 @@ def _width(pattern: Vector) -> float:
 def _repeats(problem: Problem) -> Indices:
     """A number for each row, in the rows' order, which is the same for parallel ones."""
     probes = np.random.default_rng(0).standard_normal((2, problem.n))
-    norms = np.sqrt(squared_row_norms(problem.matrix)).clip(np.finfo(float).tiny)
-    keys = np.abs([np.einsum("ij,j->i", problem.matrix, probe) for probe in probes]) / norms
+    norms = np.sqrt(problem.operator.squared_row_norms).clip(np.finfo(float).tiny)
+    keys = np.abs([problem.operator.apply(probe) for probe in probes]) / norms
     order = np.argsort(keys[0], kind="stable")
     differs = np.abs(np.diff(keys[:, order], prepend=-1)).max(axis=0) > _PARALLEL_TOLERANCE
     firsts = np.empty(problem.m, np.intp)

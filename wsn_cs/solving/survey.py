@@ -12,16 +12,16 @@ from wsn_cs.types import Mask
 class Survey:
     def __init__(self, problem: Problem) -> None:
         self.can_view = can_view(problem)
-        self._problem = problem
+        self.problem = problem
 
     @cached_property
     def held_out(self) -> Mask:
-        return rows_to_hold_out(self._problem)
+        return rows_to_hold_out(self.problem)
 
     @cached_property
     def overlap(self) -> Overlap:
-        return overlap_of(self._problem)
+        return overlap_of(self.problem)
 
     @cached_property
     def view(self) -> View:
-        return view_of(self._problem)
+        return view_of(self.problem)

@@ -5,6 +5,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from wsn_cs.algorithms.diffusion.theory.bounds import LinearModel
+from wsn_cs.sensing.operators.dense import Dense
 
 
 def weights(graph):
@@ -31,7 +32,14 @@ def diffusion_on(graph, matrix, share=True, batch=None, sampling="cyclic", loss=
     blocks = more.pop("blocks", None) or np.array_split(matrix, len(s))
     order = more.pop("order", "atc")
     return LinearModel(
-        order, csr_array(s), csr_array(a), blocks, batch, sampling, delivery=delivery, **more
+        order,
+        csr_array(s),
+        csr_array(a),
+        [Dense(block) for block in blocks],
+        batch,
+        sampling,
+        delivery=delivery,
+        **more,
     )
 
 
@@ -42,7 +50,7 @@ def simulated_growth(d, step, rounds, seed=0):
     steps = step * (np.ones(d.nodes) if d.step_shape is None else d.step_shape)
     steps = steps * [len(block) > 0 for block in d.blocks]
     chances = np.ones_like(a) if d.delivery is None else d.delivery.toarray()
-    matrix = np.vstack(d.blocks)
+    matrix = np.vstack([block.dense() for block in d.blocks])
     w = rng.standard_normal((d.nodes, d.n))
     start = np.linalg.norm(w @ matrix.T)
 
@@ -57,7 +65,7 @@ def simulated_growth(d, step, rounds, seed=0):
         w = combine(w) if d.order == "cta" else w
         gains = s * arrived() * (arrived().T if d.batch else 1) * steps
         change = np.zeros_like(w)
-        for source, block in enumerate(d.blocks):
+        for source, block in enumerate(block.dense() for block in d.blocks):
             if not (count := len(block)):
                 continue
             size = min(d.batch or 1, count)

@@ -20,6 +20,7 @@ from wsn_cs.algorithms.diffusion.theory.bounds import (
     spectral_radius,
     step_warning,
 )
+from wsn_cs.sensing.operators.dense import Dense
 
 FIVE = nx.Graph([(0, 1), (1, 2), (2, 3), (1, 3), (3, 4)])
 seeds = st.integers(0, 10_000)
@@ -78,7 +79,7 @@ def test_the_radius_is_that_of_the_explicit_kronecker_f(nodes, order, step, seed
     noise = sum(np.kron(np.diag(row) @ d, np.diag(row) @ d) for row in s)
     a1, a2 = (eye, a) if order == "atc" else (a, eye)
     f = np.kron(a1, a1) @ (np.kron(mean, mean) + (n + 1) / m**2 * noise) @ np.kron(a2, a2)
-    blocks = np.array_split(bernoulli(m, n), nodes)
+    blocks = list(map(Dense, np.array_split(bernoulli(m, n), nodes)))
     diffusion = LinearModel(order, csr_array(s), csr_array(a), blocks, None, "cyclic", shape)
     assert spectral_radius(diffusion, step) == pytest.approx(radius(f), rel=1e-5)
 

@@ -143,10 +143,12 @@ def test_the_auto_rule_does_not_wait_for_ever():
 @pytest.mark.sampled(every=2)
 def test_a_run_without_a_truth_says_how_far_to_trust_it(m, doubted):
     problem = lay_out(wsn_cs.load(untuned(m=m, k=24))).problem
-    result = wsn_cs.reconstruct(problem.matrix, problem.measurements, [(0, 1), (1, 2), (2, 0)])
+    result = wsn_cs.reconstruct(
+        problem.operator.dense(), problem.measurements, [(0, 1), (1, 2), (2, 0)]
+    )
     error = np.sum((result.estimate - problem.truth) ** 2)
     assert any("too few" in warning for warning in result.warnings) == doubted == (error > 0.01)
-    misfit = np.sum((problem.measurements - problem.matrix @ result.estimate) ** 2)
+    misfit = np.sum((problem.measurements - problem.operator.dense() @ result.estimate) ** 2)
     expected = 10 * np.log10(misfit / np.sum(problem.measurements**2))
     assert result.summary["residual_db"] == pytest.approx(expected)
     assert result.summary["disagreement_db"] < -10

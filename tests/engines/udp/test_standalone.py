@@ -100,7 +100,7 @@ def test_a_bundle_holds_only_its_own_part_and_only_its_owner_can_read_it(capsys,
     _, bundles = provisioned(capsys, tmp_path, VECTORS / "atc.yaml")
     read = [read_bundle(bundle) for bundle in bundles]
     np.testing.assert_array_equal(
-        np.vstack([b.matrix for b in read]), np.load(VECTORS / "matrix.npy")
+        np.vstack([b.rows().matrix for b in read]), np.load(VECTORS / "matrix.npy")
     )
     assert {address[0] for b in read for address in b.config.neighbours.values()} == {"127.0.0.1"}
     assert sum(len(b.config.neighbours) for b in read) == 10

@@ -104,7 +104,7 @@ BAD = [
     ("a.npy", pickle.dumps([1.0]), "not a NumPy array"),
     ("a.npy", npy(MATRIX)[:-8], "cut short"),
     ("a.npy", npy(MATRIX) * 2, "several arrays"),
-    ("a.npy", npy_header((10**7, 10**7)), "of memory"),
+    ("a.npy", npy_header((10**7, 10**7)), "cut short"),
     ("a.npy", npy(np.ones((2, 2, 2, 2))), "2-D array, or a 3-D stack"),
     ("a.npy", npy(np.where(np.arange(8).reshape(2, 2, 2) == 5, np.inf, 0)), "entry 2, 1, 2.*inf"),
     ("a.npy", npy(np.ones((0, 2))), "empty array"),
@@ -130,11 +130,16 @@ def test_a_matrix_is_not_a_vector(write):
         read_array(write(npy(MATRIX), "a.npy"), "measurements")
 
 
+def test_an_array_that_cannot_be_mapped_is_refused_before_it_is_read(write):
+    with pytest.raises(InputError, match="of memory"):
+        read_array(write(npy_header((10**7, 10**7)), "a.npy"), "signal")
+
+
 def test_converting_costs_no_second_copy(tmp_path):
     np.save(tmp_path / "a.npy", np.ones((4000, 2500), np.float32, order="F"))
     tracemalloc.start()
     try:
-        array = read_array(tmp_path / "a.npy", "matrix")
+        array = read_array(tmp_path / "a.npy", "signal")
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()

@@ -32,7 +32,11 @@ def numpy_atc(plan: Plan) -> Matrix:
     """All nodes at once, with every product in BLAS."""
     layout, settings, step = plan.layout, plan.scenario.algorithm, plan.largest_step
     network = WeightedNetwork(plan.commissioning.deployment)
-    matrix, measurements, delta = layout.problem.matrix, layout.problem.measurements, settings.delta
+    matrix, measurements, delta = (
+        layout.problem.operator.dense(),
+        layout.problem.measurements,
+        settings.delta,
+    )
     gains, combination = step * network.data.toarray(), network.combination.toarray()
     firsts, count = np.array([rows[0] for rows in layout.rows]), len(layout.rows[0])
     w = np.zeros((len(firsts), matrix.shape[1]))
@@ -121,7 +125,7 @@ def main() -> int:
                 "lockstep": lambda: advance(exact),
                 "lockstep in float32": lambda: advance(narrow),
                 "NumPy": lambda: numpy_atc(plan),
-                "reading the rows": lambda: read_rows(plan.layout.problem.matrix, 20),
+                "reading the rows": lambda: read_rows(plan.layout.problem.operator.dense(), 20),
             }
         )
     print(f"{threads} threads:", ", ".join(f"{name} {ms:.3f} ms" for name, ms in times.items()))

@@ -78,7 +78,10 @@ def run_on_wsnsimpy(plan: Plan) -> Vector:
         # wsnsimpy links nodes by distance; give it the same graph directly.
         node.neighbor_distance_list = [(1.0, nodes[b]) for a, b in layout.topology.links if a == k]
         node.tx_range, node.expected = 1.0, len(node.neighbor_distance_list) + 1
-        node.rows, node.readings = layout.blocks[k], layout.problem.measurements[layout.rows[k]]
+        node.rows, node.readings = (
+            layout.blocks[k].dense(),
+            layout.problem.measurements[layout.rows[k]],
+        )
         node.alpha, node.beta = alpha[:, k].tolist(), beta[:, k].tolist()
     simulator.run()
     return np.mean([node.w for node in nodes], axis=0)

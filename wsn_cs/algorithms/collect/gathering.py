@@ -5,25 +5,21 @@ commissioned with.
 """
 
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from wsn_cs.algorithms.bits import varint, varints
+from wsn_cs.algorithms.collect.records import Records, own_records
 from wsn_cs.algorithms.collect.settings import CollectSettings, RowForm
 from wsn_cs.algorithms.collect.sink import Sink
 from wsn_cs.algorithms.spanning.bodies import Merit
 from wsn_cs.algorithms.spanning.settings import TreeSettings
-from wsn_cs.algorithms.spanning.task import Answer, BrokenOff, Reply, Task
-from wsn_cs.algorithms.spanning.waves import SpanningTree
+from wsn_cs.algorithms.spanning.task import Answer, BrokenOff, Led, Reply, Task
 from wsn_cs.algorithms.summing.coding import decode_change, encode_change
 from wsn_cs.node.node import Node
 from wsn_cs.types import Mask
-
-Records = NDArray[np.void]
 
 
 class Gathering(Task):
@@ -33,7 +29,7 @@ class Gathering(Task):
         self._node, self._form = node, RowForm.read(node.settings)
         self._given = given = CollectSettings.read(node.settings)
         tree = TreeSettings.read(node.settings)
-        self.sink = Sink(node, given.m, self._form.seeded) if tree.rank == 0 else None
+        self.sink = Sink(node, given.m, self._form) if tree.rank == 0 else None
         self._wire = np.dtype(self._form.dtype).newbyteorder("<")
         # The rows that a tree can have, and the set of nodes whose rows the sink has asked for.
         self._all_rows, self._asked = tree.rows_in_tree, 0
@@ -54,7 +50,7 @@ class Gathering(Task):
             self.estimate = change.apply(np.zeros(self._node.n, self._node.dtype))
             self._node.report_rows(rows)
 
-    async def lead(self, tree: SpanningTree) -> Answer:
+    async def lead(self, tree: Led) -> Answer:
         """With all rows and nothing to hand back, the others stop before the sink solves."""
         sink, members = self.sink, tree.members
         assert sink
@@ -83,7 +79,7 @@ class Gathering(Task):
             if sink.rows_used < (m := self._given.m):
                 self._node.warn(f"only {sink.rows_used:,} of {m:,} measurements reached this sink.")
 
-    async def _solve(self, sink: Sink, tree: SpanningTree) -> None:
+    async def _solve(self, sink: Sink, tree: Led) -> None:
         """The sink attends to its tree between two iterates."""
 
         async def attend() -> None:
@@ -111,7 +107,7 @@ class _Batches(Reply):
         self._sink = sink
         self._unfinished = set(children)
         self._queue: deque[tuple[int, Records]] = deque()
-        self._own = _own_records(node, self._type, wanted)
+        self._own = own_records(node, form, wanted)
         self._ready = None if sink else next(self._own, None)
 
     def take(self, child: int, piece: bytes, last: bool) -> None:
@@ -143,22 +139,3 @@ class _Batches(Reply):
                 break
         last = self._ready is None and not (self._unfinished or self._queue)
         return (b"".join(part.tobytes() for part in parts), last) if parts or last else None
-
-
-def _own_records(node: Node, kind: np.dtype[np.void], wanted: Mask) -> Iterator[Records]:
-    """Yields the node's wanted rows, each read when its turn comes, unless not finite."""
-    for index, number in enumerate(node.row_numbers):
-        if not wanted[number]:
-            continue
-        record: Any = np.zeros(1, kind)
-        with np.errstate(over="ignore"):
-            record["number"], record["reading"] = number, node.measurements[index]
-            if entries := record["places"].size:  # a sparse row; its non-zero entries come first
-                record["places"] = places = np.argsort(node.rows[index] == 0, kind="stable")[
-                    :entries
-                ]
-                record["row"] = node.rows[index][places]
-            elif record["row"].size:
-                record["row"] = node.rows[index]
-        if np.isfinite(record["reading"]).all() and np.isfinite(record["row"]).all():
-            yield record

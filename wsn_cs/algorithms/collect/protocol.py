@@ -1,21 +1,24 @@
 """`collect`: forward the data over a shortest-path tree, and solve at the sink."""
 
+import math
 from collections.abc import Sequence
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
 from wsn_cs.algorithms.collect.gathering import Gathering
-from wsn_cs.algorithms.collect.settings import CollectSettings, RowForm, SinkSettings
-from wsn_cs.algorithms.interface import Algorithm, Deployment, Role
+from wsn_cs.algorithms.collect.settings import CollectSettings, RowForm, Shared, SinkSettings
+from wsn_cs.algorithms.interface import Algorithm, Deployment, Role, Work
 from wsn_cs.algorithms.records import as_data, read_options
-from wsn_cs.algorithms.solver_needs import Equipment, PriorName, SolverPlan
+from wsn_cs.algorithms.solver_needs import Equipment, PriorName, SolverPlan, expected_waves
 from wsn_cs.algorithms.spanning.layout import Shape, lay_out_tree
 from wsn_cs.algorithms.spanning.packets import HEADER_BYTES
 from wsn_cs.algorithms.spanning.waves import take_part
 from wsn_cs.node.node import Node
 from wsn_cs.node.rows import row_bytes
 from wsn_cs.scenario.fields import NodeName, Section, Whole
+from wsn_cs.sensing.operators.factored import Factored
 from wsn_cs.solving.holding_out import sensors_of
 
 _BATCH_BYTES = 400
@@ -41,11 +44,58 @@ class Options(Section):
     """sparse, smooth, edges or a registered denoiser. auto tries those of the three that fit."""
 
 
-def _entries_sent(deployment: Deployment) -> int | None:
-    """How many entries of each row are sent with their places, or None if whole rows are best."""
-    sparse, n, value = deployment._sparse, deployment.n, np.dtype(deployment.dtype).itemsize
-    entries = sparse.widest if sparse and not deployment.seeded_rows else None
-    return entries if row_bytes(n, False, value, entries) < row_bytes(n, False, value) else None
+class _Sending(NamedTuple):
+    form: RowForm
+    # What the sink stores for each row, and once for all.
+    row_bytes: int
+    shared_bytes: int = 0
+
+
+def _best_sending(deployment: Deployment) -> _Sending:
+    """The form with the shortest rows, of those in which the sink needs no more than for any plain.
+
+    In a plain form the rows are sent as they are solved with.
+    """
+    n, m, value = deployment.n, sum(deployment.row_counts), deployment.value_bytes
+    whole = RowForm(dtype=deployment.dtype, seeded=deployment.seeded_rows, entries=0)
+    options = [_Sending(whole, row_bytes(n, deployment.seeded_rows, value))]
+    for way in () if deployment.seeded_rows else deployment._sparse:
+        if way.widest:
+            kinds = {"has_basis": way.has_basis, "has_common": way.has_common}
+            form = whole.model_copy(update={"entries": way.widest} | kinds)
+            stored = row_bytes(n, False, value, way.widest) + value * way.has_common
+            options.append(_Sending(form, stored, value * way.shared_values))
+
+    def record_bytes(one: _Sending) -> int:
+        return one.form.record_type(n).itemsize
+
+    plain = [one for one in options if not (one.form.has_basis or one.form.has_common)]
+    most, others = min(plain, key=record_bytes).row_bytes, m - max(deployment.row_counts)
+    return min(
+        (
+            one
+            for one in options
+            if one.shared_bytes <= (most - one.row_bytes) * others or one in plain
+        ),
+        key=record_bytes,
+    )
+
+
+def _shared(deployment: Deployment, form: RowForm) -> Shared | None:
+    if not (deployment.rows and (form.has_basis or form.has_common)):
+        return None
+    assert deployment._survey
+    problem = deployment._survey.problem
+    rows = problem.operator
+    assert isinstance(rows, Factored)
+    factors = rows.column_factors if form.has_basis else None
+    return Shared(
+        basis=problem.basis_name if form.has_basis else "identity",
+        shape=problem.shape,
+        parts=problem.parts,
+        column_factors=[] if factors is None else factors.tolist(),
+        common=rows.common[1].tolist() if rows.common else [],
+    )
 
 
 class Collect(Algorithm):
@@ -57,17 +107,17 @@ class Collect(Algorithm):
     def commission(self, deployment: Deployment) -> Sequence[Role]:
         options = read_options(Options, deployment.options)
         n, m, value = deployment.n, sum(deployment.row_counts), deployment.value_bytes
-        entries = _entries_sent(deployment)
-        form = RowForm(dtype=deployment.dtype, seeded=deployment.seeded_rows, entries=entries or 0)
+        form, stored, shared_bytes = _best_sending(deployment)
         record = form.record_type(n).itemsize
         per_batch = max(1, _BATCH_BYTES // record)
         # A batch may be long on its way, which the timeout allows for, and children take turns.
         pacing = {"pause": 0.0, "quiet": _QUIET}
-        stored = row_bytes(n, deployment.seeded_rows, value, entries)
         plan = SolverPlan(deployment, options.prior)
         sensors = sensors_of(deployment._row_numbers, m)
         solving = SinkSettings(
-            held_out=plan.held_out.nonzero()[0].tolist(), sensors=sensors.tolist()
+            held_out=plan.held_out.nonzero()[0].tolist(),
+            sensors=sensors.tolist(),
+            shared=_shared(deployment, form),
         )
 
         def role(node: int, equipment: Equipment, bare: bool) -> Role:
@@ -93,7 +143,7 @@ class Collect(Algorithm):
                 working_bytes=value * (equipment.vectors * n + _ROW_VECTORS * m)
                 if sink
                 else relaying,
-                collected_bytes=stored * (m - rows) if sink else 0,
+                collected_bytes=stored * (m - rows) + shared_bytes if sink else 0,
                 neighbours=given.neighbours,
                 _reserve=given.reserve,
                 _queued=queued if bare and given.member else None,
@@ -107,6 +157,23 @@ class Collect(Algorithm):
             if all(deployment._with_room(roles)):
                 break
         return roles
+
+    def _expected_work(self, deployment: Deployment, roles: Sequence[Role]) -> Work:
+        """A row is taken to cross as many links as the root of half the number of nodes."""
+        n, m, hops = deployment.n, sum(deployment.row_counts), math.sqrt(len(roles) / 2)
+        form = RowForm.read(roles[0].settings)
+        record, plan = (
+            form.record_type(n).itemsize,
+            SolverPlan(deployment, read_options(Options, deployment.options).prior),
+        )
+        matrix = plan.matrix
+        making = (
+            0 if form.seeded or form.entries else matrix.size if matrix.is_full else m * matrix.work
+        )
+        wave = 2 * matrix.work + plan.choices[0].operations / 2
+        packets = 2 * hops * m / max(1, _BATCH_BYTES // record)
+        work = expected_waves(deployment) * wave + making + hops * m * record
+        return Work(work, packets, hops * m * record)
 
     async def run(self, node: Node) -> None:
         await take_part(node, Gathering(node), "sink, so collect")

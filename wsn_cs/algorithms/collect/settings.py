@@ -11,13 +11,28 @@ class RowForm(Settings):
     seeded: bool
     # How many entries of a sparse row are sent with their places, or 0 for whole rows.
     entries: int = 0
+    # The sink applies the basis, and takes off what the rows have in common: see `Shared`.
+    has_basis: bool = False
+    has_common: bool = False
 
     def record_type(self, n: int) -> np.dtype[np.void]:
         """A row's number, its reading, and unless it is seeded the row or its entries."""
         value = np.dtype(self.dtype).newbyteorder("<")
         row = ("row", value, (0 if self.seeded else self.entries or n,))
         places = ("places", place_type(n), (self.entries,))
-        return np.dtype([("number", "<u4"), ("reading", value), row, places])
+        common = ("common", value, (int(self.has_common),))
+        return np.dtype([("number", "<u4"), ("reading", value), row, places, common])
+
+
+class Shared(Settings):
+    """What turns the sparse rows that are sent into those that are solved with."""
+
+    basis: str
+    shape: tuple[int, ...]
+    parts: int
+    column_factors: list[float]
+    # Each row loses this, times its own `common`.
+    common: list[float]
 
 
 class CollectSettings(Settings):
@@ -29,8 +44,9 @@ class CollectSettings(Settings):
 
 
 class SinkSettings(Settings):
-    """Bundles of releases up to 0.2.0 have neither of these fields."""
+    """Bundles of releases up to 0.2.0 have none of these fields."""
 
     held_out: list[int] | None = None
     # Each row's node.
     sensors: list[int] | None = None
+    shared: Shared | None = None

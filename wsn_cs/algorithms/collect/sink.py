@@ -1,34 +1,32 @@
 """What `collect` does at its sink: keep the rows that arrive, and answer the solver from them."""
 
 from collections.abc import Awaitable, Callable
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from wsn_cs.algorithms.collect.settings import SinkSettings
+from wsn_cs.algorithms.collect.records import Gathered, Records
+from wsn_cs.algorithms.collect.settings import RowForm, SinkSettings
 from wsn_cs.algorithms.solver_needs import brief_of
+from wsn_cs.node.costs import Charged
 from wsn_cs.node.node import Node
-from wsn_cs.node.rows import OPERATIONS_TO_DRAW, DenseRows
-from wsn_cs.sensing.problem import squared_row_norms
 from wsn_cs.sensing.targets import rms
 from wsn_cs.solving.at_hand import AtHand
 from wsn_cs.solving.holding_out import spread_evenly
 from wsn_cs.solving.questions import Scale
-from wsn_cs.types import Mask, Matrix, Vector
+from wsn_cs.types import Mask, Vector
 
 _LARGEST_READING = {"float64": 1e100, "float32": 1e12}  # so that sums of squares are finite
 
 
 class Sink:
-    def __init__(self, node: Node, m: int, seeded: bool) -> None:
+    def __init__(self, node: Node, m: int, form: RowForm) -> None:
         # The solution fits so well that more rows would change little.
         self.is_sure = False
         self._rows_when_solved: int | None = None
         self.estimate: Vector = np.zeros(node.n, node.dtype)
         self.rows_used = 0
-        self._node, self._seeded = node, seeded
-        self._rows: Matrix = np.zeros((m, node.n), node.dtype)
+        self._node, self._given = node, SinkSettings.read(node.settings)
+        self._rows = Gathered(node, m, form, self._given.shared)
         self._readings: Vector = np.full(m, np.nan, node.dtype)
 
     @property
@@ -49,32 +47,26 @@ class Sink:
     def has_new_rows(self) -> bool:
         return self.rows_at_hand != self._rows_when_solved
 
-    def keep(self, records: NDArray[Any]) -> None:
-        for record in records:
-            number = int(record["number"])
-            places = record["places"] if record["places"].size else slice(None)
-            self._rows[number, places] = (
-                self._node.seeded_row(number) if self._seeded else record["row"]
-            )
-            self._readings[number] = record["reading"]
+    def keep(self, records: Records) -> None:
+        self._rows.keep(records)
+        self._readings[records["number"]] = records["reading"]
 
     async def solve(self, meanwhile: Callable[[], Awaitable[None]] | None = None) -> None:
         """Solve, and show the observer each iterate and its residual once its work is charged."""
-        node, rows, readings = self._node, self._rows, self._readings
-        rows[node.row_numbers], readings[node.row_numbers] = node.rows, node.measurements
+        node, given, readings = self._node, self._given, self._readings
+        self._rows.keep_own()
+        readings[node.row_numbers] = node.measurements
         here = np.flatnonzero(np.abs(readings) < _LARGEST_READING[node.dtype.name])
         self._rows_when_solved, self.rows_used = self.rows_at_hand, len(here)
         node.report_rows(self.rows_used)
-        if len(here) < len(readings):
-            rows, readings = rows[here], readings[here]
+        rows, readings = self._rows.operator(here), readings[here]
         await node.end_round()
-        if not (readings.any() and rows.any()):
+        if not (readings.any() and rows.squared_row_norms.any()):
             return
-        given = SinkSettings.read(node.settings)
         held_out = spread_evenly(here) if given.held_out is None else np.isin(here, given.held_out)
         sensors = here if given.sensors is None else np.array(given.sensors)[here]
-        scale = Scale(rms(readings), float(squared_row_norms(rows).sum()) / node.n, len(here))
-        operator = DenseRows(rows, node.spend, OPERATIONS_TO_DRAW * self._seeded)
+        scale = Scale(rms(readings), float(rows.squared_row_norms.sum()) / node.n, len(here))
+        operator = Charged(rows, self._rows.costs, node.dtype, node.spend)
         work = AtHand(operator, readings, scale, held_out, sensors)
         brief = brief_of(node, scale, len(here), len(here) < len(self._readings))
         for x in work.iterates(brief, 0 * self.estimate):

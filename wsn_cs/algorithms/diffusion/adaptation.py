@@ -1,6 +1,5 @@
 """The adaptation step: ψ = w + μ Σ_l α_lk g_l(w) + μξ z(w)."""
 
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -25,7 +24,7 @@ from wsn_cs.algorithms.diffusion.settings import (
 from wsn_cs.kernels import add_scaled, unchecked
 from wsn_cs.node.messages import Received
 from wsn_cs.node.node import Node
-from wsn_cs.types import Indices, Matrix, Vector
+from wsn_cs.types import Indices, Vector
 
 _NOTHING = b""
 
@@ -50,13 +49,15 @@ class Adaptation:
         # Senders and weights, three at a time, as calling a kernel costs more than its work.
         flat = [item for entry in own.data_weights for item in entry] + [-1, 0.0] * 2
         self._data_weights: list[Any] = [flat[k : k + 6] for k in range(0, len(flat) - 4, 6)]
-        # Seeded rows are drawn for each use.
-        self._rows = None if common.seeded_rows else node.rows
+        # None if rows are made for each use.
+        self._rows = node.rows if node._rows.are_at_hand and not node._row_cost else None
         shares_rows = common.share_data and not common.seeded_rows
         self._pair = empty((node.n + 1) * shares_rows, node.dtype)
         self._no_values = empty(0, node.dtype)
-        self._gradient_work = GRADIENT * node.n
-        self._own_work = self._gradient_work + ATTRACT * node.n
+        self._own_gradient_work = round(GRADIENT * node._row_width)
+        self._own_work = self._own_gradient_work + ATTRACT * node.n
+        # A neighbour's sparse row arrives full, unless it is drawn here.
+        self._gradient_work = self._own_gradient_work if common.seeded_rows else GRADIENT * node.n
         self._adapt_on_own_row = unchecked(adapt_on_own_row, node.dtype.name)
         self._add_pair_gradients = unchecked(add_pair_gradients, node.dtype.name)
 
@@ -70,7 +71,8 @@ class Adaptation:
         psi, pair = empty(node.n, node.dtype), self._pair
         rows, readings, place = self._rows, node.measurements, index
         if rows is None:
-            rows, readings, place = self._drawn_rows([index]), readings[index : index + 1], 0
+            one = slice(index, index + 1)
+            rows, readings, place = node.some_rows(one), readings[one], 0
         square = self._adapt_on_own_row(
             psi, pair, w, rows, readings, place, step * own.own_data_weight, step * xi, common.delta
         )
@@ -135,10 +137,8 @@ class Adaptation:
     def _add_batch(
         self, out: Vector, w: Vector, batch: Indices, gain: float, readings: Vector
     ) -> float:
-        self._node.spend(self._gradient_work * len(batch))
+        self._node.spend(self._own_gradient_work * len(batch))
         if (rows := self._rows) is None:
-            rows, readings, batch = self._drawn_rows(batch), readings[batch], np.arange(len(batch))
+            rows, readings = self._node.some_rows(batch), readings[batch]
+            batch = np.arange(len(batch))
         return add_batch_gradient(out, w, rows, readings, batch, gain)
-
-    def _drawn_rows(self, indices: Iterable[int]) -> Matrix:
-        return np.array([self._node.seeded_row(self._row_numbers[index]) for index in indices])

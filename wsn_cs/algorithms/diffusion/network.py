@@ -45,7 +45,7 @@ class WeightedNetwork:
             "atc" if algorithm.name == "atc" else "cta",
             self.data,
             self.combination,
-            self._deployment.rows,
+            self._deployment._blocks,
             algorithm.batch,
             algorithm.sampling,
             step_shape=np.array(self.steps) / max(self.steps) if self.steps else None,

@@ -10,10 +10,8 @@ from wsn_cs.algorithms.diffusion.network import WeightedNetwork
 from wsn_cs.algorithms.diffusion.parameters import is_tuned
 from wsn_cs.algorithms.diffusion.settings import CommonSettings, OwnSettings
 from wsn_cs.algorithms.interface import Deployment, Role
-from wsn_cs.node.rows import OPERATIONS_TO_DRAW
 from wsn_cs.node.setup import Exchange
 from wsn_cs.scenario.algorithm import FallingXi
-from wsn_cs.sensing.problem import squared_row_norms
 
 _SPARSITY_BYTES = 4  # for each round in the sparsity rule's window
 
@@ -32,10 +30,10 @@ def diffusion_roles(deployment: Deployment) -> list[Role]:
     for sender, receiver in deployment.links:
         heard[receiver].append(sender)
     roles = []
-    for node, (rows, step) in enumerate(zip(deployment.rows, network.steps, strict=True)):
+    for node, (rows, step) in enumerate(zip(deployment._blocks, network.steps, strict=True)):
         own_weight, neighbours = data[node].get(node, 0.0), heard[node]
         # At 1 / gain, a lone node's update is at most a projection onto its row.
-        gain = own_weight * float(np.max(squared_row_norms(rows), initial=0.0))
+        gain = own_weight * float(np.max(rows.squared_row_norms, initial=0.0))
         own = OwnSettings(
             step,
             lone_step=1 / gain if gain else step,
@@ -49,7 +47,7 @@ def diffusion_roles(deployment: Deployment) -> list[Role]:
             replace(
                 sized[len(rows) > 0],
                 exchanges=wired,
-                operations=_operations(common, len(neighbours)),
+                operations=_operations(common, len(neighbours), deployment._row_operations(node)),
                 step=step,
                 settings={"common": shared, "own": vars(own)},
             )
@@ -76,7 +74,9 @@ def _common_settings(deployment: Deployment) -> CommonSettings:
     algorithm, stop = deployment.scenario.algorithm, deployment.scenario.stop
     xi, tuning = algorithm.xi, None
     if is_tuned(deployment.scenario):
-        gain, ceiling = (xi.gain, xi.ceiling) if isinstance(xi, FallingXi) else (None, float(xi))
+        gain, ceiling = None, xi if isinstance(xi, float) else 0.0
+        if isinstance(xi, FallingXi):
+            gain, ceiling = xi.gain, xi.ceiling
         problem = (sum(deployment.row_counts), algorithm.delta, deployment.mean_square)
         tuning = tuner.Tuning(
             *problem, gain, ceiling, n=deployment.n, **dict(algorithm.tracking or ())
@@ -91,7 +91,7 @@ def _common_settings(deployment: Deployment) -> CommonSettings:
         xi=xi if isinstance(xi, float) else 0.0,
         tuning=tuning,
         auto_stop=stop.rule == "auto",
-        wait_rounds=int(stop.wait),
+        wait_rounds=deployment.wait,
         delta=algorithm.delta,
         tau=algorithm.tau,
         ease=algorithm.ease,
@@ -114,11 +114,13 @@ def _sized_role(
     )
 
 
-def _operations(common: CommonSettings, degree: int) -> int:
+def _operations(common: CommonSettings, degree: int, to_make_a_row: int) -> int:
     rows = (common.batch or 1) * (1 + degree * common.share_data)
-    gradients = rows * (settings.GRADIENT + OPERATIONS_TO_DRAW * common.seeded_rows)
     neighbours = degree * settings.ADD * (2 if common.batch and common.share_data else 1)
-    return common.n * (settings.ATTRACT + gradients + neighbours + 1)
+    return (
+        common.n * (settings.ATTRACT + rows * settings.GRADIENT + neighbours + 1)
+        + rows * to_make_a_row
+    )
 
 
 def _by_receiver(weights: csr_array) -> list[dict[int, float]]:

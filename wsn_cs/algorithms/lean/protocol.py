@@ -17,7 +17,6 @@ from wsn_cs.algorithms.lean.schedule import Schedule
 from wsn_cs.algorithms.records import Settings, as_data, read_options
 from wsn_cs.node.node import Node
 from wsn_cs.node.rejoining import LONG_ABSENCE
-from wsn_cs.node.rows import OPERATIONS_TO_DRAW
 from wsn_cs.scenario.fields import Positive, Section
 from wsn_cs.types import Vector
 
@@ -77,7 +76,7 @@ class Lean(Algorithm):
         mixing = mixing_for(size, tuple(deployment.links.items()))
         root, squared_norm = min(math.sqrt(mixing.gap), _FASTEST_MIXING), deployment.column_energy
         message_bytes = coding.HEADER_BYTES + coding.entry_bytes(m, n)
-        value, drawing = deployment.value_bytes, OPERATIONS_TO_DRAW * n * deployment.seeded_rows
+        value = deployment.value_bytes
         loss = 1 - mixing.delivery * (1 - _COLLISIONS * deployment.collisions)
         settings = partial(
             LeanSettings,
@@ -104,7 +103,9 @@ class Lean(Algorithm):
                 + _COPY_BYTES * n * (2 + len(taken))
                 + _LINK_BYTES * len(taken)
                 + _STATE_BYTES,
-                operations=solver.usual_operations(n, rows, len(taken)) + rows * drawing + n,
+                operations=solver.usual_operations(n, rows, len(taken))
+                + rows * deployment._row_operations(node)
+                + n,
                 neighbours=list(taken),
                 has_estimate=bool(taken) or node in mixing.core,
                 settings=as_data(settings(weights=list(taken.values()), core=node in mixing.core)),
@@ -144,7 +145,7 @@ class _NodeState:
         self._unit = given.unit
         self._share = gains.share
         self._weights = np.array(given.weights, float)
-        self._solver = solver.Solver(node.n, len(node.measurements), gains, node.dtype, node.spend)
+        self._solver = solver.Solver(node, gains)
         self._schedule = Schedule(given.m, node.n, given.rate)
         self._schedule.mark_progress(node.round)
         self._own = Published(node.n)
@@ -187,14 +188,15 @@ class _NodeState:
         unpublished, self._just_joined = self._just_joined, False
         if self._joining_since is not None or self._cut_off or unpublished:
             return
-        rows, readings = node.rows, node.measurements / self._unit
+        readings = node.measurements / self._unit
         readings[~(np.abs(readings) < _LARGEST_READING)] = np.nan
-        if not schedule.at_rest(node.round):
+        if schedule.at_rest(node.round):
+            squares = self._solver.squared_errors(readings)
+        else:
             weights, copies = self._weights * self._heard.shares(), self._heard.values
             if schedule.overshot:
                 self._solver.damp()
-            self._significant = self._solver.step(
-                rows,
+            self._significant, squares = self._solver.step(
                 readings,
                 self._own.values,
                 copies,
@@ -202,8 +204,7 @@ class _NodeState:
                 schedule.tau,
                 schedule.data_weight,
             )
-        squares = self._solver.squared_errors(rows, readings)
-        self.residual = squares / len(rows) * self._unit**2 if len(rows) else None
+        self.residual = squares / len(readings) * self._unit**2 if len(readings) else None
         schedule.advance(node.round, squares * self._given.level_scale, self._significant)
 
     def publish(self) -> bytes:

@@ -9,14 +9,15 @@ The leak shrinks the dual in every round, so the effect of a lost message or a c
 """
 
 import math
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 from numba import float32, int64, types, void
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import NDArray
 
 from wsn_cs.kernels import Reals, compiled, in_each_precision
+from wsn_cs.node.node import Node
+from wsn_cs.sensing.operators.form import rows_in_a_block
 from wsn_cs.types import Matrix, Vector
 
 Copies = NDArray[np.float32]
@@ -51,13 +52,13 @@ class Gains(NamedTuple):
 
 
 class Solver:
-    def __init__(
-        self, n: int, rows: int, gains: Gains, dtype: DTypeLike, spend: Callable[[int], None]
-    ) -> None:
-        self.x: Vector = np.zeros(n, dtype)
-        self._dual: Vector = np.zeros(n, dtype)
-        self._multipliers: Vector = np.zeros(rows, dtype)
-        self._spend = spend
+    def __init__(self, node: Node, gains: Gains) -> None:
+        n, rows, self._node = node.n, len(node.measurements), node
+        self.x: Vector = np.zeros(n, node.dtype)
+        self._dual: Vector = np.zeros(n, node.dtype)
+        self._multipliers: Vector = np.zeros(rows, node.dtype)
+        size = max(rows, 1) if node._rows.are_at_hand else rows_in_a_block(n)
+        self._blocks = [slice(start, start + size) for start in range(0, rows, size)]
         self._consensus: Copies = np.zeros(n, np.float32)
         self._gains = gains
 
@@ -72,15 +73,17 @@ class Solver:
 
     def step(
         self,
-        rows: Matrix,
         readings: Vector,
         own: Copies,
         others: Copies,
         weights: Vector,
         tau: float,
         data_weight: float,
-    ) -> int:
-        """One round, with the rows' errors weighted. Returns how many entries are significant."""
+    ) -> tuple[int, float]:
+        """One round, with the rows' errors weighted.
+
+        Returns how many entries are significant, and `squared_errors`.
+        """
         x, dual, gains = self.x, self._dual, self._gains
         leak = gains.leak / data_weight**_LEAK_POWER
         real, consensus, weights = x.dtype.type, self._consensus, weights.astype(x.dtype)
@@ -90,14 +93,24 @@ class Solver:
         self._multipliers *= 1 - leak
         penalty = (real(gains.share * tau), real(1 / (_REACH * tau)), real(_LEAST_PENALTY), real(1))
         admm_penalty = real(gains.admm_penalty / data_weight)
-        work = _sweep(dual, consensus, penalty, rows, readings, self._multipliers, admm_penalty)
+        work, squares = 0, 0.0
+        for block in self._blocks:
+            rows, multipliers = self._node.some_rows(block), self._multipliers[block]
+            work += _sweep(
+                dual, consensus, penalty, rows, readings[block], multipliers, admm_penalty
+            )
+            squares += self._errors_of(rows, readings[block])
         _shrink(x, dual, consensus, penalty)
-        self._spend(len(x) * (_PER_STEP + _PER_COPY * len(weights) + work))
-        return count
+        on_rows = round(work * self._node._row_width)
+        self._node.spend(len(x) * (_PER_STEP + _PER_COPY * len(weights)) + on_rows)
+        return count, squares
 
-    def squared_errors(self, rows: Matrix, readings: Vector) -> float:
+    def squared_errors(self, readings: Vector) -> float:
         """Σ error² on the node's rows, at the consensus point. NaN if a reading is not finite."""
-        self._spend(_PER_ERROR * rows.size)
+        return sum(self._errors_of(self._node.some_rows(b), readings[b]) for b in self._blocks)
+
+    def _errors_of(self, rows: Matrix, readings: Vector) -> float:
+        self._node.spend(round(_PER_ERROR * len(rows) * self._node._row_width))
         return _squared_errors(self._consensus, rows, readings)
 
 

@@ -5,22 +5,52 @@ link works both ways. The node of greater standing then has its leader call. The
 for that call, and has the rest of its tree do the same.
 """
 
-from typing import TYPE_CHECKING
+from typing import Protocol
 
-from wsn_cs.algorithms.spanning.bodies import NO_ANSWER, Standing
+from wsn_cs.algorithms.spanning.bodies import NO_ANSWER, Count, Merit, Standing
+from wsn_cs.algorithms.spanning.channel import Channel
+from wsn_cs.algorithms.spanning.family import Family
+from wsn_cs.algorithms.spanning.lookout import Lookout
+from wsn_cs.algorithms.spanning.neighbours import Neighbours
 from wsn_cs.algorithms.spanning.packets import Kind, Packet
 from wsn_cs.algorithms.spanning.settings import TreeSettings
 from wsn_cs.algorithms.spanning.states import State
+from wsn_cs.algorithms.spanning.suspicion import Suspicion
 from wsn_cs.node.node import Node
-
-if TYPE_CHECKING:
-    from wsn_cs.algorithms.spanning.membership import Membership
 
 _MAY_DOZE = (State.SEEKING, State.RESTING)
 
 
+class Member(Protocol):
+    """What a greeter uses of the node's `Membership`."""
+
+    state: State
+    merit: Merit
+    roll: Count
+    highest_term: int
+    family: Family
+    lookout: Lookout
+    neighbours: Neighbours
+    suspicion: Suspicion
+
+    @property
+    def term(self) -> int: ...
+
+    @property
+    def may_lead(self) -> bool: ...
+
+    @property
+    def may_doze(self) -> bool: ...
+
+    def settle(self, neighbour: int) -> None: ...
+
+    def report(self, loss: bool) -> None: ...
+
+    def lose(self, channel: Channel, sign: Packet | None) -> None: ...
+
+
 class Greeter:
-    def __init__(self, node: Node, given: TreeSettings, member: "Membership") -> None:
+    def __init__(self, node: Node, given: TreeSettings, member: Member) -> None:
         self._node, self._given, self._member = node, given, member
 
     @property

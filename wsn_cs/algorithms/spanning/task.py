@@ -2,13 +2,11 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, Protocol
 
 from wsn_cs.algorithms.spanning.bodies import Merit
+from wsn_cs.algorithms.spanning.membership import Membership
 from wsn_cs.types import Vector
-
-if TYPE_CHECKING:
-    from wsn_cs.algorithms.spanning.waves import SpanningTree
 
 
 class BrokenOff(Exception):
@@ -39,6 +37,25 @@ class Answer(NamedTuple):
     merit: Merit
 
 
+class Led(Protocol):
+    """A `SpanningTree`, as its leader's task uses it."""
+
+    members: Membership
+    out_of_rounds: bool
+
+    async def ask(self, question: bytes) -> Reply: ...
+
+    async def attend(self, longest: float = ...) -> None: ...
+
+    async def linger(self, seconds: float) -> None: ...
+
+    async def hold(self) -> None: ...
+
+    async def run_out(self) -> None: ...
+
+    async def end_round(self) -> None: ...
+
+
 class Task(ABC):
     # A child sends a piece only when it is asked for one, and each wake-up is a round.
     paced: ClassVar[bool] = False
@@ -58,7 +75,7 @@ class Task(ABC):
         """The node has left the tree for good."""
 
     @abstractmethod
-    async def lead(self, tree: "SpanningTree") -> Answer:
+    async def lead(self, tree: Led) -> Answer:
         """Ask questions, and return the answer.
 
         It is called again after `BrokenOff`, and if nodes return while the answer is not final.

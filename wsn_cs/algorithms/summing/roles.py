@@ -4,19 +4,22 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from wsn_cs.algorithms.interface import Deployment, Role
+from wsn_cs.algorithms.interface import Deployment, Role, Work
 from wsn_cs.algorithms.records import Settings, as_data
+from wsn_cs.algorithms.spanning.channel import WINDOW
 from wsn_cs.algorithms.spanning.layout import Shape, lay_out_tree
 from wsn_cs.algorithms.spanning.packets import HEADER_BYTES
 from wsn_cs.algorithms.summing.settings import SumSettings
 from wsn_cs.algorithms.summing.sums import OPERATIONS_TO_CODE
-from wsn_cs.node.rows import OPERATIONS_TO_DRAW
 from wsn_cs.scenario.fields import Count, NodeName, Section, Whole
 
 # Every link carries the same load, so a longer path over better links may pay.
 # The second shape is for nodes that have no room for spare links.
 SHAPES = Shape(directness=0.3, best_links=3), Shape(directness=0.3, best_links=None)
 _BYTES_OF_A_SUM = 4
+_WORK_A_VALUE = 20  # what rounding and coding cost the emulator at each node, in multiply-adds
+# On ideal links a piece grows with a long signal, up to what fits one datagram on real sockets.
+_ENTRIES_A_BYTE, _LONGEST_PIECE = 64, 1280
 
 
 class TreeOptions(Section):
@@ -67,25 +70,44 @@ def summing_roles(
         question_bytes=needs.question_bytes,
     )
     relay = n * (value + (value if needs.exact_sums else _BYTES_OF_A_SUM))
-    buffers = needs.question_bytes + layout.window_bytes + value * n * deployment.seeded_rows
+    piece = layout.piece
+    if deployment.scenario.radio.kind == "ideal" and shape.best_links is not None:
+        piece = min(max(piece, n // _ENTRIES_A_BYTE), _LONGEST_PIECE)
+    buffers = needs.question_bytes + WINDOW * piece + value * n * deployment.seeded_rows
 
     def role(node: int, rows: int) -> Role:
         leads, member = node in layout.leaders, node in layout.members
-        per_entry = (
-            4 + 2 * OPERATIONS_TO_DRAW * deployment.seeded_rows
-        ) * rows + OPERATIONS_TO_CODE
+        own = 2 * deployment._product_operations(node) + OPERATIONS_TO_CODE * n
         return Role(
-            message_bytes=HEADER_BYTES + layout.piece,
+            message_bytes=HEADER_BYTES + piece,
             working_bytes=(relay + value * (rows + needs.vectors * n * leads)) * member,
             buffer_bytes=buffers * member,
-            operations=n * per_entry + needs.operations * leads,
+            operations=own + needs.operations * leads,
             neighbours=layout.neighbours[node],
             _reserve=layout.settings[node].reserve,
             _solves=leads,
             has_estimate=member,
             settings=as_data(
-                layout.settings[node], common, more[node], needs.settings if leads else None
+                layout.settings[node].model_copy(update={"piece": piece}),
+                common,
+                more[node],
+                needs.settings if leads else None,
             ),
         )
 
     return [role(node, rows) for node, rows in enumerate(counts)]
+
+
+def summing_work(
+    deployment: Deployment, roles: Sequence[Role], waves: int, bytes_a_value: float
+) -> Work:
+    """`bytes_a_value` cross each link in a wave, for each value of the signal."""
+    n, links = deployment.n, len(roles) - 1
+    sent = links * bytes_a_value * n
+    products = sum(2 * block.work + _WORK_A_VALUE * n for block in deployment._blocks)
+    solving = max(
+        role.operations - 2 * deployment._product_operations(node)
+        for node, role in enumerate(roles)
+    )
+    packets = sent / roles[0].message_bytes + 2 * links
+    return Work(waves * (products + solving / 2), waves * packets, waves * sent)

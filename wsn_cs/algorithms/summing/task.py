@@ -11,8 +11,7 @@ from numpy.typing import NDArray
 
 from wsn_cs.algorithms.spanning.bodies import Merit
 from wsn_cs.algorithms.spanning.settings import TreeSettings
-from wsn_cs.algorithms.spanning.task import Answer, Task
-from wsn_cs.algorithms.spanning.waves import SpanningTree
+from wsn_cs.algorithms.spanning.task import Answer, Led, Task
 from wsn_cs.algorithms.summing import coding
 from wsn_cs.algorithms.summing.heads import MOST_BYTES, SERIALS, AnswerHead, QuestionHead
 from wsn_cs.algorithms.summing.settings import FitSettings, SumSettings
@@ -111,7 +110,7 @@ class Summing(Task):
             sure=sure,
         )
 
-    async def lead(self, tree: SpanningTree) -> Answer:
+    async def lead(self, tree: Led) -> Answer:
         """A leader with at most half of the rows waits first, as another tree may have the rest."""
         rows = tree.members.roll.rows
         if 2 * rows <= self._tree.rows_in_tree:
@@ -133,7 +132,7 @@ class Summing(Task):
         change = self._encode(np.zeros_like(solution.x), solution.x, solution.rounding_step)
         return AnswerHead(rows, prior, held_out, limit).encode() + change
 
-    async def _run_solver(self, tree: SpanningTree) -> Solution:
+    async def _run_solver(self, tree: Led) -> Solution:
         rows, work = tree.members.roll.rows, self._work
         if not (work and _LEAST_KEPT * work.rows <= rows <= work.rows):
             self._fitted = self._rows = rows
@@ -146,7 +145,7 @@ class Summing(Task):
             return Solution(work.start, work.question.rounding_step / _FINER, sure=False)
         return solution
 
-    async def _go_on(self, tree: SpanningTree, work: _Work) -> Solution:
+    async def _go_on(self, tree: Led, work: _Work) -> Solution:
         whole = True
         while not tree.out_of_rounds:
             question = work.question
@@ -164,7 +163,7 @@ class Summing(Task):
                 await tree.end_round()
         return Solution(work.question.x, work.question.rounding_step, sure=False)
 
-    async def _ask(self, tree: SpanningTree, question: Question, whole: bool, serial: int) -> Sums:
+    async def _ask(self, tree: Led, question: Question, whole: bool, serial: int) -> Sums:
         """The nodes' rounding errors add up, each with a variance of step² / 12."""
         scale, screens = self._scale, question.limit is not None
         step = question.rounding_noise * self._gain() * math.sqrt(12 / self._given.holders)

@@ -18,7 +18,9 @@ from wsn_cs.engines.host import RESIDUAL_SMOOTHING
 from wsn_cs.engines.lockstep.kernel import Model, State, assist, run_rounds
 from wsn_cs.engines.lockstep.threads import CALL, Pacer, new_shared_array
 from wsn_cs.planning.plan import Plan
-from wsn_cs.sensing.problem import norm_of, squared_row_norms
+from wsn_cs.sensing.operators.dense import Dense
+from wsn_cs.sensing.operators.form import SMALL
+from wsn_cs.sensing.problem import norm_of
 from wsn_cs.types import Indices, Matrix
 
 # A tile of every vector that a pass touches should fit in a core's own cache.
@@ -27,6 +29,7 @@ _TILE_LIMITS = (64, 2048)
 _MOST_BLOCKS = 16
 # Below this many entries in a round, threads cost more than they save.
 _THREADED_ENTRIES = 100_000
+_MOST_MADE = 2**21  # entries of rows that are made for one call of the kernel
 _PADDING = 16  # extra columns, which keep blocks' sums on separate cache lines
 
 
@@ -37,7 +40,11 @@ class Stepper:
         self.common, self.own = common, own = settings[0][0], [own for _, own in settings]
         self._plan = plan
         self._samplers = copy.deepcopy(list(samplers))
-        self._model = _model(plan, common, own, [s.size for s in samplers], divergence_limit)
+        self._matrix = matrix = plan.layout.problem.operator
+        # Otherwise the kernel is given only the rows that its next rounds use.
+        self._has_all_rows = isinstance(matrix, Dense) or matrix.size <= SMALL
+        rows = matrix.dense() if self._has_all_rows else np.zeros((0, common.n))
+        self._model = _model(plan, rows, common, own, [s.size for s in samplers], divergence_limit)
         self.state = _state(common, own, self._model)
         self._coming = self._rows(1, 1)
         self.state.errors[:] = self._model.measurements[self._coming[0, self._model.term_slots]]
@@ -61,21 +68,24 @@ class Stepper:
         """Run up to `count` rounds. Returns True at the target or at divergence."""
         shared, pacer = self._shared, self._pacer
         count = min(count, pacer.rounds_in_a_spell) if self._helpers else count
+        if not self._has_all_rows:
+            count = min(count, max(_MOST_MADE // (self.common.n * self._coming.shape[1]) - 1, 1))
         known = len(self._coming)
         if known <= count:  # draw well ahead, so that single rounds are cheap
             more = self._rows(self.round + known + 1, max(count + 1 - known, 256))
             self._coming = np.concatenate([self._coming, more])
-        schedule, before, began = self._coming[: count + 1], self.round, time.perf_counter()
+        model, schedule = self._with_rows(self._coming[: count + 1])
+        before, began = self.round, time.perf_counter()
         for helper in range(1, 1 + self._helpers * pacer.helped * bool(before)):
-            self._pool.submit(assist, self._model, self.state, shared, int(shared[CALL]), helper)
+            self._pool.submit(assist, model, self.state, shared, int(shared[CALL]), helper)
         self.round, stopped_early = run_rounds(
-            self._model, self.state, schedule, before, RESIDUAL_SMOOTHING, shared
+            model, self.state, schedule, before, RESIDUAL_SMOOTHING, shared
         )
         shared[CALL] += 1
         if before:  # the first call may have had to compile
             pacer.took(time.perf_counter() - began, self.round - before)
         elif self._helpers:
-            assist(self._model, self.state, shared, -1, 1)
+            assist(model, self.state, shared, -1, 1)
         self._coming = self._coming[self.round - before :]
         return stopped_early
 
@@ -84,6 +94,16 @@ class Stepper:
         tiles = self.state.points if self._model.atc else self.state.adapted
         by_node = np.ascontiguousarray(tiles[self.round % len(tiles)].transpose(1, 0, 2), float)
         return by_node.reshape(len(by_node), -1)[:, : self.common.n].copy()
+
+    def _with_rows(self, schedule: Indices) -> tuple[Model, Indices]:
+        """A model that has the rows of the schedule, and their places in it."""
+        model = self._model
+        if self._has_all_rows:
+            return model, schedule
+        numbers = schedule.ravel()
+        rows = np.array([self._matrix.row(k) for k in numbers.tolist()], model.matrix.dtype)
+        model = model._replace(matrix=rows, measurements=model.measurements[numbers])
+        return model, np.arange(len(numbers)).reshape(schedule.shape)
 
     def _rows(self, first: int, count: int) -> Indices:
         """The matrix row in each slot, for `count` rounds from round `first`."""
@@ -98,6 +118,7 @@ class Stepper:
 
 def _model(
     plan: Plan,
+    rows: Matrix,
     settings: CommonSettings,
     setups: list[OwnSettings],
     batch_sizes: list[int],
@@ -128,7 +149,7 @@ def _model(
         msd_db = plan.target.db - (problem.offset_db or 0) * (plan.target.metric == "centred")
         target = (nodes * norm_of(problem.to_original(truth))) ** 2 * 10 ** (min(msd_db, 300) / 10)
     return Model(
-        problem.matrix.astype(precision, copy=False),
+        rows.astype(precision, copy=False),
         problem.measurements,
         term_starts,
         term_slots,
@@ -146,7 +167,7 @@ def _model(
         error_scales=problem.error_scales.astype(precision),
         target=target,
         # An error this large needs an estimate beyond the observer's limit.
-        error_limit=2 * divergence_limit * float(squared_row_norms(problem.matrix).max()),
+        error_limit=2 * divergence_limit * float(problem.operator.squared_row_norms.max()),
     )
 
 

@@ -6,21 +6,22 @@ import numpy as np
 
 from wsn_cs.engines.udp.bundles.bundle import Bundle
 from wsn_cs.engines.udp.bundles.config import CONFIG_TYPE
+from wsn_cs.engines.udp.bundles.row_arrays import read_arrays
 from wsn_cs.network.links import LinkModel
 from wsn_cs.readers.sites.site import LinkTrace
 from wsn_cs.scenario.hardware import Burst
 
 
-def pack_bundle(bundle: Bundle) -> list[bytes]:
-    arrays = (bundle.matrix.tobytes(), bundle.measurements.tobytes())
-    return [CONFIG_TYPE.dump_json(bundle.config), *arrays, bundle.key]
+def pack_bundle(bundle: Bundle) -> list[Any]:
+    arrays = {name: array.tobytes() for name, array in bundle.arrays.items()}
+    return [CONFIG_TYPE.dump_json(bundle.config), arrays, bundle.key]
 
 
-def unpack_bundle(parts: list[bytes]) -> Bundle:
-    text, matrix, measurements, key = parts
+def unpack_bundle(parts: list[Any]) -> Bundle:
+    text, data, key = parts
     config = CONFIG_TYPE.validate_json(text)
-    rows = np.frombuffer(matrix).reshape(-1, config.setup.n)
-    return Bundle(config, rows, np.frombuffer(measurements).copy(), key)
+    arrays = read_arrays(config, lambda name, shape: np.frombuffer(data[name]).reshape(shape))
+    return Bundle(config, arrays, key)
 
 
 def pack_model(model: LinkModel) -> dict[str, Any]:

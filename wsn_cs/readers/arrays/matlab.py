@@ -8,7 +8,7 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from wsn_cs.readers.arrays.numpy_files import as_dense, is_numeric, require_array_memory
+from wsn_cs.readers.arrays.numpy_files import as_stored, is_numeric, require_array_memory
 from wsn_cs.readers.arrays.variables import ArrayRequest, Stored, Variable
 from wsn_cs.readers.files import first_bytes, opened, reporting_damage
 from wsn_cs.readers.isolation import read_apart
@@ -33,9 +33,9 @@ def _read(request: ArrayRequest, is_hdf5: bool) -> Stored:
             contents = dict(_in_stream(stream))
         chosen = request.choose(list(contents))
         source = f"{request.path}:{chosen.name}"
-        # 16 bytes a value, as reordering the columns needs a copy.
-        require_array_memory(source, chosen.shape, 16)
-        return as_dense(contents[chosen](), source)
+        if not chosen.sparse:  # 16 bytes a value, as reordering the columns needs a copy
+            require_array_memory(source, chosen.shape, 16)
+        return as_stored(contents[chosen](), source, request.role)
 
 
 def _in_stream(stream: IO[bytes]) -> Contents:
@@ -59,7 +59,8 @@ def _in_stream(stream: IO[bytes]) -> Contents:
             yield from _in_value(load(part, name), name)
         elif not name.startswith("__"):
             other = None if kind.startswith(_NUMERIC_CLASSES) else kind
-            yield Variable(name, tuple(map(int, shape)), other), partial(load, part, name)
+            sparse = kind in ("sparse", "logical")  # SciPy lists a sparse logical one as the latter
+            yield Variable(name, tuple(map(int, shape)), other, sparse), partial(load, part, name)
 
 
 def _in_value(value: Any, name: str) -> Contents:
@@ -68,7 +69,7 @@ def _in_value(value: Any, name: str) -> Contents:
             yield from _in_value(value.flat[0][field], f"{name}.{field}")
     else:
         other = None if is_numeric(value.dtype) else "not numbers"
-        yield Variable(name, value.shape, other), lambda: value
+        yield Variable(name, value.shape, other, hasattr(value, "tocsr")), lambda: value
 
 
 def _in_group(group: Any, prefix: str) -> Contents:
@@ -83,7 +84,7 @@ def _in_group(group: Any, prefix: str) -> Contents:
         kind = kind.decode() if isinstance(kind, bytes) else str(kind)
         if "MATLAB_sparse" in item.attrs:
             shape = int(item.attrs["MATLAB_sparse"]), len(item["jc"]) - 1
-            yield Variable(name, shape), partial(_sparse, item, shape)
+            yield Variable(name, shape, sparse=True), partial(_sparse, item, shape)
         elif isinstance(item, h5py.Group):
             yield from _in_group(item, f"{name}.")
         else:

@@ -1,6 +1,7 @@
 """NumPy's files. Sizes are checked before anything is allocated."""
 
 import math
+import os
 import zipfile
 from pathlib import Path
 from typing import IO, Any
@@ -10,15 +11,21 @@ from numpy.typing import NDArray
 
 from wsn_cs.errors import InputError
 from wsn_cs.memory import require_memory
-from wsn_cs.readers.arrays.variables import ArrayRequest, Stored, Variable, shape_text
+from wsn_cs.readers.arrays.variables import ArrayRequest, ArrayRole, Stored, Variable, shape_text
 from wsn_cs.readers.files import reporting_damage
-from wsn_cs.readers.limits import MIB
+from wsn_cs.readers.limits import MIB, MOST_COPIED_VALUES
 
+Shape = tuple[int, ...]
 _SCIPY_SPARSE_MEMBERS = {"format", "shape", "data"}
+# The memory for a sparse matrix, and for the vectors that solving with it takes at the least.
+_BYTES_AN_ENTRY, _BYTES_A_SIDE = 24, 64
 
 
-def read_npy(stream: IO[bytes], source: Path | str) -> NDArray[Any]:
-    """Read in blocks, so that converting the type or the order needs no second copy."""
+def read_npy(stream: IO[bytes], source: Path | str, may_map: bool = False) -> NDArray[Any]:
+    """Read in blocks, so that converting the type or the order needs no second copy.
+
+    With `may_map`, a large array is mapped as it is, and not read.
+    """
     with reporting_damage(source, "a NumPy file"):
         shape, fortran_order, dtype = _npy_header(stream)
         if not is_numeric(dtype):
@@ -26,22 +33,46 @@ def read_npy(stream: IO[bytes], source: Path | str) -> NDArray[Any]:
                 f"{source} holds {dtype}, not plain numbers (pickles are never loaded); "
                 "save it with numpy.save(file, numpy.asarray(values, float))"
             )
-        result_type = np.dtype(np.complex128 if dtype.kind == "c" else np.float64)
-        require_array_memory(source, shape, result_type.itemsize)
-        array = np.empty(shape, result_type)
-        if array.size:
-            in_file_order = np.atleast_1d(array.T if fortran_order else array)
-            row_bytes = in_file_order[0].size * dtype.itemsize
-            step = max(1, 8 * MIB // row_bytes)
-            for start in range(0, len(in_file_order), step):
-                block = in_file_order[start : start + step]
-                data = stream.read(len(block) * row_bytes)
-                if len(data) < len(block) * row_bytes:
-                    raise EOFError("it is cut short")
-                block[...] = np.frombuffer(data, dtype).reshape(block.shape)
+        take = _map if may_map and math.prod(shape) > MOST_COPIED_VALUES else _read
+        array = take(stream, source, shape, fortran_order, dtype)
         if stream.read(6) == b"\x93NUMPY":
             raise InputError(f"{source} holds several arrays in a row; save them with numpy.savez")
         return array
+
+
+def _read(
+    stream: IO[bytes], source: Path | str, shape: Shape, fortran_order: bool, dtype: np.dtype[Any]
+) -> NDArray[Any]:
+    result_type = np.dtype(np.complex128 if dtype.kind == "c" else np.float64)
+    require_array_memory(source, shape, result_type.itemsize)
+    array = np.empty(shape, result_type)
+    if array.size:
+        in_file_order = np.atleast_1d(array.T if fortran_order else array)
+        row_bytes = in_file_order[0].size * dtype.itemsize
+        step = max(1, 8 * MIB // row_bytes)
+        for start in range(0, len(in_file_order), step):
+            block = in_file_order[start : start + step]
+            data = stream.read(len(block) * row_bytes)
+            if len(data) < len(block) * row_bytes:
+                raise EOFError("it is cut short")
+            block[...] = np.frombuffer(data, dtype).reshape(block.shape)
+    return array
+
+
+def _map(
+    stream: IO[bytes], source: Path | str, shape: Shape, fortran_order: bool, dtype: np.dtype[Any]
+) -> NDArray[Any]:
+    start = stream.tell()
+    end = start + math.prod(shape) * dtype.itemsize
+    if stream.seek(0, os.SEEK_END) < end:
+        raise EOFError("it is cut short")
+    try:
+        array = np.memmap(stream, dtype, "r", start, shape, "F" if fortran_order else "C")
+    except OSError:  # the file system cannot map, or the address space is limited
+        stream.seek(start)
+        return _read(stream, source, shape, fortran_order, dtype)
+    stream.seek(end)
+    return array
 
 
 def read_npz(stream: IO[bytes], request: ArrayRequest) -> Stored:
@@ -56,7 +87,7 @@ def read_npz(stream: IO[bytes], request: ArrayRequest) -> Stored:
 
             require_memory(2 * sum(member.file_size for member in archive.infolist()), str(path))
             stream.seek(0)
-            return as_dense(load_npz(stream), str(path))
+            return as_stored(load_npz(stream), str(path), request.role)
         name = request.choose(variables).name
         with archive.open(f"{name}.npy") as member:
             return Stored(read_npy(member, f"{path}:{name}"), f"{path}:{name}")
@@ -82,14 +113,28 @@ def _npz_variable(archive: zipfile.ZipFile, name: str) -> Variable:
     return Variable(name, shape, None if is_numeric(dtype) else dtype.name)
 
 
-def as_dense(values: Any, source: str) -> Stored:
-    """Convert a NumPy array or a SciPy sparse matrix to a dense float64 or complex128 array."""
+def as_stored(values: Any, source: str, role: ArrayRole) -> Stored:
+    """An array or a SciPy sparse matrix in float64 or complex128. Only a matrix stays sparse."""
     result_type = np.dtype(np.complex128 if values.dtype.kind == "c" else np.float64)
     if isinstance(values, np.ndarray):
         if values.dtype != result_type or not values.flags.c_contiguous:
             require_array_memory(source, values.shape, result_type.itemsize)
         return Stored(np.require(values, result_type, ["C", "W", "E"]), source)
-    require_array_memory(source, values.shape, result_type.itemsize)
     if hasattr(values, "check_format"):  # bad indices would be written out of bounds
         values.check_format(full_check=True)
-    return Stored(values.astype(result_type).toarray(order="C"), source, sparse=True)
+    if role == "matrix" and values.ndim == 2:
+        return Stored(sparse_rows(values, source), source)
+    require_array_memory(source, values.shape, result_type.itemsize)
+    return Stored(values.astype(result_type).toarray(order="C"), source)
+
+
+def sparse_rows(values: Any, source: str) -> Any:
+    """A copy of a SciPy sparse matrix, as a `csr_array` of float64 or complex128."""
+    from scipy.sparse import csr_array
+
+    needed = _BYTES_AN_ENTRY * values.nnz + _BYTES_A_SIDE * sum(values.shape)
+    require_memory(needed, f"{source} ({shape_text(values.shape)})")
+    rows = csr_array(values, dtype=complex if values.dtype.kind == "c" else float, copy=True)
+    rows.sum_duplicates()
+    rows.eliminate_zeros()
+    return rows

@@ -1,5 +1,6 @@
 """Matrices and vectors from NumPy, MATLAB, Excel and text files."""
 
+import math
 from pathlib import Path
 from typing import Any
 
@@ -31,6 +32,7 @@ def read_array(
 ) -> Stored:
     """A finite, writable, C-contiguous float64 or complex128 array. Raises InputError.
 
+    But a sparse matrix stays sparse, and a large one in a .npy file is mapped as it is.
     It is 1-D for measurements, 1-D or 2-D for a signal or a truth, 2-D or a 3-D stack of patterns
     for a matrix, and 2-D otherwise. `rows` and `columns` are the matrix's, and `rows` may be
     several choices. They help to choose among variables, and the caller checks them.
@@ -64,7 +66,7 @@ def _read(request: ArrayRequest) -> Stored:
         raise InputError(f"{path} has no variables; leave out the name {quoted(request.name)}")
     if head.startswith(b"\x93NUMPY"):
         with opened(path) as stream:
-            return Stored(read_npy(stream, path), str(path))
+            return Stored(read_npy(stream, path, may_map=request.role == "matrix"), str(path))
     if path.suffix.lower() in (".npy", ".npz"):
         raise InputError(
             f"{path} is not a NumPy array file (pickles are never loaded); "
@@ -75,9 +77,10 @@ def _read(request: ArrayRequest) -> Stored:
 
 def _with_shape(array: NDArray[Any], request: ArrayRequest, source: str) -> NDArray[Any]:
     shape = shape_text(array.shape)
-    if array.size == 0:
+    size = math.prod(array.shape)
+    if size == 0:
         raise InputError(f"{source} is an empty array ({shape}); export it again")
-    is_line = array.size == max(array.shape, default=1)
+    is_line = size == max(array.shape, default=1)
     role, sides = request.role, long_sides(array.shape)
     if is_line and (request.is_vector or role == "signal"):
         return array.reshape(-1)
@@ -89,15 +92,25 @@ def _with_shape(array: NDArray[Any], request: ArrayRequest, source: str) -> NDAr
 
 
 def _require_finite(array: NDArray[Any], source: str) -> None:
-    flat = array.reshape(-1)
-    for start in range(0, flat.size, _BLOCK_VALUES):
-        finite = np.isfinite(flat[start : start + _BLOCK_VALUES])
-        if not finite.all():
-            index = start + int(finite.argmin())
-            at = [str(k + 1) for k in np.unravel_index(index, array.shape)]
-            place = f"row {at[0]}, column {at[1]}" if len(at) == 2 else f"entry {', '.join(at)}"
-            found = "NaN" if np.isnan(flat[index]) else "infinite"
-            raise InputError(
-                f"{source}, {place} (counted from 1): the value is {found}; "
-                "mend it or leave that row out"
-            )
+    if place := first_not_finite(array):
+        at = [str(k + 1) for k in place]
+        where = f"row {at[0]}, column {at[1]}" if len(at) == 2 else f"entry {', '.join(at)}"
+        found = "NaN" if np.isnan(array[place]) else "infinite"
+        raise InputError(
+            f"{source}, {where} (counted from 1): the value is {found}; "
+            "mend it or leave that row out"
+        )
+
+
+def first_not_finite(array: Any) -> tuple[int, ...]:
+    """The place of the first such value in an array or a `csr_array`, or () if there is none."""
+    if hasattr(array, "indptr"):
+        for index in np.flatnonzero(~np.isfinite(array.data))[:1]:
+            return int(np.searchsorted(array.indptr, index, "right")) - 1, int(array.indices[index])
+        return ()
+    step = max(1, _BLOCK_VALUES // array[0].size)
+    for start in range(0, len(array), step):
+        if not (finite := np.isfinite(array[start : start + step])).all():
+            row, *rest = np.argwhere(~finite)[0].tolist()
+            return start + row, *rest
+    return ()

@@ -5,8 +5,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
-from numpy.typing import NDArray
-
 from wsn_cs.errors import InputError, listing
 from wsn_cs.readers.files import quoted
 from wsn_cs.readers.tables.headers import simplified
@@ -31,9 +29,9 @@ _FURTHER_NAMES: dict[ArrayRole, set[str]] = {
 class Stored(NamedTuple):
     """An array as a file gave it, with its name for messages."""
 
-    values: NDArray[Any]
+    # An array, which for a matrix may be a read-only `memmap` or a SciPy `csr_array`.
+    values: Any
     source: str
-    sparse: bool = False
 
 
 @dataclass(frozen=True)
@@ -42,6 +40,8 @@ class Variable:
     shape: tuple[int, ...]
     # The variable's type, if it does not hold numbers.
     other_type: str | None = None
+    # It may be stored as a sparse matrix, so its shape does not tell its size.
+    sparse: bool = False
 
     @property
     def short_name(self) -> str:

@@ -14,6 +14,7 @@ from wsn_cs.results.run import Run
 from wsn_cs.types import Indices, Vector
 
 _MOST_POINTS = 3000
+_MOST_PIXELS_ACROSS = 900  # for all the pictures that stand side by side
 _ORIGINAL = "#E69F00"
 _FAINT = 0.05  # the share of the largest magnitude below which a phase is not drawn
 
@@ -65,6 +66,8 @@ def picture_chart(run: Run) -> Figure:
     A complex picture has a second row, of phases.
     """
     estimate, truth, unit = run.estimate, run.reference, shortened(_quantity(run), 20)
+    side = -(-max(estimate.shape) // (_MOST_PIXELS_ACROSS // (1 if truth is None else 3)))
+    estimate, truth = _averaged(estimate, side), None if truth is None else _averaged(truth, side)
     if np.iscomplexobj(estimate):
         grid = [_magnitudes(estimate, truth), _phases(estimate, truth)]
     else:
@@ -89,7 +92,18 @@ def picture_chart(run: Run) -> Figure:
             )
             bar.set_label(panel.label)
             bar.locator = MaxNLocator(3)
+    if side > 1:
+        figure.supxlabel(f"shown as means of {side} × {side} pixels", fontsize="small")
     return figure
+
+
+def _averaged(picture: NDArray[Any], side: int) -> NDArray[Any]:
+    """The means of squares of pixels, which are smaller at the far edges."""
+    for axis, length in enumerate(picture.shape) if side > 1 else ():
+        starts = np.arange(0, length, side)
+        counts = np.expand_dims(np.diff(starts, append=length), 1 - axis)
+        picture = np.add.reduceat(picture, starts, axis) / counts
+    return picture
 
 
 def _levels(estimate: NDArray[Any], truth: NDArray[Any] | None, unit: str) -> list[_Panel]:

@@ -9,10 +9,11 @@ import math
 
 import numpy as np
 
+from wsn_cs.sensing.bases import cosine_operations
 from wsn_cs.solving.brief import Brief
 from wsn_cs.solving.iterations.lasso import dot
 from wsn_cs.solving.iterations.paths import Path
-from wsn_cs.solving.priors.cosines import bands_of, cosine_operations, cosines_of, signal_of
+from wsn_cs.solving.priors.cosines import bands_of, cosines_of, signal_of
 from wsn_cs.solving.questions import Asking, Question, Sums
 from wsn_cs.types import Vector
 

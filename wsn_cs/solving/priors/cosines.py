@@ -3,7 +3,6 @@
 Axis 0 has the signal's real and any imaginary part.
 """
 
-import math
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -12,7 +11,6 @@ import numpy as np
 from wsn_cs.types import Indices, Vector
 
 BANDS_AN_OCTAVE = 3
-_OPERATIONS = 3  # a transform of n values takes this many times n log₂ n
 
 
 class Bands(NamedTuple):
@@ -22,10 +20,6 @@ class Bands(NamedTuple):
     # For each band: how many cosines it has, and their mean frequency. Band 0 is the constant.
     counts: Indices
     centres: Vector
-
-
-def cosine_operations(n: int) -> int:
-    return round(_OPERATIONS * n * math.log2(n + 1))
 
 
 def cosines_of(signal: Vector) -> Vector:

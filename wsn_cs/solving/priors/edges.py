@@ -98,21 +98,49 @@ def tv_denoise_line(line: Vector, weight: float) -> tuple[Vector, int]:
 
 def tv_denoise_picture(picture: Matrix, weight: float, steps: int) -> Matrix:
     """Accelerated projected gradient steps on the dual (Beck and Teboulle, 2009)."""
-    dual = extrapolated = np.zeros((2, *picture.shape))
-    t = 1.0
+    picture, t = np.ascontiguousarray(picture, float), 1.0
+    dual, extrapolated = np.zeros((2, 2, *picture.shape))
+    values = picture.copy()
     for _ in range(steps):
-        values, new = _primal(picture, extrapolated), extrapolated.copy()
-        new[0, :-1] += (values[1:] - values[:-1]) / 8
-        new[1, :, :-1] += (values[:, 1:] - values[:, :-1]) / 8
-        new *= weight / np.maximum(np.sqrt(new[0] ** 2 + new[1] ** 2), weight)
         t, last_t = (1 + math.sqrt(1 + 4 * t**2)) / 2, t
-        dual, extrapolated = new, new + (last_t - 1) / t * (new - dual)
-    return _primal(picture, dual)
-
-
-def _primal(picture: Matrix, dual: Matrix) -> Matrix:
-    """The denoised picture for a dual field: `picture` plus the divergence of that field."""
-    values: Matrix = picture + dual[0] + dual[1]
-    values[1:] -= dual[0, :-1]
-    values[:, 1:] -= dual[1, :, :-1]
+        _dual_step(dual, extrapolated, values, float(weight), (last_t - 1) / t)
+        _primal(values, picture, extrapolated)
+    _primal(values, picture, dual)
     return values
+
+
+@compiled(None, fastmath=False)
+def _dual_step(
+    dual: Matrix, extrapolated: Matrix, values: Matrix, weight: float, momentum: float
+) -> None:
+    """Move the field along the gradient of `values`, and cut its length to `weight`."""
+    rows, columns = values.shape
+    for i in range(rows):
+        here, below = values[i], values[min(i + 1, rows - 1)]
+        down, across = extrapolated[0, i], extrapolated[1, i]
+        last_down, last_across = dual[0, i], dual[1, i]
+        for j in range(columns - 1):
+            across[j] += (here[j + 1] - here[j]) / 8
+        for j in range(columns):
+            p, q = down[j] + (below[j] - here[j]) / 8, across[j]
+            cut = weight / max(math.sqrt(p * p + q * q), weight)
+            p, q = p * cut, q * cut
+            down[j] = p + momentum * (p - last_down[j])
+            across[j] = q + momentum * (q - last_across[j])
+            last_down[j], last_across[j] = p, q
+
+
+@compiled(None, fastmath=False)
+def _primal(values: Matrix, picture: Matrix, dual: Matrix) -> None:
+    """The denoised picture for a dual field: `picture` plus the divergence of that field."""
+    rows, columns = picture.shape
+    for i in range(rows):
+        out, given, down, across = values[i], picture[i], dual[0, i], dual[1, i]
+        for j in range(columns):
+            out[j] = given[j] + down[j] + across[j]
+        if i:
+            above = dual[0, i - 1]
+            for j in range(columns):
+                out[j] -= above[j]
+        for j in range(columns - 1):
+            out[j + 1] -= across[j]

@@ -7,10 +7,10 @@ import math
 
 import numpy as np
 
+from wsn_cs.sensing.bases import cosine_operations
 from wsn_cs.solving.priors.cosines import (
     BANDS_AN_OCTAVE,
     bands_of,
-    cosine_operations,
     cosines_of,
     signal_of,
 )

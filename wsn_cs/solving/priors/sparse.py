@@ -18,6 +18,7 @@ _BINS = 12  # for each factor of e, in the histogram that the mixture is learnt 
 _STEPS = 30  # of expectation maximization
 # In units of the noise. An expected value below this becomes zero, and one above twice this stays.
 _THRESHOLD = 0.25
+_BLOCK = 2**15  # entries at a time, as each has a value for every Gaussian
 _OPERATIONS_AN_ENTRY, _OPERATIONS_TO_LEARN = 150, 50_000
 
 
@@ -26,8 +27,11 @@ def operations(n: int) -> int:
 
 
 def denoise(noisy: Vector, noise: float) -> Denoised:
-    shrunk, divergence = learn_mixture(noisy / noise).shrink(noisy / noise)
-    return Denoised(noise * shrunk, divergence)
+    v = noisy / noise
+    mixture = learn_mixture(v)
+    blocks = (v[start : start + _BLOCK] for start in range(0, len(v), _BLOCK))
+    shrunk, divergences = zip(*map(mixture.shrink, blocks), strict=True)
+    return Denoised(noise * np.concatenate(shrunk), sum(divergences))
 
 
 class Mixture(NamedTuple):

@@ -12,12 +12,11 @@ import numpy as np
 
 from wsn_cs.scenario.problem import names_a_file
 from wsn_cs.sensing.bases import Basis, make_basis
-from wsn_cs.sensing.problem import Problem, squared_row_norms
-from wsn_cs.solving.priors.cosines import bands_of, cosine_operations, signal_of
+from wsn_cs.sensing.problem import Problem
+from wsn_cs.solving.priors.cosines import bands_of, signal_of
 from wsn_cs.types import Vector
 
 _WEAK_GAIN, _UNSEEN_GAIN = 0.1, 1e-4
-_WAVELET_OPERATIONS_A_TAP = 4
 _LARGEST_SCALE = 16.0  # times the median scale
 _SPIKE_SHARE = 0.02  # an offset in at most this share of the values is a spike
 _TOLERANCE = 1e-9
@@ -77,13 +76,7 @@ class View:
     @cached_property
     def operations(self) -> int:
         """The operations of one conversion between the unknowns and the signal."""
-        n, name = self.parts * math.prod(self.shape), self.basis.strip().lower()
-        if name in ("identity", "dct"):
-            return 3 * n + cosine_operations(n) * (name == "dct")
-        import pywt
-
-        taps = pywt.Wavelet(name.partition(":")[0].strip().replace("wavelet", "db4")).dec_len
-        return int(n * (3 + _WAVELET_OPERATIONS_A_TAP * taps * len(self.shape)))
+        return 3 * self.parts * math.prod(self.shape) + self._basis.operations
 
     def _synthesized(self, coefficients: Vector) -> Vector:
         return self._basis.synthesize(coefficients).reshape(self.parts, *self.shape)
@@ -114,7 +107,7 @@ def _responses(problem: Problem, shape: tuple[int, ...]) -> list[float]:
     for number, count in enumerate(bands.counts):
         signal = signal_of(signs * (bands.numbers == number) / math.sqrt(count))
         x = problem.basis.analyze(signal.ravel()) / problem.error_scales
-        found.append(float(np.sum(np.einsum("ij,j->i", problem.matrix, x) ** 2)))
+        found.append(float(np.sum(problem.operator.apply(x) ** 2)))
     return found
 
 
@@ -128,7 +121,10 @@ def view_of(problem: Problem) -> View:
     shape = tuple(side for side in problem.shape if side > 1) or (1,)
     responses = _responses(problem, shape)
     response = responses[0]
-    total = float(np.sum(squared_row_norms(problem.matrix.T) / scales**2))
+    if np.ptp(scales):
+        total = float(np.sum(problem.operator.squared_column_norms / scales**2))
+    else:
+        total = n * problem.squared_column_norm / float(scales[0]) ** 2
     rest = total - parts * response  # none, if the rows see nothing but the mean
     column = (rest if rest > _TOLERANCE * total else total) / max(n - parts, 1)
     factor = math.sqrt(column / problem.squared_column_norm)

@@ -106,7 +106,7 @@ def _vet(point: Point, sweep: Sweep) -> tuple[float, int, list[str]]:
     if sweep.largest_step and sweep.largest_step.start == "bound":
         step = float(f"{algorithm.step_limit(plan.commissioning.deployment) or step:.3g}")
     data_warnings = [*problem.warnings, *plan.layout.topology.warnings]
-    return step, int(_COPIES_OF_MATRIX * problem.matrix.nbytes) + vectors, data_warnings
+    return step, int(_COPIES_OF_MATRIX * problem.operator.nbytes) + vectors, data_warnings
 
 
 class _Runner:

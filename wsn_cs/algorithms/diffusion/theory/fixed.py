@@ -118,7 +118,7 @@ class _Product:
 
 def _in_row_space(diffusion: LinearModel) -> Matrix:
     """The rows in an orthonormal basis of their span. That drops Γ's N - M eigenvalues of 1."""
-    matrix = np.concatenate([block for block in diffusion.blocks if len(block)])
+    matrix = np.concatenate([block.dense() for block in diffusion.blocks if len(block)])
     values, vectors = np.linalg.eigh(matrix @ matrix.T)
     spanned = values > _RANK_TOLERANCE * values[-1]
     return np.ascontiguousarray(vectors[:, spanned] * np.sqrt(values[spanned]))

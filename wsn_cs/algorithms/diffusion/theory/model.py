@@ -8,7 +8,8 @@ from typing import Literal
 import numpy as np
 from scipy import sparse
 
-from wsn_cs.types import Indices, Matrix, Vector
+from wsn_cs.sensing.operators.operator import Operator
+from wsn_cs.types import Indices, Vector
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +24,7 @@ class LinearModel:
     order: Literal["atc", "cta"]
     data_weights: sparse.csr_array
     combination_weights: sparse.csr_array
-    blocks: Sequence[Matrix]
+    blocks: Sequence[Operator]
     batch: int | None
     sampling: str
     step_shape: Vector | None = None
@@ -56,7 +57,7 @@ class LinearModel:
     @cached_property
     def squared_row_norms(self) -> list[Vector]:
         """Each node's squared row norms."""
-        return [np.einsum("ij,ij->i", block, block) for block in self.blocks]
+        return [block.squared_row_norms for block in self.blocks]
 
     @cached_property
     def shares(self) -> Vector:

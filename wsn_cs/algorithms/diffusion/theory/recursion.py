@@ -1,13 +1,16 @@
 """The error recursion on the actual rows, with no noise and no attraction."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from wsn_cs.algorithms.diffusion.sampling import Sampler
 from wsn_cs.algorithms.diffusion.theory.model import LinearModel, ends
 from wsn_cs.kernels import compiled
+from wsn_cs.sensing.operators.dense import Dense
+from wsn_cs.sensing.operators.form import SMALL
+from wsn_cs.sensing.operators.operator import Operator
 from wsn_cs.types import Indices, Matrix, Vector
 
 _CALL_WORK = 4000  # the cost of one call from Python, in multiply-adds
@@ -114,6 +117,14 @@ def dry_run_growth(
     return sums[3] / (sums[1] + rounding) if sums[3] else 0.0
 
 
+def _batches_of(block: Operator, is_small: bool) -> Callable[[Indices], tuple[Matrix, Indices]]:
+    """Gives an array that has a batch's rows, and their places in it."""
+    if is_small or isinstance(block, Dense):
+        whole = np.ascontiguousarray(block.dense())
+        return lambda batch: (whole, batch)
+    return lambda batch: (block.take(batch).dense(), np.arange(len(batch)))
+
+
 def _squared_residuals(
     diffusion: LinearModel, step: float, rng: np.random.Generator
 ) -> Iterator[float]:
@@ -123,7 +134,7 @@ def _squared_residuals(
     sampling = diffusion.sampling if diffusion.batch else "cyclic"
     sources = [
         (
-            np.ascontiguousarray(block),
+            _batches_of(block, diffusion.m * diffusion.n <= SMALL),
             Sampler(sampling, diffusion.batch or 1, len(block), rng),
             slice(gains.indptr[node], gains.indptr[node + 1]),
         )
@@ -138,7 +149,7 @@ def _squared_residuals(
             steps = step * gains.data * (rng.random(gains.nnz) < diffusion.gain_chances)
             weights = links.data * (rng.random(links.nnz) < diffusion.link_chances)
         yield sum(
-            _adapt(adapted, errors, block, sampler.batch(round_number), takers[own], steps[own])
-            for block, sampler, own in sources
+            _adapt(adapted, errors, *rows(sampler.batch(round_number)), takers[own], steps[own])
+            for rows, sampler, own in sources
         )
         _combine(errors, adapted, senders, receivers, weights)

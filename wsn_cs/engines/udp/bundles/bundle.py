@@ -1,46 +1,43 @@
 """All that one node needs in order to run: its setup, its rows, its neighbours and the key."""
 
 import os
-from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from wsn_cs.engines.udp.bundles.config import CONFIG_TYPE, MEND, NodeConfig, RowRecipe, read_config
+from wsn_cs.engines.udp.bundles.config import CONFIG_TYPE, MEND, NodeConfig, read_config
+from wsn_cs.engines.udp.bundles.row_arrays import Arrays, own_rows, read_arrays, seeded_matrix
 from wsn_cs.engines.udp.datagrams import KEY_BYTES
 from wsn_cs.errors import InputError, SettingError
+from wsn_cs.node.costs import Costs
 from wsn_cs.node.rows import Rows
-from wsn_cs.node.setup import NodeSetup
 from wsn_cs.readers.arrays.numpy_files import read_npy
 from wsn_cs.readers.files import opened
 from wsn_cs.readers.limits import MAX_DOCUMENT_BYTES
 from wsn_cs.readers.text import read_text
-from wsn_cs.sensing.bases import make_basis
-from wsn_cs.sensing.ensembles import Ensemble
-from wsn_cs.types import Matrix, Vector
+from wsn_cs.types import Matrix
 
-CONFIG, _ROWS, _MEASUREMENTS, _KEY = "node.json", "rows.npy", "measurements.npy", "key"
+CONFIG, _KEY = "node.json", "key"
 
 
 @dataclass(frozen=True)
 class Bundle:
     config: NodeConfig
-    matrix: Matrix
-    measurements: Vector
+    # The rows and the `measurements`. Each is saved in a .npy file of its name.
+    arrays: Arrays
     key: bytes
 
     def rows(self) -> Rows:
-        config = self.config
-        draw = _drawing(config.recipe, config.setup) if config.recipe else None
-        numbers = np.array(config.row_numbers, np.intp)
-        return Rows(self.matrix, self.measurements, numbers, draw, config.setup.precision)
-
-
-def _drawing(recipe: RowRecipe, setup: NodeSetup) -> Callable[[int], Vector]:
-    basis = make_basis(recipe.basis, recipe.shape or (setup.n,))
-    ensemble = Ensemble(recipe.ensemble, setup.seed, recipe.m, setup.n, recipe.ones_per_column)
-    return lambda row: recipe.gain * basis.analyze(ensemble.row(row) - recipe.shift)
+        config, seeded = self.config, seeded_matrix(self.config)
+        return Rows(
+            own_rows(config, self.arrays, seeded),
+            self.arrays["measurements"],
+            np.array(config.row_numbers, np.intp),
+            config.setup.precision,
+            Costs(seeded=seeded is not None),
+            seeded,
+        )
 
 
 def private(path: str | Path, flags: int) -> int:
@@ -57,8 +54,8 @@ def write_bundle(bundle: Bundle, folder: Path) -> None:
     for name, text in texts.items():
         with open(folder / name, "xb", opener=private) as file:
             file.write(text + b"\n")
-    for name, array in ((_ROWS, bundle.matrix), (_MEASUREMENTS, bundle.measurements)):
-        with open(folder / name, "xb", opener=private) as file:
+    for name, array in bundle.arrays.items():
+        with open(folder / f"{name}.npy", "xb", opener=private) as file:
             np.save(file, array)
 
 
@@ -69,15 +66,17 @@ def read_bundle(folder: Path) -> Bundle:
             f"{folder} has no {CONFIG}; name one node's folder from `wsn-cs provision`"
         )
     config = read_config(folder / CONFIG)
+    arrays = read_arrays(config, lambda name, shape: _array(folder / f"{name}.npy", shape))
     try:
-        if config.recipe:
-            _drawing(config.recipe, config.setup)
+        own_rows(config, arrays, seeded_matrix(config))
     except InputError as error:
         reason = error.reason if isinstance(error, SettingError) else error
-        raise InputError(f"{folder / CONFIG}: recipe: {reason}") from None
-    count = len(config.row_numbers)
-    matrix = _array(folder / _ROWS, (count, config.setup.n))
-    return Bundle(config, matrix, _array(folder / _MEASUREMENTS, (count,)), _key(folder / _KEY))
+        raise InputError(
+            f"{folder / CONFIG}: {'sparse' if config.sparse else 'recipe'}: {reason}"
+        ) from None
+    except ValueError:
+        raise InputError(f"{folder / 'entries.npy'} has places outside the rows; {MEND}") from None
+    return Bundle(config, arrays, _key(folder / _KEY))
 
 
 def _array(path: Path, shape: tuple[int, ...]) -> Matrix:

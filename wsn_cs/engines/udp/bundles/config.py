@@ -44,6 +44,16 @@ class RowRecipe:
 
 
 @dataclass(frozen=True)
+class SparseForm:
+    """How many entries a node's sparse rows have, and the basis that is applied to them."""
+
+    entries: int
+    basis: str
+    shape: tuple[int, ...]
+    parts: int
+
+
+@dataclass(frozen=True)
 class NodeConfig:
     format: Literal[2]
     deployment: str
@@ -61,6 +71,9 @@ class NodeConfig:
     settings_form: Any = None
     # `stop.max_time`, in seconds from the node's first start.
     max_time: float | None = None
+    # With either of these, the bundle has no rows.npy.
+    sparse: SparseForm | None = None
+    draws_own_rows: bool = False
 
 
 CONFIG_TYPE = TypeAdapter(NodeConfig)
@@ -142,6 +155,12 @@ def _faults(config: NodeConfig) -> Iterator[Fault]:
         yield ("row_numbers",), "lists a row twice"
     if config.recipe and math.prod(config.recipe.shape or [setup.n]) != setup.n:
         yield ("recipe", "shape"), "does not fit `setup.n`"
+    if config.sparse and config.sparse.parts * math.prod(config.sparse.shape) != setup.n:
+        yield ("sparse", "shape"), "does not fit `setup.n`"
+    if config.draws_own_rows and not (
+        config.recipe and max(config.row_numbers, default=0) < config.recipe.m
+    ):
+        yield ("draws_own_rows",), "needs a `recipe` that has the rows of `row_numbers`"
     if config.settings_form is not None:
         yield from _changed_forms(
             form_of(setup.settings), config.settings_form, ("setup", "settings")

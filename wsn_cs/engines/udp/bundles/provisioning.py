@@ -12,7 +12,8 @@ from pathlib import Path
 
 from wsn_cs.engines.observer import divergence_limit
 from wsn_cs.engines.udp.bundles.bundle import Bundle, write_bundle
-from wsn_cs.engines.udp.bundles.config import Address, NodeConfig, RowRecipe, form_of
+from wsn_cs.engines.udp.bundles.config import Address, NodeConfig, RowRecipe, SparseForm, form_of
+from wsn_cs.engines.udp.bundles.row_arrays import sparse_arrays, stays_sparse
 from wsn_cs.engines.udp.datagrams import KEY_BYTES
 from wsn_cs.engines.udp.reassembly import CHUNK_BYTES, MOST_CHUNKS
 from wsn_cs.errors import InputError
@@ -24,7 +25,8 @@ from wsn_cs.readers.documents.reading import read_document
 from wsn_cs.scenario.loading import load
 from wsn_cs.scenario.model import Scenario, to_data
 from wsn_cs.scenario.paths import saved_text
-from wsn_cs.scenario.problem import FilesProblem, SignalProblem
+from wsn_cs.scenario.problem import FilesProblem, SignalProblem, names_a_file
+from wsn_cs.sensing.operators.dense import Dense
 
 LOOPBACK = "127.0.0.1"
 MANIFEST = "deployment.json"
@@ -50,6 +52,15 @@ def make_bundles(plan: Plan, addresses: Sequence[Address]) -> Iterator[Bundle]:
     limit = divergence_limit(layout.problem, layout.problem.measurements)
     for node, wiring in enumerate(plan.wirings):
         rows, setup = layout.rows[node], plan.setup_of(node)
+        block, problem, sparse = layout.blocks[node], layout.problem, None
+        arrays = {"measurements": problem.measurements[rows]}
+        draws = recipe is not None and not isinstance(block, Dense)
+        if stays_sparse(block) and not (draws or names_a_file(problem.basis_name)):
+            arrays |= sparse_arrays(block)
+            entries = len(arrays["entries"])
+            sparse = SparseForm(entries, problem.basis_name, problem.shape, problem.parts)
+        elif not draws:
+            arrays["rows"] = block.dense()
         config = NodeConfig(
             format=2,
             deployment=deployment,
@@ -64,8 +75,10 @@ def make_bundles(plan: Plan, addresses: Sequence[Address]) -> Iterator[Bundle]:
             setup=setup,
             settings_form=form_of(setup.settings),
             max_time=scenario.stop.max_time,
+            sparse=sparse,
+            draws_own_rows=draws,
         )
-        yield Bundle(config, layout.blocks[node], layout.problem.measurements[rows], key)
+        yield Bundle(config, arrays, key)
 
 
 def provision(

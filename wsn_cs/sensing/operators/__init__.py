@@ -1,0 +1,1 @@
+"""The matrix, kept in the form that it came in. See docs/large-problems.md."""
