@@ -115,7 +115,8 @@ class Engine(ABC):
     def round_ends(self, actor: Actor, round_number: int, estimate: Vector) -> bool:
         """Returns whether the node should yield."""
         self._stalls.see_progress()
-        observer, size = self.observer, _squared_norm(estimate)
+        observer = self.observer
+        size = 0.0 if estimate is actor.estimate else _squared_norm(estimate)  # or it was checked
         if size < math.inf:
             actor.estimate = estimate
         if not size <= observer.divergence_limit:

@@ -24,7 +24,7 @@ _CONSTANT_SPREAD = 0.01  # the relative spread below which a column counts as co
 # Held-out rows are a test only if the rank is above this share of the distinct rows.
 _INDEPENDENT = 0.8
 _UNRESOLVED = 1e-9  # a variation below this share of the signal's squared norm is not resolved
-_FEWEST_SAMPLED, _SAMPLED_ROWS = 8, 256
+_FEWEST_SAMPLED, _SAMPLED_ROWS, _SAMPLED_ENTRIES = 8, 256, 2**21
 _ROUNDING = 1e-12  # a square below this share of the largest of its kind counts as zero
 
 
@@ -116,7 +116,9 @@ def _error(problem: Problem, x: Vector, expected: float | None) -> float:
 
 def _sample(matrix: Operator) -> Indices:
     """Fewer rows are taken if they are very long."""
-    return matrix.sample(min(max(SMALL // matrix.shape[1], _FEWEST_SAMPLED), _SAMPLED_ROWS))
+    return matrix.sample(
+        min(max(_SAMPLED_ENTRIES // matrix.shape[1], _FEWEST_SAMPLED), _SAMPLED_ROWS)
+    )
 
 
 def _rank_and_gains(matrix: Operator) -> tuple[int, Vector]:

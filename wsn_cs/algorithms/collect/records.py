@@ -1,5 +1,6 @@
 """Rows as they travel: the records that a node makes, and the rows that the sink makes of them."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -27,7 +28,9 @@ def own_records(node: Node, form: RowForm, wanted: Mask) -> Iterator[Records]:
     for index, number in enumerate(node.row_numbers.tolist()):
         if wanted[number]:
             record = _record(node, form, kind, index, number)
-            if np.isfinite(record["reading"]).all() and np.isfinite(record["row"]).all():
+            if math.isfinite(record["reading"][0]) and (
+                form.seeded or np.isfinite(record["row"]).all()
+            ):
                 yield record
 
 
@@ -70,13 +73,12 @@ class Gathered:
         own = node._rows
         is_exact = np.dtype(form.dtype) == node.dtype and not (own.are_few or form.entries)
         self._whole = own.whole if form.seeded or is_exact else None
-        kept = form.model_copy(update={"dtype": node.dtype.name})
-        self._kind, count = kept.record_type(node.n), m * (self._whole is None)
+        self._kind = form.model_copy(update={"dtype": node.dtype.name}).record_type(node.n)
+        count = m * (self._whole is None and not form.entries)
         require_memory(count * self._kind.itemsize, f"keeping {m:,} rows at its sink")
-        self._parts = {
-            name: np.zeros((count, *self._kind[name].shape), self._kind[name].base)
-            for name in ("row", "places", "common")
-        }
+        self._full = np.zeros((count, node.n), node.dtype)
+        # Each sparse row's places and values, and its `common`.
+        self._sparse: dict[int, tuple[Indices, Vector, Vector]] = {}
 
     @property
     def costs(self) -> Costs:
@@ -88,22 +90,28 @@ class Gathered:
         return replace(own, sparse=False)
 
     def keep(self, records: Records) -> None:
-        for name, kept in self._parts.items() if self._whole is None else ():
-            kept[records["number"]] = records[name]
+        for record in records if self._whole is None else ():
+            if self._form.entries:
+                used = record["row"] != 0
+                parts = record["places"][used], record["row"][used], record["common"].copy()
+                self._sparse[int(record["number"])] = parts
+            else:
+                self._full[record["number"]] = record["row"]
 
     def keep_own(self) -> None:
         for index, number in enumerate(self._node.row_numbers if self._whole is None else ()):
             self.keep(_record(self._node, self._form, self._kind, index, number))
 
     def operator(self, numbers: Indices) -> Operator:
-        node, parts = self._node, self._parts
+        node = self._node
         if self._whole is not None:
             rows = self._whole.take(numbers)
             return Dense(np.asarray(rows.dense(), node.dtype)) if isinstance(rows, Dense) else rows
-        if not self._form.entries:
-            return Dense(parts["row"]).take(numbers)
-        starts = self._form.entries * np.arange(len(numbers) + 1)
-        entries = parts["row"][numbers].ravel(), parts["places"][numbers].ravel(), starts
+        if not (self._form.entries and len(numbers)):
+            return Dense(self._full).take(numbers)
+        places, values, common = zip(*map(self._sparse.__getitem__, numbers.tolist()), strict=True)
+        starts = np.cumsum([0, *map(len, places)])
+        entries = np.concatenate(values), np.concatenate(places), starts
         rows = Factored.of(Sparse.of(entries, (len(numbers), node.n)))
         if not (shared := self._shared):
             return rows
@@ -111,5 +119,5 @@ class Gathered:
         if shared.column_factors:
             rows = rows.scale_columns(np.array(shared.column_factors))
         if shared.common:
-            rows = rows.less_outer(parts["common"][numbers, 0], np.array(shared.common))
+            rows = rows.less_outer(np.concatenate(common), np.array(shared.common))
         return rows

@@ -52,7 +52,7 @@ class Sparse(Form):
         """The number of entries, or of those in these columns."""
         if columns is None or len(columns) == self.shape[1]:
             return int(self.entries.nnz)
-        return int(np.isin(self.entries.indices, columns, kind="table").sum())
+        return int(self._column_counts[columns].sum())
 
     def apply(self, x: Vector) -> Vector:
         return np.asarray(self.entries @ x)
@@ -78,6 +78,10 @@ class Sparse(Form):
         values *= entries.data
         values *= values
         return type(self)(type(entries)((values, entries.indices, entries.indptr), self.shape))
+
+    @cached_property
+    def _column_counts(self) -> Indices:
+        return np.bincount(self.entries.indices, minlength=self.shape[1])
 
     @cached_property
     def _transposed(self) -> Any:

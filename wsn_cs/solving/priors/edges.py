@@ -98,49 +98,69 @@ def tv_denoise_line(line: Vector, weight: float) -> tuple[Vector, int]:
 
 def tv_denoise_picture(picture: Matrix, weight: float, steps: int) -> Matrix:
     """Accelerated projected gradient steps on the dual (Beck and Teboulle, 2009)."""
-    picture, t = np.ascontiguousarray(picture, float), 1.0
-    dual, extrapolated = np.zeros((2, 2, *picture.shape))
-    values = picture.copy()
-    for _ in range(steps):
+    momenta, t = np.empty(steps), 1.0
+    for step in range(steps):
         t, last_t = (1 + math.sqrt(1 + 4 * t**2)) / 2, t
-        _dual_step(dual, extrapolated, values, float(weight), (last_t - 1) / t)
-        _primal(values, picture, extrapolated)
-    _primal(values, picture, dual)
-    return values
+        momenta[step] = (last_t - 1) / t
+    picture = np.ascontiguousarray(picture, float)
+    fields, values = np.zeros((2, 2, *picture.shape)), np.empty((steps + 1, picture.shape[1]))
+    denoised = np.empty_like(picture)
+    _descend(denoised, picture, fields[0], fields[1], values, float(weight), momenta)
+    return denoised
 
 
 @compiled(None, fastmath=False)
-def _dual_step(
-    dual: Matrix, extrapolated: Matrix, values: Matrix, weight: float, momentum: float
+def _descend(
+    denoised: Matrix,
+    picture: Matrix,
+    dual: Matrix,
+    extrapolated: Matrix,
+    values: Matrix,
+    weight: float,
+    momenta: Vector,
 ) -> None:
-    """Move the field along the gradient of `values`, and cut its length to `weight`."""
-    rows, columns = values.shape
+    """Each step follows one row behind the step before, so that the rows stay in the cache.
+
+    `values` has each step's present row of the denoised picture, and a spare one.
+    """
+    (rows, columns), steps = picture.shape, len(momenta)
+    below = values[steps]
+    for front in range(rows + steps):
+        for step in range(max(front - rows + 1, 0), min(front + 1, steps)):
+            i, here, momentum = front - step, values[step], momenta[step]
+            if i == 0:
+                _primal_row(here, picture, extrapolated, 0)
+            if i + 1 < rows:
+                _primal_row(below, picture, extrapolated, i + 1)
+            next_row = below if i + 1 < rows else here
+            down, across = extrapolated[0, i], extrapolated[1, i]
+            last_down, last_across = dual[0, i], dual[1, i]
+            for j in range(columns - 1):
+                across[j] += (here[j + 1] - here[j]) / 8
+            for j in range(columns):
+                down[j] += (next_row[j] - here[j]) / 8
+            for j in range(columns):
+                here[j] = next_row[j]
+            for j in range(columns):
+                p, q = down[j], across[j]
+                cut = weight / max(math.sqrt(p * p + q * q), weight)
+                p, q = p * cut, q * cut
+                down[j] = p + momentum * (p - last_down[j])
+                across[j] = q + momentum * (q - last_across[j])
+                last_down[j], last_across[j] = p, q
     for i in range(rows):
-        here, below = values[i], values[min(i + 1, rows - 1)]
-        down, across = extrapolated[0, i], extrapolated[1, i]
-        last_down, last_across = dual[0, i], dual[1, i]
-        for j in range(columns - 1):
-            across[j] += (here[j + 1] - here[j]) / 8
-        for j in range(columns):
-            p, q = down[j] + (below[j] - here[j]) / 8, across[j]
-            cut = weight / max(math.sqrt(p * p + q * q), weight)
-            p, q = p * cut, q * cut
-            down[j] = p + momentum * (p - last_down[j])
-            across[j] = q + momentum * (q - last_across[j])
-            last_down[j], last_across[j] = p, q
+        _primal_row(denoised[i], picture, dual, i)
 
 
 @compiled(None, fastmath=False)
-def _primal(values: Matrix, picture: Matrix, dual: Matrix) -> None:
-    """The denoised picture for a dual field: `picture` plus the divergence of that field."""
-    rows, columns = picture.shape
-    for i in range(rows):
-        out, given, down, across = values[i], picture[i], dual[0, i], dual[1, i]
-        for j in range(columns):
-            out[j] = given[j] + down[j] + across[j]
-        if i:
-            above = dual[0, i - 1]
-            for j in range(columns):
-                out[j] -= above[j]
-        for j in range(columns - 1):
-            out[j + 1] -= across[j]
+def _primal_row(out: Vector, picture: Matrix, dual: Matrix, i: int) -> None:
+    """A row of the denoised picture for a dual field: `picture` plus the field's divergence."""
+    given, down, across = picture[i], dual[0, i], dual[1, i]
+    for j in range(len(out)):
+        out[j] = given[j] + down[j] + across[j]
+    if i:
+        above = dual[0, i - 1]
+        for j in range(len(out)):
+            out[j] -= above[j]
+    for j in range(len(out) - 1):
+        out[j + 1] -= across[j]
