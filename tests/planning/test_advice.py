@@ -88,3 +88,15 @@ def test_check_foresees_the_emulators_memory_and_time(capsys):
     )
     shown = command(capsys, "check", "example:telosb").out
     assert re.search(r"To emulate +about \d+ MB of memory, and about .*\ntree +\d+", shown, re.S)
+
+
+@pytest.mark.parametrize("name", ["tree", "collect"])
+def test_a_mote_is_said_to_fit_exactly_if_it_does_with_fewer_priors(name):
+    scenario = wsn_cs.load(BASE, {"node": {}, "algorithm.name": name, "problem.seeded_rows": True})
+    said, found = [], []
+    for n in (40, 60, 75, 120):
+        said.append(
+            wsn_cs.check(wsn_cs.load(scenario, {"problem.n": n}))["motes"]["telosb"]["fits"]
+        )
+        found.append(is_accepted(scenario, name, {"problem.n": n, "node.mote": "telosb"}))
+    assert (said, set(found)) == (found, {True, False})

@@ -15,7 +15,7 @@ from wsn_cs.algorithms.lookup import find_algorithm
 from wsn_cs.errors import InputError
 from wsn_cs.planning.commissioning import Commissioning, resolved, wire_up
 from wsn_cs.planning.layout import Layout
-from wsn_cs.planning.storage import Budget, storage_needs
+from wsn_cs.planning.storage import Budget, Needs, storage_needs
 from wsn_cs.registry import ALGORITHMS
 from wsn_cs.scenario.algorithm import Algorithm as AlgorithmSection
 from wsn_cs.scenario.model import Scenario
@@ -51,6 +51,11 @@ def how_to_fit(layout: Layout, given: Commissioning, budgets: Sequence[Budget]) 
     if not as_is.n or at_best.n == as_is.n:
         return f"It fits with `problem.n` up to {as_is if as_is.n else at_best}"
     return f"It fits with `problem.n` up to {as_is}, or up to {at_best}"
+
+
+def least_needs(layout: Layout, given: Commissioning) -> list[Needs] | None:
+    """Those of the roles that the algorithm would fall back on in smaller nodes."""
+    return _Trials(layout, given, (), layout.scenario.algorithm.name).needs(layout.problem.n, {})
 
 
 def longest_signals(layout: Layout, given: Commissioning) -> dict[str, Reach]:
@@ -137,15 +142,20 @@ class _Trials:
         near = math.floor(brentq(room, low, high, xtol=0.5, maxiter=1000))
         return max((n for n in (near - 1, near, near + 1) if n and room(n) > 0), default=0)
 
-    def _least_room(self, n: int, keys: tuple[tuple[str, Any], ...]) -> float | None:
-        """The bytes left at the fullest node, or None if the algorithm refuses the trial."""
+    def needs(self, n: int, keys: Keys) -> list[Needs] | None:
+        """None if the algorithm refuses the trial."""
         try:
-            trial = self._trial(n, dict(keys))
+            trial = self._trial(n, keys)
             roles = self._algorithm.commission(trial)
         except InputError:
             return None
         wirings = wire_up(trial.links, roles, self._algorithm.in_step)
-        needs = storage_needs(trial, roles, wirings, range(len(roles)))
+        return storage_needs(trial, roles, wirings, range(len(roles)))
+
+    def _least_room(self, n: int, keys: tuple[tuple[str, Any], ...]) -> float | None:
+        """The bytes left at the fullest node."""
+        if (needs := self.needs(n, dict(keys))) is None:
+            return None
         pairs = zip(self._budgets, needs, strict=True)
         return min(budget.room_for_messages(need) - need.mailbox for budget, need in pairs)
 

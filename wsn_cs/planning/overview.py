@@ -6,7 +6,7 @@ from typing import Any
 from wsn_cs.network.motes import PROFILES, Mote
 from wsn_cs.network.traffic import Sent, add_up
 from wsn_cs.planning.duration import long_run_warnings, seconds_to_run
-from wsn_cs.planning.fitting import how_to_fit, longest_signals
+from wsn_cs.planning.fitting import how_to_fit, least_needs, longest_signals
 from wsn_cs.planning.footprint import bytes_to_run, memory_warnings
 from wsn_cs.planning.plan import Plan
 from wsn_cs.planning.storage import Budget
@@ -63,6 +63,8 @@ def _largest_n(plan: Plan) -> dict[str, Any] | None:
 def _fit(plan: Plan, mote: Mote) -> dict[str, Any]:
     """Whether the plan would fit if every node were this mote, and if not, what to change."""
     budget, needs = Budget(mote=mote), plan.needs
+    if not all(map(budget.fits, needs)):
+        needs = least_needs(plan.layout, plan.commissioning) or needs
     fits = all(map(budget.fits, needs))
     return {
         "name": mote.name,

@@ -22,6 +22,7 @@ from wsn_cs.sensing.operators.factored import Factored
 from wsn_cs.solving.holding_out import sensors_of
 
 _BATCH_BYTES = 400
+_PACKETS_A_NODE = 10  # about, apart from batches
 # Under TSCH every spare link lengthens the slotframe, and so the time that the rows take.
 _SHAPE, _BARE_SHAPE = Shape(directness=1, best_links=0), Shape(directness=1, best_links=None)
 _SHORT_PIECE = 89  # bytes
@@ -171,7 +172,7 @@ class Collect(Algorithm):
             0 if form.seeded or form.entries else matrix.size if matrix.is_full else m * matrix.work
         )
         wave = 2 * matrix.work + plan.choices[0].operations / 2
-        packets = 2 * hops * m / max(1, _BATCH_BYTES // record)
+        packets = 2 * hops * m / max(1, _BATCH_BYTES // record) + _PACKETS_A_NODE * len(roles)
         work = expected_waves(deployment) * wave + making + hops * m * record
         return Work(work, packets, hops * m * record)
 
