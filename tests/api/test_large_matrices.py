@@ -4,6 +4,7 @@ import pickle
 import tracemalloc
 from contextlib import contextmanager
 from functools import cache
+from types import SimpleNamespace
 
 import networkx as nx
 import numpy as np
@@ -16,6 +17,7 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 from support import own
 
 import wsn_cs
+from wsn_cs.report.charts.signal import picture_chart
 from wsn_cs.running import execute, prepare
 from wsn_cs.sensing import arguments
 
@@ -82,6 +84,10 @@ def test_collect_sends_sparse_rows_as_they_came_and_its_sink_prepares_them(engin
     record = 4 + 8 + 8 + 10 * np.diff(matrix.indptr).max()
     hops = 30 * (1 + 1 + 2)
     assert 1 < result.summary["bytes"]["payload"] / (hops * record) < 1.1
+    # The sink stores what it is sent, and the common row and the columns' factors, if any.
+    sink, other = sorted(result.nodes, key=lambda node: -node["storage_rows_bytes"])[:2]
+    shared = sink["storage_rows_bytes"] - other["storage_rows_bytes"] - 90 * (record - 4)
+    assert 512 * 8 - 1000 < shared < 2 * 512 * 8 + 1000
 
 
 @pytest.mark.parametrize("form", ["sparse", "operator", "npz", "mat"])
@@ -152,6 +158,26 @@ def test_a_photograph_comes_back_from_a_fast_transform(name, engine):
     result = wsn_cs.run(wsn_cs.load("example:photograph", changes | {"network.nodes": 4}))
     assert result.summary["prior"] == "edges"
     assert 10 * np.log10(255**2 / np.mean((result.estimate - result.reference) ** 2)) > 28
+
+
+def test_a_long_signal_goes_in_longer_pieces_unless_nodes_lack_the_room():
+    loaded = wsn_cs.load("example:photograph", {"problem.shrink": 2, "problem.m": 100})
+    loaded = wsn_cs.load(loaded, {"algorithm.options.prior": "sparse"})
+    roomy = wsn_cs.check(loaded)
+    tight = wsn_cs.check(wsn_cs.load(loaded, {"node.storage": roomy["storage_bytes"]["total"] - 1}))
+    longer = roomy["largest_message_bytes"] - tight["largest_message_bytes"]
+    assert longer == 256**2 // 64 - 400
+
+
+def test_a_large_picture_is_drawn_as_means_of_squares():
+    picture = np.random.default_rng(0).random((301, 800))
+    summary = {"signal": None}
+    run = SimpleNamespace(
+        estimate=picture, reference=picture, summary=summary, scenario_data={"problem": {}}
+    )
+    shown = picture_chart(run).axes[0].images[0].get_array()
+    assert shown.shape == (101, 267)
+    assert_allclose(shown[[1, -1], [2, -1]], [picture[3:6, 6:9].mean(), picture[300, 798:].mean()])
 
 
 def test_a_users_algorithm_still_gets_arrays():

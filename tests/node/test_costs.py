@@ -6,6 +6,10 @@ import scipy.sparse
 from support import own
 
 import wsn_cs
+from wsn_cs.node.costs import Costs
+from wsn_cs.sensing.bases import make_basis
+from wsn_cs.sensing.operators.factored import Factored
+from wsn_cs.sensing.operators.sparse import Sparse
 
 N, ROWS, FLOPS = 256, 32, 1e6
 MOTE = {"mote": {"base": "nrf52840", "flops": FLOPS, "ram": "1GB"}}
@@ -72,6 +76,14 @@ def test_a_sparse_product_costs_the_entries_that_it_uses():
     # Rows of ones lose what they have in common, and each node then mixes its own.
     whole = 2 * entries.sum() + 2 * (N + ROWS) + 2 * ROWS**2
     assert cost(lambda node: node.adjoint(np.ones(ROWS)), 1.0 * (matrix != 0)) == whole
+    mixing = 2 * entries.sum()  # each row is made of all the node's rows
+    assert cost(lambda node: node.some_rows([4]), 1.0 * (matrix != 0)) == mixing + 2 * N
+
+
+def test_the_columns_factors_cost_an_operation_each_if_a_basis_stands_before_them():
+    rows = Factored.of(Sparse.of(np.eye(4, N))).in_basis(make_basis("dct", (N,)))
+    costs = Costs(sparse=True, basis=COSINES)
+    assert costs.product(rows.scale_columns(np.ones(N))) == 2 * 4 + COSINES + N
 
 
 @pytest.mark.parametrize(("name", "least", "most"), [("atc", 4, 4), ("lean", 21 * ROWS, 45 * ROWS)])
