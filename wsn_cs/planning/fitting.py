@@ -33,9 +33,9 @@ class Reach(NamedTuple):
     keys: Keys
 
     def __str__(self) -> str:
-        return (
-            f"{self.n:,}" + f" with {_written(self.keys)}" * bool(self.keys) if self.n else "none"
-        )
+        if not self.n:
+            return "none"
+        return f"{self.n:,} with {_written(self.keys)}" if self.keys else f"{self.n:,}"
 
 
 def how_to_fit(layout: Layout, given: Commissioning, budgets: Sequence[Budget]) -> str:
