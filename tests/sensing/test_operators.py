@@ -28,6 +28,10 @@ def assert_is(operator, matrix, rng):
     found = [operator.dense(), operator.apply(x), operator.adjoint(z), operator.row(0)]
     found += [operator.squared_row_norms, operator.squared_column_norms]
     right = [matrix, matrix @ x, z @ matrix, matrix[0], *(np.sum(matrix**2, k) for k in (1, 0))]
+    found, right = (
+        [*found, operator.apply_each([x, x**2])],
+        [*right, [matrix @ x, matrix @ x**2]],
+    )
     for one, other in zip(found, right, strict=True):
         assert_allclose(one, other, atol=1e-10)
 

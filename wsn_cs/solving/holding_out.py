@@ -67,7 +67,7 @@ def _repeats(problem: Problem) -> Indices:
     """A number for each row, in the rows' order, which is the same for parallel ones."""
     probes = np.random.default_rng(0).standard_normal((2, problem.n))
     norms = np.sqrt(problem.operator.squared_row_norms).clip(np.finfo(float).tiny)
-    keys = np.abs([problem.operator.apply(probe) for probe in probes]) / norms
+    keys = np.abs(problem.operator.apply_each(list(probes))) / norms
     order = np.argsort(keys[0], kind="stable")
     differs = np.abs(np.diff(keys[:, order], prepend=-1)).max(axis=0) > _PARALLEL_TOLERANCE
     firsts = np.empty(problem.m, np.intp)

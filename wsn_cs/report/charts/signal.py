@@ -77,7 +77,7 @@ def picture_chart(run: Run) -> Figure:
         grid, titles = [[panel for (panel,) in grid]], ["recovered"] * len(grid)
     rows, columns = estimate.shape
     height = min(4.6 / len(titles) * rows / columns, 4 / len(grid)) + 0.95
-    figure = Figure(figsize=(4.8, height * len(grid)), layout="constrained")
+    figure = Figure(figsize=(4.8, height * len(grid) + 0.3 * (side > 1)), layout="constrained")
     places = figure.subplots(len(grid), len(titles), squeeze=False)
     for line, panels in zip(places, grid, strict=True):
         for axes, title, panel in zip(line, titles, panels, strict=True):

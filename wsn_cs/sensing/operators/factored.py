@@ -4,7 +4,7 @@
 columns, u vᵀ is what the rows had in common, and W mixes them.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import Self
@@ -66,12 +66,16 @@ class Factored(Operator):
         return self.has_basis or self.common is not None or self.mixing is not None
 
     def apply(self, x: Vector) -> Vector:
-        x = np.asarray(x, float)
-        scaled = x if self.column_factors is None else x * self.column_factors
-        image = self.row_factors * self.form.apply(self._synthesize(scaled))
-        if self.common:
-            image -= self.common[0] * np.sum(self.common[1] * x)
-        return image if self.mixing is None else self.mixing.apply(image)
+        return self.apply_each([x])[0]
+
+    def apply_each(self, vectors: Sequence[Vector]) -> list[Vector]:
+        factors, given = self.column_factors, [np.asarray(x, float) for x in vectors]
+        signals = [self._synthesize(x if factors is None else x * factors) for x in given]
+        images = [self.row_factors * image for image in self.form.apply_each(signals)]
+        for image, x in zip(images, given, strict=True):
+            if self.common:
+                image -= self.common[0] * np.sum(self.common[1] * x)
+        return images if self.mixing is None else self.mixing.apply_each(images)
 
     def adjoint(self, z: Vector) -> Vector:
         z = np.asarray(z, float)

@@ -5,7 +5,7 @@ Products avoid BLAS, whose last bits depend on the number of threads.
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from typing import Self
 
@@ -36,6 +36,10 @@ class Form(ABC):
     @abstractmethod
     def take(self, rows: Indices) -> Self:
         """These rows, in the same form."""
+
+    def apply_each(self, vectors: Sequence[Vector]) -> list[Vector]:
+        """Rows that must be made are made only once for all the vectors."""
+        return [self.apply(x) for x in vectors]
 
     @property
     def nbytes(self) -> int:

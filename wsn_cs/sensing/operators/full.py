@@ -1,6 +1,6 @@
 """Full rows that the emulator does not hold: those of a mapped file, and those that are drawn."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Self
 
 import numpy as np
@@ -34,8 +34,14 @@ class Fetched(Form):
         return self._effort * self.size
 
     def apply(self, x: Vector) -> Vector:
-        parts = (np.einsum("ij,j->i", block, x) for _, block in self.blocks())
-        return np.concatenate([np.zeros(0), *parts])
+        return self.apply_each([x])[0]
+
+    def apply_each(self, vectors: Sequence[Vector]) -> list[Vector]:
+        images = [np.empty(len(self)) for _ in vectors]
+        for rows, block in self.blocks():
+            for image, x in zip(images, vectors, strict=True):
+                image[rows] = np.einsum("ij,j->i", block, x)
+        return images
 
     def adjoint(self, z: Vector) -> Vector:
         parts = (np.einsum("ij,i->j", block, z[rows]) for rows, block in self.blocks())

@@ -20,6 +20,7 @@ _WEAK_GAIN, _UNSEEN_GAIN = 0.1, 1e-4
 _LARGEST_SCALE = 16.0  # times the median scale
 _SPIKE_SHARE = 0.02  # an offset in at most this share of the values is a spike
 _TOLERANCE = 1e-9
+_VALUES_AT_ONCE = 2**20  # of the signals that the matrix is tried on
 
 
 @dataclass(frozen=True)
@@ -104,10 +105,15 @@ def _responses(problem: Problem, shape: tuple[int, ...]) -> list[float]:
     bands, found = bands_of(shape), []
     signs = np.zeros((problem.parts, *shape))
     signs[0] = np.random.default_rng(0).choice((-1.0, 1.0), shape)
-    for number, count in enumerate(bands.counts):
-        signal = signal_of(signs * (bands.numbers == number) / math.sqrt(count))
-        x = problem.basis.analyze(signal.ravel()) / problem.error_scales
-        found.append(float(np.sum(problem.operator.apply(x) ** 2)))
+
+    def unknowns_of(band: int) -> Vector:
+        signal = signal_of(signs * (bands.numbers == band) / math.sqrt(bands.counts[band]))
+        return problem.basis.analyze(signal.ravel()) / problem.error_scales
+
+    numbers, together = range(len(bands.counts)), max(1, _VALUES_AT_ONCE // problem.n)
+    for start in numbers[::together]:
+        images = problem.operator.apply_each(list(map(unknowns_of, numbers[start:][:together])))
+        found += [float(np.sum(image**2)) for image in images]
     return found
 
 
