@@ -52,6 +52,7 @@ SECTIONS: dict[str, type[BaseModel]] = {
     "links.overrides": hardware.LinkOverride,
     "radio: ideal": hardware.IdealRadio,
     "radio: ieee802154": hardware.FrameRadio,
+    "radio.slotframes": hardware.Slotframes,
     "node": hardware.Nodes,
     "node.mote": hardware.CustomMote,
     "wire": hardware.Wire,

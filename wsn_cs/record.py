@@ -16,7 +16,8 @@ from wsn_cs.types import Vector
 Ending = Literal[
     "finished", "target", "diverged", "interrupted", "stranded", "broken", "out_of_time", "stalled"
 ]
-State = Literal["down", "running", "stopped", "exhausted"]
+# `scanning`: it has rebooted, and looks for the network before its algorithm begins.
+State = Literal["down", "scanning", "running", "stopped", "exhausted"]
 
 
 class CurvePoint(NamedTuple):

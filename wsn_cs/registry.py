@@ -39,8 +39,13 @@ ENGINES = {
 }
 MACS = {
     "tdma": "wsn_cs.network.macs.tdma:Tdma",
-    "tsch": "wsn_cs.network.macs.tsch:Tsch",
+    "tsch": "wsn_cs.network.macs.central:Central",
     "csma": "wsn_cs.network.macs.csma:Csma",
+}
+# The schedules that TSCH can have in place of its central one.
+SCHEDULES = {
+    "orchestra": "wsn_cs.network.macs.shared:Orchestra",
+    "minimal": "wsn_cs.network.macs.shared:Minimal",
 }
 
 REAL_CLOCKS = tuple(name for name, engine in ENGINES.items() if engine.real_time_cost)

@@ -3,6 +3,7 @@
 import math
 import os
 from contextlib import ExitStack, suppress
+from dataclasses import replace
 from io import BufferedWriter, FileIO, TextIOWrapper
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,9 @@ from wsn_cs.errors import InputError
 from wsn_cs.interrupts import on_ctrl_c
 from wsn_cs.network.radio.pcap import MOST_NODES, PcapWriter
 from wsn_cs.planning.plan import Plan, make_plan
+from wsn_cs.record import RunRecord
 from wsn_cs.results.assembly import assemble
+from wsn_cs.results.lifetime import needs_run_without_faults
 from wsn_cs.results.run import Run
 from wsn_cs.scenario.model import Scenario
 from wsn_cs.sensing.given import Arrays
@@ -63,9 +66,20 @@ def execute(
             files.callback(sniffer.complete_before, math.inf)
         engine = find_engine(name)(plan, progress, text, sniffer)
         with on_ctrl_c(engine.interrupt):  # the engine stops between events, so counters agree
-            run = assemble(plan, engine.run(), explain)
+            record = engine.run()
+        later = _without_faults(plan) if needs_run_without_faults(plan, record) else None
+        with on_ctrl_c(engine.interrupt):
+            run = assemble(plan, record, explain, later)
     run.summary["warnings"] += [file.warning for file in recordings if file.warning]
     return run
+
+
+def _without_faults(plan: Plan) -> RunRecord:
+    """The run that is repeated after one with faults."""
+    calm = replace(plan, scenario=plan.scenario.model_copy(update={"faults": []}), faults=[])
+    engine = find_engine(plan.scenario.engine)(calm)
+    with on_ctrl_c(engine.interrupt):
+        return engine.run()
 
 
 class _Recording(FileIO):

@@ -8,6 +8,7 @@ FOR_EVER = 2**62  # ticks, or 146 years: the length of a wait that has no limit
 
 SECONDS = {"ns": 1e-9, "us": 1e-6, "µs": 1e-6, "μs": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0}
 SECONDS |= {"h": 3600.0, "d": 86400.0}
+SECONDS_A_YEAR = 365.25 * SECONDS["d"]
 BYTES = {"B": 1.0, "kB": 1e3, "KB": 1e3, "MB": 1e6, "GB": 1e9}
 BYTES |= {"KiB": 2.0**10, "MiB": 2.0**20, "GiB": 2.0**30}
 BITS_PER_SECOND = {
@@ -58,8 +59,12 @@ def show_seconds(seconds: float) -> str:
 
 def show_lifetime(seconds: float) -> str:
     day = SECONDS["d"]
-    long = {"years": 365.25 * day, "days": day}
+    long = {"years": SECONDS_A_YEAR, "days": day}
     return _show(seconds, long) if seconds >= 2 * day else show_seconds(seconds)
+
+
+def show_amperes(amperes: float) -> str:
+    return _show(amperes, {"A": 1, "mA": 1e-3, "µA": 1e-6})
 
 
 def show_joules(joules: float) -> str:

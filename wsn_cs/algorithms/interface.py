@@ -83,6 +83,8 @@ class Role:
     """Scratch space. Default: one row, if rows are seeded and it has an estimate."""
     step: float | None = None
     """Its step size, if it has one, for the reports."""
+    parent: int | None = None
+    """Its parent, if the algorithm has a tree. Under TSCH it takes its time from that node."""
     # For the built-in algorithms. Further neighbours, which name this node in turn: see
     # `Wiring.reserve`. And the payloads that can be queued at once, if not one for each neighbour.
     _reserve: Sequence[int] = ()

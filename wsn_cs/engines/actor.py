@@ -38,6 +38,10 @@ class Supervisor(Protocol):
 
     def node_left(self, actor: "Actor") -> None: ...
 
+    def node_joined(self) -> None: ...
+
+    def node_scans(self) -> None: ...
+
     def rows_reported(self) -> None: ...
 
 
@@ -53,12 +57,27 @@ class Actor(Host):
         # For each set of targets, the links of each transmission to them.
         self._transmissions: dict[Peers, list[tuple[Link, ...]]] = {}
 
+    def power_up(self) -> None:
+        """Come back after a fault. Under TSCH the algorithm begins once a beacon has been heard."""
+        if not self._radio.usual_scan:
+            self.boot(returning=True)
+            return
+
+        def joined() -> None:
+            self.boot(returning=True)
+            self._engine.node_joined()
+
+        self._enter("scanning")
+        self._radio.when_joined(self.number, joined)
+        self._engine.node_scans()
+
     def watch_battery(self, _: None = None) -> None:
         """Check the battery, and check it again at the earliest time that it could be empty."""
         battery, energy = self.meter.battery, self.meter.energy
         if battery is None or energy is None:
             return
-        watts = energy.sleep_watts if self.state == "stopped" else energy.peak_watts
+        asleep = self.state == "stopped" and not self._radio.usual_scan  # TSCH has its upkeep
+        watts = energy.sleep_watts if asleep else energy.peak_watts
         left = battery - sum(energy.joules(self.now).values())
         if left <= watts * _SHORTEST_POLL:
             self.crash("exhausted")
@@ -82,9 +101,9 @@ class Actor(Host):
             self._radio.listen(self.number, sources, self.setup.wiring.sources)
 
     def switch_radio(self, on: bool) -> None:
-        if self.state != "running":
+        if self.state != "running" or not self._radio.may_doze:
             return
-        self._radio.switch(self.number, on)
+        self._radio.switch(self.number, "running" if on else "stopped")
         self.mailbox.shut(None if on else "not_listening")
         self._engine.medium.off_causes[self.number] = "receiver_down" if on else "not_listening"
         if self.meter.energy:
@@ -121,7 +140,8 @@ class Actor(Host):
         return self._engine.round_ends(self, round_number, estimate)
 
     def _enter(self, state: State) -> None:
-        self._radio.switch(self.number, state == "running")
+        self._radio.switch(self.number, state)
+        self.meter.scanning.set(self.now, state == "scanning")
         super()._enter(state)
         cause = "receiver_stopped" if state == "stopped" else "receiver_down"
         self._engine.medium.off_causes[self.number] = cause

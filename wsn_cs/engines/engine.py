@@ -29,6 +29,8 @@ from wsn_cs.units import TICKS_PER_SECOND, ticks
 
 # A node that is cut off for this many rounds, with no repair to come, is not waited for.
 STRANDED_ROUNDS = 200
+# A run that can go on only with a rebooted node waits for so many times its usual scan.
+_SCANS_AWAITED = 10
 # A run makes almost no cyclic garbage, and each garbage collection walks every node and link.
 _ALLOCATIONS_PER_COLLECTION = 100_000
 _squared_norm = unchecked(squared_norm)
@@ -62,6 +64,7 @@ class Engine(ABC):
         self.observer = Observer(plan, actors, medium, progress)
         self._targets = targets = Targets(plan, actors, medium.links, self.observer)
         self.injector = Injector(targets, clock, self.trace, self.end_if_over)
+        self._scan_patience = _SCANS_AWAITED * self.radio.usual_scan
         self._ended_at = 0
         self._diverged_node = 0
         self._interrupted = False
@@ -136,6 +139,13 @@ class Engine(ABC):
             self._end("target")
         self.end_if_over()
 
+    def node_scans(self) -> None:
+        self.clock.later(self._scan_patience, lambda _: self.end_if_over(), None)
+
+    def node_joined(self) -> None:
+        self.observer.network_changed()
+        self.end_if_over()
+
     def rows_reported(self) -> None:
         self.observer.network_changed()
 
@@ -148,12 +158,12 @@ class Engine(ABC):
         running = [actor for actor in self.actors if actor.state == "running"]
         if not running:
             done = any(actor.state == "stopped" for actor in self.actors)
-            if done or not self.injector.can_restore(by_round_too=False):
+            if done or not self._may_mend(by_round_too=False):
                 self._end("finished")
         elif (
             (self.plan.scenario.stop.rule != "none" or self.observer.has_target)
             and all(actor.rounds_cut_off >= STRANDED_ROUNDS for actor in running)
-            and not self.injector.can_restore(by_round_too=True)
+            and not self._may_mend(by_round_too=True)
             and self.clock.now >= self._links_settle_at
         ):
             self._end("stranded")
@@ -174,13 +184,22 @@ class Engine(ABC):
 
     def _answer_is_final(self) -> bool:
         states = {self.actors[node].state for node in self.plan.holders}
-        may_return = "down" in states and self.injector.can_restore(by_round_too=True)
+        may_return = states & {"down", "scanning"} and self._may_mend(by_round_too=True)
         return "running" not in states and not may_return
 
+    def _may_mend(self, by_round_too: bool) -> bool:
+        """Whether a node or a link may still come back."""
+        return self.injector.can_restore(by_round_too) or self.clock.now < self._scans_end_by()
+
+    def _scans_end_by(self) -> int:
+        """The tick after which no node that now scans is expected to find the network."""
+        began = [actor.ended_at or 0 for actor in self.actors if actor.state == "scanning"]
+        return max(began) + self._scan_patience if began else 0
+
     def _last_appointment(self) -> int:
-        """The last tick at which a fault, a link's trace or `stop.max_time` is due."""
+        """The last tick at which a fault, a link's trace, a node or `stop.max_time` is due."""
         limit = int(self._last_tick) if self._last_tick < math.inf else 0
-        return max(limit, self.injector.last_time, self._links_settle_at)
+        return max(limit, self.injector.last_time, self._links_settle_at, self._scans_end_by())
 
     def _inject_faults(self, round_number: int) -> None:
         self.injector.reach_round(round_number)

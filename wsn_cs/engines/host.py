@@ -25,7 +25,7 @@ from wsn_cs.randomness import Purpose, stream
 from wsn_cs.record import NodeRecord, State
 from wsn_cs.types import Vector
 
-_CLOSED = {"down": "receiver_down", "exhausted": "receiver_down", "stopped": "receiver_stopped"}
+_CLOSED = {"running": None, "stopped": "receiver_stopped"}
 RESIDUAL_SMOOTHING = 1 / 16  # the weight of one round in a node's moving average of residuals
 
 
@@ -175,8 +175,9 @@ class Host(NodeRecord):
 
     def _enter(self, state: State) -> None:
         self.state, self.ended_at = state, None if state == "running" else self.now
-        self.mailbox.shut(_CLOSED.get(state))
-        self.meter.switch(self.now, powered=self.live, running=state == "running")
+        self.mailbox.shut(_CLOSED.get(state, "receiver_down"))
+        powered = self.live or state == "scanning"
+        self.meter.switch(self.now, powered, running=state == "running")
 
     def _make_node(self, round_number: int, rebooted: bool) -> None:
         setup, meter = self.setup, self.meter

@@ -68,7 +68,7 @@ PROFILES = {
         receive=6.53e-3,
         listen=6.53e-3,
         compute=3.3e-3,
-        sleep=1.5e-6,
+        sleep=3.16e-6,
         flops=1e6,
         flops32=2e7,
     ),

@@ -13,6 +13,7 @@ DROP_CAUSES = (
     "corrupt",  # the checksum was wrong
     "incomplete",  # some chunks of a message that must be whole never came
     "non_finite",  # it held NaN or infinity
+    "queue_full",  # the sender's queue for that neighbour had no room
     "sender_down",  # the sender went down while sending it
     "receiver_down",
     "receiver_stopped",
@@ -52,6 +53,20 @@ class FrameTraffic:
 
 
 @dataclass(slots=True)
+class Upkeep:
+    """What a node spent on staying in a TSCH network. It is no part of the algorithm's traffic."""
+
+    beacons: int = 0
+    keep_alives: int = 0  # each try counts
+    acknowledgements: int = 0  # of its children's keep-alives
+    bytes_air: int = 0
+    collisions: int = 0  # beacons and keep-alives that it listened for, and lost so
+    # The ticks of its slots that held such frames.
+    sending: float = 0.0
+    receiving: float = 0.0
+
+
+@dataclass(slots=True)
 class LinkTraffic:
     """addressed + duplicated = delivered + dropped + what is still in flight."""
 
@@ -65,7 +80,7 @@ class LinkTraffic:
     frame_drops: Counter[str] = field(default_factory=Counter)
 
 
-C = TypeVar("C", Sent, FrameTraffic, LinkTraffic)
+C = TypeVar("C", Sent, FrameTraffic, Upkeep, LinkTraffic)
 
 
 def add_up(kind: type[C], parts: Iterable[C]) -> C:

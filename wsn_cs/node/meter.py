@@ -5,7 +5,8 @@ from collections.abc import Callable
 
 from wsn_cs.network.clock import Clock
 from wsn_cs.network.energy import EnergyMeter
-from wsn_cs.network.traffic import FrameTraffic, Sent
+from wsn_cs.network.radio.radio_time import Stopwatch
+from wsn_cs.network.traffic import FrameTraffic, Sent, Upkeep
 from wsn_cs.node.messages import KIND_NAMES
 from wsn_cs.node.timesheet import Timesheet
 from wsn_cs.units import ticks
@@ -24,6 +25,9 @@ class Meter:
         # By kind of message. The radio adds the air bytes, and the frames.
         self.sent: defaultdict[int, Sent] = defaultdict(Sent)
         self.frames = FrameTraffic()
+        self.upkeep = Upkeep()
+        # Runs while the node looks for the network after a reboot.
+        self.scanning = Stopwatch()
         # Reads the air bytes that the 802.15.4 radio has counted. They join `sent` when the run
         # ends.
         self.air_so_far: Callable[[], int] = int

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, Literal
 
+from wsn_cs.network.radio.frames import MAX_PAYLOAD
+from wsn_cs.network.radio.pace import Pace
 from wsn_cs.node.messages import CONTROL, DATA, ESTIMATE, GOODBYE, UPDATE, Message
 from wsn_cs.types import NodeId
 
@@ -42,10 +44,12 @@ class Route:
     targets: Peers
     sources: Peers
 
+    def is_one_by_one(self, unicast: bool) -> bool:
+        return unicast or self.exchange.replies or self.kind == DATA
+
     def transmissions(self, unicast: bool) -> int:
         """How often the node sends in one exchange, if it sends to all."""
-        one_by_one = unicast or self.exchange.replies or self.kind == DATA
-        return len(self.targets) if one_by_one else min(len(self.targets), 1)
+        return len(self.targets) if self.is_one_by_one(unicast) else min(len(self.targets), 1)
 
 
 @dataclass(frozen=True)
@@ -99,8 +103,9 @@ class Learning:
 
     # The time to get one frame to a neighbour, with other nodes sending too.
     hop: int
-    # The time of a full frame on a free channel, and the time allowed beyond a message's frames.
-    frame_time: int
+    broadcast: Pace
+    unicast: Pace
+    # The time allowed beyond a message's frames.
     allowance: int
     # The longest that any node computes in a round.
     longest_work: int
@@ -108,8 +113,10 @@ class Learning:
     fan_out: float
     # The links lose messages even without a fault.
     expects_loss: bool
-    # A message of an exchange is sent at a random time in a window of this many times its length.
-    spread: float = 0.0
+    # A frame takes a whole slot, however short it is.
+    slotted: bool = False
+    # The most bytes of a message in one frame.
+    frame_bytes: int = MAX_PAYLOAD
 
 
 @dataclass(frozen=True)

@@ -22,6 +22,7 @@ import numpy as np
 from wsn_cs.network.clock import Clock
 from wsn_cs.network.links import Link
 from wsn_cs.network.radio import frames, repair
+from wsn_cs.network.radio.pace import Pace
 from wsn_cs.node.answers import Answers
 from wsn_cs.node.mailbox import UNUSABLE, Inbox, Mailbox
 from wsn_cs.node.messages import CONTROL, DATA, MISSED, REJOINING, Message
@@ -44,11 +45,9 @@ _MOST_OPENED_BEHIND = 8  # exchanges with no jump, after which a node counts as 
 _LAST_FRAMES = 2  # the most frame times before the deadline in which a new message is late
 _LAST_FRAME_FILL = 0.25  # the share of its last frame that a message is taken to fill
 _RECENT = 9  # recent message lengths and computing times that are kept, for each kind
-_FIXED = Learning(hop=0, frame_time=0, allowance=0, longest_work=0, fan_out=1, expects_loss=False)
-
-
-def _frames_of(size: int) -> int:
-    return 1 + size // frames.MAX_PAYLOAD
+_FIXED = Learning(
+    0, Pace(0, 0), Pace(0, 0), allowance=0, longest_work=0, fan_out=1, expects_loss=False
+)
 
 
 def _recent() -> deque[int]:
@@ -93,19 +92,21 @@ class Waits:
         message's bytes, and a window begins only when the previous one is over.
         """
         given, counts, now = self._given, self._frame_counts[message.kind], self._clock.now
-        counts.append(_frames_of(size))
+        counts.append(1 + size // given.frame_bytes)
+        pace = given.unicast if one_by_one else given.broadcast
         count, copies = median_low(counts), given.fan_out if one_by_one else 1
         # A neighbour that has sent a long broadcast first waits for repair requests.
         longest_heard, self._longest_heard = self._longest_heard, 0
         repairs = not (one_by_one or message.divisible) and repair.window(max(count, longest_heard))
-        self._sending = copies * count * given.frame_time + repairs * given.hop
+        self._sending = copies * count * pace.alone + repairs * given.hop
         # A message that begins within this time of the deadline is late. Extending the wait for
         # that message would make this node late in turn, and so delay the whole network.
-        self._last_frames = min(count - 1, _LAST_FRAMES) * given.frame_time
-        if not given.spread:
+        self._last_frames = min(count - 1, _LAST_FRAMES) * pace.alone
+        if not pace.spread:
             return 0
         usual_size = round((count - 1 + _LAST_FRAME_FILL) * frames.MAX_PAYLOAD)
-        window = given.spread * copies * frames.contended_time(usual_size)
+        length = count * pace.alone if given.slotted else frames.contended_time(usual_size)
+        window = pace.spread * copies * length
         self._window_start = max(now, self._window_end)
         self._window_end = self._window_start + round(window)
         return self._window_start - now + round(window * self._rng.random())
@@ -151,7 +152,10 @@ class Waits:
         return longest
 
     def hear(self, link: Link, message: Message, size: int) -> None:
-        if size != UNUSABLE and (count := _frames_of(size)) > self._longest_heard:
+        if (
+            size != UNUSABLE
+            and (count := 1 + size // self._given.frame_bytes) > self._longest_heard
+        ):
             self._longest_heard = count
         if (ended := self._ended.get((message.kind, message.round))) is not None:
             lateness = link.began_to_arrive(self._clock.now) - ended

@@ -4,6 +4,7 @@ import json
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
 import numpy as np
@@ -109,7 +110,7 @@ def deployment_of(layout: Layout) -> Deployment:
         row_counts=tuple(len(rows) for rows in layout.rows),
         ids=tuple(layout.topology.ids),
         links=expected_delivery(layout.links, layout.topology),
-        collisions=radio.kind != "ideal" and find_mac(radio.mac).collisions,
+        collisions=radio.kind != "ideal" and find_mac(radio).collisions,
         column_energy=problem.squared_column_norm,
         measurement_energy=squared_norm(problem.measurements),
         seeded_rows=layout.seeded_rows,
@@ -177,8 +178,16 @@ def _checked(roles: Sequence[Role], deployment: Deployment, in_step: bool) -> li
         named = [*(role.neighbours or ()), *(k for e in role.exchanges for k in e.neighbours or ())]
         if deaf := [k for k in named if (k, node) not in deployment.links]:
             raise InputError(f"the role of node {node} names {listing(deaf)}, which it cannot hear")
+        if role.parent is not None and (role.parent, node) not in deployment.links:
+            raise InputError(f"the role of node {node} has a `parent` that it cannot hear")
         try:
             json.dumps(dict(role.settings))
         except (TypeError, ValueError) as error:
             raise InputError(f"a role's settings must be plain data: {error}") from None
+    parents = {node: [role.parent] for node, role in enumerate(roles) if role.parent is not None}
+    try:
+        TopologicalSorter(parents).prepare()
+    except CycleError as error:
+        ring = listing(error.args[1][1:])
+        raise InputError(f"the `parent`s of nodes {ring} form a ring, and not a tree") from None
     return roles

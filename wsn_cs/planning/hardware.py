@@ -1,11 +1,12 @@
 """Each link's model and each node's hardware, with the scenario's overrides applied."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from wsn_cs.errors import SettingError, blaming
 from wsn_cs.network.graph.topology import Edge, Topology
 from wsn_cs.network.links import LinkModel
-from wsn_cs.network.macs.mac import find_mac
+from wsn_cs.network.macs.mac import SlottedMac, find_mac
 from wsn_cs.network.motes import PROFILES, Mote, mote_from
 from wsn_cs.planning.storage import Budget
 from wsn_cs.readers.sites.site import LinkTrace
@@ -56,11 +57,28 @@ def node_hardware(scenario: Scenario, topology: Topology) -> list[Hardware]:
     return hardware
 
 
+def battery_hints(scenario: Scenario, hardware: Sequence[Hardware]) -> list[str]:
+    hints = [
+        scenario._origin.describe(
+            keys,
+            f"{number:g} has no unit, so it is taken as joules, which at 3 V is "
+            f"{number / 3 / COULOMBS['mAh']:.3g} mAh. Write {number:g}mAh or {number:g}J.",
+        )
+        for keys, number in scenario._origin.bare_batteries.items()
+    ]
+    if scenario.node.period is None and any(node.battery for node in hardware):
+        hints.append(
+            "There is a battery but no `node.period`, so no lifetime is worked out. Say how often "
+            "the run is repeated, as in `node.period: 1h`."
+        )
+    return hints
+
+
 def link_models(scenario: Scenario, links: Links, topology: Topology) -> dict[Edge, LinkModel]:
     radio = scenario.radio
     if isinstance(radio, FrameRadio):
-        if radio.capture and not find_mac(radio.mac).collisions:
-            reason = f"frames do not collide under {radio.mac}; remove this, or use `mac: csma`"
+        if radio.capture and issubclass(find_mac(radio), SlottedMac):
+            reason = f"capture is not modelled under {radio.mac}; remove this, or use `mac: csma`"
             raise SettingError(("radio", "capture"), reason)
         rates = {links.bitrate, *(override.bitrate for override in links.overrides)}
         if rates - {None, MOTE_BITRATE}:
@@ -73,7 +91,7 @@ def link_models(scenario: Scenario, links: Links, topology: Topology) -> dict[Ed
             for edge in topology.between(override.link, override.one_way):
                 special[edge] = special.get(edge, links).model_copy(update=_given(override))
     frame_survival = 1 - radio.frame_loss if isinstance(radio, FrameRadio) else 1.0
-    hops = isinstance(radio, FrameRadio) and find_mac(radio.mac).hops
+    hops = isinstance(radio, FrameRadio) and find_mac(radio).hops
     models = {}
     for edge, pdr in topology.links.items():
         spec, trace = special.get(edge, links), topology.traces.get(edge)

@@ -19,14 +19,16 @@ class Format:
     """Everything that decides a message's size, apart from its content."""
 
     dtype: str
-    framed: bool
+    # `radio.header`, or None if messages are not cut into frames.
+    header: int | None
     # The round number to size for. A smaller one may take up to 4 bytes less in each chunk.
     last_round: int
 
     @classmethod
     def of(cls, deployment: Deployment) -> "Format":
         scenario = deployment.scenario
-        return cls(deployment.dtype, scenario.radio.kind != "ideal", int(scenario.stop.max_rounds))
+        header = None if scenario.radio.kind == "ideal" else scenario.radio.header
+        return cls(deployment.dtype, header, int(scenario.stop.max_rounds))
 
 
 @dataclass(frozen=True)
@@ -53,7 +55,8 @@ def largest_message(form: Format, kind: int, exchange: Exchange, most: int = 0) 
 
 def _measure(message: Message, form: Format) -> MessageSize:
     codec = Codec(form.dtype)
-    packets = codec.split(message, frames.MAX_PAYLOAD) if form.framed else [codec.encode(message)]
+    room = form.header and frames.room(form.header)
+    packets = codec.split(message, room) if room else [codec.encode(message)]
     return MessageSize(codec.payload(message), sum(map(len, packets)), len(packets))
 
 
@@ -68,7 +71,8 @@ def round_cost(
         size = largest_message(form, route.kind, route.exchange)
         count = sum(wiring.routes[place].transmissions(unicast) for wiring in wirings)
         acknowledged = unicast or route.exchange.replies
-        per_frame = frames.OVERHEAD + acknowledged * ack_bytes if form.framed else 0
+        headers = frames.OVERHEAD + frames.padding(form.header) if form.header else 0
+        per_frame = headers + acknowledged * ack_bytes
         layers = (size.payload, size.encoded, size.encoded + size.chunks * per_frame)
         costs[route.exchange.kind] = Sent(count, *(count * layer for layer in layers))
     return costs

@@ -8,6 +8,7 @@ from wsn_cs.network.traffic import Sent, add_up
 from wsn_cs.planning.duration import long_run_warnings, seconds_to_run
 from wsn_cs.planning.fitting import how_to_fit
 from wsn_cs.planning.plan import Plan
+from wsn_cs.planning.scheduling import schedule_facts
 from wsn_cs.planning.storage import Budget
 from wsn_cs.units import TICKS_PER_SECOND
 
@@ -15,7 +16,6 @@ from wsn_cs.units import TICKS_PER_SECOND
 def overview(plan: Plan) -> dict[str, Any]:
     scenario, topology, problem = plan.scenario, plan.layout.topology, plan.layout.problem
     costs, schedule = plan.round_cost(), plan.schedule
-    slots = schedule.frame_period // schedule.slot_length if schedule and schedule.slots else None
     total = add_up(Sent, costs.values())
     layers = {"payload": total.payload, "encoded": total.encoded, "air": total.air}
     largest = max(range(topology.size), key=lambda node: plan.needs[node].total)
@@ -33,7 +33,7 @@ def overview(plan: Plan) -> dict[str, Any]:
         "step": plan.largest_step,
         "timeout_s": plan.timing.timeout / TICKS_PER_SECOND,
         "timeout_is_learnt": scenario.links.timeout == "auto",
-        "tdma_slots": slots,
+        **schedule_facts(scenario, schedule),
         "storage_bytes": {"node": topology.ids[largest], "total": needs.total, **asdict(needs)},
         "whole_matrix_bytes": plan.whole_matrix_bytes,
         "messages_per_round": total.messages if costs else None,

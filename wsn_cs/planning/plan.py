@@ -8,16 +8,18 @@ from functools import cached_property
 from wsn_cs.errors import SettingError, listing
 from wsn_cs.memory import require_memory
 from wsn_cs.network.graph.topology import Edge
-from wsn_cs.network.macs.mac import Schedule, find_mac
+from wsn_cs.network.macs.mac import find_mac
+from wsn_cs.network.macs.schedule import Schedule
 from wsn_cs.network.traffic import Sent
 from wsn_cs.node.rows import place_type
 from wsn_cs.node.setup import NodeSetup, Timing, Wiring
 from wsn_cs.planning.commissioning import Commissioning, commission
 from wsn_cs.planning.faults import PlacedFault, place_faults
 from wsn_cs.planning.fitting import how_to_fit
-from wsn_cs.planning.hardware import frame_delivery
+from wsn_cs.planning.hardware import battery_hints, frame_delivery
 from wsn_cs.planning.layout import Layout, lay_out
 from wsn_cs.planning.messages import Format, round_cost
+from wsn_cs.planning.scheduling import demand_of, radio_warnings
 from wsn_cs.planning.storage import Needs, storage_needs
 from wsn_cs.planning.timing import plan_timing, work_seconds
 from wsn_cs.scenario.model import Scenario
@@ -67,7 +69,7 @@ class Plan:
     def round_cost(self) -> dict[str, Sent]:
         form = Format.of(self.commissioning.deployment)
         radio, unicast = self.scenario.radio, self.scenario.links.delivery == "unicast"
-        ack_bytes = 0 if radio.kind == "ideal" else find_mac(radio.mac).ack_bytes
+        ack_bytes = 0 if radio.kind == "ideal" else find_mac(radio).ack_bytes
         return round_cost(self.wirings, form, unicast, ack_bytes)
 
     @property
@@ -135,16 +137,18 @@ def _plan(layout: Layout, vet_step: bool) -> Plan:
     given = commission(layout, vet_step)
     needs = storage_needs(given.deployment, given.roles, given.wirings, range(topology.size))
     tight = _check_storage(layout, given, needs)
-    radio, schedule = scenario.radio, None
-    if radio.kind != "ideal":
-        used = [(node, k) for node, own in enumerate(given.wirings) for k in own.planned_targets]
-        schedule = find_mac(radio.mac).schedule(topology, used)
+    demand = demand_of(layout, given)
+    schedule = find_mac(demand.radio).schedule(demand) if demand else None
     batteries = any(node.battery for node in layout.hardware)
     timing = plan_timing(layout, given, schedule, bool(faults or tight or batteries))
     timeout = "auto" if timing.learning else timing.timeout / TICKS_PER_SECOND
     links = scenario.links.model_copy(update={"timeout": timeout})
     resolved = {"links": links, "faults": [fault.spec for fault in faults]}
     warnings = [*layout.problem.warnings, *topology.warnings, *given.warnings, *tight]
+    warnings += [
+        *radio_warnings(scenario, given, schedule),
+        *battery_hints(scenario, layout.hardware),
+    ]
     if target:
         warnings += target.warnings(layout.problem.offset_db)
     if document := scenario._origin.document:

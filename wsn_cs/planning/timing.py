@@ -3,8 +3,9 @@
 import math
 from dataclasses import replace
 
-from wsn_cs.network.macs.mac import Schedule
+from wsn_cs.network.macs.schedule import Schedule
 from wsn_cs.network.radio import frames, repair
+from wsn_cs.network.radio.pace import Pace
 from wsn_cs.node.setup import FRAMES_WITH_RETRIES, Learning, Timing
 from wsn_cs.planning.commissioning import Commissioning
 from wsn_cs.planning.layout import Layout
@@ -50,15 +51,19 @@ def plan_timing(
     emulated = ENGINES[scenario.engine].models_hardware
     if scenario.links.timeout != "auto" or not (lossy and sending and emulated):
         return timing
+    radio = scenario.radio
+    room = frames.MAX_PAYLOAD if radio.kind == "ideal" else frames.room(radio.header)
     if schedule:
-        period, frame_time, spread = schedule.frame_period, schedule.free_period, schedule.spread
-        allowance = flight + schedule.slot_length
+        broadcast, unicast, slot = schedule.broadcast, schedule.unicast, schedule.slot_length
     else:
-        period = frame_time = ticks(8 * frames.MAX_PAYLOAD / _slowest_rate(layout))
-        spread, allowance = 0.0, flight
-    hop, allowance = (max(time, _SHORTEST_TIMEOUT) + slack for time in (flight + period, allowance))
+        frame_time, slot = ticks(8 * room / _slowest_rate(layout)), 0
+        broadcast = unicast = Pace(frame_time, frame_time)
+    period = max(unicast.period, broadcast.alone)
+    hop, allowance = (max(flight + time, _SHORTEST_TIMEOUT) + slack for time in (period, slot))
     fan_out = _fan_out(layout, given)
-    learning = Learning(hop, frame_time, allowance, computing, fan_out, expects_loss, spread)
+    learning = Learning(
+        hop, broadcast, unicast, allowance, computing, fan_out, expects_loss, bool(slot), room
+    )
     return replace(timing, idle_pace=hop + computing, learning=learning)
 
 
@@ -92,16 +97,18 @@ def _longest_sending(layout: Layout, given: Commissioning, schedule: Schedule | 
     """The most ticks that a node sends for in one exchange, with retries and waits for repairs."""
     radio, unicast = layout.scenario.radio, layout.scenario.links.delivery == "unicast"
     loads = {
-        (route.transmissions(unicast), route.exchange.partial, size)
+        (route.transmissions(unicast), route.is_one_by_one(unicast), route.exchange.partial, size)
         for wiring in given.wirings
         for route, size in zip(wiring.routes, given.sizes, strict=True)
     }
     if not (schedule and isinstance(radio, FrameRadio)):
-        most_bytes = max(count * size.encoded for count, _, size in loads)
+        most_bytes = max(count * size.encoded for count, _, _, size in loads)
         return ticks(8 * most_bytes / _slowest_rate(layout))
-    periods = (
-        count * size.chunks * FRAMES_WITH_RETRIES
-        + (0 if partial and radio.partial else radio.repair * repair.window(size.chunks))
-        for count, partial, size in loads
+    times = (
+        (schedule.unicast if one_by_one else schedule.broadcast).period
+        * (count * size.chunks * FRAMES_WITH_RETRIES)
+        + schedule.unicast.period
+        * (0 if partial and radio.partial else radio.repair * repair.window(size.chunks))
+        for count, one_by_one, partial, size in loads
     )
-    return int(schedule.frame_period * max(periods))
+    return int(max(times))

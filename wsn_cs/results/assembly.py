@@ -10,15 +10,16 @@ import numpy as np
 from wsn_cs.kernels import squared_norm
 from wsn_cs.network.energy import STATES
 from wsn_cs.network.radio.frames import PHY_HEADER
-from wsn_cs.network.traffic import DROP_CAUSES, FrameTraffic, Sent, add_up
+from wsn_cs.network.traffic import DROP_CAUSES, FrameTraffic, Sent, Upkeep, add_up
 from wsn_cs.node.timesheet import ACTIVITIES
 from wsn_cs.planning.plan import Plan
 from wsn_cs.record import RunRecord
 from wsn_cs.results.diagnosis import diagnose
 from wsn_cs.results.fits import fit_summary, network_report, wrong_reading_warnings
-from wsn_cs.results.lifetime import lifetimes, period_warnings
+from wsn_cs.results.lifetime import Lifetimes, period_warnings
 from wsn_cs.results.run import FORMAT, Row, Run
 from wsn_cs.results.tables import link_rows, node_rows
+from wsn_cs.results.upkeep import upkeep_summary
 from wsn_cs.results.verdict import run_warnings, verdict
 from wsn_cs.scenario.model import to_data
 from wsn_cs.sensing.problem import Problem
@@ -30,15 +31,19 @@ _COSTS = ("round", "sim_time_s", "bytes_payload", "bytes_encoded", "bytes_air", 
 _ABOUT_SIGNAL = ("name", "unit", "began", "time_name")
 
 
-def assemble(plan: Plan, record: RunRecord, explain: bool = True) -> Run:
+def assemble(
+    plan: Plan, record: RunRecord, explain: bool = True, later: RunRecord | None = None
+) -> Run:
+    """`later` is the run that is repeated after this one, if that is another."""
     problem, topology = plan.layout.problem, plan.layout.topology
     estimate, final = record.estimate, record.curve[-1]
-    nodes, links = node_rows(plan, record), link_rows(plan, record)
+    lifetimes = Lifetimes(plan, record, later)
+    nodes, links = node_rows(plan, record, lifetimes), link_rows(plan, record)
     report = network_report(record, problem.m)
     residual_db = _residual_db(problem.original, problem.to_original(estimate), report.wrong_rows)
     status, reason = verdict(plan, record, residual_db)
     warnings = [*plan.warnings, *run_warnings(plan, record, nodes, status)]
-    warnings += period_warnings(plan, record) + wrong_reading_warnings(plan.layout, report)
+    warnings += period_warnings(plan, later or record) + wrong_reading_warnings(plan.layout, report)
     signal, reference = problem.to_user(estimate), problem.reference
     errors = judge(signal, reference, final.msd_db)
     if (
@@ -84,7 +89,8 @@ def assemble(plan: Plan, record: RunRecord, explain: bool = True) -> Run:
         "energy_by_state_j": (
             {s: sum(node[f"energy_{s}_j"] for node in nodes) for s in STATES} if metered else None
         ),
-        **lifetimes(nodes),
+        **upkeep_summary(plan, record, nodes),
+        **lifetimes.summary(nodes),
         "n": problem.n,
         "m": problem.m,
         "signal": source and {key: getattr(source, key) for key in _ABOUT_SIGNAL},
@@ -148,7 +154,9 @@ def _traffic(plan: Plan, record: RunRecord, links: list[Row]) -> dict[str, Any]:
     sums = {name: add_up(Sent, parts) for name, parts in by_kind.items()}
     layers = asdict(add_up(FrameTraffic, (meter.frames for meter in meters)))
     count, acks = layers.pop("frames"), layers.pop("acknowledgements")
-    on_air = {"frames": count + acks, "bytes": final.bytes_air - PHY_HEADER * (count + acks)}
+    upkeep = add_up(Upkeep, (meter.upkeep for meter in meters))
+    seen = count + acks + upkeep.beacons + upkeep.keep_alives + upkeep.acknowledgements
+    on_air = {"frames": seen, "bytes": final.bytes_air + upkeep.bytes_air - PHY_HEADER * seen}
 
     def total(column: str) -> int:
         return sum(link[column] for link in links)

@@ -14,7 +14,7 @@ from wsn_cs.results.run import Row
 
 MEND = "restore the file, or run the scenario again"
 _TEXT_COLUMNS = {"node", "sender", "receiver", "state", "mote", "status", "reason", "release"}
-_TEXT_COLUMNS |= {"target_metric", "recovered"}
+_TEXT_COLUMNS |= {"target_metric", "recovered", "time_source"}
 # The apostrophe is escaped too, so that reading can always strip a leading one.
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 

@@ -1,43 +1,141 @@
 """How long the batteries last if the run is repeated every `node.period`.
 
-Between two runs a node sleeps with its radio off. If the run is longer than the period, the next
-one follows at once.
+Faults strike only the first run. Between two runs a node does what its MAC needs, and all the time
+its battery loses charge by itself. If a run is longer than the period, the next follows at once.
 """
 
 import math
+from collections import Counter
 from statistics import median
-from typing import Any
+from typing import Any, NamedTuple
 
+from wsn_cs.network.macs.mac import Idling, find_mac
+from wsn_cs.network.motes import Mote
 from wsn_cs.planning.plan import Plan
+from wsn_cs.planning.scheduling import demand_of
 from wsn_cs.record import NodeRecord, RunRecord
-from wsn_cs.units import TICKS_PER_SECOND, show_seconds
+from wsn_cs.results.run import Row
+from wsn_cs.units import SECONDS_A_YEAR, TICKS_PER_SECOND, show_seconds
+
+# Where a battery's charge goes. The middle three are between runs.
+DRAINS = ("runs", "listening", "upkeep", "sleep", "self_discharge")
+_WITHOUT_A_MAC = "sleeps, as the ideal radio has no network to stay in"
 
 
-def node_lifetime(plan: Plan, record: RunRecord, node: NodeRecord) -> float | None:
-    """A node's lifetime in seconds. None without a period or a battery, or if it uses no energy."""
-    period, battery, energy = plan.scenario.node.period, node.meter.battery, node.meter.energy
-    if not (period and battery and energy and record.ended_at):
-        return None
-    if node.state == "exhausted":
-        return (node.ended_at or 0) / TICKS_PER_SECOND
-    seconds = record.ended_at / TICKS_PER_SECOND
-    job, pause = sum(energy.joules(record.ended_at).values()), max(0.0, period - seconds)
-    if not (cycle := job + energy.sleep_watts * pause):
-        return None
-    cycles, left = divmod(battery, cycle)
-    last = seconds * left / job if left < job else seconds + (left - job) / energy.sleep_watts
-    return lifetime if math.isfinite(lifetime := cycles * (seconds + pause) + last) else None
+class _Phase(NamedTuple):
+    seconds: float
+    # By drain.
+    watts: dict[str, float]
 
 
-def lifetimes(nodes: list[dict[str, Any]]) -> dict[str, Any]:
-    """The lifetime entries of summary.json."""
-    limited = [node for node in nodes if node["lifetime_s"] is not None]
-    first = min(limited, key=lambda node: node["lifetime_s"], default={})
+class _Life(NamedTuple):
+    seconds: float
+    # By drain. They add up to the battery.
+    joules: dict[str, float]
+
+
+def needs_run_without_faults(plan: Plan, record: RunRecord) -> bool:
+    return bool(record.faults) and _has_lifetime(plan, record)
+
+
+def _has_lifetime(plan: Plan, record: RunRecord) -> bool:
+    is_whole = bool(record.ended_at) and record.ending != "interrupted"
+    return (
+        is_whole and bool(plan.scenario.node.period) and any(n.meter.battery for n in record.nodes)
+    )
+
+
+class Lifetimes:
+    def __init__(self, plan: Plan, first: RunRecord, later: RunRecord | None) -> None:
+        """`later` is the run that is repeated after the first, if that is another."""
+        self._node, self._faults_once = plan.scenario.node, later is not None
+        self._between_runs, idling = _WITHOUT_A_MAC, [Idling()] * len(first.nodes)
+        if plan.schedule and (demand := demand_of(plan.layout, plan.commissioning)):
+            mac = find_mac(demand.radio)
+            self._between_runs, idling = mac.between_runs, mac.idling(demand, plan.schedule)
+        self._amperes = [
+            _idle_amperes(node.meter.energy.mote, own) if node.meter.energy else {}
+            for node, own in zip(first.nodes, idling, strict=True)
+        ]
+        runs = first, later or first
+        known = all(_has_lifetime(plan, run) for run in runs)
+        self._lives = [self._life(node, *runs) if known else None for node in first.nodes]
+
+    def row(self, node: int) -> Row:
+        """A node's part of nodes.csv."""
+        life, amperes = self._lives[node], self._amperes[node]
+        idle = sum(amperes.values()) if amperes else None
+        return {"lifetime_s": life.seconds if life else None, "idle_current_a": idle}
+
+    def summary(self, rows: list[Row]) -> dict[str, Any]:
+        """The entries of summary.json."""
+        lives = {k: life for k, life in enumerate(self._lives) if life}
+        keys = ("lifetime_s", "lifetime_node", "median_lifetime_s", "lifetime_basis")
+        if not lives:
+            return dict.fromkeys(keys)
+        first = min(lives, key=lambda node: lives[node].seconds)
+        basis = {
+            "period_s": self._node.period,
+            "between_runs": self._between_runs,
+            "idle_current_a": rows[first]["idle_current_a"],
+            "self_discharge": self._node.self_discharge,
+            "faults_once": self._faults_once,
+            "battery_j": rows[first]["battery_j"],
+            "drains_j": lives[first].joules,
+        }
+        typical = median(life.seconds for life in lives.values())
+        return dict(
+            zip(keys, (lives[first].seconds, rows[first]["node"], typical, basis), strict=True)
+        )
+
+    def _life(self, node: NodeRecord, first: RunRecord, later: RunRecord) -> _Life | None:
+        """None without a battery, or if nothing drains it."""
+        if not (battery := node.meter.battery):
+            return None
+        if node.state == "exhausted":
+            seconds = (node.ended_at or 0) / TICKS_PER_SECOND
+            return _Life(seconds, dict.fromkeys(DRAINS, 0.0) | {"runs": battery})
+        return _drain(battery, self._period(first, node.number), self._period(later, node.number))
+
+    def _period(self, run: RunRecord, number: int) -> list[_Phase]:
+        """A run, and the pause after it."""
+        node, seconds = run.nodes[number], run.ended_at / TICKS_PER_SECOND
+        battery, energy, period = node.meter.battery, node.meter.energy, self._node.period
+        assert battery and energy and period  # noqa: PT018
+        leak = {"self_discharge": battery * self._node.self_discharge / SECONDS_A_YEAR}
+        lasted = (node.ended_at or 1) / TICKS_PER_SECOND if node.state == "exhausted" else seconds
+        working = {"runs": sum(energy.joules(run.ended_at).values()) / lasted}
+        idle = {name: energy.mote.voltage * own for name, own in self._amperes[number].items()}
+        return [_Phase(seconds, working | leak), _Phase(max(0.0, period - seconds), idle | leak)]
+
+
+def _idle_amperes(mote: Mote, idling: Idling) -> dict[str, float]:
     return {
-        "lifetime_s": first.get("lifetime_s"),
-        "lifetime_node": first.get("node"),
-        "median_lifetime_s": median(node["lifetime_s"] for node in limited) if limited else None,
+        "listening": mote.listen * idling.listening,
+        "upkeep": mote.send * idling.sending + mote.receive * idling.receiving,
+        "sleep": mote.sleep * (1 - sum(idling)),
     }
+
+
+def _drain(battery: float, first: list[_Phase], later: list[_Phase]) -> _Life | None:
+    """Spend the battery on the first period, on as many later ones as it has, and on one more."""
+    spent: Counter[str] = Counter(dict.fromkeys(DRAINS, 0))
+    left, lifetime = battery, 0.0
+
+    def spend(phases: list[_Phase]) -> None:
+        nonlocal left, lifetime
+        for seconds, watts in phases:
+            power = sum(watts.values())
+            lasts = min(seconds, left / power) if power else seconds * (left > 0)
+            left, lifetime = left - power * lasts if lasts == seconds else 0.0, lifetime + lasts
+            spent.update({name: own * lasts for name, own in watts.items()})
+
+    spend(first)
+    cycle = sum(seconds * sum(watts.values()) for seconds, watts in later)
+    if not (cycle and math.isfinite(whole := left // cycle)):
+        return None
+    spend([_Phase(whole * seconds, watts) for seconds, watts in later] + later)
+    return _Life(lifetime, dict(spent)) if math.isfinite(lifetime) else None
 
 
 def period_warnings(plan: Plan, record: RunRecord) -> list[str]:
@@ -45,7 +143,8 @@ def period_warnings(plan: Plan, record: RunRecord) -> list[str]:
     if period is None or seconds <= period:
         return []
     powered = any(node.meter.battery for node in record.nodes)
+    run = "The run" + " without its faults" * (bool(plan.faults) and powered and not record.faults)
     return [
-        f"The run takes {show_seconds(seconds)}, and does not fit `node.period`, which is "
+        f"{run} takes {show_seconds(seconds)}, and does not fit `node.period`, which is "
         f"{show_seconds(period)}." + " The lifetime is for runs with no pause between." * powered
     ]

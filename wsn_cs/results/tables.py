@@ -9,8 +9,9 @@ from wsn_cs.network.energy import STATES
 from wsn_cs.network.traffic import DROP_CAUSES, FRAME_DROP_CAUSES, Sent, add_up
 from wsn_cs.planning.plan import Plan
 from wsn_cs.record import NodeRecord, RunRecord
-from wsn_cs.results.lifetime import node_lifetime
+from wsn_cs.results.lifetime import Lifetimes
 from wsn_cs.results.run import Row
+from wsn_cs.results.upkeep import upkeep_row
 from wsn_cs.sensing.accuracy import msd_db
 from wsn_cs.sensing.targets import centred
 from wsn_cs.units import TICKS_PER_SECOND
@@ -53,7 +54,7 @@ def link_rows(plan: Plan, record: RunRecord) -> list[Row]:
     return rows
 
 
-def node_rows(plan: Plan, record: RunRecord) -> list[Row]:
+def node_rows(plan: Plan, record: RunRecord, lifetimes: Lifetimes) -> list[Row]:
     """The rows of nodes.csv. Deliveries and drops are counted at the receiver."""
     delivered = [0] * len(record.nodes)
     drops: list[Counter[str]] = [Counter() for _ in record.nodes]
@@ -68,9 +69,10 @@ def node_rows(plan: Plan, record: RunRecord) -> list[Row]:
             "messages_dropped": drops[k].total(),
             **{f"dropped_{cause}": drops[k][cause] for cause in DROP_CAUSES},
             **_resources(plan, node, record.ended_at),
-            "lifetime_s": node_lifetime(plan, record, node),
+            **lifetimes.row(k),
             **_activities(record, node),
             "holds_answer": int(k in record.answering),
+            **upkeep_row(plan, record, node),
         }
         for k, node in enumerate(record.nodes)
     ]

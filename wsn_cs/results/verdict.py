@@ -128,6 +128,10 @@ def run_warnings(plan: Plan, record: RunRecord, nodes: list[Row], status: Status
         about([nodes[number]["node"] for number in sorted(numbers)], text)
     about([n["node"] for n in nodes if n["state"] == "exhausted"], "the battery ran out.")
     about(
+        [n["node"] for n in nodes if n["state"] == "scanning"],
+        "the run ended before it had heard a beacon, which a rebooted node needs under TSCH.",
+    )
+    about(
         [n["node"] for n in nodes if n["rounds_without_reading"]],
         "the sensor gave values that were not finite, which were left out.",
     )

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from wsn_cs.registry import MACS
+from wsn_cs.registry import MACS, SCHEDULES
 from wsn_cs.scenario.fields import (
     Auto,
     BitRate,
@@ -22,9 +22,10 @@ from wsn_cs.scenario.fields import (
 )
 
 if TYPE_CHECKING:
-    MacName = str
+    MacName = ScheduleName = str
 else:
     MacName = Literal[*MACS]
+    ScheduleName = Literal["central", *SCHEDULES]
 MoteName = Literal["telosb", "cc2650", "nrf52840"]
 
 
@@ -87,12 +88,42 @@ class IdealRadio(Section):
     kind: Literal["ideal"] = "ideal"
 
 
+SlotCount = Annotated[Count, Field(le=65_535)]
+
+
+class Slotframes(Section):
+    """The lengths of TSCH's slotframes, in slots of 10 ms. The central schedule finds its own."""
+
+    beacon: SlotCount = 397
+    """Orchestra's, with a cell for each node's beacons."""
+    unicast: SlotCount = 17
+    """Orchestra's, with a cell in which each node hears its unicasts."""
+    common: SlotCount = 31
+    """Orchestra's, with one cell for all broadcasts."""
+    minimal: SlotCount = 7
+    """The minimal schedule's, with one cell for all frames."""
+
+
 class FrameRadio(Section):
     """IEEE 802.15.4 at 2.4 GHz."""
 
     kind: Literal["ieee802154"]
     mac: MacName = "tdma"
     """The rule that says when a radio may send."""
+    schedule: ScheduleName = "central"
+    """Under TSCH, which cells a node has. orchestra is Contiki-NG's, and minimal is 6TiSCH's."""
+    slotframes: Slotframes = Slotframes()
+    """Their lengths; see `radio.slotframes`."""
+    channels: Annotated[Count, Field(le=16)] | None = None
+    """How many TSCH hops over. Default: 16 under the central schedule, and otherwise 4."""
+    beacon_period: Annotated[Duration, Field(ge=1, le=3600)] | None = None
+    """Longest time between a node's beacons under TSCH. Default: 12s if central, otherwise 16s."""
+    coordinator: NodeName | None = None
+    """The root of TSCH's parents, if the algorithm has no tree. Default: the first node."""
+    header: Annotated[Size, Field(ge=9, le=64)] = 9
+    """A frame's bytes of headers, without the PHY's and the checksum. Long addresses make it 21."""
+    queue: Count | None = None
+    """Most messages that wait for one neighbour. Default: 16 in shared cells, else no limit."""
     capture: bool = False
     """Under CSMA, the first of overlapping frames may survive if it is strong enough."""
     frame_loss: Probability = 0.0
@@ -103,6 +134,12 @@ class FrameRadio(Section):
     """Most passes that resend the missing chunks of a message that must be whole."""
     partial: bool = True
     """Use the chunks of an estimate or gradient that arrived. If false, all must be whole."""
+
+    @model_validator(mode="after")
+    def _schedules_are_for_tsch(self) -> Self:
+        if self.schedule in SCHEDULES and self.mac != "tsch":
+            raise ValueError(f"{self.schedule} is a schedule of TSCH; add `mac: tsch`")
+        return self
 
 
 RadioSpec = Annotated[IdealRadio | FrameRadio, Field(discriminator="kind")]
@@ -153,6 +190,8 @@ class Nodes(NodeHardware):
     """In which nodes compute and store. They send no wider values than this."""
     period: Annotated[Duration, Field(gt=0)] | None = None
     """How often the run is repeated, for the batteries' lifetime."""
+    self_discharge: Probability = 0.02
+    """The share of its capacity that a battery loses by itself in a year, for its lifetime."""
     overrides: dict[NodeName, NodeHardware] = Field(default_factory=dict)
     """Other values by node id."""
 

@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -42,16 +43,36 @@ def load(source: Source, overrides: Mapping[str, Any] | None = None) -> Scenario
         data.pop("$schema", None)
         data.setdefault("name", path.stem)
     data = relocated(data, origin.path.parent if origin.path else None)
+    written: list[Keys] = [] if isinstance(source, Scenario) or "saved_in" in data else [()]
     for dotted, value in (overrides or {}).items():
         keys = _override(data, dotted, _plain(value))
         origin = replace(origin, overridden=(*origin.overridden, keys))
+        written.append(keys)
     data = anchored(data, origin.path.parent if origin.path else Path())
     try:
         scenario = Scenario.model_validate(data)
     except ValidationError as error:
         raise InputError(explain(error, data, origin)) from None
-    scenario._origin = origin
+    bare = {
+        keys: number
+        for keys, number in _bare_batteries(data.get("node") or {}).items()
+        if keys in origin.bare_batteries or any(keys[: len(part)] == part for part in written)
+    }
+    scenario._origin = replace(origin, bare_batteries=bare)
     return scenario
+
+
+def _bare_batteries(node: Any) -> dict[Keys, float]:
+    """The batteries in a valid `node` section that are numbers with no unit."""
+    if not isinstance(node, dict):
+        return {}
+    others = (node.get("overrides") or {}).items()
+    sections = {("node",): node} | {("node", "overrides", name): own for name, own in others}
+    found: dict[Keys, float] = {}
+    for keys, section in sections.items():
+        with suppress(ValueError, TypeError, AttributeError):
+            found[*keys, "battery"] = float(section.get("battery"))
+    return found
 
 
 def _plain(value: Any) -> Any:

@@ -16,6 +16,8 @@ class Origin:
     overridden: tuple[Keys, ...] = ()
     # For each dotted key that a sweep sets, where the sweep says so.
     swept: Mapping[str, Keys] = field(default_factory=dict)
+    # The batteries that the user gave as a number with no unit. A scenario holds only their joules.
+    bare_batteries: Mapping[Keys, float] = field(default_factory=dict)
 
     def describe(self, keys: Keys, reason: str) -> str:
         """`file, line 3: section.key: reason`, with as much of the place as is known."""

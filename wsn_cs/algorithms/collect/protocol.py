@@ -95,6 +95,7 @@ class Collect(Algorithm):
                 else relaying,
                 collected_bytes=stored * (m - rows) if sink else 0,
                 neighbours=given.neighbours,
+                parent=given.parent,
                 _reserve=given.reserve,
                 _queued=queued if bare and given.member else None,
                 _solves=sink,

@@ -13,8 +13,10 @@ from wsn_cs.algorithms.spanning.channel import WINDOW
 from wsn_cs.algorithms.spanning.settings import TreeSettings
 from wsn_cs.errors import InputError, SettingError, listing
 from wsn_cs.network.graph.topology import Edge, components, sparse_from
+from wsn_cs.network.radio import frames
 
-_PIECE_IN_A_FRAME, _PIECE = 89, 400  # bytes
+_PIECE = 400  # bytes
+_AROUND_A_PIECE = 27  # the most bytes that a packet and its chunk add to a piece
 _MOST_CANDIDATES = 200  # about the most nodes that are weighed as the root
 _RELIABLE = 0.999  # a link that delivers this share of packets is not taken to be lossy
 _QUIET = 4  # timeouts that a link may be quiet for, beyond one for each level of the tree
@@ -95,7 +97,8 @@ def _lay_out(
     neighbours = _with_spare_links(costs, parents, depths, shape.best_links)
     heirs = np.linspace(1, len(ranked), min(leaders - 1, len(ranked)), False).astype(int).tolist()
     able = list(dict.fromkeys(ranked[place % len(ranked)] for place in [0, *heirs]))
-    piece = _PIECE if deployment.scenario.radio.kind == "ideal" else _PIECE_IN_A_FRAME
+    radio = deployment.scenario.radio
+    piece = _PIECE if radio.kind == "ideal" else frames.room(radio.header) - _AROUND_A_PIECE
     rows, height = sum(deployment.row_counts[k] for k in members), max(depths.values())
     for own in children:
         own.sort(key=lambda child: (-counts[child], child))

@@ -80,6 +80,7 @@ def summing_roles(
             buffer_bytes=buffers * member,
             operations=n * per_entry + needs.operations * leads,
             neighbours=layout.neighbours[node],
+            parent=layout.settings[node].parent,
             _reserve=layout.settings[node].reserve,
             _solves=leads,
             has_estimate=member,

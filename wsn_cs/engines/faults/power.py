@@ -5,7 +5,7 @@ from wsn_cs.engines.faults.effect import Effect
 
 class _Power(Effect):
     def _take_down(self) -> None:
-        if self.actor.state == "running":
+        if self.actor.state in ("running", "scanning"):
             self.actor.crash()
             self.targets.observer.node_left(self.actor)
 
@@ -14,7 +14,7 @@ class _Power(Effect):
         for crash in ended:
             self.targets.active.remove(crash)
         if self.actor.state == "down" and not self.targets.in_force(Crash, self.fault.node):
-            self.actor.boot(returning=True)
+            self.actor.power_up()
 
 
 class Crash(_Power):

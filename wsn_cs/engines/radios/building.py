@@ -19,9 +19,15 @@ from wsn_cs.node.meter import Meter
 from wsn_cs.node.wire import Codec
 from wsn_cs.planning.plan import Plan
 from wsn_cs.randomness import Purpose, stream
+from wsn_cs.record import State
 
 
 class Radio(Protocol):
+    # Whether an algorithm can switch it off while its node runs.
+    may_doze: bool
+    # The ticks in which a rebooted node has most likely found the network. 0 if it need not scan.
+    usual_scan: int
+
     def send(
         self, message: Message, links: Sequence[Link], unicast: bool, done: Callable[[], None]
     ) -> bool:
@@ -30,8 +36,11 @@ class Radio(Protocol):
     def listen(self, node: int, chosen: frozenset[int], sources: Sequence[int]) -> None:
         """From now on, the node listens only to the `chosen` ones among its `sources`."""
 
-    def switch(self, node: int, on: bool) -> None:
-        """Switch the node's radio on or off."""
+    def switch(self, node: int, node_state: State) -> None:
+        """The node enters this state. To its radio, a node that dozes has stopped."""
+
+    def when_joined(self, node: int, action: Callable[[], None]) -> None:
+        """Call `action` when this node, which has just begun to scan, has found the network."""
 
     def unacknowledged(self, link: Link) -> int | None:
         """The link's unicast frames in a row with no acknowledgement. None if it never has any."""
@@ -45,11 +54,9 @@ class Radio(Protocol):
 
 def make_meter(plan: Plan, node: int) -> Meter:
     hardware, radio, energy = plan.layout.hardware[node], plan.scenario.radio, None
-    if (mote := hardware.currents) and (schedule := plan.schedule) and radio.kind != "ideal":
-        mac = find_mac(radio.mac)
-        slots = [schedule.slots[k] for k in plan.wirings[node].planned_sources if schedule.slots]
-        ledger = FrameLedger(slots, schedule.frame_period, schedule.slot_length, mac.empty_slot)
-        energy = EnergyMeter(mote.with_processor() if mac.wakes_processor else mote, ledger)
+    if (mote := hardware.currents) and radio.kind != "ideal":
+        mote = mote.with_processor() if find_mac(radio).wakes_processor else mote
+        energy = EnergyMeter(mote, FrameLedger())
     elif mote:
         energy = EnergyMeter(mote, AlwaysOnRadio())
     return Meter(plan.mailbox_bytes(node), energy, hardware.flops, hardware.battery)

@@ -5,51 +5,39 @@ when it has events of its own to report. Those are then scheduled on the clock l
 """
 
 import math
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import fields
 from functools import partial
 from typing import Any, cast
 
 import numpy as np
 
+from wsn_cs.engines.radios.backlog import Backlog, Transfer
 from wsn_cs.engines.radios.delivery import Delivery
+from wsn_cs.engines.radios.sniffing import Sniffer
 from wsn_cs.kernels import bound
 from wsn_cs.network.air import running, state
-from wsn_cs.network.air.building import build_air, with_reserve, with_room_for
+from wsn_cs.network.air.building import build_air, with_room_for
 from wsn_cs.network.links import Link
 from wsn_cs.network.macs.mac import find_mac
+from wsn_cs.network.macs.schedule import DATA, Use
 from wsn_cs.network.radio import frames, repair
+from wsn_cs.network.radio.listening import Place, listening_in
 from wsn_cs.network.radio.medium import Medium
 from wsn_cs.network.radio.pcap import PcapWriter
-from wsn_cs.network.radio.radio_time import FrameLedger
+from wsn_cs.network.radio.radio_time import ALWAYS, FrameLedger, Pattern
 from wsn_cs.network.traffic import FRAME_DROP_CAUSES
 from wsn_cs.node.mailbox import UNUSABLE
 from wsn_cs.node.messages import CONTROL, MOST_EXCHANGES, NO_VALUES, Message
 from wsn_cs.node.meter import Meter
 from wsn_cs.node.wire import Codec, Reassembly, WireError
 from wsn_cs.planning.plan import Plan
+from wsn_cs.record import State
 from wsn_cs.registry import REAL_CLOCKS
 from wsn_cs.scenario import hardware
 
-
-@dataclass(eq=False, slots=True)
-class _Transfer:
-    """One message on its way out of one sender."""
-
-    message: Message
-    links: Sequence[Link]
-    unicast: bool
-    chunks: list[bytes]
-    sizes: bytes
-    # What the chunks decode to, or the cause for which a receiver refuses them.
-    decoded: Reassembly | str
-    done: Callable[[], None]
-    # The links on which the message has been handed over or dropped.
-    settled: list[Link]
-
-    def unsettled(self) -> list[Link]:
-        return [link for link in self.links if link not in self.settled]
+_MODES = {"running": state.WORKING, "stopped": state.RESTING, "scanning": state.SCANNING}
 
 
 class FrameRadio:
@@ -62,46 +50,53 @@ class FrameRadio:
         delivery: Delivery,
         sniffer: PcapWriter | None,
     ) -> None:
-        spec, schedule, links = (
-            plan.scenario.radio,
-            plan.schedule,
-            dict(sorted(medium.links.items())),
-        )
+        spec, schedule = plan.scenario.radio, plan.schedule
+        links = dict(sorted(medium.links.items()))
         assert schedule
         assert isinstance(spec, hardware.FrameRadio)
+        self._mac = mac = find_mac(spec)
+        self.may_doze = not schedule.is_shared
+        self.usual_scan = schedule.usual_scan
         self._medium = medium
         self._clock = medium.clock
         self._meters = meters
+        self._ledgers = [cast(FrameLedger, meter.energy.radio) for meter in meters if meter.energy]
         self._codec = codec
         self._delivery = delivery
-        self._sniffer = sniffer
         self._spec = spec
-        self._slots = schedule.slots
-        self._slot_length = schedule.slot_length
+        self._room = frames.room(spec.header)
+        self._schedule = schedule
         self._deliveries = plan.frame_deliveries
         self._real_clock = plan.scenario.engine in REAL_CLOCKS
         self._links = list(links.values())
         self._numbers = {link: number for number, link in enumerate(self._links)}
         # For the links of a transmission: their numbers, and the shares that they deliver.
         self._routes: dict[Sequence[Link], tuple[Any, tuple[float, ...]]] = {}
-        self._queues: list[deque[_Transfer]] = [deque() for _ in meters]
+        self._backlogs = [Backlog(spec.queue or mac.queue) for _ in meters]
+        self._sniffer = sniffer and Sniffer(sniffer, schedule, self._backlogs)
         # When the compiled radio's next step is due, and its events that wait for the clock.
         self._next = state.NEVER
         self._events: list[list[int]] = []
+        # For each node that scans, what to call when it has found the network.
+        self._scanning: dict[int, Callable[[], None]] = {}
         used = {(k, to) for k, wiring in enumerate(plan.wirings) for to in wiring.targets}
-        reserve = {(k, to) for k, wiring in enumerate(plan.wirings) for to in wiring.reserve}
         kinds, seed = CONTROL + MOST_EXCHANGES, plan.scenario.seed
-        mac = find_mac(spec.mac)
-        air = build_air(medium.topology, links, used, mac, schedule, spec, seed, kinds)
-        self._air = air = with_reserve(air, reserve, medium.topology) if schedule.slots else air
+        self._air = air = build_air(medium.topology, links, used, mac, schedule, spec, seed, kinds)
         air.settings["sniffing"] = sniffer is not None
+        self._unicast_queues = dict(zip(self._links, air.links["queue"].tolist(), strict=True))
+        self._broadcast_queues: list[int] = air.nodes["broadcasts"].tolist()
+        self._senders: list[int] = air.queues["node"].tolist()
+        # Each node's slot for broadcasts, and the cells in which its MAC listens by itself.
+        self._slots: list[int] = air.queues["slot"][self._broadcast_queues].tolist()
+        nodes = range(len(schedule.cells))
+        self._standing = [schedule.places(schedule.standing_listening(node)) for node in nodes]
         self._connect(air)
 
     def send(
         self, message: Message, links: Sequence[Link], unicast: bool, done: Callable[[], None]
     ) -> bool:
-        """One transmission. It always takes time, and calls `done` when it is over."""
-        chunks = self._codec.split(message, frames.MAX_PAYLOAD)
+        """One transmission. Unless its queue is full, it takes time and then calls `done`."""
+        chunks = self._codec.split(message, self._room)
         sender, sizes = links[0].sender, bytes(map(len, chunks))
         encoded = sum(sizes)
         self._meters[sender].count_message(message.kind, self._codec.payload(message), encoded)
@@ -114,34 +109,50 @@ class FrameRadio:
             decoded = self._codec.join(chunks)  # once; each receiver keeps only what reached it
         except WireError as error:
             decoded = error.cause
-        queue = self._queues[sender]
-        queue.append(_Transfer(message, links, unicast, chunks, sizes, decoded, done, []))
-        if len(queue) == 1:
-            self._begin(queue[0])
+        queue = self._unicast_queues[links[0]] if unicast else self._broadcast_queues[sender]
+        backlog = self._backlogs[sender]
+        if not backlog.add(
+            Transfer(message, links, unicast, chunks, sizes, decoded, done, [], queue)
+        ):
+            for link in links:
+                link.drop("queue_full", message)
+            return False
+        for transfer in backlog.begin(self._schedule.is_shared):
+            self._begin(transfer)
         return True
 
     def look_ahead(self, horizon: int) -> None:
         """Run the compiled radio up to `horizon`, before which nothing else will happen."""
         if self._next <= horizon and not self._events:
             count, time, self._next = self._run_until(self._air, horizon)
-            if count:
+            if count or self._next <= horizon:
                 self._events = self._air.events[:count].tolist()
                 self._clock.later(max(0, time - self._clock.now), self._handle_events, None)
 
     def listen(self, node: int, chosen: frozenset[int], sources: Sequence[int]) -> None:
-        """A node without slots hears all its neighbours anyway."""
-        if self._slot_length:
-            self._clock.later(
-                (-self._clock.now - 1) % self._slot_length, self._listen, (node, chosen, sources)
-            )
+        """A node hears all its neighbours anyway, unless each has a cell of its own."""
+        if DATA in self._schedule.slotframes:
+            delay = (-self._clock.now - 1) % self._schedule.slot_length
+            self._clock.later(delay, self._listen, (node, chosen, sources))
 
-    def switch(self, node: int, on: bool) -> None:
+    def switch(self, node: int, node_state: State) -> None:
         self._handle_events(None)
-        self._switch(self._air, self._clock.now, node, on)
-        while not on and self._queues[node]:
-            transfer = self._queues[node].popleft()
-            for link in transfer.unsettled():
-                link.drop("sender_down", transfer.message)
+        mode, before = _MODES.get(node_state, state.OFF), self._next
+        self._next = self._switch(self._air, self._clock.now, node, mode)
+        if self._real_clock and self._next < before:
+            self._clock.later(0, self._follow_real_clock, self._next)
+        self._scanning.pop(node, None)
+        standing = self._standing[node] if self._standing and mode >= state.RESTING else None
+        by_itself = self._pattern(standing) if standing else None
+        self._ledgers[node].rest_in(ALWAYS if mode == state.SCANNING else by_itself)
+        if mode != state.WORKING:
+            for transfer in self._backlogs[node]:
+                for link in transfer.unsettled():
+                    link.drop("sender_down", transfer.message)
+            self._backlogs[node].clear()
+
+    def when_joined(self, node: int, action: Callable[[], None]) -> None:
+        self._scanning[node] = action
 
     def unacknowledged(self, link: Link) -> int:
         return int(self._air.links["unacknowledged"][self._numbers[link]])
@@ -151,15 +162,18 @@ class FrameRadio:
         for node, kind in zip(*np.nonzero(air.air_bytes), strict=True):
             self._meters[node].sent[int(kind)].air += int(air.air_bytes[node, kind])
         air.nodes["air_bytes"] = 0
-        for name in {field.name for field in fields(self._meters[0].frames)} & {*state.NODE.fields}:  # type: ignore[misc]
-            for meter, count in zip(self._meters, air.nodes[name].tolist(), strict=True):
-                setattr(meter.frames, name, count)
+        for counters, prefix in (("frames", ""), ("upkeep", "upkeep_")):
+            own = [getattr(meter, counters) for meter in self._meters]
+            for name in (f.name for f in fields(own[0]) if prefix + f.name in state.NODE.names):  # type: ignore[operator]
+                for record, count in zip(own, air.nodes[prefix + name].tolist(), strict=True):
+                    setattr(record, name, count)
         counts = zip(air.links["frames"].tolist(), air.links["drops"].tolist(), strict=True)
         for link, (sent, drops) in zip(self._links, counts, strict=True):
             link.traffic.frames = sent
             link.traffic.frame_drops.update(dict(zip(FRAME_DROP_CAUSES, drops, strict=True)))
-        self._show_sniffer([row for row in self._events if row[0] > state.FINISHED])
-        sending = (link for queue in self._queues for one in queue for link in one.unsettled())
+        if self._sniffer:
+            self._sniffer.take(air, self._events, self._clock.now)
+        sending = (link for own in self._backlogs for one in own for link in one.unsettled())
         return self._delivery.in_flight() + Counter(sending)
 
     def _connect(self, air: state.Air) -> None:
@@ -168,15 +182,20 @@ class FrameRadio:
         for number, link in enumerate(self._links):
             link.arriving = cast(list[int], arriving[2 * number : 2 * number + 2])
             link.on_change = self._impair
-        for node, meter in enumerate(self._meters):
+        for node, (meter, ledger) in enumerate(zip(self._meters, self._ledgers, strict=True)):
             meter.air_so_far = partial(air.nodes["air_bytes"].item, node)
-            assert meter.energy
-            cast(FrameLedger, meter.energy.radio).entries = air.ledgers[node]
+            ledger.entries = air.ledgers[node]
+        for ledger, cells in zip(self._ledgers, self._schedule.cells, strict=False):
+            places = self._schedule.places([cell for cell in cells if Use.LISTENING in cell.use])
+            ledger.listen_in(0, self._pattern(places))
         self._run_until = bound(running.run_until, air, 0)
-        self._switch = bound(running.switch, air, 0, 0, True)
+        self._switch = bound(running.switch, air, 0, 0, 0)
         self._begin_message = bound(
-            running.begin_message, air, 0, np.zeros(1, np.int64), b"", *[0] * 4
+            running.begin_message, air, 0, 0, np.zeros(1, np.int64), b"", *[0] * 4
         )
+
+    def _pattern(self, places: frozenset[Place]) -> Pattern:
+        return listening_in(places, self._schedule.slot_length, self._mac.empty_slot).until
 
     def _impair(self, link: Link) -> None:
         record = self._air.links[self._numbers[link]]
@@ -197,11 +216,11 @@ class FrameRadio:
             number, slot = self._numbers[links[source, node]], self._slots[source]
             turn[number], turns[number] = sharing[slot], slots[slot] * (source in chosen)
             sharing[slot] += source in chosen
-        energy = self._meters[node].energy
-        assert energy
-        cast(FrameLedger, energy.radio).listen_in(now, list(slots))
+        length = self._schedule.slotframes[DATA]
+        places = self._standing[node].union([(length, slot) for slot in slots])
+        self._ledgers[node].listen_in(now, self._pattern(places))
 
-    def _begin(self, transfer: _Transfer) -> None:
+    def _begin(self, transfer: Transfer) -> None:
         message, links, count = transfer.message, transfer.links, len(transfer.sizes)
         if (route := self._routes.get(links)) is None:
             shares = tuple(self._deliveries[link.sender, link.receiver] for link in links)
@@ -214,7 +233,15 @@ class FrameRadio:
         copies = 1 if flags or count == 1 else repair.copies(count, route[1], 1 + self._spec.repair)
         now, before = self._clock.now, self._next
         self._next = self._begin_message(
-            self._air, now, route[0], transfer.sizes, message.kind, message.round, flags, copies
+            self._air,
+            now,
+            transfer.queue,
+            route[0],
+            transfer.sizes,
+            message.kind,
+            message.round,
+            flags,
+            copies,
         )
         if self._real_clock and self._next < before:
             self._clock.later(0, self._follow_real_clock, self._next)
@@ -233,13 +260,17 @@ class FrameRadio:
         events: list[list[int]]
         events, self._events = self._events, []
         if self._sniffer:
-            self._show_sniffer([row for row in events if row[0] > state.FINISHED])
-            events = [row for row in events if row[0] <= state.FINISHED]
+            events = self._sniffer.take(self._air, events, self._clock.now)
         if not events:
             return
-        queue = self._queues[events[0][1]]
-        transfer, whole, parts = queue[0], [], []
-        for what, _node, number, _time, _chunk, _sequence in events:
+        if events[0][0] == state.JOINED:
+            for event in events:
+                self._clock.later(0, self._tell_joined, event[1])
+            return
+        queue = events[0][1]
+        backlog = self._backlogs[self._senders[queue]]
+        transfer, whole, parts = backlog.sending[queue], [], []
+        for what, _queue, number, _time, _chunk, _sequence in events:
             if what == state.ARRIVED:
                 whole.append(self._links[number])
             elif what == state.IN_PART:
@@ -250,14 +281,19 @@ class FrameRadio:
                 link.drop(off if what == state.RECEIVER_OFF else cause, transfer.message)
         self._hand_over(transfer, whole, parts)
         if events[-1][0] == state.FINISHED:
-            queue.popleft()
-            if queue:
-                self._begin(queue[0])
+            backlog.finish(queue)
+            for following in backlog.begin(self._schedule.is_shared):
+                self._begin(following)
             transfer.done()
         else:
             transfer.settled += whole
 
-    def _hand_over(self, transfer: _Transfer, whole: list[Link], parts: list[int]) -> None:
+    def _tell_joined(self, node: int) -> None:
+        """A fault may have struck the node since."""
+        if self._air.nodes["mode"][node] == state.RESTING and node in self._scanning:
+            self._scanning.pop(node)()
+
+    def _hand_over(self, transfer: Transfer, whole: list[Link], parts: list[int]) -> None:
         decoded, message, size = transfer.decoded, transfer.message, sum(transfer.sizes)
         in_part = [self._links[number] for number in parts] if parts else []
         if in_part and not (self._spec.partial and message.divisible):
@@ -276,20 +312,3 @@ class FrameRadio:
             arrived = self._air.chunks[parts, : len(transfer.sizes)] & state.THERE
             for link, kept in zip(in_part, decoded.keeping(arrived.view(bool)), strict=True):
                 self._delivery.dispatch((link,), kept, size)
-
-    def _show_sniffer(self, events: list[list[int]]) -> None:
-        air, sniffer = self._air, self._sniffer
-        for what, node, number, time, chunk, sequence in events:
-            assert sniffer
-            if what == state.ACK_SENT:
-                sniffer.acknowledgement(time, node, sequence, int(air.settings["ack_bytes"][0]))
-            elif what == state.CHUNK_SENT:
-                to = None if number == state.NONE else self._links[number].receiver
-                sniffer.frame(time, node, to, sequence, self._queues[node][0].chunks[chunk])
-            else:
-                about = air.links[number]
-                size, asked = about["request_bytes"], air.chunks[number] & state.ASKED_FOR
-                request = repair.request(about["request_kind"], about["request_round"], asked, size)
-                sniffer.frame(time, node, int(about["sender"]), sequence, request[chunk])
-        if sniffer:
-            sniffer.complete_before(self._clock.now)

@@ -13,10 +13,13 @@ from wsn_cs.node.messages import Message
 from wsn_cs.node.meter import Meter
 from wsn_cs.node.wire import Codec, WireError
 from wsn_cs.randomness import Purpose, stream
+from wsn_cs.record import State
 from wsn_cs.units import ticks
 
 
 class IdealRadio:
+    may_doze, usual_scan = True, 0
+
     def __init__(
         self, medium: Medium, meters: list[Meter], codec: Codec, delivery: Delivery, seed: int
     ) -> None:
@@ -67,8 +70,11 @@ class IdealRadio:
     def listen(self, node: int, chosen: frozenset[int], sources: Sequence[int]) -> None:
         """This radio is always on."""
 
-    def switch(self, node: int, on: bool) -> None:
+    def switch(self, node: int, node_state: State) -> None:
         """What was handed to this radio still goes out."""
+
+    def when_joined(self, node: int, action: Callable[[], None]) -> None:
+        """No node scans on this radio."""
 
     def unacknowledged(self, link: Link) -> None:
         """This radio has no acknowledgements."""

@@ -7,10 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wsn_cs.network.air import state
+from wsn_cs.network.air.queues import build_listening, build_queues, build_rivals
 from wsn_cs.network.air.state import NEVER, NONE, Air
 from wsn_cs.network.graph.topology import Edge, Topology
 from wsn_cs.network.links import Link
-from wsn_cs.network.macs.mac import Mac, Schedule, SlottedMac
+from wsn_cs.network.macs.mac import Mac, SlottedMac
+from wsn_cs.network.macs.schedule import Schedule
 from wsn_cs.network.radio import frames
 from wsn_cs.network.radio.radio_time import LEDGER_COLUMNS
 from wsn_cs.randomness import Purpose, stream
@@ -33,18 +35,21 @@ def build_air(
     """`links` must be sorted. `used` are those that the algorithm sends on."""
     size, settings = topology.size, np.zeros(1, state.SETTINGS)
     given = {"retries": spec.retries, "repair": spec.repair, "capture": spec.capture}
-    given |= {"frame_period": schedule.frame_period, "slot_length": schedule.slot_length}
-    given |= {"ack_bytes": mac.ack_bytes, "frame_offset": mac.frame_offset}
-    _fill(settings, **given, ratio_tx=topology.ratio_tx)
+    _fill(settings, **given, padding=frames.padding(spec.header), ratio_tx=topology.ratio_tx)
+    _fill(settings, ack_bytes=mac.ack_bytes, frame_offset=mac.frame_offset)
+    _fill(settings, empty_slot=mac.empty_slot, **_settings_of(schedule))
     records, nodes = _links(links, used, seed), np.zeros(size, state.NODE)
-    covers, cover_counts = _covers(topology) if mac.collisions else (np.zeros(0, state.COVER), 0)
+    covers, cover_counts = (np.zeros(0, state.COVER), 0) if schedule.cells else _covers(topology)
     link_counts = np.bincount(records["sender"], minlength=size)
     link_ends, cover_ends = np.cumsum(link_counts), np.cumsum(cover_counts)
     _fill(nodes, first_link=link_ends - link_counts, end_link=link_ends, survival=1.0)
     _fill(nodes, first_cover=cover_ends - cover_counts, end_cover=cover_ends)
-    _fill(nodes, slot=schedule.slots or 0, channel_offset=schedule.offsets or 0)
-    _fill(nodes, first_request=NONE, signal_of=NONE, locked=NONE, sequence=-1)
-    nodes["random"] = stream(seed, Purpose.RADIO).bit_generator.random_raw(size)
+    _fill(nodes, parent=[schedule.parents.get(node, NONE) for node in range(size)])
+    _fill(nodes, slot=NEVER, signal_of=NONE, locked=NONE, sequence=-1)
+    seeds = stream(seed, Purpose.RADIO).bit_generator.random_raw(size + 1)
+    nodes["random"], settings["random"] = seeds[:size], seeds[size]
+    queues = build_queues(schedule, nodes, records)
+    nodes["queue"] = nodes["broadcasts"]
     spans, traces = _traces(links, records, schedule)
     leaves = 1 << (2 * size - 1).bit_length()
     return Air(
@@ -52,9 +57,11 @@ def build_air(
         nodes,
         records,
         covers,
-        rivals=np.zeros(0, np.int64),
-        sizes=np.zeros((size, 1), np.uint8),
-        to_send=np.zeros((size, 1), np.uint8),
+        queues,
+        cells=build_listening(schedule, nodes),
+        rivals=build_rivals(schedule, topology, records),
+        sizes=np.zeros((len(queues), 1), np.uint8),
+        to_send=np.zeros((len(queues), 1), np.uint8),
         chunks=np.zeros((len(links), 1), np.uint8),
         timers=np.stack([np.full(2 * leaves, 2 * NEVER + 1), np.arange(-leaves, leaves)], axis=1),
         events=np.zeros((link_counts.max() + 3, _EVENT_COLUMNS), np.int64),
@@ -65,24 +72,6 @@ def build_air(
         traces=traces,
         slot_times=_slot_times(mac) if issubclass(mac, SlottedMac) else np.zeros((0, 0, 0, 0)),
     )
-
-
-def with_reserve(air: Air, reserve: Collection[Edge], topology: Topology) -> Air:
-    """Mark the links that the slots were not planned for. At first nobody listens on them.
-
-    Such a link fails in a slot in which its receiver sends, or hears a second frame in that cell.
-    """
-    slots, offsets = air.nodes["slot"].tolist(), air.nodes["channel_offset"].tolist()
-    rivals: list[int] = []
-    for number, edge in enumerate(air.links[["sender", "receiver"]].tolist() if reserve else ()):
-        if edge in reserve:
-            (sender, receiver), link = edge, air.links[number]
-            near = topology.disturbers[receiver].union(topology.audible[receiver]) - {sender}
-            on_channel = [receiver, *(k for k in sorted(near) if offsets[k] == offsets[sender])]
-            link["turns"], link["first_rival"] = 0, len(rivals)
-            rivals += [k for k in on_channel if slots[k] == slots[sender]]
-            link["end_rival"] = len(rivals)
-    return air._replace(rivals=np.array(rivals, np.int64))
 
 
 def with_room_for(air: Air, chunks: int) -> Air:
@@ -98,6 +87,16 @@ def _fill(records: NDArray[np.void], **fields: Any) -> None:
         records[name] = values
 
 
+def _settings_of(schedule: Schedule) -> dict[str, int]:
+    names = ("slot_length", "beacon_interval", "keep_alive", "usual_scan")
+    return {name: getattr(schedule, name) for name in names} | {
+        "request_time": schedule.unicast.period,
+        "channels": len(schedule.channels) or 1,
+        "shared": schedule.is_shared,
+        "coordinator": NONE if schedule.coordinator is None else schedule.coordinator,
+    }
+
+
 def _links(links: Mapping[Edge, Link], used: Collection[Edge], seed: int) -> NDArray[np.void]:
     records, numbers = np.zeros(len(links), state.LINK), {edge: k for k, edge in enumerate(links)}
     models = [link.model for link in links.values()]
@@ -111,7 +110,7 @@ def _links(links: Mapping[Edge, Link], used: Collection[Edge], seed: int) -> NDA
         delivery=[model.packet_delivery for model in models],
         bad=[link.in_burst for link in links.values()],
         traced=NONE,
-        turns=1,
+        burst_delivery=[model.burst_delivery for model in models],
         random=stream(seed, Purpose.LINK).bit_generator.random_raw(len(links)),
     )
     for record, burst in ((records[k], m.burst) for k, m in enumerate(models) if m.burst):

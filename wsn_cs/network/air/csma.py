@@ -39,7 +39,7 @@ from wsn_cs.network.air.transfers import (
     count_frame,
     finish_frame,
     has_frame,
-    links_of_frame,
+    links_to,
     take_frame,
 )
 from wsn_cs.network.radio import frames
@@ -50,30 +50,31 @@ _spacing = kernel(frames.spacing)
 @kernel
 def take_step(air: Air, number: int, now: int) -> None:
     node = air.nodes[number]
-    if node.step == READY and has_frame(node):
-        take_frame(air, number)
+    queue = air.queues[node.queue]
+    if node.step == READY and has_frame(queue):
+        take_frame(air, node.queue)
         _back_off(air, number, now, 0)
     elif node.step == READY:
         schedule_step(air, number, IDLE, NEVER, False)
     elif node.step == SENSED:
         _sensed(air, number, now)
     elif node.step == SENDS:
-        count_frame(air, number, now)
-        node.ended = now + (node.size + frames.OVERHEAD) * frames.BYTE_TIME
+        count_frame(air, node.queue, now)
+        node.ended = now + (queue.size + frames.OVERHEAD) * frames.BYTE_TIME
         _transmit(air, number, number, now, node.ended)
         schedule_step(air, number, SENT, node.ended, True)
     elif node.step == SENT:
         _sent(air, number, now)
     elif node.step == ACK_BEGINS:
-        count_acknowledgement(air, number, now)
-        _transmit(air, number, air.links[node.frame_link].receiver, now, now + frames.ACK_TIME)
+        count_acknowledgement(air, node.queue, now)
+        _transmit(air, number, air.links[queue.frame_link].receiver, now, now + frames.ACK_TIME)
         schedule_step(air, number, ACK_ENDS, now + frames.ACK_TIME, True)
     elif node.step == ACK_ENDS:
         _ack_ended(air, number, now)
     else:
-        count_answer(air, number, False)
-        if node.tries < air.settings[0].retries:
-            node.tries += 1
+        count_answer(air, node.queue, False)
+        if queue.tries < air.settings[0].retries:
+            queue.tries += 1
             _back_off(air, number, now, 0)
         else:
             _done(air, number, now, 0, False)
@@ -106,10 +107,11 @@ def _sensed(air: Air, number: int, now: int) -> None:
     elif node.back_offs < frames.MAX_BACKOFFS:
         _back_off(air, number, now, node.back_offs + 1)
     else:
-        for link in links_of_frame(node):
-            if node.frame_link != NONE or air.links[link].addressed:
+        queue = air.queues[node.queue]
+        for link in links_to(air, queue, queue.frame_link):
+            if queue.frame_link != NONE or air.links[link].addressed:
                 count_fate(air.links[link], CHANNEL_BUSY)
-        apply_fates(air, number, now)
+        apply_fates(air, node.queue, now)
         _done(air, number, now, 0, False)
 
 
@@ -124,16 +126,17 @@ def _transmit(air: Air, number: int, sender: int, now: int, end: int) -> None:
 @kernel
 def _sent(air: Air, number: int, now: int) -> None:
     node, left = air.nodes[number], leaves_sender(air, number)
-    start = now - (node.size + frames.OVERHEAD) * frames.BYTE_TIME
+    queue = air.queues[node.queue]
+    start = now - (queue.size + frames.OVERHEAD) * frames.BYTE_TIME
     end_transmission(air, number, now)
-    for link in links_of_frame(node):
-        if node.frame_link != NONE or air.links[link].addressed:
+    for link in links_to(air, queue, queue.frame_link):
+        if queue.frame_link != NONE or air.links[link].addressed:
             count_fate(air.links[link], _receive(air, link, start, now) if left else LOSS)
-    apply_fates(air, number, now)
-    if node.frame_link == NONE:
-        _done(air, number, now, _spacing(node.size), False)
-    elif air.links[node.frame_link].fate == ARRIVED:
-        receiver = air.nodes[air.links[node.frame_link].receiver]
+    apply_fates(air, node.queue, now)
+    if queue.frame_link == NONE:
+        _done(air, number, now, _spacing(queue.size), False)
+    elif air.links[queue.frame_link].fate == ARRIVED:
+        receiver = air.nodes[air.links[queue.frame_link].receiver]
         receiver.answering_until = now + frames.TURNAROUND + frames.ACK_TIME
         schedule_step(air, number, ACK_BEGINS, now + frames.TURNAROUND, False)
     else:
@@ -143,12 +146,13 @@ def _sent(air: Air, number: int, now: int) -> None:
 @kernel
 def _ack_ended(air: Air, number: int, now: int) -> None:
     node = air.nodes[number]
-    link = air.links[node.frame_link]
+    queue = air.queues[node.queue]
+    link = air.links[queue.frame_link]
     end_transmission(air, number, now)
     left = link.back != NONE and leaves_sender(air, link.receiver)
     if left and _receive(air, link.back, now - frames.ACK_TIME, now) == ARRIVED:
-        count_answer(air, number, True)
-        _done(air, number, now, _spacing(node.size), True)
+        count_answer(air, node.queue, True)
+        _done(air, number, now, _spacing(queue.size), True)
     else:
         schedule_step(air, number, UNANSWERED, node.ended + frames.ACK_WAIT, False)
 
@@ -169,5 +173,5 @@ def _receive(air: Air, number: int, start: int, end: int) -> int:
 
 @kernel
 def _done(air: Air, number: int, now: int, pause: int, acknowledged: bool) -> None:
-    finish_frame(air, number, now, acknowledged)
+    finish_frame(air, air.nodes[number].queue, now, acknowledged)
     schedule_step(air, number, READY, now + pause, False)

@@ -4,8 +4,10 @@ from collections.abc import Collection
 from statistics import fmean
 
 from wsn_cs.network.graph.topology import Edge, Topology
-from wsn_cs.network.macs.mac import Mac, Schedule
+from wsn_cs.network.macs.mac import Idling, Mac
+from wsn_cs.network.macs.schedule import Demand, Schedule
 from wsn_cs.network.radio import frames
+from wsn_cs.network.radio.pace import Pace
 
 # A full frame on a free channel: the mean back-off, the frame, its acknowledgement, the spacing.
 _FRAME_CYCLE = frames.contended_time(frames.MAX_PAYLOAD) + frames.ACK_WAIT + frames.LONG_SPACING
@@ -17,7 +19,7 @@ _MOST_DEFERRED_TO = 8
 
 
 def _spread(topology: Topology, used: Collection[Edge]) -> float:
-    """`Schedule.spread` for all nodes, from the mean number of rivals that a receiver hears."""
+    """`Pace.spread` for all nodes, from the mean number of rivals that a receiver hears."""
     disturbers, rooms = topology.disturbers, []
     sensed = [
         {other for other in others if (other, node) not in topology.hidden}
@@ -34,9 +36,15 @@ def _spread(topology: Topology, used: Collection[Edge]) -> float:
 
 class Csma(Mac):
     collisions = True
+    between_runs = "listens all the time, as CSMA has no schedule to sleep by"
 
-    @staticmethod
-    def schedule(topology: Topology, used: Collection[Edge]) -> Schedule:
+    @classmethod
+    def schedule(cls, demand: Demand) -> Schedule:
         """A node shares the channel with all that can disturb it."""
-        period = _FRAME_CYCLE * (1 + max(map(len, topology.disturbers)))
-        return Schedule(period, _FRAME_CYCLE, spread=_spread(topology, used))
+        period = _FRAME_CYCLE * (1 + max(map(len, demand.topology.disturbers)))
+        pace = Pace(period, _FRAME_CYCLE, _spread(demand.topology, demand.used))
+        return Schedule(pace, pace)
+
+    @classmethod
+    def idling(cls, demand: Demand, schedule: Schedule) -> list[Idling]:
+        return [Idling(listening=1.0)] * demand.topology.size

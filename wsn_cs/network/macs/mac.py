@@ -1,33 +1,27 @@
 """A MAC's interface: a schedule and a few constants. network/air sends the frames themselves."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
 from pkgutil import resolve_name
-from typing import ClassVar, cast
+from typing import ClassVar, NamedTuple, cast
 
-from wsn_cs.network.graph.topology import Edge, Topology
+from wsn_cs.network.macs.schedule import Demand, Schedule
 from wsn_cs.network.radio import frames
 from wsn_cs.network.radio.radio_time import RadioTimes
-from wsn_cs.registry import MACS
+from wsn_cs.registry import MACS, SCHEDULES
+from wsn_cs.scenario.hardware import FrameRadio
+
+# Seconds. Two crystals that are each out by 40 ppm use up a listening window of ±1 ms in 12.5 s.
+LONGEST_WITHOUT_SYNC = 12.0
 
 
-@dataclass(frozen=True)
-class Schedule:
-    """What a MAC works out at commissioning. Times are in ticks."""
+class Idling(NamedTuple):
+    """The shares of its time for which a radio is on while there is no run."""
 
-    # The time in which a node can expect to send one frame.
-    frame_period: int
-    # The same time if no other node were sending.
-    free_period: int
-    # If the MAC has slots: their length, and each node's slot in the period.
-    slot_length: int = 0
-    slots: Sequence[int] = ()
-    # If the MAC hops: the sequence of channels, and each node's offset in it.
-    channels: Sequence[int] = ()
-    offsets: Sequence[int] = ()
-    # If frames can collide: the window in which to send a message at random, in message lengths.
-    spread: float = 0.0
+    # Listening in vain.
+    listening: float = 0.0
+    # Sending and receiving beacons and keep-alives.
+    sending: float = 0.0
+    receiving: float = 0.0
 
 
 class Mac(ABC):
@@ -41,15 +35,27 @@ class Mac(ABC):
     # In ticks: the listening in a slot where nothing arrives, and a frame's offset in its slot.
     empty_slot: ClassVar[float] = 0.0
     frame_offset: ClassVar[int] = 0
+    # The messages that may wait for one neighbour, unless `radio.queue` is given.
+    queue: ClassVar[int | None] = None
+    # What a node does between runs, as reports say it.
+    between_runs: ClassVar[str]
 
-    @staticmethod
+    @classmethod
     @abstractmethod
-    def schedule(topology: Topology, used: Collection[Edge]) -> Schedule:
-        """`used` are the links on which the algorithm sends."""
+    def schedule(cls, demand: Demand) -> Schedule:
+        """Raises SettingError."""
+
+    @classmethod
+    @abstractmethod
+    def idling(cls, demand: Demand, schedule: Schedule) -> list[Idling]:
+        """By node."""
 
 
 class SlottedMac(Mac):
-    """Each node has one slot in a period, and nothing collides."""
+    """Nodes send and listen in the cells of the schedule.
+
+    `payload` is all that a frame has beyond the shortest header.
+    """
 
     @staticmethod
     @abstractmethod
@@ -65,5 +71,5 @@ class SlottedMac(Mac):
         """Ticks from the start of a slot to the acknowledgement."""
 
 
-def find_mac(name: str) -> type[Mac]:
-    return cast(type[Mac], resolve_name(MACS[name]))
+def find_mac(radio: FrameRadio) -> type[Mac]:
+    return cast(type[Mac], resolve_name(SCHEDULES.get(radio.schedule) or MACS[radio.mac]))

@@ -1,12 +1,13 @@
 """Collision-free TDMA on one channel: no two nodes within two hops share a slot."""
 
-from collections.abc import Collection
-
 from scipy.sparse import eye_array
 
-from wsn_cs.network.graph.topology import Edge, Topology, sparse_from
-from wsn_cs.network.macs.mac import Schedule, SlottedMac
+from wsn_cs.network.graph.topology import Topology, sparse_from
+from wsn_cs.network.macs.dedicated import dedicated_cells
+from wsn_cs.network.macs.mac import LONGEST_WITHOUT_SYNC, Idling, SlottedMac
+from wsn_cs.network.macs.schedule import DATA, Demand, Schedule
 from wsn_cs.network.radio import frames
+from wsn_cs.network.radio.pace import Pace
 from wsn_cs.network.radio.radio_time import RadioTimes
 from wsn_cs.units import ticks
 
@@ -30,12 +31,26 @@ def colouring(topology: Topology) -> list[int]:
 
 class Tdma(SlottedMac):
     empty_slot = GUARD
+    between_runs = "wakes only for the beacons that keep the clocks together"
 
-    @staticmethod
-    def schedule(topology: Topology, used: Collection[Edge]) -> Schedule:
-        slots = colouring(topology)
-        period = SLOT * (max(slots) + 1)
-        return Schedule(period, period, SLOT, slots)
+    @classmethod
+    def schedule(cls, demand: Demand) -> Schedule:
+        slots = colouring(demand.topology)
+        own, length = {node: (slot, 0) for node, slot in enumerate(slots)}, max(slots) + 1
+        pace, cells = (
+            Pace(SLOT * length, SLOT * length),
+            dedicated_cells(own, demand.used, len(own)),
+        )
+        return Schedule(pace, pace, SLOT, {DATA: length}, cells)
+
+    @classmethod
+    def idling(cls, demand: Demand, schedule: Schedule) -> list[Idling]:
+        """A node sends one beacon and hears one, as often as its clock needs."""
+        sending, receiving = (
+            sum(slot(frames.BEACON_PAYLOAD, False)) / ticks(LONGEST_WITHOUT_SYNC)
+            for slot in (cls.sending_slot, cls.receiving_slot)
+        )
+        return [Idling(0.0, sending, receiving)] * demand.topology.size
 
     @staticmethod
     def sending_slot(payload: int, unicast: bool) -> RadioTimes:

@@ -1,15 +1,11 @@
-"""Time-slotted channel hopping, with a dedicated cell for each node that sends.
+"""Time-slotted channel hopping under any schedule: its channels, and what its slots cost."""
 
-A cell is a slot of the slotframe and a channel offset. In slot number t of the run, it is on
-channel `sequence[(t + offset) % len(sequence)]`.
-"""
+from collections.abc import Sequence
 
-import math
-from collections.abc import Collection
-from itertools import count, product
-
-from wsn_cs.network.graph.topology import Edge, Topology
-from wsn_cs.network.macs.mac import Schedule, SlottedMac
+from wsn_cs.errors import SettingError
+from wsn_cs.network.macs.idling import idling_in_cells
+from wsn_cs.network.macs.mac import Idling, SlottedMac
+from wsn_cs.network.macs.schedule import Demand, Schedule
 from wsn_cs.network.motes import PROFILES
 from wsn_cs.network.radio import frames
 from wsn_cs.network.radio.radio_time import RadioTimes
@@ -17,6 +13,8 @@ from wsn_cs.units import TICKS_PER_SECOND, ticks
 
 SLOT = ticks(10e-3)
 SEQUENCE = (16, 17, 23, 18, 26, 15, 25, 22, 19, 11, 12, 13, 24, 14, 20, 21)
+FOUR_CHANNELS = (15, 25, 26, 20)
+_USUAL_SCAN = 3  # mean scans; 95% of scans for one neighbour are shorter
 _FRAME_OFFSET, _ACK_DELAY = ticks(2120e-6), ticks(1000e-6)
 _ENHANCED_ACK = 17  # bytes, without the PHY header and the checksum
 
@@ -37,33 +35,20 @@ def _charge(fit: tuple[float, float], payload: int) -> float:
     return fit[0] + fit[1] * (payload + frames.MAC_HEADER)
 
 
-def allocate_cells(
-    topology: Topology, used: Collection[Edge], channels: int
-) -> list[tuple[int, int]]:
-    """Each node's slot and channel offset. A node that sends to nobody gets (0, 0), unused.
+def hopping_sequence(demand: Demand, default: int) -> list[int]:
+    """Only channels that were measured are used, if any were. Raises SettingError."""
+    measured = {channel for link in demand.topology.channels.values() for channel in link}
+    known = [channel for channel in SEQUENCE if channel in measured] or list(SEQUENCE)
+    wanted = demand.radio.channels or default
+    if demand.radio.channels and wanted > len(known):
+        reason = f"the trace has measured only {len(known)}; ask for no more than that"
+        raise SettingError(("radio", "channels"), reason)
+    order = (*FOUR_CHANNELS, *SEQUENCE) if wanted <= len(FOUR_CHANNELS) else SEQUENCE
+    return [channel for channel in dict.fromkeys(order) if channel in known][:wanted]
 
-    No node is in two cells of one slot, and cells with the same offset do not disturb each other.
-    """
-    nodes = range(topology.size)
-    members: list[list[int]] = [[node] for node in nodes]
-    for sender, receiver in used:
-        members[sender].append(receiver)
-    near = [topology.disturbers[node].union(topology.audible[node]) for node in nodes]
-    busy: list[set[int]] = [set() for _ in nodes]
-    disturbed: list[set[tuple[int, int]]] = [set() for _ in nodes]
-    cells = [(0, 0)] * topology.size
-    for sender in sorted({edge[0] for edge in used}, key=lambda k: (-len(members[k]), k)):
-        own = members[sender]
-        free_slots = (slot for slot in count() if not any(slot in busy[k] for k in own))
-        candidates = (cell for slot in free_slots for cell in product([slot], range(channels)))
-        cell = cells[sender] = next(
-            c for c in candidates if not any(c in disturbed[k] for k in own)
-        )
-        for member in own:
-            busy[member].add(cell[0])
-            for other in near[member]:
-                disturbed[other].add(cell)
-    return cells
+
+def usual_scan(beacon_period: int, channels: Sequence[int]) -> int:
+    return _USUAL_SCAN * beacon_period * len(channels)
 
 
 class Tsch(SlottedMac):
@@ -72,14 +57,9 @@ class Tsch(SlottedMac):
     empty_slot = _time_awake(_EMPTY, _MEASURED_ON.listen)
     frame_offset = _FRAME_OFFSET
 
-    @staticmethod
-    def schedule(topology: Topology, used: Collection[Edge]) -> Schedule:
-        """The slotframe has no factor in common with the sequence, so a cell meets each channel."""
-        measured = {channel for link in topology.channels.values() for channel in link}
-        channels = [channel for channel in SEQUENCE if channel in measured] or list(SEQUENCE)
-        slots, offsets = zip(*allocate_cells(topology, used, len(channels)), strict=True)
-        length = next(n for n in count(max(slots) + 1) if math.gcd(n, len(channels)) == 1)
-        return Schedule(SLOT * length, SLOT * length, SLOT, slots, channels, offsets)
+    @classmethod
+    def idling(cls, demand: Demand, schedule: Schedule) -> list[Idling]:
+        return idling_in_cells(cls, demand, schedule)
 
     @staticmethod
     def sending_slot(payload: int, unicast: bool) -> RadioTimes:

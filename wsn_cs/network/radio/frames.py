@@ -9,6 +9,8 @@ MAC_HEADER_AND_FCS = MAC_HEADER + CHECKSUM
 OVERHEAD = PHY_HEADER + MAC_HEADER_AND_FCS
 MAX_PAYLOAD = 127 - MAC_HEADER_AND_FCS
 ACK_BYTES = 11
+# TSCH's enhanced beacon has 35 bytes, without the PHY header and the checksum.
+BEACON_PAYLOAD = 35 - MAC_HEADER
 
 ACK_TIME = ACK_BYTES * BYTE_TIME
 TURNAROUND = ticks(192e-6)
@@ -22,6 +24,16 @@ _LONGEST_SHORT_FRAME = 18
 MIN_BACKOFF_EXPONENT = 3
 MAX_BACKOFF_EXPONENT = 5
 MAX_BACKOFFS = 4
+
+
+def padding(header: int) -> int:
+    """The bytes that a longer header takes. Frames are timed as if these were payload."""
+    return header - MAC_HEADER
+
+
+def room(header: int) -> int:
+    """The most bytes of a message in one frame."""
+    return MAX_PAYLOAD - padding(header)
 
 
 def _frames_for(payload: int) -> int:

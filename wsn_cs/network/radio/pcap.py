@@ -18,6 +18,10 @@ MOST_NODES = 0xFFFE
 # enhanced one, of the 2015 standard, with a long destination address and an information element.
 _DATA, _ASKS_FOR_ACK, _ACK, _ENHANCED_ACK = 0x9841, 0x0020, 0x0002, 0x2E02
 _TIME_CORRECTION = 0x1E << 7 | 2  # the element's id and length
+# An enhanced beacon has a long source address, no sequence number, and these elements. The last
+# three name the default timing of a slot, the default hopping sequence, and no slotframe.
+_BEACON, _END_OF_HEADER, _MLME, _SYNCHRONIZATION = 0xEB40, 0x7E << 7, 0x8800, 0x1A << 8 | 6
+_DEFAULTS = (0x1C << 8 | 1, 0x8000 | 0x9 << 11 | 1, 0x1B << 8 | 1)
 # A first byte below 64 tells other stacks that the frame is not 6LoWPAN (RFC 4944).
 _NOT_LOWPAN = 0x3F
 _MIRRORED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
@@ -28,12 +32,15 @@ def checksum(frame: bytes) -> bytes:
     return crc_hqx(frame.translate(_MIRRORED), 0).to_bytes(2, "big").translate(_MIRRORED)
 
 
-class PcapWriter:
+def short_addresses(ids: Sequence[NodeId]) -> Sequence[int]:
     """A node's short address is its id if all ids can be one, and otherwise its number."""
+    whole = [name for name in ids if isinstance(name, int) and 0 <= name < MOST_NODES]
+    return whole if len(whole) == len(ids) else range(len(ids))
 
+
+class PcapWriter:
     def __init__(self, file: BinaryIO, ids: Sequence[NodeId]) -> None:
-        whole = [name for name in ids if isinstance(name, int) and 0 <= name < MOST_NODES]
-        self._addresses: Sequence[int] = whole if len(whole) == len(ids) else range(len(ids))
+        self._addresses = short_addresses(ids)
         self._file = file
         self._held: list[tuple[int, bytes]] = []
         header = (_MAGIC, *_VERSION, 0, 0, _LONGEST_PACKET, _IEEE802_15_4_WITH_FCS)
@@ -44,8 +51,16 @@ class PcapWriter:
         control = _DATA if to is None else _DATA | _ASKS_FOR_ACK
         address = _BROADCAST if to is None else self._addresses[to]
         fields = (control, sequence % 256, _PAN, address, self._addresses[sender])
-        start = struct.pack("<HBHHHB", *fields, payload[0] & _NOT_LOWPAN)
-        heapq.heappush(self._held, (time, start + payload[1:]))
+        first = bytes(byte & _NOT_LOWPAN for byte in payload[:1])
+        heapq.heappush(self._held, (time, struct.pack("<HBHHH", *fields) + first + payload[1:]))
+
+    def beacon(self, time: int, sender: int, slot: int, depth: int) -> None:
+        """It gives the slot's number, and the sender's hops from the coordinator."""
+        start = struct.pack("<HHHQ", _BEACON, _PAN, _BROADCAST, self._addresses[sender])
+        own = struct.pack("<H", _SYNCHRONIZATION) + (slot % 2**40).to_bytes(5, "little")
+        own += bytes([min(depth, 255)]) + b"".join(struct.pack("<HB", e, 0) for e in _DEFAULTS)
+        elements = struct.pack("<HH", _END_OF_HEADER, _MLME | len(own)) + own
+        heapq.heappush(self._held, (time, start + elements))
 
     def acknowledgement(self, time: int, to: int, sequence: int, size: int) -> None:
         if size == frames.ACK_BYTES:

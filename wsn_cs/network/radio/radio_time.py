@@ -4,8 +4,7 @@ Readings are exact at any moment, even during a frame or a run of frames. Times 
 """
 
 from abc import ABC, abstractmethod
-from bisect import bisect_right
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 
@@ -13,6 +12,9 @@ from wsn_cs.types import Vector
 
 # Ticks of sending, of receiving, and of idle listening.
 RadioTimes = tuple[float, float, float]
+# Gives the ticks that a radio would have listened in vain by a time.
+Pattern = Callable[[int], float]
+ALWAYS: Pattern = int
 
 # The columns of `FrameLedger.entries`: the ticks of sending, receiving and listening that frames
 # have added to an idle radio's; the same three for the frame under way; and its start and end.
@@ -101,36 +103,41 @@ class FrameLedger(RadioLedger):
     The compiled radio books in `entries` the time that frames add to this idle listening.
     """
 
-    def __init__(self, slots: Iterable[int], period: int, length: int, empty_slot: float) -> None:
-        """The radio wakes in these slots of each period. `length` is 0 if it is always on."""
+    def __init__(self) -> None:
         self.entries: Vector = np.zeros(LEDGER_COLUMNS)
-        self._period, self._length = period, length
-        self._starts = sorted(slot * length for slot in slots)
-        self._empty_slot = empty_slot
-        self._listened = Stopwatch(self._ticks_in_slots if self._length else int)
+        # How the radio listens while the algorithm has it on, and otherwise; and how it does now.
+        self._working = ALWAYS
+        self._resting: Pattern | None = None
+        self._pattern: Pattern | None = None
+        self._on = False
+        # Added to the present pattern's count, this gives all the listening so far.
+        self._listened = 0.0
 
     def switch(self, now: int, on: bool) -> None:
-        self._listened.set(now, on)
-        self.entries[:UNDER_WAY], self.entries[UNDER_WAY:] = self._booked(now), 0
+        self._on = on
+        if (pattern := self._working if on else self._resting) != self._pattern:
+            self.entries[:UNDER_WAY], self.entries[UNDER_WAY:] = self._booked(now), 0
+            self._follow(now, pattern)
 
-    def listen_in(self, now: int, slots: Sequence[int]) -> None:
-        """Wake in these slots from now on. This must not be called in the middle of a slot."""
-        on = self._listened.running
-        self._listened.set(now, False)
-        self._starts = sorted(slot * self._length for slot in slots)
-        self._listened.set(now, on)
+    def rest_in(self, pattern: Pattern | None) -> None:
+        """How the MAC listens by itself, from the next `switch` on."""
+        self._resting = pattern
+
+    def listen_in(self, now: int, pattern: Pattern) -> None:
+        """How the algorithm has it listen. This must not be called in the middle of a slot."""
+        self._working = pattern
+        if self._on:
+            self._follow(now, pattern)
 
     def times(self, now: int) -> RadioTimes:
         send, receive, listen = self._booked(now)
-        return send, receive, listen + self._listened.read(now)
+        return send, receive, listen + self._listened + (self._pattern(now) if self._pattern else 0)
+
+    def _follow(self, now: int, pattern: Pattern | None) -> None:
+        before, after = (one(now) if one else 0 for one in (self._pattern, pattern))
+        self._pattern, self._listened = pattern, self._listened + before - after
 
     def _booked(self, now: int) -> RadioTimes:
         send, receive, listen, sending, receiving, listening, began, ends = self.entries.tolist()
         share = 1.0 if now >= ends else (now - began) / (ends - began)
         return send + share * sending, receive + share * receiving, listen + share * listening
-
-    def _ticks_in_slots(self, now: int) -> float:
-        periods, into = divmod(now, self._period)
-        begun = bisect_right(self._starts, into)
-        unfinished = max(0.0, 1 - (into - self._starts[begun - 1]) / self._length) if begun else 0
-        return self._empty_slot * (periods * len(self._starts) + begun - unfinished)

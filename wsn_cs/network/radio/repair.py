@@ -48,10 +48,12 @@ def request_bytes(count: int) -> int:
     return _HEADER_BYTES + (count + 7) // 8
 
 
-def request(kind: int, round_number: int, missing: NDArray[np.uint8], size: int) -> list[bytes]:
-    """The frames of a repair request, of `size` bytes in all."""
+def request(
+    kind: int, round_number: int, missing: NDArray[np.uint8], size: int, most: int
+) -> list[bytes]:
+    """The frames of a repair request, of `size` bytes in all and at most `most` in each."""
     header = _HEADER.pack(_MARK, kind % 2**8, round_number % 2**16)
-    data, most = (header + np.packbits(missing).tobytes())[:size], frames.MAX_PAYLOAD
+    data = (header + np.packbits(missing).tobytes())[:size]
     return [data[start : start + most] for start in range(0, len(data), most)]
 
 
