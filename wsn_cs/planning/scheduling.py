@@ -20,7 +20,8 @@ def demand_of(layout: Layout, given: Commissioning) -> Demand | None:
     used = [(node, k) for node, own in enumerate(given.wirings) for k in own.planned_targets]
     parents = {k: role.parent for k, role in enumerate(given.roles) if role.parent is not None}
     shares = frame_delivery(layout.links, layout.topology)
-    return Demand(layout.topology, radio, used, shares, parents)
+    named = {(k, to) for k, role in enumerate(given.roles) for to in role.neighbours or ()}
+    return Demand(layout.topology, radio, used, shares, parents, named)
 
 
 def schedule_facts(scenario: Scenario, schedule: Schedule | None) -> dict[str, Any]:

@@ -18,11 +18,12 @@ from wsn_cs.node.node import Node
 
 WINDOW = 8  # packets that may be unacknowledged
 _ASKS_AT = 6  # unacknowledged packets, at which an acknowledgement is asked for
-_CAREFUL_FOR = 16  # packets after a loss
+_CAREFUL_FOR, _CAREFUL_IN_SHARED_CELLS = 16, 1  # packets after a loss
 _BACK_OFF, _SLIGHT_BACK_OFF, _MOST_BACK_OFFS = 1.5, 1.15, 20
 _USUAL_SILENCES = 1.5  # a link is overdue after this many times its longest silence so far
 _WAVES_TO_LEARN = 2  # that must have passed before those silences are known
 _HOPS_TO_ANSWER = 3  # a packet with no data, or one that is repeated on a trusted link
+_PROMPT_REPEATS = 3  # in shared cells, of a packet that the radio has given up
 _LOST_FRAMES = 8  # unacknowledged frames in a row, after which a packet is taken to be lost
 
 
@@ -58,6 +59,7 @@ class Channel:
         self._suspected_at, self._frames_before = node.time, node.unacknowledged(peer)
         # The number of packets for which the channel will still be careful.
         self._careful: float = math.inf if peer in given.lossy else 0
+        self._careful_for = _CAREFUL_IN_SHARED_CELLS if given.shares_cells else _CAREFUL_FOR
         # The packets that are not yet acknowledged, of which the first `_out` have been sent.
         self._queue: deque[Packet] = deque()
         self._acknowledged = self._out = self._expected = self._peer_has_sent = 0
@@ -69,6 +71,11 @@ class Channel:
         self._back_off = _BACK_OFF if given.collisions else _SLIGHT_BACK_OFF
         self._again_at: float | None = None
         self._owes_answer = self._peer_asks = self._probing = False
+        # In shared cells: the last packet while the radio has it, and then if the radio has given
+        # it up. And how often in a row that has happened.
+        self._handed: Packet | None = None
+        self._given_up: Packet | None = None
+        self._failures = 0
 
     @property
     def has_room(self) -> bool:
@@ -77,6 +84,12 @@ class Channel:
     @property
     def is_empty(self) -> bool:
         return not self._queue
+
+    @property
+    def is_settled(self) -> bool:
+        """In shared cells a peer that has stopped is silent, but its radio still acknowledges."""
+        asked_again = self._given.shares_cells and self.tries and self._node.time > self._asked_at
+        return self.is_empty or bool(asked_again and not self._node.unacknowledged(self.peer))
 
     @property
     def expects_packets(self) -> bool:
@@ -113,9 +126,9 @@ class Channel:
         self._heard_at = self._news_at = self._node.time
         self.overdue_at = self._news_at + self._usual_silence
 
-    def post(self, kind: Kind, body: bytes = b"", last: bool = False, asks: bool = False) -> None:
+    def post(self, kind: Kind, body: bytes = b"", last: bool = False) -> None:
         number = self._acknowledged + len(self._queue)
-        self._queue.append(Packet(kind, self._term, body, last, number, asks=asks))
+        self._queue.append(Packet(kind, self._term, body, last, number))
 
     def take(self, packet: Packet) -> bool:
         """Take in a packet. Returns whether it is the next in order."""
@@ -144,11 +157,21 @@ class Channel:
             self._go_back()
         return is_next
 
+    def radio_is_free(self) -> None:
+        """Collisions can use up a frame's tries, which the radio's count then shows."""
+        packet, self._handed = self._handed, None
+        if packet:
+            self._failures = (self._failures + 1) * bool(self._node.unacknowledged(self.peer))
+            if 0 < self._failures <= _PROMPT_REPEATS and not self._is_long(packet):
+                self._given_up = packet
+
     def seconds_to_wait(self, probes: bool = True) -> float:
         """The seconds until `flush` has something to do, if no packet comes."""
         now = self._node.time
         if now < self.opens_at - EARLY:
             return self.opens_at - now
+        if self._handed:
+            return 0.0  # until the radio is free
         if self._asked is None:
             if self._out and self._lost_frames >= _LOST_FRAMES:
                 return 0.0
@@ -162,6 +185,7 @@ class Channel:
     def flush(self, probes: bool = True) -> None:
         """Send all that is due. Without `probes`, silence is no cause to ask."""
         node, asked = self._node, self._asked is not None
+        self._repeat_if_given_up()
         idle = not (asked or self._owes_answer or self._queue)
         if node.time + EARLY < (self.overdue_at if idle else self.opens_at):
             return
@@ -169,7 +193,7 @@ class Channel:
             longer = self._back_off ** min(self.tries, _MOST_BACK_OFFS)
             self._again_at = node.time + self._pause * longer * (0.5 + node.rng.random())
         unsettled = asked and self._pause and self._again_at is None
-        due = not unsettled and self.seconds_to_wait(probes) <= EARLY
+        due = not unsettled and not self._handed and self.seconds_to_wait(probes) <= EARLY
         if due and asked:
             self._suspected_at = self._suspected_at if self.tries else self._asked_at
             self.tries += 1
@@ -228,14 +252,21 @@ class Channel:
         """
         return len(packet.body) > self._given.piece
 
+    def _repeat_if_given_up(self) -> None:
+        packet, self._given_up = self._given_up, None
+        if packet and (packet.kind not in NUMBERED or packet.number >= self._acknowledged):
+            self._send(packet, packet.asks)
+
     def _go_back(self) -> None:
         self._asked, self._probing = None, False
         if self._out:
-            self._out, self._careful = 0, max(self._careful, _CAREFUL_FOR)
+            self._out, self._careful = 0, max(self._careful, self._careful_for)
 
     def _send(self, packet: Packet, asks: bool) -> None:
         packet.asks |= asks
         packet.expected, packet.gap, self._owes_answer = self._expected, self._has_gap, False
+        if self._given.shares_cells and not self.tries and packet.kind != Kind.INVITE:
+            self._handed = packet
         if packet.asks:
             self._asked = self._acknowledged + self._out
             self._asked_at, self._again_at = self._node.time, None

@@ -1,6 +1,7 @@
 """Commissioning a spanning tree: its root, its first shape, and spare links to mend it with."""
 
 import heapq
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, cast
@@ -17,6 +18,8 @@ from wsn_cs.network.radio import frames
 
 _PIECE = 400  # bytes
 _AROUND_A_PIECE = 27  # the most bytes that a packet and its chunk add to a piece
+# In shared cells every frame counts, so pieces fill it, and the rare longer header takes a second.
+_USUALLY_AROUND = 16
 _MOST_CANDIDATES = 200  # about the most nodes that are weighed as the root
 _RELIABLE = 0.999  # a link that delivers this share of packets is not taken to be lossy
 _QUIET = 4  # timeouts that a link may be quiet for, beyond one for each level of the tree
@@ -35,6 +38,16 @@ class Shape(NamedTuple):
     # Each node keeps this many of its cheapest links, whether or not one fault would need them.
     # With None it has no spare link at all.
     best_links: int | None
+    # A link also costs this for each child that its parent already has.
+    crowding: float = 0.0
+
+    def in_shared_cells(self) -> "Shape":
+        """Siblings spoil each other's frames there, so a parent gets few children.
+
+        Spare links take no slots there. Their cells shorten a node's back-offs, which helps on poor
+        links until, with a dozen or more, siblings no longer get out of each other's way.
+        """
+        return Shape(directness=0.4, best_links=self.best_links and 6, crowding=1.5)
 
 
 @dataclass(frozen=True)
@@ -49,6 +62,12 @@ class Layout:
     # The longest piece of a question or a reply, and the bytes of those that await acknowledgement.
     piece: int
     window_bytes: int
+
+
+def shares_cells(deployment: Deployment) -> bool:
+    """Whether a parent hears all its children in one cell, as under Orchestra."""
+    radio = deployment.scenario.radio
+    return radio.kind != "ideal" and radio.schedule != "central"
 
 
 def lay_out_tree(
@@ -86,7 +105,7 @@ def _lay_out(
     for (a, b), cost in pairs.items():
         costs[a][b] = cost
     ranked, members = _by_centrality(deployment, pairs, *root)
-    parents = _grow(costs, ranked[0], shape.directness)
+    parents = _grow(costs, ranked[0], shape)
     depths, counts = {ranked[0]: 0}, dict.fromkeys(members, 1)
     children: list[list[int]] = [[] for _ in range(size)]
     for child, parent in parents.items():
@@ -98,7 +117,10 @@ def _lay_out(
     heirs = np.linspace(1, len(ranked), min(leaders - 1, len(ranked)), False).astype(int).tolist()
     able = list(dict.fromkeys(ranked[place % len(ranked)] for place in [0, *heirs]))
     radio = deployment.scenario.radio
-    piece = _PIECE if radio.kind == "ideal" else frames.room(radio.header) - _AROUND_A_PIECE
+    shared = shares_cells(deployment)
+    senses = deployment.collisions and not shared
+    around = _USUALLY_AROUND if shared else _AROUND_A_PIECE
+    piece = _PIECE if radio.kind == "ideal" else frames.room(radio.header) - around
     rows, height = sum(deployment.row_counts[k] for k in members), max(depths.values())
     for own in children:
         own.sort(key=lambda child: (-counts[child], child))
@@ -116,11 +138,12 @@ def _lay_out(
         "wait_is_auto": deployment.scenario.stop.wait == "auto",
         "piece": piece,
         "collisions": deployment.collisions,
-        "pause": _PAUSE * (deployment.collisions and deployment.scenario.links.timeout == "auto"),
+        "pause": _PAUSE * (senses and deployment.scenario.links.timeout == "auto"),
         "root": ranked[0],
         "leaders": len(able),
         "height": height,
         "slotted": slotted,
+        "shares_cells": shared,
         "greetings_clash": deployment.collisions or (slotted and has_reserve),
         "lossy_tree": deployment.collisions or any(costs[k][up] > 1 for k, up in parents.items()),
     }
@@ -185,19 +208,31 @@ def _by_centrality(
     return list(dict.fromkeys([*first, *ranked])), members
 
 
-def _grow(costs: Costs, root: int, directness: float) -> dict[int, int]:
+def _grow(costs: Costs, root: int, shape: Shape) -> dict[int, int]:
     """Each node's parent, from the root outwards: Dijkstra's tree, Prim's, or one between them."""
-    parents, distances = dict[int, int](), dict[int, float]()
-    frontier = [(0.0, root, root)]
+    parents, distances, children = dict[int, int](), dict[int, float](), Counter[int]()
+
+    def cost(parent: int, node: int) -> float:
+        return costs[parent][node] + shape.crowding * children[parent]
+
+    def offer(parent: int, node: int) -> tuple[float, int, int]:
+        return (
+            round(shape.directness * distances[parent] + cost(parent, node), _DIGITS),
+            node,
+            parent,
+        )
+
+    distances[root] = 0.0
+    frontier = sorted(offer(root, node) for node in costs[root])
     while frontier:
-        _, node, parent = heapq.heappop(frontier)
-        if node not in distances:
-            distances[node] = distances[parent] + costs[parent][node] if node != root else 0.0
-            parents[node] = parent
-            for other, cost in costs[node].items():
-                key = round(directness * distances[node] + cost, _DIGITS)
-                heapq.heappush(frontier, (key, other, node))
-    del parents[root]
+        _, node, parent = old = heapq.heappop(frontier)
+        if node not in distances and (new := offer(parent, node)) != old:
+            heapq.heappush(frontier, new)
+        elif node not in distances:
+            parents[node], distances[node] = parent, distances[parent] + cost(parent, node)
+            children[parent] += 1
+            for other in (k for k in costs[node] if k not in distances):
+                heapq.heappush(frontier, offer(node, other))
     return parents
 
 
@@ -259,8 +294,13 @@ def _path(a: int, b: int, parents: dict[int, int], depths: dict[int, int]) -> li
 
 
 def _is_lossy(deployment: Deployment, a: int, b: int) -> bool:
-    """Whether packets from a to b will be lost, after all that the radio does by itself."""
+    """Whether packets from a to b will be lost, after all that the radio does by itself.
+
+    In shared cells a channel repeats what the radio has given up, so only `links.loss` counts.
+    """
     scenario, share = deployment.scenario, deployment.links[a, b]
+    if shares_cells(deployment):
+        return 1 - scenario.links.loss < _RELIABLE
     if (radio := scenario.radio).kind != "ideal":
         tries = (1 + radio.retries) * (1 + radio.repair)
         share = (1 - scenario.links.loss) * (1 - (1 - share) ** tries)

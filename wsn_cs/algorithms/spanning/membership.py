@@ -137,7 +137,7 @@ class Membership:
         if now >= self.lookout.next_greeting:
             self._greeter.greet_if_due()
         self.flush()
-        if self.state is State.ENDING and all(c.is_empty for c in self.family.children.values()):
+        if self.state is State.ENDING and all(c.is_settled for c in self.family.children.values()):
             self.finish()
 
     def flush(self) -> None:

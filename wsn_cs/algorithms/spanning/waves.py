@@ -192,7 +192,10 @@ class SpanningTree:
         if members.state is State.ENDING and not members.family.children:
             seconds = 0
         answer = self._answer
-        for message in await self._wait_until(node.time + seconds):
+        messages = await self._wait_until(node.time + seconds)
+        for channel in members.family.channels if self._given.shares_cells else ():
+            channel.radio_is_free()
+        for message in messages:
             packet = decode(message.data)
             for_wave = packet is not None and members.take(message.sender, packet)
             self._follow_term()

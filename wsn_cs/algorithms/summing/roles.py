@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from wsn_cs.algorithms.interface import Deployment, Role
 from wsn_cs.algorithms.records import Settings, as_data
-from wsn_cs.algorithms.spanning.layout import Shape, lay_out_tree
+from wsn_cs.algorithms.spanning.layout import Shape, lay_out_tree, shares_cells
 from wsn_cs.algorithms.spanning.packets import HEADER_BYTES
 from wsn_cs.algorithms.summing.settings import SumSettings
 from wsn_cs.algorithms.summing.sums import OPERATIONS_TO_CODE
@@ -54,6 +54,7 @@ def summing_roles(
     `more` has further settings for each node.
     """
     n, value, counts = deployment.n, deployment.value_bytes, deployment.row_counts
+    shape = shape.in_shared_cells() if shares_cells(deployment) else shape
     layout = lay_out_tree(
         deployment, ("root", options.root), options.leaders, options.retries, shape
     )

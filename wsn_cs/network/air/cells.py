@@ -6,8 +6,7 @@ Slots are numbered from the start of the run. A hop is a place in the hopping se
 from wsn_cs.network.air.fates import draw
 from wsn_cs.network.air.state import NEVER, NONE, Air, Record, inlined, kernel
 from wsn_cs.network.air.transfers import has_frame
-
-LEAST_EXPONENT, MOST_EXPONENT = 1, 5
+from wsn_cs.network.macs.schedule import LEAST_EXPONENT, MOST_EXPONENT
 
 
 @inlined

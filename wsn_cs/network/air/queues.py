@@ -11,10 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wsn_cs.network.air import state
-from wsn_cs.network.air.cells import LEAST_EXPONENT
 from wsn_cs.network.air.state import NEVER, NONE
 from wsn_cs.network.graph.topology import Topology
-from wsn_cs.network.macs.schedule import Cell, Schedule, Use
+from wsn_cs.network.macs.schedule import LEAST_EXPONENT, Cell, Schedule, Use
 
 Records = NDArray[np.void]
 _NO_CELL = Cell("", 0, 0, Use(0))

@@ -5,7 +5,6 @@ from numpy.typing import NDArray
 
 from wsn_cs.network.air import csma, slots
 from wsn_cs.network.air.agenda import WINDOW, schedule_step, set_timer, wake
-from wsn_cs.network.air.cells import LEAST_EXPONENT
 from wsn_cs.network.air.state import (
     ASKED_FOR,
     IDLE,
@@ -23,6 +22,7 @@ from wsn_cs.network.air.state import (
 )
 from wsn_cs.network.air.transfers import drop_message, repair_or_finish
 from wsn_cs.network.air.upkeep import begin_scan, begin_upkeep
+from wsn_cs.network.macs.schedule import LEAST_EXPONENT
 
 UNICAST, DIVISIBLE, INSISTENT = 1, 2, 4
 _MOST_STEPS = 1_000_000  # at a time, so that Ctrl-C is heard while nodes only keep up the network

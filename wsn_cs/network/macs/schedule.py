@@ -5,7 +5,7 @@ A cell comes once in each period of its slotframe. In slot number t of the run, 
 it has a frame for, and otherwise listens in the first that listens.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntFlag, auto
 from functools import cached_property
@@ -18,6 +18,7 @@ from wsn_cs.scenario.hardware import FrameRadio
 DATA = "data"  # the slotframe in which each node has a slot of its own
 BEACON_SPREAD = 0.25  # an interval between beacons is shortened at random by up to this share
 KEEP_ALIVE_SPREAD = 0.1
+LEAST_EXPONENT, MOST_EXPONENT = 1, 5  # of the back-off in shared cells
 
 
 class Use(IntFlag):
@@ -53,6 +54,8 @@ class Demand:
     deliveries: Mapping[Edge, float]
     # By node, the parents in the algorithm's own tree, if it has one.
     parents: Mapping[int, int] = field(default_factory=dict)
+    # The links to the neighbours that each node's role names.
+    named: Collection[Edge] = ()
 
 
 @dataclass(frozen=True)

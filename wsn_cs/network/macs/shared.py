@@ -116,12 +116,10 @@ class Orchestra(_Shared):
         cells = [[beacons_of(node, Use.BEACONS)] for node in range(topology.size)]
         for child, parent in parents.items():
             cells[child].append(beacons_of(parent, Use.LISTENING))
+        known = {*demand.named, *parents.items(), *((b, a) for a, b in parents.items())}
         for sender, receiver in topology.links:
-            kin = parents.get(sender) == receiver or parents.get(receiver) == sender
-            use = Use.UNICASTS | Use.SHARED
-            cells[sender].append(
-                unicasts_to(receiver, use if kin else use | Use.ON_DEMAND, receiver)
-            )
+            use = Use.UNICASTS | Use.SHARED | Use.ON_DEMAND * ((sender, receiver) not in known)
+            cells[sender].append(unicasts_to(receiver, Use(use), receiver))
         common = Cell("common", 0, _COMMON_OFFSET, Use.BROADCASTS | Use.LISTENING | Use.SHARED)
         return [[*own, unicasts_to(k, Use.LISTENING), common] for k, own in enumerate(cells)]
 
