@@ -13,6 +13,7 @@ from wsn_cs.network.air.channel import begin_signal, bit_error_rate, end_signal,
 from wsn_cs.network.graph.topology import Topology
 from wsn_cs.network.links import Link, LinkModel
 from wsn_cs.network.macs.csma import Csma
+from wsn_cs.network.macs.schedule import Demand
 from wsn_cs.scenario.hardware import FrameRadio
 
 FULL_FRAME = 4_256_000
@@ -25,7 +26,8 @@ def chances(signals, capture=False, strengths=(-80, -80, -80)):
     topology = Topology([0, 1, 2, 3], dict.fromkeys(edges, 1.0), strengths=given)
     links = {edge: Link(*edge, LinkModel(0), None) for edge in edges}
     spec = FrameRadio(kind="ieee802154", mac="csma", capture=capture)
-    air = build_air(topology, links, edges, Csma, Csma.schedule(topology, edges), spec, 0, 1)
+    schedule = Csma.schedule(Demand(topology, spec, edges, topology.links))
+    air = build_air(topology, links, edges, Csma, schedule, spec, 0, 1)
     ends = [(start + length, 0, k) for k, (_, start, length) in enumerate(signals)]
     found = {}
     for time, begins, k in sorted(ends + [(s[1], 1, k) for k, s in enumerate(signals)]):

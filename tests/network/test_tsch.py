@@ -10,7 +10,7 @@ from support import PAIR, frames_in, own, radio, row, run_tiny, tiny
 
 import wsn_cs
 from wsn_cs.network.graph.topology import Topology
-from wsn_cs.network.macs.tsch import allocate_cells
+from wsn_cs.network.macs.central import allocate_cells
 
 FRAMES, SECONDS = 100, 6.0
 

@@ -10,7 +10,7 @@ from wsn_cs.algorithms.collect.settings import CollectSettings, RowForm, SinkSet
 from wsn_cs.algorithms.interface import Algorithm, Deployment, Role
 from wsn_cs.algorithms.records import as_data, read_options
 from wsn_cs.algorithms.solver_needs import Equipment, PriorName, SolverPlan
-from wsn_cs.algorithms.spanning.layout import Shape, lay_out_tree
+from wsn_cs.algorithms.spanning.layout import Shape, lay_out_tree, shares_cells
 from wsn_cs.algorithms.spanning.packets import HEADER_BYTES
 from wsn_cs.algorithms.spanning.waves import take_part
 from wsn_cs.node.node import Node
@@ -19,9 +19,14 @@ from wsn_cs.scenario.fields import NodeName, Section, Whole
 from wsn_cs.solving.holding_out import sensors_of
 
 _BATCH_BYTES = 400
-# Under TSCH every spare link lengthens the slotframe, and so the time that the rows take.
+# Under TSCH's central schedule every spare link lengthens the slotframe, and so the run.
 _SHAPE, _BARE_SHAPE = Shape(directness=1, best_links=0), Shape(directness=1, best_links=None)
+# In shared cells, a child that sends alone gains from good links and from many cells, which shorten
+# its back-offs. With little to send, all children are better called at once.
+_SHAPE_FOR_TURNS = Shape(directness=0.5, best_links=20)
+_SHAPE_FOR_LITTLE = Shape(directness=0.4, best_links=6, crowding=1.5)
 _SHORT_PIECE = 89  # bytes
+_LITTLE = 2  # there is little to send if this many nodes can share a batch
 _QUIET = 4  # timeouts for which a link may be quiet
 # The sink's vectors of length M: z, the errors, the rows' nodes, and sparse iterates with places.
 _ROW_VECTORS = 8
@@ -62,7 +67,10 @@ class Collect(Algorithm):
         record = form.record_type(n).itemsize
         per_batch = max(1, _BATCH_BYTES // record)
         # A batch may be long on its way, which the timeout allows for, and children take turns.
-        pacing = {"pause": 0.0, "quiet": _QUIET}
+        pacing, best = {"pause": 0.0, "quiet": _QUIET}, _SHAPE
+        if shares_cells(deployment):
+            pacing["calls_all"] = little = m <= per_batch * len(deployment.ids) // _LITTLE
+            best = _SHAPE_FOR_LITTLE if little else _SHAPE_FOR_TURNS
         stored = row_bytes(n, deployment.seeded_rows, value, entries)
         plan = SolverPlan(deployment, options.prior)
         sensors = sensors_of(deployment._row_numbers, m)
@@ -72,7 +80,7 @@ class Collect(Algorithm):
 
         def role(node: int, equipment: Equipment, bare: bool) -> Role:
             """A bare role has no spare links, short questions, and its batches in its mailbox."""
-            shape, rows = _BARE_SHAPE if bare else _SHAPE, deployment.row_counts[node]
+            shape, rows = _BARE_SHAPE if bare else best, deployment.row_counts[node]
             layout = lay_out_tree(deployment, ("sink", options.sink), 1, options.retries, shape)
             piece = _SHORT_PIECE if bare else layout.piece
             given = layout.settings[node].model_copy(update=pacing | {"piece": piece})

@@ -40,8 +40,10 @@ class TreeSettings(Settings):
     turn: int = 0
     # Radios listen only in the slots of the neighbours that they expect.
     slotted: bool = False
-    # A parent hears all its children in one cell, and a radio acknowledges even after its node has stopped.
+    # The MAC has shared cells, and a radio acknowledges even after its node has stopped.
     shares_cells: bool = False
+    # A paced wave calls all children at once, although their frames can collide.
+    calls_all: bool = False
     # Two nodes that greet at one moment may not hear each other.
     greetings_clash: bool = False
     # Some link of the commissioned tree loses packets or frames.

@@ -330,7 +330,7 @@ class SpanningTree:
                 return
         for child, channel in self.members.family.children.items() if paced else ():
             # Children that cannot hear each other would spoil each other's frames.
-            if self._called and self._given.collisions:
+            if self._called and self._given.collisions and not self._given.calls_all:
                 break
             to_call = child in self._awaited and child not in self._called
             if to_call and reply.has_room_for(child, len(self._called)):
