@@ -45,6 +45,8 @@ every_variant = pytest.mark.parametrize(
 
 
 every_mac = pytest.mark.parametrize("mac", ["tdma", "tsch", "csma"])
+every_schedule = pytest.mark.parametrize("schedule", ["central", "orchestra", "minimal"])
+shared_schedules = pytest.mark.parametrize("schedule", ["orchestra", "minimal"])
 
 
 def tiny(rounds=20, **sections):
@@ -129,6 +131,10 @@ def radio(mac="tdma", **more):
     return {"kind": "ieee802154", "mac": mac, **more}
 
 
+def tsch(schedule, **more):
+    return radio("tsch", schedule=schedule, **more)
+
+
 @dataclass
 class Frame:
     seconds: float
@@ -139,12 +145,20 @@ class Frame:
         return self.data[0] & 7 == 2
 
     @property
+    def is_beacon(self):
+        return self.data[0] & 7 == 0
+
+    @property
     def unicast(self):
         return bool(self.data[0] & 0x20)
 
     @property
+    def receiver(self):
+        return int.from_bytes(self.data[5:7], "little")
+
+    @property
     def sender(self):
-        return int.from_bytes(self.data[7:9], "little")
+        return int.from_bytes(self.data[6:8] if self.is_beacon else self.data[7:9], "little")
 
 
 def frames_in(pcap):

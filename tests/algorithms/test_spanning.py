@@ -49,7 +49,7 @@ def roll_calls(network=WHEEL, wait=100, leaders=5, **sections):
             assert question == bytes(range(200)) * 3
             return Names(self.node, children)
 
-        def accept(self, answer):
+        def accept(self, answer, sure):
             answers[self.node.number] = answer
 
         async def lead(self, tree):

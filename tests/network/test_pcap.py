@@ -7,10 +7,13 @@ import subprocess
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import command, every_mac, frames_in, own, radio, tiny
+from support import command, frames_in, own, radio, tiny, tsch
 
 import wsn_cs
 from wsn_cs.network.radio.pcap import checksum
+
+RADIOS = [*map(radio, ["tdma", "tsch", "csma"]), tsch("orchestra", header=21), tsch("minimal")]
+every_radio = pytest.mark.parametrize("mac", RADIOS, ids=lambda r: r.get("schedule", r["mac"]))
 
 
 @given(st.binary(max_size=125))
@@ -25,7 +28,7 @@ def test_the_checksum_is_the_standards(frame):
 
 def capture(tmp_path, capsys, mac):
     """A run with broadcasts, unicasts, retries and repairs. It has a crash and ends mid-message."""
-    scenario = tiny(400, radio=radio(mac, frame_loss=0.1), problem={"n": 100})
+    scenario = tiny(400, radio=mac | {"frame_loss": 0.1}, problem={"n": 100})
     scenario["algorithm"] |= {"batch": 2, "step": 0.3}
     scenario["stop"]["target_db"] = -0.5
     scenario["faults"] = [{"at": "0.33s", "crash": 1, "until": "0.5s"}]
@@ -35,19 +38,24 @@ def capture(tmp_path, capsys, mac):
     return outcome, json.loads((tmp_path / "out/summary.json").read_text())
 
 
-@every_mac
+@every_radio
 def test_it_holds_what_the_report_counts(mac, tmp_path, capsys):
     outcome, summary = capture(tmp_path, capsys, mac)
     frames, counted = frames_in(tmp_path / "air.pcap"), summary["frames"]
-    assert sum(not frame.is_ack for frame in frames) == counted["sent"]
+    upkeep = summary["upkeep"] or {"beacons": 0, "keep_alives": 0, "bytes_air": 0}
+    sent = counted["sent"] + upkeep["beacons"] + upkeep["keep_alives"]
+    assert sum(not frame.is_ack for frame in frames) == sent
     assert len(frames) == summary["pcap"]["frames"] > counted["sent"]
-    assert sum(len(frame.data) + 6 for frame in frames) == summary["bytes"]["air"]
+    assert (
+        sum(len(frame.data) + 6 for frame in frames)
+        == summary["bytes"]["air"] + upkeep["bytes_air"]
+    )
     assert f"{sum(len(frame.data) for frame in frames):,} B" in outcome.out
     assert max(len(frame.data) for frame in frames) <= 127
     assert (times := [frame.seconds for frame in frames]) == sorted(times)
 
 
-@every_mac
+@every_radio
 @pytest.mark.skipif(not shutil.which("tshark"), reason="tshark is not on PATH")
 @pytest.mark.full
 def test_tshark_finds_no_fault(mac, tmp_path, capsys):

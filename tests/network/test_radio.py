@@ -56,10 +56,9 @@ def test_no_slot_is_shared_within_two_hops():
     )
     positions = plan.layout.topology.positions
     disturbs = nx.random_geometric_graph(len(positions), 0.3, dim=3, pos=positions)
-    assert all(
-        plan.schedule.slots[a] != plan.schedule.slots[b] for a, b in nx.power(disturbs, 2).edges
-    )
-    assert max(plan.schedule.slots) < 70
+    slots = [next(cell.slot for cell in own if cell.peer is None) for own in plan.schedule.cells]
+    assert all(slots[a] != slots[b] for a, b in nx.power(disturbs, 2).edges)
+    assert max(slots) < 70
 
 
 def test_hidden_terminals_collide_more_than_nodes_that_hear_each_other():

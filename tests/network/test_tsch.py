@@ -12,7 +12,9 @@ import wsn_cs
 from wsn_cs.network.graph.topology import Topology
 from wsn_cs.network.macs.central import allocate_cells
 
-FRAMES, SECONDS = 100, 6.0
+FRAMES, SECONDS = 100, 5.4  # the first beacon comes later
+# The slots of node 1's 1,200 frames in a slotframe of 3. A beacon takes its cell every 11.97 s.
+DATA_SLOTS = [slot for slot in range(1, 3609, 3) if slot % 1197 != 598]
 
 
 @given(seed=st.integers(0, 1000), size=st.integers(2, 25), channels=st.integers(1, 4))
@@ -109,18 +111,19 @@ def arrivals(tmp_path, mac, delivery, replay=False):
 def test_each_frame_has_the_delivery_of_its_channel(tmp_path):
     sequence = [16, 17, 23, 18, 26, 15, 25, 22, 19, 11, 12, 13, 24, 14, 20, 21]
     slots = arrivals(tmp_path, "tsch", lambda _, channel: int(channel < 15))
-    assert slots == [slot for slot in range(1, 3600, 3) if sequence[slot % 16] < 15]
+    assert slots == [slot for slot in DATA_SLOTS if sequence[slot % 16] < 15]
     assert len(arrivals(tmp_path, "tdma", lambda _, c: int(c < 15))) == pytest.approx(300, abs=50)
 
 
 def test_a_replayed_channel_changes_with_time(tmp_path):
     slots = arrivals(tmp_path, "tsch", lambda t, c: int(t == 0 or c == 16), replay=True)
-    assert slots == [slot for slot in range(1, 3600, 3) if slot < 2000 or slot % 16 == 0]
+    assert slots == [slot for slot in DATA_SLOTS if slot < 2000 or slot % 16 == 0]
 
 
 def test_it_hops_only_over_the_channels_that_were_measured(tmp_path):
     measured = {15: 1, 20: 0, 25: 0, 26: 0}
-    assert len(arrivals(tmp_path, "tsch", lambda _, channel: measured.get(channel))) == 300
+    slots = arrivals(tmp_path, "tsch", lambda _, channel: measured.get(channel))
+    assert slots == [slot for slot in DATA_SLOTS if slot % 4 == 1]  # of 26, 15, 25, 20
 
 
 @pytest.mark.parametrize("delivery", ["broadcast", "unicast"])

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wsn_cs.report.wording import ACTIVITY_NAMES, shortened, show_decibels, show_share
+from wsn_cs.report.wording import ACTIVITY_NAMES, counted, shortened, show_decibels, show_share
 from wsn_cs.results.run import ComparedRuns, Row, Run
 from wsn_cs.sensing.targets import RECOVERED_CENTRED_DB, RECOVERED_DB, Target, has_offset, offset_db
-from wsn_cs.units import show_bytes, show_lifetime, show_seconds
+from wsn_cs.units import show_bytes, show_joules, show_seconds
 
 _USUAL_TARGETS = (-40.0, -30.0, RECOVERED_DB)
 _ALIKE_DB = 0.01
@@ -139,15 +139,15 @@ def time_split(run: Run) -> str | None:
     return ", ".join(parts)
 
 
-def lifetime_text(run: Run) -> str | None:
-    summary = run.summary
-    if summary.get("lifetime_s") is None:
+def upkeep_text(run: Run) -> str | None:
+    """What staying in the network has cost during the run. None except under TSCH."""
+    if not (upkeep := run.summary.get("upkeep")):
         return None
-    first, median = (show_lifetime(summary[key]) for key in ("lifetime_s", "median_lifetime_s"))
-    period = show_seconds(run.scenario_data["node"]["period"])
+    scanning = upkeep["scanning_s"] and f", and {show_seconds(upkeep['scanning_s'])} of scanning"
+    frames = counted(upkeep["beacons"], "beacon"), counted(upkeep["keep_alives"], "keep-alive")
     return (
-        f"{first} for the first battery, at node {shortened(summary['lifetime_node'], 20)}, and "
-        f"{median} for the median one, with a run every {period}"
+        f"{' and '.join(frames)} ({show_bytes(upkeep['bytes_air'])} on air){scanning or ''}, which take "
+        f"{show_joules(upkeep['energy_j'])} of the energy"
     )
 
 

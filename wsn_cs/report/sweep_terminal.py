@@ -4,13 +4,15 @@ from collections.abc import Mapping
 
 from rich.console import Console
 
-from wsn_cs.report.grids import Axis, Group, arranged
+from wsn_cs.report import lifetimes
+from wsn_cs.report.grids import Axis, Group, arranged, label_of
 from wsn_cs.report.tables import Column, Table
 from wsn_cs.report.terminal import figures_table, plain
-from wsn_cs.report.trial_tables import error_key, outcome_of, target_in, to_target
+from wsn_cs.report.trial_tables import always_reached, error_key, outcome_of, target_in, to_target
 from wsn_cs.report.wording import BYTES, show_count, show_decibels, show_share
 from wsn_cs.results.run import Row
 from wsn_cs.studies.sweeps.saved import SavedSweep
+from wsn_cs.units import show_lifetime
 
 _MOST_ROWS, _MOST_GRIDS, _MOST_COLUMNS = 40, 4, 12
 
@@ -36,6 +38,10 @@ def print_sweep(console: Console, found: Mapping[str, list[Row]]) -> None:
         cut = f" These are the first {_MOST_ROWS} of {len(table.rows):,} rows."
         console.print(plain(table.caption + cut * (len(table.rows) > _MOST_ROWS), "bold"), "")
         console.print(figures_table(shown), "")
+    named = [row | {"point": label_of([], keys, row)} for row in always_reached(found["points"])]
+    if note := lifetimes.sweep_note(rows, {}):
+        longest = lifetimes.longest_lived_on_average(named, "point")
+        console.print(plain(f"{longest} {note}".strip()), soft_wrap=True)
 
 
 def _steps(labels: list[Column], rows: list[Row]) -> Table:
@@ -53,6 +59,7 @@ def _points(labels: list[Column], rows: list[Row]) -> Table:
         Column(f"{error}_median", "Median error", show_decibels),
         *[Column("reached", "Reached target", show_count)] * bool(target),
         Column(to_target(BYTES) if target else BYTES.column, "Mean bytes", BYTES.show),
+        Column("lifetime_s", "First battery", show_lifetime),
         Column("outcome", ""),
     ]
     caption = "There is no truth, so bytes are those of a whole trial."

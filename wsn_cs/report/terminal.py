@@ -10,22 +10,24 @@ from rich.table import Table
 from rich.text import Text
 
 from wsn_cs.registry import REAL_CLOCKS
-from wsn_cs.report import tables
+from wsn_cs.report import lifetimes, tables
 from wsn_cs.report.findings import (
     answer_text,
     comparison_warnings,
     distrusted,
     error_text,
-    lifetime_text,
     ranking,
     target_for,
     time_split,
+    upkeep_text,
     yardstick,
 )
 from wsn_cs.report.tables import comparison_tables
-from wsn_cs.report.trial_tables import trial_tables
+from wsn_cs.report.trial_tables import is_ranked, trial_tables, variant_rows
 from wsn_cs.report.wording import (
     BYTES,
+    counted,
+    joined,
     one_of_each_kind,
     printable,
     show_decibels,
@@ -97,8 +99,9 @@ def print_result(console: Console, result: Run) -> None:
         split = ", ".join(f"{state} {show_joules(joules)}" for state, joules in states if joules)
         assumed = "" if result.scenario_data["node"].get("mote") else ", at a TelosB's currents"
         facts["Energy"] = f"{show_joules(summary['energy_j'])}{assumed} ({split})"
-    if lifetime := lifetime_text(result):
-        facts["Lifetime"] = lifetime
+    if upkeep := upkeep_text(result):
+        facts["Upkeep"] = f"under the {summary['schedule']} schedule, {upkeep}"
+    facts |= lifetimes.lifetime_facts(result)
     if on_air := summary.get("pcap"):
         facts["Frames"] = (
             f"{on_air['frames']:,} with acknowledgements; {on_air['bytes']:,} B without their PHY "
@@ -128,6 +131,7 @@ def print_overview(console: Console, overview: Mapping[str, Any]) -> None:
         "Largest message": show_bytes(overview["largest_message_bytes"]),
         "Timeout": "worked out as the nodes run; at most " * overview["timeout_is_learnt"]
         + show_seconds(overview["timeout_s"]),
+        **({"Schedule": _schedule(overview)} if overview["schedule"] else {}),
         **({"Slots in a period": str(overview["tdma_slots"])} if overview["tdma_slots"] else {}),
         "Storage": f"{show_bytes(storage['total'])} at node {storage['node']} ({parts})",
     }
@@ -140,6 +144,12 @@ def print_overview(console: Console, overview: Mapping[str, Any]) -> None:
         return
     totals = (overview["messages_per_round"], overview["bytes_per_round"])
     console.print(_costs("Per round", overview["by_kind"], *totals))
+
+
+def _schedule(overview: Mapping[str, Any]) -> str:
+    lengths = joined([f"{count:,} ({name})" for name, count in overview["slotframes"].items()])
+    channels = counted(len(overview["channels"]), "channel")
+    return f"{overview['schedule']}, on {channels}, with slotframes of {lengths}"
 
 
 def print_bounds(console: Console, bounds: Mapping[str, Any]) -> None:
@@ -183,6 +193,12 @@ def print_comparison(console: Console, notices: Console, comparison: ComparedRun
         for row in table.rows:
             if row.get("outcome"):
                 console.print(plain(f"{row['variant']} {row['outcome']}."), soft_wrap=True)
+    longest = lifetimes.longest_lived(standings)
+    if comparison.trials:
+        rows = variant_rows(comparison, target)
+        longest = lifetimes.longest_lived_on_average(filter(is_ranked, rows), "variant")
+    if note := lifetimes.lifetime_note(comparison.runs.values()):
+        console.print(plain(f"{longest} {note}".strip()), soft_wrap=True)
     console.print(plain(yardstick(standings[0].run)))
 
 

@@ -16,6 +16,7 @@ from wsn_cs.report.wording import (
 from wsn_cs.results.run import ComparedRuns, Row
 from wsn_cs.sensing.targets import RECOVERED_DB, Target, has_offset
 from wsn_cs.studies.statistics import costs_to, point_row
+from wsn_cs.units import show_lifetime
 
 
 def to_target(cost: Cost) -> str:
@@ -89,6 +90,10 @@ def variant_rows(comparison: ComparedRuns, target: Target | None) -> list[Row]:
     return rows
 
 
+def always_reached(points: Sequence[Row]) -> list[Row]:
+    return [point for point in points if point.get("reached") == point["trials"]]
+
+
 def is_ranked(row: Row) -> bool:
     return bool(2 * row.get("reached", 0) >= row["trials"])
 
@@ -130,6 +135,7 @@ def trial_ranking(rows: Sequence[Row], refused: Mapping[str, str], target: Targe
             with_range(to_target(cost), cost.name.capitalize(), cost.show, "low", "high")
             for cost in sorted(COSTS[1:], key=lambda cost: cost is not BYTES)
         ),
+        with_range("lifetime_s", "First battery", show_lifetime, "low", "high"),
         Column("outcome", "Outcome"),
     ]
     caption = f"Mean cost to reach {target}, over the trials that did (95% interval of the mean)"

@@ -22,7 +22,8 @@ from wsn_cs.scenario.fields import (
 )
 
 if TYPE_CHECKING:
-    MacName = ScheduleName = str
+    MacName = str
+    ScheduleName = str
 else:
     MacName = Literal[*MACS]
     ScheduleName = Literal["central", *SCHEDULES]

@@ -67,7 +67,8 @@ def _bare_batteries(node: Any) -> dict[Keys, float]:
     if not isinstance(node, dict):
         return {}
     others = (node.get("overrides") or {}).items()
-    sections = {("node",): node} | {("node", "overrides", name): own for name, own in others}
+    sections: dict[Keys, Any] = {("node",): node}
+    sections |= {("node", "overrides", name): own for name, own in others}
     found: dict[Keys, float] = {}
     for keys, section in sections.items():
         with suppress(ValueError, TypeError, AttributeError):

@@ -8,7 +8,7 @@ import numpy as np
 
 from wsn_cs.results.run import Row
 from wsn_cs.sensing.targets import RECOVERED_CENTRED_DB, Target, has_offset
-from wsn_cs.studies.trials import COSTS, Record
+from wsn_cs.studies.trials import COSTS, LIFETIMES, Record
 from wsn_cs.units import decibels
 
 _TO_TARGET = ("round", "sim_time_s", "bytes_encoded", "energy_j")
@@ -66,7 +66,16 @@ def point_row(records: Sequence[Record], success: Target) -> Row:
         **{key: _mean_db(values) if values else None for key, values in errors.items()},
         **means,
         **{name: value for spread in spreads for name, value in spread.items()},
+        **_lifetimes(kept),
     }
+
+
+def _lifetimes(outcomes: Sequence[Row]) -> Row:
+    """Means, and an interval for the first battery's. Trials of earlier releases have none."""
+    known = [outcome for outcome in outcomes if outcome.get("lifetime_s") is not None]
+    row = {key: float(np.mean([o[key] for o in known])) if known else None for key in LIFETIMES}
+    low, high = _interval_of_mean([outcome["lifetime_s"] for outcome in known])
+    return row | {"lifetime_s_low": low, "lifetime_s_high": high}
 
 
 def target_of(records: Sequence[Record], success: Target, given_db: float | None) -> Target:

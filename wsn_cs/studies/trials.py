@@ -7,15 +7,18 @@ from pathlib import Path
 from typing import Any
 
 from wsn_cs.randomness import Purpose, stream
+from wsn_cs.results.lifetime import DRAIN_COLUMNS, drain_shares
 from wsn_cs.results.run import Run
 
 Record = dict[str, Any]
 
 COSTS = ("sim_time_s", "bytes_payload", "bytes_encoded", "bytes_air", "messages_sent", "energy_j")
 CURVE_COLUMNS = ("round", "msd_db", "centred_db", "sim_time_s", "bytes_encoded", "energy_j")
+LIFETIMES = ("lifetime_s", "median_lifetime_s", *DRAIN_COLUMNS)
 OUTCOME = (
     *("status", "rounds", "msd_db", "residual_db", *COSTS, "peak_storage_bytes"),
     *("step", "reason", "centred_db", "rms_error", "recovered", "prior", "held_out_db"),
+    *LIFETIMES,
 )
 UNKNOWN_RELEASE = "an earlier one"
 
@@ -26,7 +29,7 @@ def trial_seed(seed: int, number: int) -> int:
 
 
 def record_of(run: Run, step: float | None = None) -> Record:
-    known = run.curve[-1] | run.summary | {"step": step}
+    known = run.curve[-1] | run.summary | drain_shares(run.summary) | {"step": step}
     return {
         "outcome": {key: known[key] for key in OUTCOME} | {"release": release()},
         "curve": {key: [point[key] for point in run.curve] for key in CURVE_COLUMNS},

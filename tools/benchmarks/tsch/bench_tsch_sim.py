@@ -66,8 +66,8 @@ class Outcome(NamedTuple):
     delivery: float | None
     delay_ms: float | None
     tries: float | None
-    root_uA: float  # noqa: N815
-    node_uA: float  # noqa: N815
+    root_uA: float
+    node_uA: float
 
 
 def references() -> list[Keys]:

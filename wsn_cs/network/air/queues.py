@@ -36,7 +36,7 @@ def build_queues(schedule: Schedule, nodes: Records, links: Records) -> Records:
     for node, span in enumerate(nodes[["first_link", "end_link"]].tolist()):
         cells = schedule.cells[node] if schedule.cells else ()
         sending = {
-            (s, c.peer): c for c in cells if c.use != Use.LISTENING for s in _SORTS if s in c.use
+            (s, c.peer): c for c in cells if c.use != Use.LISTENING for s in _SORTS if s & c.use
         }
         first, beacons, keep_alives = len(rows), NONE, NONE
         if cell := sending.get((Use.BEACONS, None)):

@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator, FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from wsn_cs.report.wording import shortened
-from wsn_cs.units import show_seconds
+from wsn_cs.units import SECONDS, SECONDS_A_YEAR, show_lifetime, show_seconds
 
 # Okabe and Ito's colours, which the colour-blind can tell apart. Dashes tell them apart in print.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#777777")
@@ -69,6 +69,14 @@ def with_units(axis: Axis, show: Callable[[float], str], logarithmic: bool = Fal
             marks = list(unit * np.array(MaxNLocator(4, integer=True).tick_values(0, high / unit)))
         axis.set_major_locator(FixedLocator(marks))
         axis.set_minor_locator(NullLocator())
+    elif show is show_lifetime:  # put ticks on round years or days, and label them in that unit
+        name, unit = ("years", SECONDS_A_YEAR) if high > SECONDS_A_YEAR else ("days", SECONDS["d"])
+        locator = LogLocator(numticks=6) if logarithmic and high > 30 * low else MaxNLocator(4)
+        marks = list(unit * np.array(locator.tick_values(low / unit, high / unit)))
+        axis.set_major_locator(FixedLocator([mark for mark in marks if low <= mark <= high]))
+        axis.set_minor_locator(NullLocator())
+        axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value / unit:.4g} {name}"))
+        return
     elif logarithmic:
         steps = (1.0,) if math.log10(high / low) > 1.6 else (1.0, 2.0, 5.0)
         axis.set_major_locator(LogLocator(subs=steps, numticks=7))

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
+from wsn_cs.report import lifetimes
 from wsn_cs.report.charts.bars import amounts_chart
 from wsn_cs.report.findings import (
     Standing,
@@ -20,7 +21,7 @@ from wsn_cs.report.trial_tables import is_ranked, least, to_target, trial_tables
 from wsn_cs.report.wording import BYTES, ENERGY, TIME, counted, joined, show_count
 from wsn_cs.results.run import ComparedRuns, Run
 from wsn_cs.sensing.targets import Target
-from wsn_cs.units import show_bytes
+from wsn_cs.units import show_bytes, show_lifetime
 
 _MOST_CURVES = 12
 
@@ -45,6 +46,7 @@ def comparison_page(comparison: ComparedRuns, wanted_db: float | None) -> Page:
         warnings=list(comparison_warnings(comparison, target)),
         sections=[
             _costs(standings, target),
+            _lifetimes(standings),
             errors,
             common.signal_and_map(best.run, f"Of {best.label}."),
             _traffic({entry.label: entry.run for entry in standings}),
@@ -53,7 +55,11 @@ def comparison_page(comparison: ComparedRuns, wanted_db: float | None) -> Page:
     )
     if comparison.trials:
         return _over_trials(page, comparison, target)
-    return replace(page, footnote=f"{page.footnote} Each variant ran once, so luck plays a part.")
+    return replace(
+        page,
+        detail=f"{page.detail} {lifetimes.longest_lived(standings)}".strip(),
+        footnote=f"{page.footnote} Each variant ran once, so luck plays a part.",
+    )
 
 
 def _over_trials(page: Page, comparison: ComparedRuns, target: Target | None) -> Page:
@@ -64,6 +70,8 @@ def _over_trials(page: Page, comparison: ComparedRuns, target: Target | None) ->
     for section in page.sections[:-1]:
         section.title += ", in the first trial"
     tables, rows = trial_tables(comparison, target), variant_rows(comparison, target)
+    if (lasting := lifetimes.trials_table(Column("variant", "Variant"), rows)).rows:
+        tables.append(lasting)
     page = replace(
         page,
         facts=f"{counted(max(row['trials'] for row in rows), 'trial')} of {page.facts}",
@@ -81,6 +89,9 @@ def _over_trials(page: Page, comparison: ComparedRuns, target: Target | None) ->
             names = [row["variant"] for row in least(rows, cost)]
             doubt = "undecided between " * bool(names[1:])
             detail += f" Least {cost.name}: {doubt}{joined(names)}."
+    detail = (
+        f"{detail} {lifetimes.longest_lived_on_average(filter(is_ranked, rows), 'variant')}".strip()
+    )
     if best[1:]:
         names = [row["variant"] for row in best]
         headline = f"The fewest bytes to {target} is undecided between {joined(names)}."
@@ -136,6 +147,16 @@ def _costs(standings: Sequence[Standing], target: Target | None) -> Section:
     section.draw(
         "storage", caption, amounts_chart, storage, show_bytes, "peak storage", ratios=True
     )
+    return section
+
+
+def _lifetimes(standings: Sequence[Standing]) -> Section:
+    section = Section("Lifetime", lifetimes.lifetime_note(entry.run for entry in standings))
+    if (table := lifetimes.variants_table(standings)).rows:
+        amounts = {row["variant"]: row["lifetime_s"] for row in table.rows}
+        caption, label = "The first battery to be empty", "lifetime"
+        section.draw("lifetime", caption, amounts_chart, amounts, show_lifetime, label, ratios=True)
+        section.tables.append(table)
     return section
 
 

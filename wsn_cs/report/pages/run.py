@@ -7,11 +7,12 @@ from wsn_cs.report.findings import (
     distrusted,
     error_text,
     layers,
-    lifetime_text,
     standing,
     target_for,
     target_warnings,
+    upkeep_text,
 )
+from wsn_cs.report.lifetimes import drains, lifetime_facts
 from wsn_cs.report.pages import common
 from wsn_cs.report.pages.parts import Page, Section, Tile, Tone, optional
 from wsn_cs.report.tables import Column, Table
@@ -24,7 +25,7 @@ from wsn_cs.report.wording import (
 )
 from wsn_cs.results.run import Row, Run
 from wsn_cs.sensing.targets import Target, has_offset
-from wsn_cs.units import show_bytes, show_joules, show_lifetime, show_seconds
+from wsn_cs.units import show_amperes, show_bytes, show_joules, show_lifetime, show_seconds
 
 
 def run_page(run: Run, wanted_db: float | None) -> Page:
@@ -49,6 +50,7 @@ def run_page(run: Run, wanted_db: float | None) -> Page:
             errors,
             _traffic(run),
             _resources(run),
+            _lifetime(run),
             common.repeat_section({label: run}),
         ],
     )
@@ -155,15 +157,28 @@ def _traffic(run: Run) -> Section:
     return section
 
 
+def _lifetime(run: Run) -> Section:
+    if not (facts := lifetime_facts(run)):
+        return Section("Lifetime")
+    section = Section("Lifetime", f"{facts['Lifetime']}. It assumes {facts['It assumes']}.")
+    caption = "Where the first battery's charge goes"
+    section.draw("drains", caption, amounts_chart, drains(run), show_share, "share of the battery")
+    if not section.charts:  # an earlier release did not save the drains
+        columns = [Column("node", "Node"), Column("lifetime_s", "Lifetime", show_lifetime)]
+        section.folded_tables.append(Table("lifetimes", "Every battery", columns, run.nodes))
+    return section
+
+
 def _resources(run: Run) -> Section:
     summary = run.summary
     peak, whole = summary["peak_storage_bytes"], summary["whole_matrix_bytes"]
     section = Section(
         "Storage, time and energy",
         f"The largest node holds {show_bytes(peak)}, which is {show_share(peak / whole)} of the "
-        f"whole matrix ({show_bytes(whole)})."
-        + (f" The lifetime is {lifetime}." if (lifetime := lifetime_text(run)) else ""),
+        f"whole matrix ({show_bytes(whole)}).",
     )
+    if upkeep := upkeep_text(run):
+        section.note += f" Apart from its traffic, the {summary['schedule']} schedule has {upkeep}."
     section.draw("storage", "Storage by node", storage_chart, run.nodes, whole)
     if times := summary.get("time_by_activity_s"):
         named = {ACTIVITY_NAMES[name]: seconds for name, seconds in times.items()}
@@ -189,6 +204,7 @@ def _resources(run: Run) -> Section:
         Column("energy_j", "Energy", show_joules),
         Column("time_sending_s", "Sending", show_seconds),
         Column("time_computing_s", "Computing", show_seconds),
+        Column("idle_current_a", "Between runs", show_amperes),
         Column("lifetime_s", "Lifetime", show_lifetime),
     ]
     section.folded_tables.append(Table("nodes", "Every node", columns, run.nodes))

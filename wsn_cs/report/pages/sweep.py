@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import partial
 from itertools import islice
 
+from wsn_cs.report import lifetimes
 from wsn_cs.report.charts.bars import success_chart
 from wsn_cs.report.charts.curves import Series
 from wsn_cs.report.charts.sweeps import SUCCESS, Measure, curve_chart, map_chart
@@ -14,6 +15,7 @@ from wsn_cs.report.pages import common
 from wsn_cs.report.pages.parts import Page, Section, Tile, Tone
 from wsn_cs.report.tables import Column, Table
 from wsn_cs.report.trial_tables import (
+    always_reached,
     error_key,
     reaching_table,
     success_table,
@@ -26,6 +28,7 @@ from wsn_cs.results.run import Row
 from wsn_cs.scenario.monte_carlo import Sweep
 from wsn_cs.sensing.targets import RECOVERED_CENTRED_DB, Target, has_offset
 from wsn_cs.studies.sweeps.saved import SavedSweep, success_of
+from wsn_cs.units import show_lifetime
 
 _MOST_GROUPS, _MOST_RATES = 8, 40
 _MOST_OPEN_ROWS = 24  # a longer table is folded
@@ -51,6 +54,7 @@ def sweep_page(sweeps: Mapping[str, SavedSweep]) -> Page:
             _largest_steps(sweeps),
             _figures(sweeps, points, target),
             _tables(points, target),
+            _lifetimes(points, first),
             _curves(curves, points),
             _repeating(sweeps),
         ],
@@ -65,7 +69,7 @@ def _verdict(points: Sequence[Row], target: str | None) -> tuple[Tone, str, str,
         return "unknown", "There is no truth, so trials cannot be judged.", "", []
     wins, trials = (sum(point[key] for point in judged) for key in ("successes", "trials"))
     headline = f"The signal was recovered in {wins:,.0f} of {counted(trials, 'trial')}."
-    sure = [point for point in points if point.get("reached") == point["trials"]]
+    sure = always_reached(points)
     if not sure:
         detail = f"At no point did every trial reach {target}." if target else ""
         return "unknown" if wins else "bad", headline, detail, []
@@ -77,7 +81,8 @@ def _verdict(points: Sequence[Row], target: str | None) -> tuple[Tone, str, str,
         if (value := best[to_target(cost)]) is not None
     ]
     detail = f"Of the points where every trial reached {target}, the fewest bytes were at"
-    return "good", headline, f"{detail} {best['point']}:", tiles
+    longest = lifetimes.longest_lived_on_average(sure, "point")
+    return "good", headline, f"{longest} {detail} {best['point']}:".strip(), tiles
 
 
 def _figures(
@@ -131,7 +136,10 @@ def _measures(points: Sequence[Row], target: str | None) -> list[tuple[str, str,
             found.append(
                 (name, f"Mean {cost.name} of a trial", "the middle 80% of trials", measure)
             )
-    return found
+    life = Measure(
+        "lifetime_s", "first battery", "lifetime_s_low", "lifetime_s_high", show_lifetime
+    )
+    return [*found, ("lifetime", "Mean lifetime of the first battery", "its 95% interval", life)]
 
 
 def _tables(points: Sequence[Row], target: str | None) -> Section:
@@ -140,6 +148,13 @@ def _tables(points: Sequence[Row], target: str | None) -> Section:
     tables += [reaching_table(_POINT, points, target)] if target else []
     tables.append(whole_trial_table(_POINT, points))
     (section.tables if len(points) <= _MOST_OPEN_ROWS else section.folded_tables).extend(tables)
+    return section
+
+
+def _lifetimes(points: Sequence[Row], sweep: SavedSweep) -> Section:
+    section = Section("Lifetime", lifetimes.sweep_note(points, sweep.scenario_data))
+    if (table := lifetimes.trials_table(_POINT, points)).rows:
+        (section.tables if len(points) <= _MOST_OPEN_ROWS else section.folded_tables).append(table)
     return section
 
 

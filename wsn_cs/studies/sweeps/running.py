@@ -7,6 +7,8 @@ from pathlib import Path
 
 from wsn_cs.errors import InputError, SettingError, kind_of_message
 from wsn_cs.interrupts import ctrl_c_ignored
+from wsn_cs.planning.hardware import battery_hints
+from wsn_cs.planning.scheduling import radio_warnings
 from wsn_cs.registry import REAL_CLOCKS
 from wsn_cs.results.run import Row
 from wsn_cs.running import prepare
@@ -106,6 +108,8 @@ def _vet(point: Point, sweep: Sweep) -> tuple[float, int, list[str]]:
     if sweep.largest_step and sweep.largest_step.start == "bound":
         step = float(f"{algorithm.step_limit(plan.commissioning.deployment) or step:.3g}")
     data_warnings = [*problem.warnings, *plan.layout.topology.warnings]
+    data_warnings += radio_warnings(plan.scenario, plan.commissioning, plan.schedule)
+    data_warnings += battery_hints(point.scenario, plan.layout.hardware)
     return step, int(_COPIES_OF_MATRIX * problem.matrix.nbytes) + vectors, data_warnings
 
 
