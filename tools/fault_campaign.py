@@ -38,7 +38,7 @@ LEAST_PASSED, SCHEDULES_A_NETWORK = 0.995, 4
 WRONG_VERDICT = "false verdict"
 
 
-def draw_network(seed: int, algorithm: str) -> Keys:
+def draw_network(seed: int, algorithm: str, schedule: str | None = None) -> Keys:
     rng = random.Random(seed)
     pick = rng.choice
     shape = pick(["random", "random", "ring", "grid", "complete", "geometric", "grown", "line"])
@@ -51,8 +51,9 @@ def draw_network(seed: int, algorithm: str) -> Keys:
         "algorithm": {"name": algorithm, "options": {}},
     }
     scenario["problem"]["noise"] = 1e-3
-    if mac := pick([None, "tdma", "tsch", "csma"]):
+    if mac := "tsch" if schedule else pick([None, "tdma", "tsch", "csma"]):
         scenario["radio"] = {"kind": "ieee802154", "mac": mac, "frame_loss": pick([0, 0, 0.1, 0.3])}
+        scenario["radio"] |= {"schedule": schedule} if schedule else {}
     else:
         scenario["links"] = {"loss": pick([0, 0, 0.1, 0.3]), "jitter": pick([0, "3ms"])}
         scenario["node"]["mote"] = pick(["nrf52840", None])
@@ -98,13 +99,15 @@ def draw_faults(rng: random.Random, plan: Plan, length: float) -> Iterator[Keys]
 
 
 @lru_cache(maxsize=1)
-def healthy_run(network_seed: int, algorithm: str) -> tuple[Keys, Plan, float]:
-    scenario = draw_network(network_seed, algorithm)
+def healthy_run(
+    network_seed: int, algorithm: str, schedule: str | None
+) -> tuple[Keys, Plan, float]:
+    scenario = draw_network(network_seed, algorithm, schedule)
     return scenario, make_plan(wsn_cs.load(scenario)), wsn_cs.run(scenario).summary["sim_time_s"]
 
 
-def draw_scenario(seed: int, algorithm: str = "tree") -> Keys:
-    scenario, plan, length = healthy_run(seed - seed % SCHEDULES_A_NETWORK, algorithm)
+def draw_scenario(seed: int, algorithm: str = "tree", schedule: str | None = None) -> Keys:
+    scenario, plan, length = healthy_run(seed - seed % SCHEDULES_A_NETWORK, algorithm, schedule)
     return scenario | {"faults": list(draw_faults(random.Random(f"faults {seed}"), plan, length))}
 
 
@@ -165,10 +168,12 @@ def judge(scenario: Keys) -> tuple[str, bool, list[str]]:
     return result.status, bool(owed), wrong
 
 
-def trial(seed: int, algorithm: str = "tree") -> tuple[str, bool, list[str]]:
+def trial(
+    seed: int, algorithm: str = "tree", schedule: str | None = None
+) -> tuple[str, bool, list[str]]:
     faulthandler.dump_traceback_later(HANG_SECONDS, exit=True, file=sys.__stderr__)
     try:
-        return judge(draw_scenario(seed, algorithm))
+        return judge(draw_scenario(seed, algorithm, schedule))
     except Exception:
         return "exception", False, [traceback.format_exc()]
     finally:
@@ -178,6 +183,9 @@ def trial(seed: int, algorithm: str = "tree") -> tuple[str, bool, list[str]]:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--algorithm", choices=["tree", "diht", "collect"], default="tree")
+    parser.add_argument(
+        "--schedule", help="use only TSCH, with this schedule; default: four radios"
+    )
     parser.add_argument("--trials", type=int, default=2000)
     parser.add_argument("--first-seed", type=int, default=300_000)
     parser.add_argument("--workers", type=int)
@@ -187,7 +195,9 @@ def main() -> int:
     demanded = failures = false_verdicts = 0
     with ProcessPoolExecutor(options.workers) as pool:
         outcomes = pool.map(
-            partial(trial, algorithm=options.algorithm), seeds, chunksize=SCHEDULES_A_NETWORK
+            partial(trial, algorithm=options.algorithm, schedule=options.schedule),
+            seeds,
+            chunksize=SCHEDULES_A_NETWORK,
         )
         for seed, (status, owed, wrong) in zip(seeds, outcomes, strict=True):
             statuses[status] += 1

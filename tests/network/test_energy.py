@@ -281,7 +281,9 @@ def test_no_node_draws_more_than_its_chip_or_its_battery(mac, mote, name, batter
         assert min(node[f"energy_{state}_j"] for state in STATES) >= 0
         running = sum(node[f"time_{what}_s"] for what in ("sending", "computing", "waiting"))
         assert running + node["time_off_s"] == pytest.approx(result.summary["sim_time_s"])
-        assert node["energy_j"] - node["energy_sleep_j"] <= 3 * mote[1] * running * (1 + 1e-6)
+        # Under TSCH a node's radio is also at work while it scans, and after it has stopped.
+        awake = result.summary["sim_time_s"] if mac == "tsch" else running
+        assert node["energy_j"] - node["energy_sleep_j"] <= 3 * mote[1] * awake * (1 + 1e-6)
         assert node["energy_j"] <= battery
         assert node["state"] != "exhausted" or node["energy_j"] > battery - 1e-7
 

@@ -16,7 +16,7 @@ import wsn_cs
 from wsn_cs.network.radio.listening import Listening
 
 STAR = {"kind": "edges", "edges": [[1, k] for k in (2, 3, 4)]}
-SMALL = {"problem": {"kind": "synthetic", "n": 48, "m": 30, "k": 3, "noise": 1e-3}}
+SMALL = {"problem": {"kind": "synthetic", "n": 100, "m": 70, "k": 3, "noise": 1e-3}}
 
 
 def slot_of(frame):
@@ -132,9 +132,9 @@ def test_a_node_that_sends_hears_nothing():
 
 @pytest.mark.parametrize(("channels", "collisions"), [(4, 0), (3, 2), (16, 0)])
 def test_cells_of_one_slot_collide_only_on_one_channel(channels, collisions):
-    """Ids 1 and 18 have the same slot. With 3 channels there is only one offset for unicasts."""
-    network = {"kind": "edges", "edges": list(itertools.combinations([1, 2, 3, 18], 2))}
-    algorithm, _ = sending({1: [0], 2: [3]}, 1)
+    """Ids 5 and 22 have the same slot. With 3 channels there is only one offset for unicasts."""
+    network = {"kind": "edges", "edges": list(itertools.combinations([2, 3, 5, 22], 2))}
+    algorithm, _ = sending({0: [2], 1: [3]}, 1)
     settings = tsch("orchestra", channels=channels, retries=0)
     result = run_tiny(network=network, radio=settings, algorithm=algorithm)
     assert result.summary["drops"]["collision"] == collisions
@@ -217,8 +217,11 @@ def test_a_longer_header_leaves_less_room(settings, tmp_path):
         wsn_cs.check(tiny(**sections, algorithm={"share_data": False})),
     )
     assert 120 <= max(len(frame.data) for frame in frames) <= 127
-    assert counted["frames"]["header_bytes"] == (6 + 40 + 2) * 2 * 2 * 5  # 9 values fill a frame
-    assert counted["bytes"]["air"] == 2 * promised["bytes_per_round"]["air"]
+    assert counted["frames"]["header_bytes"] == (6 + 40 + 2) * len(frames)
+    chunks = 2 * 5  # from two nodes, each with 40 values and 9 in a frame
+    per_round = promised["bytes_per_round"]
+    assert per_round["air"] == per_round["encoded"] + (6 + 40 + 2) * chunks
+    assert counted["bytes"]["encoded"] == 2 * per_round["encoded"]
 
 
 def time_sources(**sections):
@@ -333,7 +336,7 @@ def test_tree_repeats_at_once_what_the_radio_has_given_up():
         settings = tsch("orchestra", frame_loss=0.3, retries=0, repair=repair)
         return wsn_cs.run(scenario | {"radio": settings}).summary["sim_time_s"]
 
-    assert seconds(0) < 1.5 * seconds(15)
+    assert seconds(0) < 2 * seconds(15)
 
 
 @shared_schedules

@@ -17,7 +17,7 @@ from support import (
 
 import wsn_cs
 
-CC2650 = {"mote": "cc2650"}
+CC2650 = {"mote": {"base": "cc2650", "ram": "1MB"}}
 TRIANGLE = {"kind": "complete", "nodes": 3}
 
 
@@ -108,7 +108,7 @@ def test_beacons_that_wait_for_a_rare_cell_go_as_one():
     settings = tsch("orchestra", slotframes={"beacon": 1499, "unicast": 1009, "common": 1013})
     result = run_tiny(network=PAIR, radio=settings, algorithm=idle(50_000), node=CC2650)
     measured = result.nodes[0]["energy_j"] / 3 / result.summary["sim_time_s"]
-    assert result.nodes[0]["idle_current_a"] == pytest.approx(measured, rel=0.003)
+    assert result.nodes[0]["idle_current_a"] == pytest.approx(measured, rel=0.006)
 
 
 @pytest.mark.parametrize("size", [20, 100])

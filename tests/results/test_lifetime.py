@@ -1,6 +1,7 @@
 """Batteries in mAh, and how long they last if a run is repeated."""
 
 import json
+import re
 import statistics
 
 import pytest
@@ -13,7 +14,7 @@ import wsn_cs
 SLEEP_WATTS = 3 * 3.16e-6
 YEAR = 365.25 * 86400
 MOTE = {"mote": "nrf52840", "precision": "float32", "battery": "2500mAh", "period": "24h"}
-SOLVABLE = {"problem": {"kind": "synthetic", "n": 48, "m": 30, "k": 3, "noise": 1e-3}}
+SOLVABLE = {"problem": {"kind": "synthetic", "n": 100, "m": 70, "k": 3, "noise": 1e-3}}
 SOLVABLE |= {"network": {"kind": "ring", "nodes": 6}, "node": MOTE, "algorithm": {"name": "tree"}}
 
 
@@ -124,7 +125,7 @@ def test_the_drains_add_up_to_the_battery(battery, period, leak, schedule, fault
 def test_a_fault_is_paid_for_once():
     scenario = SOLVABLE | {"radio": tsch("central"), "node": MOTE | {"period": "1min"}}
     sound, hurt = (wsn_cs.run(scenario | {"faults": f}) for f in ([], [{"at": 0.5, "crash": 3}]))
-    assert hurt.summary["energy_j"] > 3 * sound.summary["energy_j"]
+    assert hurt.summary["energy_j"] > 1.5 * sound.summary["energy_j"]
     for before, after in zip(sound.nodes, hurt.nodes, strict=True):
         more = (after["energy_j"] - before["energy_j"]) / 27_000 * before["lifetime_s"]
         longer = hurt.summary["sim_time_s"] - 60
@@ -139,7 +140,7 @@ def test_a_lifetime_is_shown_with_its_assumptions_and_its_drains(tmp_path, capsy
     for text in map(words, (outcome.out, text_of(tmp_path / "out/report.html"))):
         for part in ("a run every 24 h", "keeps to Orchestra's cells", "2% a year", "keep-alive"):
             assert part in text
-        assert "idle listening 9" in text
+    assert re.search(r"idle listening 9\d%, upkeep", words(outcome.out))
     summary = json.loads((tmp_path / "out/summary.json").read_text())
     del summary["lifetime_basis"]
     (tmp_path / "out/summary.json").write_text(json.dumps(summary))

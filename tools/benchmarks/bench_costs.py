@@ -4,6 +4,7 @@ costs   For each set-up, the median cost of reaching the target and staying ther
         run. Targets: on the small problem lean sends 300 times fewer bytes than the published ATC
         (aim: 1,000), and 100 times fewer at 10% loss. To its own stop, tree sends at most 60 kB
         there (aim: 35), and on the Intel lab takes at most 20 minutes and 20 J (aims: 5 and 8).
+        Under Orchestra it takes at most 8 minutes and 22 J there (aim: 4 minutes).
 speeds  The energy of each but ATC on the small problem, as the motes compute faster.
 ends    lean left to stop by itself. It must end no worse than ATC, and recover from faults.
 """
@@ -20,20 +21,27 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from bench_defaults import Mapper, basis_pursuit_db, print_table
-from sites import MOTE, SMALL, TSCH, sites
+from sites import MOTE, ORCHESTRA, SMALL, TSCH, sites
 
 import wsn_cs
 from wsn_cs.planning.layout import lay_out
-from wsn_cs.units import show_bytes, show_joules, show_seconds
+from wsn_cs.units import show_bytes, show_joules, show_lifetime, show_seconds
 
 Keys = dict[str, Any]
 PUBLISHED, TUNED = "ATC as published", "ATC, self-tuned"
-HALF_DIHT = "diht, float16"
-FEWER_SEEDS = {"tsch": 5, "positions": 5, "paper": 1, "speeds": 5}
+HALF_DIHT, UNICAST_LEAN = "diht, float16", "lean, unicast"
+FEWER_SEEDS = {"tsch": 5, "orchestra": 5, "positions": 5, "paper": 1, "speeds": 5}
 FLOPS = (1e6, 2e6, 5e6, 1e7, 2e7, 5e7)
-MEASURED_SITES, SLOW_THERE, SEEDS_IF_SLOW = ("lab", "grenoble"), ("lean", "diht", HALF_DIHT), 3
+MEASURED_SITES, SLOW_THERE, SEEDS_IF_SLOW = (
+    ("lab-orchestra", "lab", "grenoble"),
+    ("lean", UNICAST_LEAN, "diht", HALF_DIHT),
+    3,
+)
 # For tree to its own stop: the most dB at any node, and the most bytes, seconds and joules.
 TREE_TARGETS = {"small": (-50, 60e3, math.inf, math.inf), "lab": (-45, math.inf, 1200, 20)}
+TREE_TARGETS["lab-orchestra"] = (-45, math.inf, 480, 22)
+# On the measured sites, for the lifetimes.
+BATTERY = {"node": MOTE["node"] | {"battery": "2500mAh", "period": "24h"}}
 LEAST_SAVING = {"small": 300, "lossy": 100}
 
 
@@ -46,6 +54,7 @@ def set_ups(data: Path | None) -> dict[str, tuple[Keys, Keys]]:
         "small": (SMALL | target, fixed),
         "lossy": (SMALL | target | {"links": {"loss": 0.1}}, fixed),
         "tsch": (SMALL | target | {"radio": TSCH | {"frame_loss": 0.1}}, {}),
+        "orchestra": (SMALL | target | {"radio": ORCHESTRA | {"frame_loss": 0.1}}, {}),
         "grid": (SMALL | target | {"network": {"kind": "grid", "nodes": 16}}, fixed),
         "ecg": (SMALL | {"problem": signal | {"sample": "ecg", "m": 400, "basis": "db4"}}, {}),
     }
@@ -54,7 +63,8 @@ def set_ups(data: Path | None) -> dict[str, tuple[Keys, Keys]]:
         log = {"file": data / "intel" / "readings_mote1.txt", "column": 5, "m": 256}
         found["positions"] = (SMALL | target | {"network": lab}, fixed)
         limited = {"stop": {"target_db": -40, "max_rounds": 2000}}  # lean does not stop there
-        found |= {name: (SMALL | limited | sites(data)[name], {}) for name in MEASURED_SITES}
+        measured = sites(data) | {"lab-orchestra": sites(data)["lab"] | {"radio": ORCHESTRA}}
+        found |= {name: (SMALL | limited | BATTERY | measured[name], {}) for name in MEASURED_SITES}
         found["temperature"] = (SMALL | {"problem": signal | log}, {})
     paper = {
         "problem": {"kind": "synthetic", "n": 20_000, "m": 4000, "k": 500, "noise": 3e-3},
@@ -70,6 +80,7 @@ def variants(fixed: Keys) -> dict[str, Keys]:
         TUNED: {},
         f"{TUNED}, S = I, float16": {"algorithm.share_data": False, "wire.dtype": "float16"},
         "lean": {"algorithm.name": "lean"},
+        UNICAST_LEAN: {"algorithm.name": "lean", "links.delivery": "unicast"},
         "tree": {"algorithm.name": "tree"},
         "diht": {"algorithm.name": "diht"},
         HALF_DIHT: {"algorithm.name": "diht", "wire.dtype": "float16"},
@@ -84,10 +95,11 @@ class Costs(NamedTuple):
     centred_db: float
     worst_node_db: float
     storage: float
+    lifetime: float | None
 
 
 def cost(scenario: Keys, changes: Keys, seed: int) -> Costs:
-    loaded = wsn_cs.load(scenario | MOTE | {"seed": seed})
+    loaded = wsn_cs.load(MOTE | scenario | {"seed": seed})
     if (target := loaded.stop.target_db) is None:
         problem = lay_out(loaded).problem.original
         target = basis_pursuit_db(problem.matrix, problem.measurements, problem.truth) + 3
@@ -102,6 +114,7 @@ def cost(scenario: Keys, changes: Keys, seed: int) -> Costs:
         summary["centred_db"],
         summary["worst_node_db"],
         summary["peak_storage_bytes"],
+        summary["lifetime_s"],
     )
 
 
@@ -122,11 +135,14 @@ def costs(
     if scenario["problem"]["kind"] != "synthetic":  # so there is no K
         del chosen["diht"], chosen[HALF_DIHT]
     few = seeds[:SEEDS_IF_SLOW] if name in MEASURED_SITES else seeds
-    if name in MEASURED_SITES or not atc:  # there, ATC takes hours to emulate
+    shares_cells = "schedule" in scenario.get("radio", {})
+    if name in MEASURED_SITES or shares_cells or not atc:  # there, ATC takes hours to emulate
         chosen = {label: changes for label, changes in chosen.items() if "ATC" not in label}
         fixed = {}
+    # Where all broadcasts share one cell, lean does better with a copy for each neighbour.
+    del chosen["lean" if shares_cells else UNICAST_LEAN]
     if not lean:
-        del chosen["lean"]
+        chosen = {label: changes for label, changes in chosen.items() if "lean" not in label}
     # Started all at once, so that a single seed keeps the workers busy too.
     started = {
         label: mapper(partial(cost, scenario, changes), few if label in SLOW_THERE else seeds)
@@ -149,12 +165,16 @@ def costs(
             **({"against self-tuned": saving(TUNED, label)} if TUNED in runs else {}),
         }
 
+    def lifetime(label: str) -> str:
+        return show_lifetime(statistics.median(run.lifetime for run in runs[label]))
+
     def to_own_stop(label: str) -> Keys:
         return {
             "algorithm": label,
             "dB about the mean": f"{statistics.median(r.centred_db for r in runs[label]):.1f}",
             **shown([run.to_own_stop for run in runs[label]]),
             "largest node": show_bytes(statistics.median(run.storage for run in runs[label])),
+            **({"first battery": lifetime(label)} if name in MEASURED_SITES else {}),
         }
 
     print(f"\n{name}, to the target\n")
@@ -174,7 +194,7 @@ def costs(
 
 def speeds(mapper: Mapper, seeds: range, lean: bool) -> bool:
     chosen = {label: changes for label, changes in variants({}).items() if TUNED not in label}
-    del chosen[HALF_DIHT]
+    del chosen[HALF_DIHT], chosen[UNICAST_LEAN]
     if not lean:
         del chosen["lean"]
     scenario, _ = set_ups(None)["small"]

@@ -11,6 +11,7 @@ SMALL = {
 # An nRF52840's currents and speed, with memory enough for any of the algorithms.
 MOTE = {"node": {"mote": {"base": "nrf52840", "ram": "4GiB"}, "precision": "float32"}}
 TSCH = {"kind": "ieee802154", "mac": "tsch"}
+ORCHESTRA = TSCH | {"schedule": "orchestra"}
 
 
 def sites(data: Path | None) -> dict[str, Keys]:

@@ -43,7 +43,7 @@ def load(source: Source, overrides: Mapping[str, Any] | None = None) -> Scenario
         data.pop("$schema", None)
         data.setdefault("name", path.stem)
     data = relocated(data, origin.path.parent if origin.path else None)
-    written: list[Keys] = [] if isinstance(source, Scenario) or "saved_in" in data else [()]
+    written: list[Keys] = [] if isinstance(source, Scenario) else [()]
     for dotted, value in (overrides or {}).items():
         keys = _override(data, dotted, _plain(value))
         origin = replace(origin, overridden=(*origin.overridden, keys))

@@ -58,7 +58,18 @@ def anchored(data: Data, folder: Path) -> Data:
 def saved_text(data: Data, folder: Path) -> str:
     """The scenario as YAML. If it names files, it also says which folder it was saved in."""
     names_files = with_files(data, lambda value: "" if os.path.isabs(value) else value) != data
+    data = data | ({"node": _with_units(data["node"])} if "node" in data else {})
     return dump_yaml(data | {"saved_in": os.path.realpath(folder)} if names_files else data)
+
+
+def _with_units(node: Data) -> Data:
+    """Joules are saved with their unit, as a battery with none gets a hint."""
+    node, joules = dict(node), node.get("battery")
+    if isinstance(joules, float) and float(f"{joules:.15g}") == joules:
+        node["battery"] = f"{joules:.15g}J"
+    if "overrides" in node:
+        node["overrides"] = {name: _with_units(own) for name, own in node["overrides"].items()}
+    return node
 
 
 def relocated(data: Data, folder: Path | None) -> Data:

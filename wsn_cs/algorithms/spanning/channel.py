@@ -164,6 +164,8 @@ class Channel:
             self._failures = (self._failures + 1) * bool(self._node.unacknowledged(self.peer))
             if 0 < self._failures <= _PROMPT_REPEATS and not self._is_long(packet):
                 self._given_up = packet
+            elif self._failures and packet.kind in NUMBERED and not packet.asks:
+                self._given_up, packet.asks = packet, True  # and so it is repeated when overdue
 
     def seconds_to_wait(self, probes: bool = True) -> float:
         """The seconds until `flush` has something to do, if no packet comes."""
