@@ -384,7 +384,7 @@ class Node:
             self._post(self._message(CONTROL if control else DATA, payload, UNDECLARED), targets)
 
     def listen(self, neighbours: Iterable[int]) -> None:
-        """Under TDMA and TSCH, wake only in these neighbours' slots. Other radios hear them all."""
+        """Where each sender has its own slots, wake only in these neighbours'. Else hear all."""
         self._port.listen(frozenset(neighbours).intersection(self.neighbours))
 
     async def receive(self, seconds: float | None = None) -> list[Received]:
@@ -417,7 +417,7 @@ class Node:
         """Like `receive`, but with the radio off until the node next sends or receives.
 
         It first waits until its radio is free, and returns at once if messages have come by then.
-        Real sockets stay open.
+        Real sockets stay open, and so do TSCH's shared cells.
         """
         until = self.time + seconds
         if not self._dozes:
