@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from support import command, radio, row, run_tiny, table, text_of, tiny, tsch
 
 import wsn_cs
+from wsn_cs.report.findings import first_to_run_out
 
 SLEEP_WATTS = 3 * 3.16e-6
 YEAR = 365.25 * 86400
@@ -131,6 +132,7 @@ def test_a_fault_is_paid_for_once():
         longer = hurt.summary["sim_time_s"] - 60
         assert after["lifetime_s"] == pytest.approx(before["lifetime_s"] - more + longer, abs=120)
     assert hurt.summary["lifetime_basis"]["faults_once"]
+    assert first_to_run_out(hurt.nodes)[0]["node"] == sound.summary["lifetime_node"]
     assert not any("does not fit" in warning for warning in hurt.warnings)
 
 

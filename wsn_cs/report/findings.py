@@ -176,6 +176,8 @@ def first_to_run_out(nodes: Sequence[Row]) -> tuple[Row, str]:
     """The node that is nearest its limit, and in what way."""
     if empty := [node for node in nodes if node.get("state") == "exhausted"]:
         return min(empty, key=lambda node: node["ended_at_s"]), "ran out of battery first"
+    if lasting := [node for node in nodes if node.get("lifetime_s")]:
+        return min(lasting, key=lambda node: node["lifetime_s"]), "would run out of battery first"
     if powered := [node for node in nodes if node.get("battery_j") and node["energy_j"]]:
         node = max(powered, key=lambda node: node["energy_j"] / node["battery_j"])
         return node, "would run out of battery first"

@@ -23,7 +23,7 @@ from wsn_cs.report.findings import (
     yardstick,
 )
 from wsn_cs.report.tables import comparison_tables
-from wsn_cs.report.trial_tables import is_ranked, trial_tables, variant_rows
+from wsn_cs.report.trial_tables import contenders, trial_tables, variant_rows
 from wsn_cs.report.wording import (
     BYTES,
     counted,
@@ -196,7 +196,7 @@ def print_comparison(console: Console, notices: Console, comparison: ComparedRun
     longest = lifetimes.longest_lived(standings)
     if comparison.trials:
         rows = variant_rows(comparison, target)
-        longest = lifetimes.longest_lived_on_average(filter(is_ranked, rows), "variant")
+        longest = lifetimes.longest_lived_on_average(contenders(rows, target), "variant")
     if note := lifetimes.lifetime_note(comparison.runs.values()):
         console.print(plain(f"{longest} {note}".strip()), soft_wrap=True)
     console.print(plain(yardstick(standings[0].run)))

@@ -94,6 +94,11 @@ def always_reached(points: Sequence[Row]) -> list[Row]:
     return [point for point in points if point.get("reached") == point["trials"]]
 
 
+def contenders(rows: Sequence[Row], target: Target | None) -> list[Row]:
+    """The variants that are ranked, or with no target those of which no trial was lost."""
+    return [row for row in rows if (is_ranked(row) if target else not outcome_of(row))]
+
+
 def is_ranked(row: Row) -> bool:
     return bool(2 * row.get("reached", 0) >= row["trials"])
 

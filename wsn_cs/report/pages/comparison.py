@@ -17,7 +17,14 @@ from wsn_cs.report.findings import (
 from wsn_cs.report.pages import common
 from wsn_cs.report.pages.parts import Page, Section, Tone
 from wsn_cs.report.tables import Column, Table, comparison_tables
-from wsn_cs.report.trial_tables import is_ranked, least, to_target, trial_tables, variant_rows
+from wsn_cs.report.trial_tables import (
+    contenders,
+    is_ranked,
+    least,
+    to_target,
+    trial_tables,
+    variant_rows,
+)
 from wsn_cs.report.wording import BYTES, ENERGY, TIME, counted, joined, show_count
 from wsn_cs.results.run import ComparedRuns, Run
 from wsn_cs.sensing.targets import Target
@@ -78,8 +85,9 @@ def _over_trials(page: Page, comparison: ComparedRuns, target: Target | None) ->
         answers=tables[:1],
         sections=[Section("All trials", tables=tables[1:]), *page.sections],
     )
+    longest = lifetimes.longest_lived_on_average(contenders(rows, target), "variant")
     if target is None:
-        return page
+        return replace(page, detail=f"{page.detail} {longest}".strip())
     if not (best := least(rows, BYTES)):
         headline = f"No variant reached {target} in half of its trials."
         return replace(page, tone="bad", headline=headline, detail="")
@@ -89,9 +97,7 @@ def _over_trials(page: Page, comparison: ComparedRuns, target: Target | None) ->
             names = [row["variant"] for row in least(rows, cost)]
             doubt = "undecided between " * bool(names[1:])
             detail += f" Least {cost.name}: {doubt}{joined(names)}."
-    detail = (
-        f"{detail} {lifetimes.longest_lived_on_average(filter(is_ranked, rows), 'variant')}".strip()
-    )
+    detail = f"{detail} {longest}".strip()
     if best[1:]:
         names = [row["variant"] for row in best]
         headline = f"The fewest bytes to {target} is undecided between {joined(names)}."
