@@ -29,7 +29,7 @@ def schedule_facts(scenario: Scenario, schedule: Schedule | None) -> dict[str, A
     facts = dict.fromkeys(("tdma_slots", "schedule", "slotframes", "channels"), None)
     if not (schedule and isinstance(radio := scenario.radio, FrameRadio)):
         return facts
-    tsch = {"schedule": radio.schedule, "slotframes": dict(schedule.slotframes)}
+    tsch: dict[str, Any] = {"schedule": radio.schedule, "slotframes": dict(schedule.slotframes)}
     tsch |= {"channels": list(schedule.channels)}
     return (
         facts | {"tdma_slots": schedule.slotframes.get(DATA)} | (tsch if schedule.channels else {})

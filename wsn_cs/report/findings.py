@@ -146,8 +146,8 @@ def upkeep_text(run: Run) -> str | None:
     scanning = upkeep["scanning_s"] and f", and {show_seconds(upkeep['scanning_s'])} of scanning"
     frames = counted(upkeep["beacons"], "beacon"), counted(upkeep["keep_alives"], "keep-alive")
     return (
-        f"{' and '.join(frames)} ({show_bytes(upkeep['bytes_air'])} on air){scanning or ''}, which take "
-        f"{show_joules(upkeep['energy_j'])} of the energy"
+        f"{' and '.join(frames)} ({show_bytes(upkeep['bytes_air'])} on air){scanning or ''}, "
+        f"which take {show_joules(upkeep['energy_j'])} of the energy"
     )
 
 

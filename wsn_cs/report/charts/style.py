@@ -70,12 +70,12 @@ def with_units(axis: Axis, show: Callable[[float], str], logarithmic: bool = Fal
         axis.set_major_locator(FixedLocator(marks))
         axis.set_minor_locator(NullLocator())
     elif show is show_lifetime:  # put ticks on round years or days, and label them in that unit
-        name, unit = ("years", SECONDS_A_YEAR) if high > SECONDS_A_YEAR else ("days", SECONDS["d"])
+        name, size = ("years", SECONDS_A_YEAR) if high > SECONDS_A_YEAR else ("days", SECONDS["d"])
         locator = LogLocator(numticks=6) if logarithmic and high > 30 * low else MaxNLocator(4)
-        marks = list(unit * np.array(locator.tick_values(low / unit, high / unit)))
+        marks = list(size * np.array(locator.tick_values(low / size, high / size)))
         axis.set_major_locator(FixedLocator([mark for mark in marks if low <= mark <= high]))
         axis.set_minor_locator(NullLocator())
-        axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value / unit:.4g} {name}"))
+        axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value / size:.4g} {name}"))
         return
     elif logarithmic:
         steps = (1.0,) if math.log10(high / low) > 1.6 else (1.0, 2.0, 5.0)
