@@ -192,7 +192,10 @@ class SpanningTree:
         if members.state is State.ENDING and not members.family.children:
             seconds = 0
         answer = self._answer
-        for message in await self._wait_until(node.time + seconds):
+        messages = await self._wait_until(node.time + seconds)
+        for channel in members.family.channels if self._given.shares_cells else ():
+            channel.radio_is_free()
+        for message in messages:
             packet = decode(message.data)
             for_wave = packet is not None and members.take(message.sender, packet)
             self._follow_term()
@@ -327,7 +330,7 @@ class SpanningTree:
                 return
         for child, channel in self.members.family.children.items() if paced else ():
             # Children that cannot hear each other would spoil each other's frames.
-            if self._called and self._given.collisions:
+            if self._called and self._given.collisions and not self._given.calls_all:
                 break
             to_call = child in self._awaited and child not in self._called
             if to_call and reply.has_room_for(child, len(self._called)):
