@@ -10,7 +10,6 @@ import numpy as np
 from scipy.sparse import csgraph
 
 from wsn_cs.algorithms.interface import Deployment
-from wsn_cs.algorithms.spanning.channel import WINDOW
 from wsn_cs.algorithms.spanning.settings import TreeSettings
 from wsn_cs.errors import InputError, SettingError, listing
 from wsn_cs.network.graph.topology import Edge, components, sparse_from
@@ -59,9 +58,8 @@ class Layout:
     members: frozenset[int]
     neighbours: list[list[int]]
     settings: list[TreeSettings]
-    # The longest piece of a question or a reply, and the bytes of those that await acknowledgement.
+    # The longest piece of a question or a reply.
     piece: int
-    window_bytes: int
 
 
 def shares_cells(deployment: Deployment) -> bool:
@@ -166,7 +164,7 @@ def _lay_out(
         )
 
     settings = [settings_of(node, own) for node, own in enumerate(neighbours)]
-    return Layout(able, frozenset(members), neighbours, settings, piece, WINDOW * piece)
+    return Layout(able, frozenset(members), neighbours, settings, piece)
 
 
 def _places(root: int, children: list[list[int]]) -> dict[int, int]:
