@@ -6,7 +6,7 @@ import fault_campaign
 import networkx as nx
 import pytest
 from hard_problems import draw
-from support import ROOT, every_mac, radio, row
+from support import ROOT, every_mac, radio, row, tiny
 
 import wsn_cs
 
@@ -299,6 +299,13 @@ def test_a_smaller_part_that_has_the_signal_answers_before_a_larger_one_that_has
     errors = sorted(n["msd_db"] for n in result.nodes if n["state"] == "stopped")
     assert errors[0] < -50 < -20 < errors[-1]
     assert (result.status, result.msd_db) == ("converged", pytest.approx(errors[0]))
+
+
+@pytest.mark.parametrize("rounds", range(14, 31, 2))
+def test_a_sink_whose_rounds_run_out_solves_with_the_rows_that_it_has(rounds):
+    problem = {"m": 38, "k": 1}
+    result = run(tiny(rounds, problem=problem), algorithm={"name": "collect"})
+    assert (result.status, result.msd_db < -40) == ("max_rounds", True)
 
 
 def test_the_oracle_finds_nodes_that_lack_the_signal():

@@ -318,7 +318,8 @@ class SpanningTree:
     def _pump(self) -> None:
         """Pass on the pieces that are ready, and in a paced wave call for more."""
         reply, up, paced = self._reply, self.members.family.up, self._is_paced
-        if reply is None or self._node.time < self._reply_at - EARLY:
+        is_dismissed = self.members.state in (State.RESTING, State.ENDING)
+        if reply is None or is_dismissed or self._node.time < self._reply_at - EARLY:
             return
         while up and up.has_room and (self._may_send or not paced):
             if (piece := reply.next_piece()) is None:
