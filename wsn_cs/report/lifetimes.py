@@ -5,8 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from wsn_cs.report.findings import Standing
 from wsn_cs.report.tables import Column, Table
 from wsn_cs.report.wording import joined, shortened, show_share
-from wsn_cs.results.lifetime import DRAIN_COLUMNS, drain_shares
-from wsn_cs.results.run import Row, Run
+from wsn_cs.results.run import DRAIN_COLUMNS, Row, Run, drain_shares
 from wsn_cs.units import show_amperes, show_lifetime, show_seconds
 
 _DRAIN_NAMES = dict(

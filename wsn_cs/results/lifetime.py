@@ -14,12 +14,9 @@ from wsn_cs.network.motes import Mote
 from wsn_cs.planning.plan import Plan
 from wsn_cs.planning.scheduling import demand_of
 from wsn_cs.record import NodeRecord, RunRecord
-from wsn_cs.results.run import Row
+from wsn_cs.results.run import DRAINS, Row
 from wsn_cs.units import SECONDS_A_YEAR, TICKS_PER_SECOND, show_seconds
 
-# Where a battery's charge goes. The middle three are between runs.
-DRAINS = ("runs", "listening", "upkeep", "sleep", "self_discharge")
-DRAIN_COLUMNS = tuple(f"drain_{name}" for name in DRAINS)
 _WITHOUT_A_MAC = "sleeps, as the ideal radio has no network to stay in"
 
 
@@ -137,13 +134,6 @@ def _drain(battery: float, first: list[_Phase], later: list[_Phase]) -> _Life | 
         return None
     spend([_Phase(whole * seconds, watts) for seconds, watts in later] + later)
     return _Life(lifetime, dict(spent)) if math.isfinite(lifetime) else None
-
-
-def drain_shares(summary: Row) -> Row:
-    """The share of the first battery that each drain takes, by column. None without a lifetime."""
-    if not (basis := summary.get("lifetime_basis")):
-        return dict.fromkeys(DRAIN_COLUMNS)
-    return {f"drain_{name}": j / basis["battery_j"] for name, j in basis["drains_j"].items()}
 
 
 def period_warnings(plan: Plan, record: RunRecord) -> list[str]:

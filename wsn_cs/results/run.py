@@ -11,6 +11,9 @@ from wsn_cs.types import Vector
 Status = Literal["converged", "max_rounds", "diverged", "failed"]
 Row = dict[str, Any]
 FORMAT = 1  # the format version of result folders
+# Where a battery's charge goes. The middle three are between runs.
+DRAINS = ("runs", "listening", "upkeep", "sleep", "self_discharge")
+DRAIN_COLUMNS = tuple(f"drain_{name}" for name in DRAINS)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -63,3 +66,10 @@ class ComparedRuns:
     @property
     def trial_rows(self) -> list[Row]:
         return [{"variant": name} | r["outcome"] for name, own in self.trials.items() for r in own]
+
+
+def drain_shares(summary: Row) -> Row:
+    """The share of the first battery that each drain takes, by column. None without a lifetime."""
+    if not (basis := summary.get("lifetime_basis")):
+        return dict.fromkeys(DRAIN_COLUMNS)
+    return {f"drain_{name}": j / basis["battery_j"] for name, j in basis["drains_j"].items()}

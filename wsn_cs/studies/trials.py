@@ -7,8 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from wsn_cs.randomness import Purpose, stream
-from wsn_cs.results.lifetime import DRAIN_COLUMNS, drain_shares
-from wsn_cs.results.run import Run
+from wsn_cs.results.run import DRAIN_COLUMNS, Run, drain_shares
 
 Record = dict[str, Any]
 
