@@ -15,7 +15,7 @@ from wsn_cs.network.radio.pcap import MOST_NODES, PcapWriter
 from wsn_cs.planning.plan import Plan, make_plan
 from wsn_cs.record import RunRecord
 from wsn_cs.results.assembly import assemble
-from wsn_cs.results.lifetime import needs_run_without_faults
+from wsn_cs.results.power.lifetime import needs_run_without_faults
 from wsn_cs.results.run import Run
 from wsn_cs.scenario.model import Scenario
 from wsn_cs.sensing.given import Arrays

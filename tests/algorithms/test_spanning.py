@@ -121,7 +121,8 @@ def test_the_tree_goes_round_any_dead_node(dead, at):
 @pytest.mark.parametrize("kind", [{"kind": "ideal"}, radio("tsch"), radio("csma")], ids=str)
 @pytest.mark.sampled(every=7)
 def test_every_node_is_counted_again(fault, at, kind):
-    _, waves, answers = roll_calls(faults=[{"at": at, **fault}], radio=kind)
+    wait = 2000 if kind == radio("tsch") else 100  # a rebooted node scans for minutes there
+    _, waves, answers = roll_calls(wait=wait, faults=[{"at": at, **fault}], radio=kind)
     assert waves[-1] == [*range(6)]
     assert answers == dict.fromkeys(range(6), bytes(range(6)))
 

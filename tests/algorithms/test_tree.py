@@ -217,13 +217,16 @@ def test_wrong_options_are_refused():
 
 
 @pytest.mark.full
-def test_the_intel_lab_takes_minutes_and_a_few_joules(shared_data):
+@pytest.mark.parametrize(
+    ("schedule", "minutes", "joules"), [("central", 20, 20), ("orchestra", 8, 22)]
+)
+def test_the_intel_lab_takes_minutes_and_a_few_joules(shared_data, schedule, minutes, joules):
     network = {"kind": "file", "file": shared_data / "intel/connectivity.txt", "min_pdr": 0.1}
     network |= {"two_way": True, "largest_component": True}
     node = {"mote": "nrf52840", "precision": "float32"}
-    summary = run(network=network, radio=radio("tsch"), node=node).summary
+    summary = run(network=network, radio=radio("tsch", schedule=schedule), node=node).summary
     assert summary["worst_node_db"] < -45
-    assert (summary["sim_time_s"] < 20 * 60, summary["energy_j"] < 20) == (True, True)
+    assert (summary["sim_time_s"] < minutes * 60, summary["energy_j"] < joules) == (True, True)
 
 
 @given(st.lists(whole_numbers, max_size=200), st.integers(20, 400))

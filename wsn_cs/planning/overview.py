@@ -8,7 +8,7 @@ from wsn_cs.network.traffic import Sent, add_up
 from wsn_cs.planning.duration import long_run_warnings, seconds_to_run
 from wsn_cs.planning.fitting import how_to_fit
 from wsn_cs.planning.plan import Plan
-from wsn_cs.planning.scheduling import schedule_facts
+from wsn_cs.planning.radio.scheduling import schedule_facts
 from wsn_cs.planning.storage import Budget
 from wsn_cs.units import TICKS_PER_SECOND
 

@@ -19,9 +19,9 @@ from wsn_cs.planning.fitting import how_to_fit
 from wsn_cs.planning.hardware import battery_hints, frame_delivery
 from wsn_cs.planning.layout import Layout, lay_out
 from wsn_cs.planning.messages import Format, round_cost
-from wsn_cs.planning.scheduling import demand_of, radio_warnings
+from wsn_cs.planning.radio.scheduling import demand_of, radio_warnings
+from wsn_cs.planning.radio.timing import plan_timing, work_seconds
 from wsn_cs.planning.storage import Needs, storage_needs
-from wsn_cs.planning.timing import plan_timing, work_seconds
 from wsn_cs.scenario.model import Scenario
 from wsn_cs.sensing.given import Arrays
 from wsn_cs.sensing.preconditioning import Purpose

@@ -16,10 +16,10 @@ from wsn_cs.planning.plan import Plan
 from wsn_cs.record import RunRecord
 from wsn_cs.results.diagnosis import diagnose
 from wsn_cs.results.fits import fit_summary, network_report, wrong_reading_warnings
-from wsn_cs.results.lifetime import Lifetimes, period_warnings
+from wsn_cs.results.power.lifetime import Lifetimes, period_warnings
+from wsn_cs.results.power.upkeep import upkeep_summary
 from wsn_cs.results.run import FORMAT, Row, Run
 from wsn_cs.results.tables import link_rows, node_rows
-from wsn_cs.results.upkeep import upkeep_summary
 from wsn_cs.results.verdict import run_warnings, verdict
 from wsn_cs.scenario.model import to_data
 from wsn_cs.sensing.problem import Problem

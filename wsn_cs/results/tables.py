@@ -9,9 +9,9 @@ from wsn_cs.network.energy import STATES
 from wsn_cs.network.traffic import DROP_CAUSES, FRAME_DROP_CAUSES, Sent, add_up
 from wsn_cs.planning.plan import Plan
 from wsn_cs.record import NodeRecord, RunRecord
-from wsn_cs.results.lifetime import Lifetimes
+from wsn_cs.results.power.lifetime import Lifetimes
+from wsn_cs.results.power.upkeep import upkeep_row
 from wsn_cs.results.run import Row
-from wsn_cs.results.upkeep import upkeep_row
 from wsn_cs.sensing.accuracy import msd_db
 from wsn_cs.sensing.targets import centred
 from wsn_cs.units import TICKS_PER_SECOND

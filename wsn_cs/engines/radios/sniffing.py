@@ -8,6 +8,9 @@ from wsn_cs.network.macs.schedule import Schedule
 from wsn_cs.network.radio import frames, repair
 from wsn_cs.network.radio.pcap import PcapWriter
 
+# Stands for what a header has beyond the shortest one. Wireshark takes it for no protocol.
+_FILLER = b"?"
+
 
 class Sniffer:
     def __init__(self, writer: PcapWriter, schedule: Schedule, backlogs: Sequence[Backlog]) -> None:
@@ -24,9 +27,8 @@ class Sniffer:
     def _write(
         self, air: state.Air, what: int, queue: int, link: int, time: int, chunk: int, sequence: int
     ) -> None:
-        """Zeros stand for what a header has beyond the shortest one."""
         writer, settings, sort = self._writer, air.settings[0], what - state.FRAME_SENT
-        node, padding = int(air.queues[queue]["node"]), bytes(int(settings["padding"]))
+        node, padding = int(air.queues[queue]["node"]), _FILLER * int(settings["padding"])
         if what == state.ACK_SENT:
             writer.acknowledgement(time, node, sequence, int(settings["ack_bytes"]))
         elif sort == state.BEACON:

@@ -8,7 +8,7 @@ from pathlib import Path
 from wsn_cs.errors import InputError, SettingError, kind_of_message
 from wsn_cs.interrupts import ctrl_c_ignored
 from wsn_cs.planning.hardware import battery_hints
-from wsn_cs.planning.scheduling import radio_warnings
+from wsn_cs.planning.radio.scheduling import radio_warnings
 from wsn_cs.registry import REAL_CLOCKS
 from wsn_cs.results.run import Row
 from wsn_cs.running import prepare

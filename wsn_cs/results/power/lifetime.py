@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from wsn_cs.network.macs.mac import Idling, find_mac
 from wsn_cs.network.motes import Mote
 from wsn_cs.planning.plan import Plan
-from wsn_cs.planning.scheduling import demand_of
+from wsn_cs.planning.radio.scheduling import demand_of
 from wsn_cs.record import NodeRecord, RunRecord
 from wsn_cs.results.run import DRAINS, Row
 from wsn_cs.units import SECONDS_A_YEAR, TICKS_PER_SECOND, show_seconds

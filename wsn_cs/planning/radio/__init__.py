@@ -1,0 +1,1 @@
+"""What follows from the radio: its schedule, and the timeouts that nodes begin with."""
