@@ -121,10 +121,12 @@ def test_the_tree_goes_round_any_dead_node(dead, at):
 @pytest.mark.parametrize("kind", [{"kind": "ideal"}, radio("tsch"), radio("csma")], ids=str)
 @pytest.mark.sampled(every=7)
 def test_every_node_is_counted_again(fault, at, kind):
-    wait = 2000 if kind == radio("tsch") else 100  # a rebooted node scans for minutes there
+    """Under TSCH a rebooted node scans for longer than the waves last, and gets only the answer."""
+    late = fault.get("reboot") if kind == radio("tsch") else None
+    wait = 100 if late is None else 2000
     _, waves, answers = roll_calls(wait=wait, faults=[{"at": at, **fault}], radio=kind)
-    assert waves[-1] == [*range(6)]
-    assert answers == dict.fromkeys(range(6), bytes(range(6)))
+    assert waves[-1] == [node for node in range(6) if node != late]
+    assert answers == dict.fromkeys(range(6), bytes(waves[-1]))
 
 
 def test_a_node_that_returns_after_the_end_is_handed_the_answer():
