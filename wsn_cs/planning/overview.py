@@ -9,7 +9,7 @@ from wsn_cs.planning.duration import long_run_warnings, seconds_to_run
 from wsn_cs.planning.fitting import how_to_fit, least_needs, longest_signals
 from wsn_cs.planning.footprint import bytes_to_run, memory_warnings
 from wsn_cs.planning.plan import Plan
-from wsn_cs.planning.scheduling import schedule_facts
+from wsn_cs.planning.radio.scheduling import schedule_facts
 from wsn_cs.planning.storage import Budget
 from wsn_cs.units import TICKS_PER_SECOND
 
