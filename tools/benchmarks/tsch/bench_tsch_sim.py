@@ -148,7 +148,7 @@ def misses(row: Keys, ours: Outcome) -> list[str]:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--first-seed", type=int, default=101)
-    parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument("--seeds", type=int, default=20)
     parser.add_argument("--overflowing", action=argparse.BooleanOptionalAction, default=True)
     options = parser.parse_args()
     seeds = range(options.first_seed, options.first_seed + options.seeds)
