@@ -17,6 +17,7 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 from support import own
 
 import wsn_cs
+from wsn_cs.algorithms.diffusion.theory import fixed
 from wsn_cs.report.charts.signal import picture_chart
 from wsn_cs.running import execute, prepare
 from wsn_cs.sensing import arguments
@@ -178,6 +179,15 @@ def test_a_large_picture_is_drawn_as_means_of_squares():
     shown = picture_chart(run).axes[0].images[0].get_array()
     assert shown.shape == (101, 267)
     assert_allclose(shown[[1, -1], [2, -1]], [picture[3:6, 6:9].mean(), picture[300, 798:].mean()])
+
+
+def test_the_bound_for_a_large_matrix_is_found_without_making_it_whole(monkeypatch):
+    problem = SEEDED["problem"] | {"n": 256, "m": 22, "ensemble": "sparse_binary"}
+    scenario = SEEDED | {"problem": problem}
+    whole = wsn_cs.bounds(scenario)["mu_max_fixed"]
+    monkeypatch.setattr(fixed, "SMALL", 0)
+    assert whole > 0
+    assert wsn_cs.bounds(scenario)["mu_max_fixed"] == pytest.approx(whole, rel=1e-4)
 
 
 def test_a_users_algorithm_still_gets_arrays():

@@ -1,7 +1,7 @@
 """Proposition 1: stability for the actual matrix, from the product Γ of one period's rounds."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy.sparse.linalg import ArpackError
@@ -9,6 +9,9 @@ from scipy.sparse.linalg import ArpackError
 from wsn_cs.algorithms.diffusion.theory.model import LinearModel, ends
 from wsn_cs.algorithms.diffusion.theory.recursion import cyclic_rounds, round_work
 from wsn_cs.algorithms.diffusion.theory.spectra import NEUTRAL, dominant, first_crossing
+from wsn_cs.sensing.operators.dense import Dense
+from wsn_cs.sensing.operators.form import SMALL
+from wsn_cs.sensing.operators.operator import Operator
 from wsn_cs.types import Matrix, Vector
 
 MOST_ROWS = 2000
@@ -118,7 +121,15 @@ class _Product:
 
 def _in_row_space(diffusion: LinearModel) -> Matrix:
     """The rows in an orthonormal basis of their span. That drops Γ's N - M eigenvalues of 1."""
-    matrix = np.concatenate([block.dense() for block in diffusion.blocks if len(block)])
-    values, vectors = np.linalg.eigh(matrix @ matrix.T)
+    values, vectors = np.linalg.eigh(_gram([block for block in diffusion.blocks if len(block)]))
     spanned = values > _RANK_TOLERANCE * values[-1]
     return np.ascontiguousarray(vectors[:, spanned] * np.sqrt(values[spanned]))
+
+
+def _gram(blocks: Sequence[Operator]) -> Matrix:
+    """Each row's products with all rows. A large matrix that is not held whole is not made so."""
+    if isinstance(blocks[0], Dense) or sum(block.size for block in blocks) <= SMALL:
+        matrix = np.concatenate([block.dense() for block in blocks])
+        return np.asarray(matrix @ matrix.T)
+    parts = (list(rows) for block in blocks for _, rows in block.blocks())
+    return np.vstack([np.hstack([block.apply_each(rows) for block in blocks]) for rows in parts])
