@@ -17,7 +17,6 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 from support import own
 
 import wsn_cs
-from wsn_cs.algorithms.diffusion.theory import fixed
 from wsn_cs.report.charts.signal import picture_chart
 from wsn_cs.running import execute, prepare
 from wsn_cs.sensing import arguments
@@ -185,7 +184,7 @@ def test_the_bound_for_a_large_matrix_is_found_without_making_it_whole(monkeypat
     problem = SEEDED["problem"] | {"n": 256, "m": 22, "ensemble": "sparse_binary"}
     scenario = SEEDED | {"problem": problem}
     whole = wsn_cs.bounds(scenario)["mu_max_fixed"]
-    monkeypatch.setattr(fixed, "SMALL", 0)
+    monkeypatch.setattr("wsn_cs.sensing.operators.operator.SMALL", 0)
     assert whole > 0
     assert wsn_cs.bounds(scenario)["mu_max_fixed"] == pytest.approx(whole, rel=1e-4)
 

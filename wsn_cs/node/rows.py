@@ -85,7 +85,7 @@ class Rows:
         self.whole = whole
         # The whole matrix is small; `matrix` costs the emulator little memory, or no more.
         self.are_few = (operator if whole is None else whole).size <= SMALL
-        self.are_at_hand = self.are_few or isinstance(operator, Dense)
+        self.are_at_hand = operator.is_at_hand(0 if whole is None else whole.size)
         if isinstance(operator, Dense):
             self.operator = Dense(self.matrix)
         self.set_measurements(measurements)

@@ -10,8 +10,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from wsn_cs.sensing.operators.dense import Dense
-from wsn_cs.sensing.operators.form import SMALL
 from wsn_cs.sensing.operators.operator import Operator
 from wsn_cs.sensing.problem import Problem
 from wsn_cs.solving.holding_out import distinct_rows
@@ -127,7 +125,7 @@ def _rank_and_gains(matrix: Operator) -> tuple[int, Vector]:
     A large matrix's rows are sampled.
     """
     m, n = matrix.shape
-    is_narrow = n <= min(m, _SAMPLED_ROWS) and (isinstance(matrix, Dense) or matrix.size <= SMALL)
+    is_narrow = n <= min(m, _SAMPLED_ROWS) and matrix.is_at_hand()
     sample = matrix.dense().T if is_narrow else matrix.take(_sample(matrix)).dense()
     values = np.linalg.eigvalsh(sample @ sample.T)
     values = values[values > _ROUNDING * values[-1]]

@@ -12,7 +12,12 @@ from wsn_cs.algorithms.collect.settings import CollectSettings, RowForm, Shared,
 from wsn_cs.algorithms.interface import Algorithm, Deployment, Role, Work
 from wsn_cs.algorithms.records import as_data, read_options
 from wsn_cs.algorithms.solver_needs import Equipment, PriorName, SolverPlan, expected_waves
-from wsn_cs.algorithms.spanning.layout import Shape, lay_out_tree, shares_cells
+from wsn_cs.algorithms.spanning.layout import (
+    SHAPE_IN_SHARED_CELLS,
+    Shape,
+    lay_out_tree,
+    shares_cells,
+)
 from wsn_cs.algorithms.spanning.packets import HEADER_BYTES
 from wsn_cs.algorithms.spanning.waves import take_part
 from wsn_cs.node.node import Node
@@ -28,7 +33,6 @@ _SHAPE, _BARE_SHAPE = Shape(directness=1, best_links=0), Shape(directness=1, bes
 # In shared cells, a child that sends alone gains from good links and from many cells, which shorten
 # its back-offs. With little to send, all children are better called at once.
 _SHAPE_FOR_TURNS = Shape(directness=0.5, best_links=20)
-_SHAPE_FOR_LITTLE = Shape(directness=0.4, best_links=6, crowding=1.5)
 _SHORT_PIECE = 89  # bytes
 _LITTLE = 2  # there is little to send if this many nodes can share a batch
 _QUIET = 4  # timeouts for which a link may be quiet
@@ -120,7 +124,7 @@ class Collect(Algorithm):
         pacing, best = {"pause": 0.0, "quiet": _QUIET}, _SHAPE
         if shares_cells(deployment):
             pacing["calls_all"] = little = m <= per_batch * len(deployment.ids) // _LITTLE
-            best = _SHAPE_FOR_LITTLE if little else _SHAPE_FOR_TURNS
+            best = SHAPE_IN_SHARED_CELLS if little else _SHAPE_FOR_TURNS
         plan = SolverPlan(deployment, options.prior)
         sensors = sensors_of(deployment._row_numbers, m)
         solving = SinkSettings(

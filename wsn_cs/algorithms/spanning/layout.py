@@ -46,7 +46,12 @@ class Shape(NamedTuple):
         Spare links take no slots there. Their cells shorten a node's back-offs, which helps on poor
         links until, with a dozen or more, siblings no longer get out of each other's way.
         """
-        return Shape(directness=0.4, best_links=self.best_links and 6, crowding=1.5)
+        if self.best_links:
+            return SHAPE_IN_SHARED_CELLS
+        return SHAPE_IN_SHARED_CELLS._replace(best_links=self.best_links)
+
+
+SHAPE_IN_SHARED_CELLS = Shape(directness=0.4, best_links=6, crowding=1.5)
 
 
 @dataclass(frozen=True)

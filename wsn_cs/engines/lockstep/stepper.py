@@ -18,8 +18,6 @@ from wsn_cs.engines.host import RESIDUAL_SMOOTHING
 from wsn_cs.engines.lockstep.kernel import Model, State, assist, run_rounds
 from wsn_cs.engines.lockstep.threads import CALL, Pacer, new_shared_array
 from wsn_cs.planning.plan import Plan
-from wsn_cs.sensing.operators.dense import Dense
-from wsn_cs.sensing.operators.form import SMALL
 from wsn_cs.sensing.problem import norm_of
 from wsn_cs.types import Indices, Matrix
 
@@ -42,7 +40,7 @@ class Stepper:
         self._samplers = copy.deepcopy(list(samplers))
         self._matrix = matrix = plan.layout.problem.operator
         # Otherwise the kernel is given only the rows that its next rounds use.
-        self._has_all_rows = isinstance(matrix, Dense) or matrix.size <= SMALL
+        self._has_all_rows = matrix.is_at_hand()
         rows = matrix.dense() if self._has_all_rows else np.zeros((0, common.n))
         self._model = _model(plan, rows, common, own, [s.size for s in samplers], divergence_limit)
         self.state = _state(common, own, self._model)

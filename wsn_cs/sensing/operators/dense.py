@@ -43,6 +43,9 @@ class Dense(Operator):
     def row(self, number: int) -> Vector:
         return np.asarray(self._matrix[number])
 
+    def is_at_hand(self, whole_size: int = 0) -> bool:
+        return True
+
     def dense(self) -> Matrix:
         return self._matrix
 

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from wsn_cs.sensing.bases import Basis
-from wsn_cs.sensing.operators.form import Form
+from wsn_cs.sensing.operators.form import SMALL, Form
 from wsn_cs.sensing.operators.sparse import Sparse
 from wsn_cs.types import Indices, Matrix, Vector
 
@@ -46,6 +46,10 @@ class Operator(Form):
     def sparse_form(self) -> Sparse | None:
         """The rows before any step, if they came as sparse ones."""
         return None
+
+    def is_at_hand(self, whole_size: int = 0) -> bool:
+        """Whether `dense` costs little memory. Some rows of a matrix are judged by its size."""
+        return max(self.size, whole_size) <= SMALL
 
     def apply_at(self, x: Vector, columns: Indices) -> Vector:
         """Ax, for an x that is zero but at `columns`."""

@@ -9,8 +9,6 @@ from scipy.sparse.linalg import ArpackError
 from wsn_cs.algorithms.diffusion.theory.model import LinearModel, ends
 from wsn_cs.algorithms.diffusion.theory.recursion import cyclic_rounds, round_work
 from wsn_cs.algorithms.diffusion.theory.spectra import NEUTRAL, dominant, first_crossing
-from wsn_cs.sensing.operators.dense import Dense
-from wsn_cs.sensing.operators.form import SMALL
 from wsn_cs.sensing.operators.operator import Operator
 from wsn_cs.types import Matrix, Vector
 
@@ -128,7 +126,7 @@ def _in_row_space(diffusion: LinearModel) -> Matrix:
 
 def _gram(blocks: Sequence[Operator]) -> Matrix:
     """Each row's products with all rows. A large matrix that is not held whole is not made so."""
-    if isinstance(blocks[0], Dense) or sum(block.size for block in blocks) <= SMALL:
+    if blocks[0].is_at_hand(sum(block.size for block in blocks)):
         matrix = np.concatenate([block.dense() for block in blocks])
         return np.asarray(matrix @ matrix.T)
     parts = (list(rows) for block in blocks for _, rows in block.blocks())

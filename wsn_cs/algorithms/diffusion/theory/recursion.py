@@ -8,8 +8,6 @@ import numpy as np
 from wsn_cs.algorithms.diffusion.sampling import Sampler
 from wsn_cs.algorithms.diffusion.theory.model import LinearModel, ends
 from wsn_cs.kernels import compiled
-from wsn_cs.sensing.operators.dense import Dense
-from wsn_cs.sensing.operators.form import SMALL
 from wsn_cs.sensing.operators.operator import Operator
 from wsn_cs.types import Indices, Matrix, Vector
 
@@ -117,9 +115,9 @@ def dry_run_growth(
     return sums[3] / (sums[1] + rounding) if sums[3] else 0.0
 
 
-def _batches_of(block: Operator, is_small: bool) -> Callable[[Indices], tuple[Matrix, Indices]]:
+def _batches_of(block: Operator, whole_size: int) -> Callable[[Indices], tuple[Matrix, Indices]]:
     """Gives an array that has a batch's rows, and their places in it."""
-    if is_small or isinstance(block, Dense):
+    if block.is_at_hand(whole_size):
         whole = np.ascontiguousarray(block.dense())
         return lambda batch: (whole, batch)
     return lambda batch: (block.take(batch).dense(), np.arange(len(batch)))
@@ -134,7 +132,7 @@ def _squared_residuals(
     sampling = diffusion.sampling if diffusion.batch else "cyclic"
     sources = [
         (
-            _batches_of(block, diffusion.m * diffusion.n <= SMALL),
+            _batches_of(block, diffusion.m * diffusion.n),
             Sampler(sampling, diffusion.batch or 1, len(block), rng),
             slice(gains.indptr[node], gains.indptr[node + 1]),
         )
