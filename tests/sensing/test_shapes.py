@@ -257,7 +257,7 @@ BAD = [
     ({"shape": [H, W], "truth": PICTURE.T}, r"is 8 × 6, but.*\[6, 8\]; transpose the truth"),
     ({"shape": [4, 12], "truth": PICTURE}, "is 6 × 8, but.*give a truth of that shape"),
     ({"truth": PICTURE[1:]}, "is 5 × 8, but the matrix.*48 columns"),
-    ({"truth": np.ones((2, 3, 8))}, "2-D"),
+    ({"truth": np.ones((2, 3, 8))}, "a vector or a picture"),
     ({"truth": PICTURE.T.copy(), "shape": [W, H]}, r"column by column.*shape: \[6, 8\]"),
     ({"matrix": BY_COLUMNS, "truth": PICTURE}, "column by column.*transpose it"),
     ({"matrix": LAST, "truth": PICTURE.ravel("F")}, "column by column.*give it as 6 × 8"),

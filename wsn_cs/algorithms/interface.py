@@ -130,6 +130,8 @@ class Algorithm(ABC):
     """About the processor time of one node's round, apart from its operations and messages."""
     # It works out for itself what `stop.wait: auto` means.
     _chooses_wait: ClassVar[bool] = False
+    # It adds up each epoch's readings, as preconditioning may need: see `Pooling`.
+    _pools_readings: ClassVar[bool] = False
     # The lockstep engine has a compiled form of it.
     _runs_in_lockstep: ClassVar[bool] = False
 

@@ -1,6 +1,6 @@
 """The problem laid over the network: who holds which rows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from wsn_cs.algorithms.lookup import algorithm_of
@@ -15,7 +15,7 @@ from wsn_cs.planning.holding import costs_of, sparse_ways
 from wsn_cs.planning.partition import partition_rows
 from wsn_cs.scenario.hardware import Wire
 from wsn_cs.scenario.model import Scenario
-from wsn_cs.scenario.problem import FilesProblem, SignalProblem
+from wsn_cs.scenario.problem import FilesProblem, SignalProblem, epoch_count
 from wsn_cs.sensing.generated import signal_problem, synthetic_problem
 from wsn_cs.sensing.given import Arrays, given_problem, read_arrays
 from wsn_cs.sensing.operators.operator import Operator
@@ -50,6 +50,14 @@ class Layout:
     def costs(self) -> list[Costs]:
         return costs_of(self.scenario, self.problem, self.sparse_ways, self.rows)
 
+    @property
+    def epochs(self) -> int:
+        return epoch_count(self.scenario.problem)
+
+    def in_epoch(self, number: int) -> "Layout":
+        """With the readings and the truth of this epoch, counted from 1."""
+        return replace(self, problem=self.problem.in_epoch(number - 1, self.rows))
+
     def rows_of(self, node: int) -> Rows:
         numbers, problem, precision = self.rows[node], self.problem, self.scenario.node.precision
         readings = problem.measurements[numbers]
@@ -75,6 +83,8 @@ def lay_out(
         spec = spec.model_copy(update=found)
     elif isinstance(spec, SignalProblem):
         spec = spec.model_copy(update={"n": problem.n})
+    if problem.epochs:
+        spec = spec.model_copy(update={"epochs": len(problem.epochs.measurements)})
     if scenario.stop.target_db is not None and problem.truth is None:
         raise SettingError(("stop", "target_db"), "needs `problem.truth`; add one, or remove this")
     with blaming("problem", "partition"):
@@ -101,7 +111,8 @@ def purpose_of(scenario: Scenario) -> Purpose:
     """Raises SettingError."""
     algorithm = algorithm_of(scenario)
     tuned = not algorithm.uses_paper_keys or scenario.algorithm.step == "auto"
-    return Purpose(tuned, algorithm.uses_paper_keys, algorithm.screens_readings)
+    screens = algorithm.screens_readings
+    return Purpose(tuned, algorithm.uses_paper_keys, screens, algorithm._pools_readings)
 
 
 def _problem(scenario: Scenario, arrays: Arrays | None, purpose: Purpose) -> Problem:

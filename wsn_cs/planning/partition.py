@@ -18,6 +18,8 @@ def partition_rows(spec: ProblemSpec, problem: Problem, topology: Topology) -> l
     if given == "even":
         return np.array_split(np.arange(problem.m), topology.size)
     shares: list[Any] = topology.per_node(cast(Any, given), default=0)
+    if even := [node for node, share in enumerate(shares) if share == "even"]:
+        shares = _with_the_rest_divided(shares, even, m)
     if all(isinstance(share, int) for share in shares):
         ends = np.cumsum(np.array(shares))
         if ends[-1] != m:
@@ -36,3 +38,14 @@ def partition_rows(spec: ProblemSpec, problem: Problem, topology: Topology) -> l
         np.array([real for row in rows for real in range(*starts[row : row + 2])], dtype=np.intp)
         for rows in user_rows
     ]
+
+
+def _with_the_rest_divided(shares: list[Any], even: list[int], m: int) -> list[Any]:
+    others = [share for share in shares if share != "even"]
+    listed = [row for share in others if isinstance(share, list) for row in share]
+    counted = sum(share for share in others if isinstance(share, int))
+    if counted > m:
+        raise InputError(f"the counts add up to {counted}; make that at most the {m} rows")
+    parts = np.array_split(np.setdiff1d(np.arange(m - counted), listed), len(even))
+    rest = {k: part.tolist() if listed else len(part) for k, part in zip(even, parts, strict=True)}
+    return [rest.get(node, share) for node, share in enumerate(shares)]

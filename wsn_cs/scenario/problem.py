@@ -5,7 +5,16 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from wsn_cs.scenario.fields import Auto, Count, NodeName, NonNegative, Number, Section, Whole
+from wsn_cs.scenario.fields import (
+    Auto,
+    Count,
+    NodeName,
+    NonNegative,
+    Number,
+    Probability,
+    Section,
+    Whole,
+)
 
 EnsembleName = Literal[
     "gaussian",
@@ -15,11 +24,16 @@ EnsembleName = Literal[
     "subsampled_hadamard",
     "subsampled_identity",
 ]
+Share = Whole | list[Whole] | Literal["even"]
+DEFAULT_PERSISTENCE, DEFAULT_MOVES = 0.99, 0.2
 
 
 class _Problem(Section):
-    partition: Literal["even"] | list[Whole] | dict[NodeName, Whole | list[Whole]] = "even"
-    """Rows per node: a count for each in node order, or by id a count or row numbers from 0."""
+    partition: Literal["even"] | list[Whole] | dict[NodeName, Share] = "even"
+    """Rows per node: a count for each in node order, or by id a count or row numbers from 0.
+
+    Nodes whose share is `even` divide the rest. A node that is not named has no rows, and relays.
+    """
     precondition: Auto | bool = "auto"
     """Even out the matrix and remove a large offset, where needed. auto: if the step is auto."""
     sparse: Auto | bool = "auto"
@@ -47,6 +61,12 @@ class SyntheticProblem(_Generated):
     """Length of the signal."""
     k: Count
     """Number of non-zero entries."""
+    epochs: Count | None = None
+    """How many times the signal is measured, as it changes. Default: once."""
+    persistence: Probability | None = None
+    """The share of itself that an entry keeps from one epoch to the next. Default: 0.99."""
+    moves: NonNegative | None = None
+    """How many entries move to another place in an epoch, on average. Default: 0.2."""
 
     @model_validator(mode="after")
     def _sparse(self) -> Self:
@@ -62,9 +82,11 @@ class FilesProblem(_Problem):
     matrix: str
     """An m × n matrix, or a stack of m patterns, in .npy, .npz, .mat, a workbook or a table."""
     measurements: str
-    """The m measurements."""
+    """The m measurements, or a table of them with a row for each epoch."""
+    epochs: Count | Literal["all"] | None = None
+    """How many rows of such a table to use. Default: all."""
     truth: str | None = None
-    """The n true values, if known, as a vector or a picture. Only the observer sees them."""
+    """The n true values, if known: a vector or a picture, or one of those for each epoch."""
     shape: list[Count] | None = None
     """[rows, columns] of a picture, taken row by row, or [n]. Default: as the patterns or truth."""
     scale: Literal["auto", "none"] = "auto"
@@ -100,6 +122,8 @@ class SignalProblem(_Generated):
     """Samples to skip."""
     n: Count | None = None
     """Samples to use. Default: all."""
+    epochs: Count | Literal["all"] | None = None
+    """So many successive windows of n samples, or pictures of a stack. Default: one."""
     missing: Literal["error", "skip", "interpolate"] = "error"
     """What to do with empty fields."""
     fill_values: list[Number] = Field(default_factory=list)
@@ -143,6 +167,11 @@ def can_seed_rows(spec: ProblemSpec) -> bool:
     if isinstance(spec, SignalProblem):
         return not names_a_file(spec.basis)
     return isinstance(spec, SyntheticProblem)
+
+
+def epoch_count(spec: ProblemSpec) -> int:
+    """For a scenario that has been laid out, in which `all` has become a number."""
+    return spec.epochs if isinstance(spec.epochs, int) else 1
 
 
 def known_sparsity(spec: ProblemSpec) -> int | None:

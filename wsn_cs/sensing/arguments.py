@@ -24,8 +24,8 @@ _NO_ADJOINT = "an operator whose `rmatvec` is missing, or is not the adjoint of 
 # For each argument: the numbers of dimensions that it may have, and its form for messages.
 _FORMS = {
     "matrix": ((2, 3), "2-D array, or a 3-D stack of patterns"),
-    "measurements": ((1,), "1-D array"),
-    "truth": ((1, 2), "1-D or 2-D array"),
+    "measurements": ((1, 2), "1-D array, or a table with a row for each epoch"),
+    "truth": ((1, 2, 3), "1-D or 2-D array, or one for each epoch"),
 }
 
 
@@ -38,20 +38,24 @@ def checked_arrays(spec: FilesProblem, matrix: Any, measurements: Any, truth: An
     truth = _in_order(truth, getattr(matrix, "columns", None))
     rows, hidden_entries = _checked_matrix(matrix)
     readings, hidden = _checked(measurements, "measurements")
+    if readings.ndim == 2:
+        if (hidden != hidden[0]).any():
+            raise InputError("measurements are masked in some epochs only; fill them, or mask all")
+        hidden = hidden[0]
     if truth is not None:
         truth, unknown = _checked(truth, "truth")
         if unknown.any():
             raise InputError("truth has masked values; fill them, or leave the truth out")
-    stack = stack_of(spec, rows.shape, len(readings), truth) if len(rows.shape) == 3 else None
+    stack = stack_of(spec, rows.shape, len(hidden), truth) if len(rows.shape) == 3 else None
     if stack:
         with blaming("problem", "matrix"):
             rows = stack.as_rows(rows)
             hidden_entries = None if hidden_entries is None else stack.as_rows(hidden_entries)
-    if len(readings) == rows.shape[0]:  # a mismatch is refused later, with advice
+    if len(hidden) == rows.shape[0]:  # a mismatch is refused later, with advice
         hidden = hidden if hidden_entries is None else hidden | hidden_entries.any(axis=1)
         if hidden.all():
             raise InputError("every row has a masked value; unmask or fill some")
-        readings[hidden] = 0
+        readings[..., hidden] = 0
         if hidden_entries is not None:
             rows[hidden] = 0
     pattern, warnings = (stack.pattern, stack.warnings) if stack else (None, ())
@@ -113,11 +117,13 @@ def _not_finite(name: str, place: Sequence[int]) -> InputError:
 
 
 def _in_order(values: Any, labels: Any) -> Any:
-    """Reorder a pandas series to the matrix's labels, if it has the same labels."""
+    """Reorder a pandas series, or a frame's columns, to the matrix's labels if it has the same."""
     if not (hasattr(values, "reindex") and hasattr(labels, "is_unique")):
         return values
-    same = labels.is_unique and values.index.is_unique and set(labels) == set(values.index)
-    return values.reindex(labels) if same else values
+    axis = int(values.ndim == 2 and min(values.shape) > 1)
+    own = values.axes[axis]
+    same = labels.is_unique and own.is_unique and set(labels) == set(own)
+    return values.reindex(labels, axis=axis) if same else values
 
 
 def _checked(values: Any, name: str) -> tuple[NDArray[Any], Mask]:

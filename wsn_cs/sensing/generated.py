@@ -6,18 +6,24 @@ from wsn_cs.alignment import aligned_zeros
 from wsn_cs.errors import SettingError, blaming
 from wsn_cs.memory import require_memory
 from wsn_cs.randomness import Purpose, stream
-from wsn_cs.scenario.problem import SignalProblem, SyntheticProblem
+from wsn_cs.scenario.problem import (
+    DEFAULT_MOVES,
+    DEFAULT_PERSISTENCE,
+    SignalProblem,
+    SyntheticProblem,
+)
 from wsn_cs.sensing.bases import Basis, Identity, make_basis
 from wsn_cs.sensing.ensembles import Ensemble
 from wsn_cs.sensing.operators.dense import Dense
 from wsn_cs.sensing.operators.factored import Factored
 from wsn_cs.sensing.operators.form import SMALL
 from wsn_cs.sensing.operators.operator import Operator
-from wsn_cs.sensing.problem import Problem, norm_of
-from wsn_cs.sensing.sources import read_signal
-from wsn_cs.types import Vector
+from wsn_cs.sensing.problem import Epochs, Problem, norm_of
+from wsn_cs.sensing.sources import read_signals
+from wsn_cs.types import Matrix, Vector
 
 _VECTORS = 8  # of the signal's length and of the readings', that making a problem takes
+_BYTES_A_VALUE = 40  # of an epoch: its truth and its estimate, as solved for and as given back
 
 
 def synthetic_problem(spec: SyntheticProblem, seed: int) -> Problem:
@@ -28,13 +34,32 @@ def synthetic_problem(spec: SyntheticProblem, seed: int) -> Problem:
     places = rng.choice(spec.n, spec.k, replace=False)
     truth[places] = rng.uniform(0.2, 1.0, spec.k) * rng.choice((-1.0, 1.0), spec.k)
     truth /= norm_of(truth)
-    measurements = _measure(operator, truth, spec.noise, seed)
-    return Problem(operator, measurements, truth, np.arange(spec.m), np.ones(spec.m), spec.m)
+    truths = _drifting(spec, truth, rng)
+    measured = _measure(operator, truths, spec.noise, seed)
+    rows, epochs = np.arange(spec.m), Epochs(measured, truths) if len(truths) > 1 else None
+    return Problem(operator, measured[0], truth, rows, np.ones(spec.m), spec.m, epochs=epochs)
+
+
+def _drifting(spec: SyntheticProblem, first: Vector, rng: np.random.Generator) -> Matrix:
+    """Each entry keeps a share of itself, and gets so much anew that the mean norm stays 1."""
+    kept = DEFAULT_PERSISTENCE if spec.persistence is None else spec.persistence
+    moves, count = DEFAULT_MOVES if spec.moves is None else spec.moves, spec.epochs or 1
+    with blaming("problem", "epochs"):
+        require_memory(_BYTES_A_VALUE * (count - 1) * (spec.n + spec.m), f"{count:,} epochs")
+    truths, places = np.zeros((count, spec.n)), np.flatnonzero(first)
+    truths[0], values = first, first[places]
+    for truth in truths[1:]:
+        values = kept * values + np.sqrt((1 - kept**2) / spec.k) * rng.standard_normal(spec.k)
+        if moving := min(int(moves + rng.random()), spec.k, spec.n - spec.k):
+            free = np.setdiff1d(np.arange(spec.n), places)
+            places[rng.choice(spec.k, moving, replace=False)] = rng.choice(free, moving, False)
+        truth[places] = values
+    return truths
 
 
 def signal_problem(spec: SignalProblem, seed: int) -> Problem:
     """Sense a real signal. It is solved at the scale |y| = 1, which needs no truth."""
-    source = read_signal(spec)
+    source, *later = read_signals(spec)
     signal, shape = source.values.ravel(), source.values.shape
     peak = float(np.abs(signal).max())
     if peak == 0:
@@ -42,13 +67,16 @@ def signal_problem(spec: SignalProblem, seed: int) -> Problem:
     with blaming("problem", "basis"):
         basis = make_basis(spec.basis, shape)
     operator = _operator(spec, len(signal), seed, basis, is_picture=len(shape) > 1)
-    truth = basis.analyze(signal / peak)
-    measurements = _measure(operator, truth, spec.noise, seed)
-    norm = norm_of(measurements) or 1.0
+    with blaming("problem", "epochs"):
+        require_memory(_BYTES_A_VALUE * len(later) * len(signal), f"{len(later) + 1:,} epochs")
+    truths = np.array([basis.analyze(one.values.ravel() / peak) for one in (source, *later)])
+    measured = _measure(operator, truths, spec.noise, seed)
+    norm = norm_of(measured[0]) or 1.0
+    times = None if source.times is None else np.array([one.times for one in (source, *later)])
     return Problem(
         operator,
-        measurements / norm,
-        truth / norm,
+        measured[0] / norm,
+        truths[0] / norm,
         source_rows=np.arange(spec.m),
         measurement_scales=np.full(spec.m, 1 / (norm * peak)),
         user_row_count=spec.m,
@@ -57,6 +85,7 @@ def signal_problem(spec: SignalProblem, seed: int) -> Problem:
         basis_name=spec.basis,
         warnings=source.warnings,
         source=source,
+        epochs=Epochs(measured / norm, truths / norm, times) if later else None,
     )
 
 
@@ -89,7 +118,8 @@ def _operator(
     return Dense(matrix).in_basis(basis)
 
 
-def _measure(operator: Operator, truth: Vector, noise: float, seed: int) -> Vector:
-    m = len(operator)
-    spread = noise * norm_of(truth) / np.sqrt(m)
-    return operator.apply(truth) + float(spread) * stream(seed, Purpose.NOISE).standard_normal(m)
+def _measure(operator: Operator, truths: Matrix, noise: float, seed: int) -> Matrix:
+    m, rng = len(operator), stream(seed, Purpose.NOISE)
+    spreads = (float(noise * norm_of(truth) / np.sqrt(m)) for truth in truths)
+    pairs = zip(truths, spreads, strict=True)
+    return np.array([operator.apply(x) + spread * rng.standard_normal(m) for x, spread in pairs])

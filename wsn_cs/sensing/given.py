@@ -11,15 +11,16 @@ from numpy.typing import NDArray
 
 from wsn_cs.errors import InputError, SettingError, blaming
 from wsn_cs.readers.arrays.reading import read_array
+from wsn_cs.readers.arrays.variables import shape_text
 from wsn_cs.readers.files import first_bytes, split_reference
 from wsn_cs.readers.formats import is_image
 from wsn_cs.readers.signals.images import read_image
 from wsn_cs.scenario.problem import FilesProblem
 from wsn_cs.sensing.bases import Shape, make_basis
 from wsn_cs.sensing.operators.given import peak_of, real_operator
-from wsn_cs.sensing.problem import Problem, norm_of
-from wsn_cs.sensing.shapes import refuse_transposed_truth, signal_shape, stack_of
-from wsn_cs.types import Mask, Vector
+from wsn_cs.sensing.problem import Epochs, Problem, norm_of
+from wsn_cs.sensing.shapes import by_epoch, refuse_transposed_truth, signal_shape, stack_of
+from wsn_cs.types import Mask, Matrix
 
 _UNEVEN_NORMS = 2.0  # the ratio of row norms above which `equalize_rows: auto` equalizes
 # A real row below this share of its complex partner's norm is rounding error, as sin(πk) is.
@@ -33,7 +34,10 @@ _NOT_REAL = (
 
 @dataclass(frozen=True)
 class Arrays:
-    """The user's data, as given, but with a stack of patterns as rows. A truth may be 2-D."""
+    """The user's data, as given, but with a stack of patterns as rows. A truth may be 2-D.
+
+    With epochs, those are the first axis of the measurements, and perhaps of the truth.
+    """
 
     # An array, a `memmap`, a SciPy `csr_array` or `Products`.
     matrix: Any
@@ -53,13 +57,13 @@ def read_arrays(spec: FilesProblem) -> Arrays:
     counts = matrix.shape[::2]
     with blaming("problem", "measurements"):
         measurements = read_array(spec.measurements, "measurements", counts).values
-    m = len(measurements) if len(measurements) in counts else counts[0]
+    m = measurements.shape[-1] if measurements.shape[-1] in counts else counts[0]
     n = math.prod(matrix.shape) // m
     with blaming("problem", "truth"):
         truth, warnings = _read_truth(spec.truth, n) if spec.truth else (None, ())
     if matrix.ndim == 2:
         return Arrays(matrix, measurements, truth, warnings=warnings)
-    stack = stack_of(spec, matrix.shape, len(measurements), truth)
+    stack = stack_of(spec, matrix.shape, measurements.shape[-1], truth)
     with blaming("problem", "matrix"):
         rows = stack.as_rows(matrix)
     warnings += stack.warnings
@@ -69,7 +73,7 @@ def read_arrays(spec: FilesProblem) -> Arrays:
 def _likely_count(spec: FilesProblem) -> int | None:
     """The number of measurements, if they can be read alone. It helps to choose the matrix."""
     with suppress(InputError):
-        return len(read_array(spec.measurements, "measurements").values)
+        return int(read_array(spec.measurements, "measurements").values.shape[-1])
     return None
 
 
@@ -86,16 +90,19 @@ def given_problem(spec: FilesProblem, arrays: Arrays, tuned: bool) -> Problem:
 
     `tuned` says that the step is automatic, so that uneven rows may be equalized.
     """
-    shape = _checked_shape(spec, arrays)
+    _check_count(spec, arrays)
+    measured, truths = by_epoch(spec, arrays.measurements, arrays.truth, arrays.matrix.shape[1])
+    first = replace(arrays, measurements=measured[0], truth=None if truths is None else truths[0])
+    shape = _checked_shape(spec, first)
     m, peak = arrays.matrix.shape[0], peak_of(arrays.matrix)
     if not peak:
         raise SettingError(("problem", "matrix"), f"{spec.matrix} is all zeros; check the export")
-    measurements, source_rows = arrays.measurements, np.arange(m)
-    complex_data = np.iscomplexobj(arrays.matrix) or np.iscomplexobj(measurements)
+    source_rows = np.arange(m)
+    complex_data = np.iscomplexobj(arrays.matrix) or np.iscomplexobj(measured)
     if two_rows := complex_data or spec.complex:
-        measurements = np.stack([measurements.real, measurements.imag], axis=1).ravel()
+        measured = np.stack([measured.real, measured.imag], axis=2).reshape(len(measured), -1)
         source_rows = source_rows.repeat(2)
-    truth = _real_truth(spec, arrays)
+    truths = None if truths is None else _real_truths(spec, truths)
     with blaming("problem", "basis"):
         basis = make_basis(spec.basis, shape, parts=2 if spec.complex else 1)
     matrix = real_operator(arrays.matrix, two_rows, spec.complex, spec.sparse is True)
@@ -103,10 +110,11 @@ def given_problem(spec: FilesProblem, arrays: Arrays, tuned: bool) -> Problem:
     if masked := 0 if arrays.masked is None else int(arrays.masked.sum()):
         matrix = matrix.scale_rows(1.0 - np.asarray(arrays.masked)[source_rows])
     left_out = f"{masked:,} of {m:,} rows have a masked value, and are left out."
+    truths = None if truths is None else np.array([basis.analyze(truth) for truth in truths])
     problem = Problem(
         matrix,
-        measurements,
-        None if truth is None else basis.analyze(truth),
+        measured[0],
+        None if truths is None or not truths[0].any() else truths[0],
         source_rows,
         measurement_scales=np.ones(len(matrix)),
         user_row_count=m,
@@ -116,40 +124,48 @@ def given_problem(spec: FilesProblem, arrays: Arrays, tuned: bool) -> Problem:
         basis_name=spec.basis,
         given_shape=shape,
         warnings=[*arrays.warnings, *[left_out] * bool(masked)],
+        epochs=Epochs(measured, truths) if len(measured) > 1 else None,
     )
     if spec.scale == "auto":
         return _scaled(problem, peak, spec, tuned, masked * (len(matrix) // m))
     for key in ("equalize_rows", "precondition"):
         if getattr(spec, key) is True:
             raise SettingError(("problem", key), "needs `scale: auto`")
-    if not all(1e-60 < size < 1e60 for size in (peak, peak_of(measurements)) if size):
+    if not all(1e-60 < size < 1e60 for size in (peak, peak_of(measured)) if size):
         raise SettingError(("problem", "scale"), "the values are too extreme; use `scale: auto`")
     return problem
 
 
+def _check_count(spec: FilesProblem, arrays: Arrays) -> None:
+    (m, n), sides = arrays.matrix.shape, arrays.measurements.shape
+    if sides[-1] == m:
+        return
+    found = f"has {sides[0]} values"
+    remedy = "transpose the matrix" if sides[-1] == n else "give one measurement for each row"
+    if len(sides) > 1:
+        found = f"is {shape_text(sides)}"
+        remedy = f"give one row or column of {m}, or a table with a row of {m} for each epoch"
+        remedy += " (transpose it, if its columns are the epochs)" * (sides[0] == m)
+    reason = f"{spec.measurements} {found}, but the matrix {spec.matrix} is {m} × {n}; {remedy}"
+    raise SettingError(("problem", "measurements"), reason)
+
+
 def _checked_shape(spec: FilesProblem, arrays: Arrays) -> Shape:
-    """The signal's shape. Raises SettingError unless all the arrays fit together."""
-    m, n = arrays.matrix.shape
-    size = f"the matrix {spec.matrix} is {m} × {n}"
-    if (count := len(arrays.measurements)) != m:
-        remedy = "transpose the matrix" if count == n else "give one measurement for each row"
-        reason = f"{spec.measurements} has {count} values, but {size}; {remedy}"
-        raise SettingError(("problem", "measurements"), reason)
+    """The signal's shape, from one epoch. Raises SettingError unless the arrays fit together."""
+    n = arrays.matrix.shape[1]
     shape, truth = signal_shape(spec, n, arrays.pattern, arrays.truth), arrays.truth
     if truth is not None:
         refuse_transposed_truth(spec, arrays.matrix, arrays.measurements, truth, arrays.pattern)
     return shape
 
 
-def _real_truth(spec: FilesProblem, arrays: Arrays) -> Vector | None:
-    if arrays.truth is None:
-        return None
-    truth = arrays.truth.ravel()
+def _real_truths(spec: FilesProblem, truths: NDArray[Any]) -> Matrix:
+    truth = truths.reshape(len(truths), -1)
     if not truth.any():
         reason = f"{spec.truth} is all zeros, so a relative error has no meaning; leave it out"
         raise SettingError(("problem", "truth"), reason)
     if spec.complex:
-        return np.concatenate([truth.real, truth.imag])
+        return np.concatenate([truth.real, truth.imag], axis=1)
     if peak_of(truth.imag) > _REAL * peak_of(truth.real):
         reason = f"{spec.truth} is complex; set `problem.complex: true` to recover a complex signal"
         raise SettingError(("problem", "truth"), reason)
@@ -181,8 +197,11 @@ def _scaled(problem: Problem, peak: float, spec: FilesProblem, tuned: bool, mask
     measurements = measurements * row_scales
     size = peak_of(measurements)
     norm = size * norm_of(measurements / size) if size else 1.0
+    if epochs := problem.epochs:
+        epochs = epochs._replace(measurements=epochs.measurements[:, kept])
     return replace(
         problem,
+        epochs=epochs and epochs.scaled(row_scales / norm, peak / norm),
         operator=matrix.scale_rows(row_scales),
         measurements=measurements / norm,
         truth=None if problem.truth is None else problem.truth / (norm / peak),

@@ -15,7 +15,7 @@ from wsn_cs.scenario.problem import FilesProblem, ProblemSpec, SignalProblem
 from wsn_cs.sensing.operators.dense import Dense
 from wsn_cs.sensing.operators.form import row_squares
 from wsn_cs.sensing.operators.operator import Operator
-from wsn_cs.sensing.problem import Preconditioning, Problem, norm_of
+from wsn_cs.sensing.problem import Pooling, Preconditioning, Problem, norm_of
 from wsn_cs.types import Indices, Mask, Matrix, Vector
 
 _UNEVEN_COLUMNS = 3.0  # columns are scaled if their norms differ by more than this factor
@@ -53,6 +53,8 @@ class Purpose(NamedTuple):
     stepwise: bool = False
     # The algorithm holds readings out and screens them, so readings must not be mixed.
     judges_readings: bool = False
+    # The algorithm adds up each epoch's readings itself, so one sum of all may be taken off them.
+    pools_readings: bool = False
 
 
 def lower_weak_rows(problem: Problem) -> Problem:
@@ -67,6 +69,7 @@ def lower_weak_rows(problem: Problem) -> Problem:
         operator=problem.operator.scale_rows(weights),
         measurements=problem.measurements * weights,
         measurement_scales=problem.measurement_scales * weights,
+        epochs=problem.epochs and problem.epochs.scaled(weights),
     )
 
 
@@ -77,18 +80,19 @@ def precondition(
     unscaled = isinstance(spec, FilesProblem) and spec.scale == "none"
     if unscaled or not (purpose.tuned if spec.precondition == "auto" else spec.precondition):
         return problem
-    work = _Preconditioner(problem)
+    work, may_pool = _Preconditioner(problem), purpose.pools_readings or not problem.epochs
     if isinstance(spec, FilesProblem):
         if problem.m < _FEW_ROWS or not _is_orthogonal(problem.operator):
             work.scale_columns()
-            work.shrink_common_row(rows if purpose.judges_readings else None)
+            if may_pool:
+                work.shrink_common_row(rows if purpose.judges_readings else None)
             if not purpose.judges_readings and problem.operator.can_sweep:
                 work.mix_rows(rows)
             work.scale_columns()
         work.remove_offset(work.best_constant())
     elif problem.m < _FEW_ROWS and not spec.seeded_rows:
         work.scale_columns()
-    elif spec.ensemble == "sparse_binary":
+    elif spec.ensemble == "sparse_binary" and may_pool:
         work.shrink_mean_row(to_a_column=purpose.judges_readings)
     if isinstance(spec, SignalProblem):
         work.remove_offset(problem.basis.analyze(np.ones(problem.n)))
@@ -109,6 +113,7 @@ class _Preconditioner:
         self._scales, self._offset = np.ones(problem.n), np.zeros(problem.n)
         self._mixers: dict[int, Matrix] = {}
         self._shift = 0.0
+        self._pooling: Pooling | None = None
 
     def scale_columns(self) -> None:
         """Small columns stay a little smaller, since scaling back magnifies their errors."""
@@ -144,6 +149,7 @@ class _Preconditioner:
             cut = left * (1 - np.sqrt(typical / size))
             self._matrix = matrix.less_outer(cut, matrix.adjoint(weights))
             self._readings = self._readings - cut * np.sum(weights * self._readings)
+            self._pooling = Pooling(cut, weights)
             self.steps.append("mean")
 
     def _plausible(self, left: Vector, sensors: list[Indices]) -> Mask:
@@ -163,6 +169,7 @@ class _Preconditioner:
         if cut > 0:
             self._matrix = problem.operator.less_outer(np.full(problem.m, cut), mean)
             self._readings = self._readings - cut * self._readings.mean()
+            self._pooling = Pooling(np.full(problem.m, cut), np.full(problem.m, 1 / problem.m))
             self._shift = float(cut * norm_of(mean) / np.sqrt(problem.n))
             self.steps.append("mean")
 
@@ -232,6 +239,7 @@ class _Preconditioner:
                 self._mixers,
                 1 / norm,
                 self._shift,
+                self._pooling,
             ),
         )
 

@@ -1,8 +1,9 @@
 """A compressive sensing problem, in the scale in which the nodes solve it."""
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +13,26 @@ from wsn_cs.sensing.bases import Basis, Identity, Shape
 from wsn_cs.sensing.operators.operator import Operator
 from wsn_cs.sensing.targets import offset_db
 from wsn_cs.types import Indices, Matrix, Vector
+
+
+class Epochs(NamedTuple):
+    """A changing signal, with a row for each epoch. A problem's own values are the first's."""
+
+    measurements: Matrix
+    truths: Matrix | None
+    # The times of a log's values.
+    times: Matrix | None = None
+
+    def scaled(self, factors: Vector | float, truth_factor: float = 1.0) -> "Epochs":
+        truths = None if self.truths is None else self.truths * truth_factor
+        return self._replace(measurements=self.measurements * factors, truths=truths)
+
+
+class Pooling(NamedTuple):
+    """Each reading has lost its `cut` times one sum of all readings, which has these `weights`."""
+
+    cut: Vector
+    weights: Vector
 
 
 @dataclass(frozen=True)
@@ -27,6 +48,7 @@ class Preconditioning:
     gain: float
     # The constant subtracted from each entry of a sparse binary matrix. Seeded rows need it.
     shift: float = 0.0
+    pooling: Pooling | None = None
 
 
 @dataclass(frozen=True)
@@ -53,6 +75,8 @@ class Problem:
     source: Signal | None = None
     # The shape of a signal that has no `source`.
     given_shape: Shape | None = None
+    # None if the signal is measured once. They are in the scale of `original`.
+    epochs: Epochs | None = None
 
     @property
     def m(self) -> int:
@@ -113,6 +137,27 @@ class Problem:
     @cached_property
     def offset_db(self) -> float | None:
         return offset_db(self.reference)
+
+    def in_epoch(self, place: int, rows: Sequence[Indices]) -> "Problem":
+        """The same matrix and scale with an epoch's values, as nodes with these rows have them.
+
+        A node cannot know the epoch's pooled sum, so the first epoch's is taken off.
+        """
+        assert self.epochs
+        readings, truths = self.epochs.measurements[place], self.epochs.truths
+        truth = None if truths is None or not truths[place].any() else truths[place]
+        original = replace(self.original, measurements=readings, truth=truth)
+        if not (done := self.preconditioning):
+            return original
+        measurements = np.empty_like(readings)
+        for own in rows:
+            measurements[own] = self.readings_from(own, readings[own])
+        return replace(
+            self,
+            measurements=measurements,
+            truth=None if truth is None else (truth - done.offset) / done.scales,
+            preconditioning=replace(done, original=original),
+        )
 
     def readings_from(self, own_rows: Indices, readings: Vector) -> Vector:
         """Precondition one node's `readings`, which are given in the scale of `original`."""

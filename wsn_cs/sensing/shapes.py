@@ -55,7 +55,7 @@ def stack_of(spec: FilesProblem, sides: Shape, count: int, truth: NDArray[Any] |
         raise SettingError(("problem", "measurements"), reason)
     if len(fitting) == 1:
         return fitting[0]
-    for known in (tuple(spec.shape or ()), () if truth is None else truth.shape):
+    for known in (tuple(spec.shape or ()), () if truth is None else truth.shape[-2:]):
         if known in (first.pattern, last.pattern) and first.pattern != last.pattern:
             return first if known == first.pattern else last
     remedy = (
@@ -68,6 +68,27 @@ def stack_of(spec: FilesProblem, sides: Shape, count: int, truth: NDArray[Any] |
         f"The first is taken. If it is the last, as is usual in MATLAB, {remedy}."
     )
     return first._replace(warnings=(warning,))
+
+
+def by_epoch(
+    spec: FilesProblem, measurements: NDArray[Any], truth: NDArray[Any] | None, n: int
+) -> tuple[NDArray[Any], NDArray[Any] | None]:
+    """Both with the epochs that are used as their first axis. One truth may stand for all."""
+    measured = np.atleast_2d(measurements)
+    count = spec.epochs if isinstance(spec.epochs, int) else len(measured)
+    if count > len(measured):
+        reason = f"{spec.measurements} has only {len(measured):,}, each in a row; lower this"
+        raise SettingError(("problem", "epochs"), reason)
+    if truth is None:
+        return measured[:count], None
+    if len(truth) == len(measured) > 1 and truth[0].size == n:
+        return measured[:count], truth[:count]
+    if truth.ndim > 2 or (len(measured) > 1 and truth.size != n):
+        wanted = f"{n:,} values as a vector or a picture"
+        wanted += f", or that for each of the {len(measured):,} epochs" * (len(measured) > 1)
+        reason = f"{spec.truth} is {shape_text(truth.shape)}; give {wanted}"
+        raise SettingError(("problem", "truth"), reason)
+    return measured[:count], np.broadcast_to(truth, (count, *truth.shape))
 
 
 def signal_shape(

@@ -7,6 +7,7 @@ import numpy as np
 
 from wsn_cs.errors import InputError, SettingError, blaming
 from wsn_cs.readers.arrays.reading import is_array_file, read_array
+from wsn_cs.readers.arrays.variables import shape_text
 from wsn_cs.readers.files import first_bytes, split_reference
 from wsn_cs.readers.formats import is_image
 from wsn_cs.readers.signals.images import read_image
@@ -18,29 +19,62 @@ from wsn_cs.scenario.problem import SignalProblem
 _LOG_KEYS = ("column", "where", "missing", "fill_values", "time", "resample")
 
 
-def read_signal(spec: SignalProblem) -> Signal:
-    """Raises SettingError."""
+def read_signals(spec: SignalProblem) -> list[Signal]:
+    """The signal of each epoch. Raises SettingError."""
     with blaming("problem", "file" if spec.file else "n"):
         if spec.file and not (spec.field or _is_array_or_image(spec.file)):
             _refuse(spec, "an image or a field", "shrink")
-            return read_column(
-                Path(spec.file),
-                spec.column,
-                spec.where,
-                start=spec.start,
-                count=spec.n,
-                missing=spec.missing,
-                fill_values=spec.fill_values,
-                time=spec.time,
-                resample=spec.resample,
-            )
+            return _windows(spec, _column(spec, Path(spec.file)))
         if spec.file:
             _refuse(spec, "a column of a table", *_LOG_KEYS)
         signal = _whole(spec.file) if spec.file else _sample(str(spec.sample))
-        if signal.values.ndim == 2:
-            return _shrunk(spec, signal)
+        if signal.values.ndim > 1:
+            return [_shrunk(spec, picture) for picture in _pictures(spec, signal)]
         _refuse(spec, "an image or a field", "shrink")
-        return signal.window(spec.file or "the ECG", spec.start, spec.n)
+        return _windows(spec, signal.window(spec.file or "the ECG", spec.start, _wanted(spec)))
+
+
+def _column(spec: SignalProblem, path: Path) -> Signal:
+    return read_column(
+        path,
+        spec.column,
+        spec.where,
+        start=spec.start,
+        count=_wanted(spec),
+        missing=spec.missing,
+        fill_values=spec.fill_values,
+        time=spec.time,
+        resample=spec.resample,
+    )
+
+
+def _wanted(spec: SignalProblem) -> int | None:
+    """How many samples the epochs take, or None for all."""
+    if spec.n is None and spec.epochs not in (None, 1):
+        reason = "needs the length of each epoch's window; add `problem.n`"
+        raise SettingError(("problem", "epochs"), reason)
+    return None if spec.n is None or spec.epochs == "all" else spec.n * (spec.epochs or 1)
+
+
+def _windows(spec: SignalProblem, signal: Signal) -> list[Signal]:
+    """Samples that do not fill a last window are left."""
+    n = spec.n or len(signal.values)
+    starts = range(0, max(len(signal.values) - n, 0) + 1, n)
+    return [signal.window(spec.file or "the ECG", start, n) for start in starts]
+
+
+def _pictures(spec: SignalProblem, signal: Signal) -> list[Signal]:
+    """One picture, or those along the first axis of a stack."""
+    is_stack, source = signal.values.ndim == 3, spec.file or f"the sample {spec.sample}"
+    if is_stack and spec.epochs is None:
+        remedy = "give a 2-D array, or set `problem.epochs: all` for a stack of pictures"
+        raise InputError(f"{source} is {shape_text(signal.values.shape)}; {remedy}")
+    pictures = signal.values if is_stack else signal.values[None]
+    count = len(pictures) if spec.epochs == "all" else spec.epochs or 1
+    if count > len(pictures):
+        reason = f"{source} has only {len(pictures):,} picture{'s' * is_stack}; lower this"
+        raise SettingError(("problem", "epochs"), reason)
+    return [replace(signal, values=picture) for picture in pictures[:count]]
 
 
 def _is_array_or_image(reference: str) -> bool:

@@ -125,9 +125,11 @@ def test_bad_arrays_are_explained(write, name, content, message):
         read_array(write(content, name), "matrix")
 
 
-def test_a_matrix_is_not_a_vector(write):
-    with pytest.raises(InputError, match="is 2 × 3; give the measurements as one row or column"):
-        read_array(write(npy(MATRIX), "a.npy"), "measurements")
+def test_a_stack_is_not_measurements(write):
+    with pytest.raises(
+        InputError, match="is 2 × 3 × 4; give the measurements as one row or column"
+    ):
+        read_array(write(npy(np.ones((2, 3, 4))), "a.npy"), "measurements")
 
 
 def test_an_array_that_cannot_be_mapped_is_refused_before_it_is_read(write):

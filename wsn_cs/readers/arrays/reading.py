@@ -19,9 +19,10 @@ _BLOCK_VALUES = 2**20
 _ARRAY_FILES = (b"PK\x03\x04", b"MATLAB 5", b"MATLAB 7", b"\x93NUMPY")
 _FORMS = {
     "matrix": "a 2-D array, or a 3-D stack of patterns",
-    "measurements": "one row or column",
-    "truth": "one row or column, or a 2-D picture",
+    "measurements": "one row or column, or a table with a row for each epoch",
+    "truth": "one row or column, or a 2-D picture, or one of those for each epoch",
 }
+_DIMENSIONS = {"matrix": (2, 3), "measurements": (2,), "truth": (2, 3), "signal": (3,)}
 
 
 def read_array(
@@ -33,9 +34,10 @@ def read_array(
     """A finite, writable, C-contiguous float64 or complex128 array. Raises InputError.
 
     But a sparse matrix stays sparse, and a large one in a .npy file is mapped as it is.
-    It is 1-D for measurements, 1-D or 2-D for a signal or a truth, 2-D or a 3-D stack of patterns
-    for a matrix, and 2-D otherwise. `rows` and `columns` are the matrix's, and `rows` may be
-    several choices. They help to choose among variables, and the caller checks them.
+    It is 1-D for measurements, and 1-D or 2-D for a signal or a truth, each with one more axis if
+    it has epochs. It is 2-D or a 3-D stack of patterns for a matrix, and 2-D otherwise. `rows` and
+    `columns` are the matrix's, and `rows` may be several choices. They help to choose among
+    variables, and the caller checks them.
     """
     path, name = split_reference(reference)
     request = ArrayRequest(
@@ -84,9 +86,9 @@ def _with_shape(array: NDArray[Any], request: ArrayRequest, source: str) -> NDAr
     role, sides = request.role, long_sides(array.shape)
     if is_line and (request.is_vector or role == "signal"):
         return array.reshape(-1)
-    if array.ndim == 2 and role != "measurements":
+    if array.ndim == 2:
         return array
-    if (role, len(sides)) in (("truth", 2), ("matrix", 2), ("matrix", 3)):
+    if len(sides) in _DIMENSIONS.get(role, ()):
         return array.reshape(sides)
     raise InputError(f"{source} is {shape}; give the {role} as {_FORMS.get(role, 'a 2-D array')}")
 

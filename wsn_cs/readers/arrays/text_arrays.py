@@ -22,7 +22,7 @@ from wsn_cs.readers.tables.workbooks import read_table_text
 from wsn_cs.readers.text import Text
 
 _COMPLEX_PARTS = (["re", "im"], ["real", "imag"], ["real", "imaginary"])
-_COUNTER_NAMES = ("id", "no", "node", "sample", "i")
+_COUNTER_NAMES = ("id", "no", "node", "sample", "i", "epoch")
 
 
 def read_text_array(request: ArrayRequest) -> Stored:

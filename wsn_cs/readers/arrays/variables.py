@@ -115,8 +115,17 @@ class ArrayRequest:
             taken = _USUAL_NAMES["matrix"] | _USUAL_NAMES["measurements"]
             pictures = [v for v in variables if len(v.sides) == 2 and v.short_name not in taken]
             usual = self._named(pictures)
-            return list(filter(self._has_size, usual or pictures)) or found or usual
-        return found
+            found = list(filter(self._has_size, usual or pictures)) or found or usual
+        return found or self._with_epochs(variables)
+
+    def _with_epochs(self, variables: list[Variable]) -> list[Variable]:
+        """The variables that have this role's values for each of several epochs."""
+        wanted = {"measurements": (2,), "truth": (2, 3), "signal": (3,)}.get(self.role, ())
+        taken = set[str]().union(*_USUAL_NAMES.values()) - self.usual_names
+        stacks = [v for v in variables if len(v.sides) in wanted and v.short_name not in taken]
+        usual = [v for v in stacks if v.short_name in self.usual_names]
+        sized = [v for v in usual or stacks if math.prod(v.sides[1:]) in self.lengths]
+        return sized or usual or stacks * (self.role == "signal")
 
     def _matrices(self, variables: list[Variable], plain: list[Variable]) -> list[Variable]:
         """The candidates for the matrix.
