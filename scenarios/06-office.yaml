@@ -1,6 +1,7 @@
-# Twelve motes in an office: 802.15.4 frames, a TDMA schedule, real memory and batteries.
+# An office: positions, 802.15.4, memory and batteries.
 #
 # `wsn-cs check example:office` shows what fits each kind of mote.
+# It runs the paper's ATC, which is the default. Try --set algorithm.name=tree
 name: office
 problem:
   kind: signal

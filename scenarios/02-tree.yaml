@@ -1,4 +1,4 @@
-# tree: thirty motes on lossy links sum over a spanning tree, and its root dies on the way.
+# tree on 30 motes with lossy links. Its root dies.
 #
 # It has no parameters to give. Another node takes over, and the work goes on.
 name: tree

@@ -1,4 +1,4 @@
-# ATC with S = I: no data pairs, so half the bytes a round, but a smaller step and more rounds.
+# ATC with S = I: half the bytes a round, but more rounds.
 #
 # Both this and example:atc stop at -40 dB, so their reports give the cost of the same error.
 name: atc-local

@@ -1,4 +1,4 @@
-# All 1,024 samples of the ECG, over lossy 802.15.4 with TSCH, within an nRF52840's memory.
+# lean on the ECG, over lossy TSCH, on nRF52840 motes.
 name: nrf52840
 problem: {kind: signal, sample: ecg, n: 1024, m: 400, basis: db4}   # the rows lie in flash
 network:

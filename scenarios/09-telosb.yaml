@@ -1,4 +1,4 @@
-# The longest signal that this ring of TelosB motes, with 10 KiB of RAM each, can hold.
+# lean on the longest signal that fits a TelosB's RAM.
 #
 # One value more is refused: wsn-cs check example:telosb --set problem.n=389
 name: telosb

@@ -1,4 +1,4 @@
-# A 512 × 512 photograph, from a tenth as many measurements as it has pixels.
+# A 512 × 512 photograph, from 26,214 measurements.
 #
 # Its matrix would take 55 GB, and is never formed: each node uses a fast Hadamard transform.
 name: photograph

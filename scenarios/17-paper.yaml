@@ -1,4 +1,6 @@
-# The paper's full size (Section V-A): a 640 MB matrix over 20 nodes. It takes minutes.
+# The paper's full size: 640 MB of rows. It takes minutes.
+#
+# The problem is that of its Section V-A.
 name: paper
 problem: {kind: synthetic, n: 20000, m: 4000, k: 500, noise: 3e-3}
 network: {kind: random, nodes: 20, degree: 3}

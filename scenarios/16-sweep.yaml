@@ -1,4 +1,4 @@
-# A sweep: how many measurements does this signal need? Run it with `wsn-cs sweep`.
+# A sweep of ATC: how many measurements does it need?
 #
 #   wsn-cs sweep example:sweep --out results/sweep
 name: sweep

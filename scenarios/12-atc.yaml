@@ -1,4 +1,4 @@
-# The paper's ATC on a small synthetic problem, with every parameter given.
+# ATC on a small problem, with every parameter given.
 #
 # Each round a node sends a data pair and an estimate. Compare example:atc-local, which has the
 # same seed, and so the same signal, matrix and graph.

@@ -1,4 +1,4 @@
-# A network that survives a crash, a partition, a broken sensor and a spell of bad radio.
+# ATC through a crash, a partition and other faults.
 #
 # curve.csv shows the error through each fault, and summary.json lists when each one struck.
 name: faults

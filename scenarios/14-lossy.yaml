@@ -1,4 +1,4 @@
-# Mini-batches over slow, lossy links, in half precision and within a storage budget.
+# CTA with mini-batches over lossy links, in float16.
 name: lossy
 problem: {kind: synthetic, n: 1000, m: 200, k: 25, noise: 3e-3}
 network: {kind: grid, rows: 3, columns: 3}

@@ -1,4 +1,4 @@
-# A 64 × 64 picture, recovered from 40% as many measurements as it has pixels.
+# A 64 × 64 picture, from 1,600 measurements.
 #
 # Name your own PNG, JPEG or TIFF as `file`. For a large one, add `shrink: 8` to average 8 × 8 pixels.
 name: image

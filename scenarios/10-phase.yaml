@@ -1,4 +1,4 @@
-# A phase transition: which sparsities K can be recovered from M measurements? Run it with `wsn-cs sweep`.
+# A sweep: which sparsities do M measurements recover?
 #
 #   wsn-cs sweep example:phase --out results/phase
 name: phase
