@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from support import command, tiny
 
 import wsn_cs
+from wsn_cs.scenario.examples import examples
 from wsn_cs.scenario.model import to_data
 
 GOOD = {
@@ -110,3 +111,45 @@ VALUES = SCALARS | st.lists(SCALARS, max_size=3) | st.dictionaries(st.text(max_s
 def test_any_value_anywhere_is_accepted_or_explained(place, value):
     with contextlib.suppress(wsn_cs.InputError):
         assert wsn_cs.check(wsn_cs.load(FULL, {place: value}))["nodes"] > 0
+
+
+@pytest.mark.parametrize(
+    ("line", "settings", "expected"),
+    [
+        ("radio: {mac: tsch}", [], "line 3: radio.kind: is missing; add `radio.kind: ieee802154`"),
+        ("", ["radio.mac=tsch"], "as overridden: radio.kind: is missing; add `radio.kind: ieee8"),
+        ("radio: {kind: ideal, mac: tsch}", [], "mac: is a key only of `radio.kind: ieee802154`"),
+        ("", ["network={nodes: 3}"], "network.kind: is missing; add it. Choose from: "),
+        ("algorithm: {name: tree, root: 1}", [], "is written `algorithm.options.root`."),
+        ("algorithm: {name: diht, k: 1}", [], "`problem.k`? An option of the algorithm is written"),
+        ("algorithm: {max_rounds: 1}", [], "Did you mean `stop.max_rounds`?"),
+        ("", ["sweep.vary={links.los: [0]}"], "s.yaml, as overridden: links.los: unknown key"),
+        ("", ["sweep.vary.links.loss=[0, 7]"], "s.yaml, as overridden: links.loss: should be less"),
+        ("sweep: {vary: {links.loss: [0, 0.1]}}", ["sweep.vary.links.loss[1]=7"], "(got 7)"),
+        ("", ["sweep.cases.a.links.loss=7"], "as overridden: links.loss: should be less"),
+        ("sweep: {vary: {lnks.loss: [0]}}", [], "line 3: lnks: unknown key. Did you mean 'links'"),
+        ("sweep: {vary: {radio.mac: [csma]}}", [], "line 3: radio.mac: is a key only of"),
+        ("sweep: {vary: {loss: [0]}}", [], "line 3: loss: unknown key. Did you mean `links.loss`?"),
+        ("sweep: {vary: {links: {loss: [0]}}}", [], "with dots, as in `links.loss`"),
+    ],
+)
+def test_a_key_in_the_wrong_place_is_shown_its_own(line, settings, expected, tmp_path, capsys):
+    (tmp_path / "s.yaml").write_text("".join(f"{k}: {v}\n" for k, v in GOOD.items()) + line)
+    options = [word for setting in settings for word in ("--set", setting)]
+    outcome = command(capsys, "sweep", tmp_path / "s.yaml", "--out", tmp_path / "out", *options)
+    assert outcome.status == 2
+    assert expected in outcome.err
+
+
+@pytest.mark.parametrize("given", ["tree", "Tree.yaml", "scenarios/12-tree.yaml", "examples/tree"])
+def test_an_example_without_its_prefix_is_suggested(given, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "tree").mkdir()
+    assert "Did you mean 'example:tree'?" in command(capsys, "run", given).err
+
+
+def test_the_examples_begin_with_tree_and_keep_their_names():
+    names = list(examples())
+    assert wsn_cs.load(f"example:{names[0]}").algorithm.name == "tree"
+    released = "ecg atc atc-local lossy faults office paper sweep lean nrf52840 telosb tree image"
+    assert {*released.split(), "phase", "photograph"} <= set(names)

@@ -13,7 +13,7 @@ from pydantic import ValidationError
 
 from wsn_cs.errors import InputError, Keys
 from wsn_cs.readers.documents.reading import read_document
-from wsn_cs.scenario.examples import find_example
+from wsn_cs.scenario.examples import example_like, find_example
 from wsn_cs.scenario.explain import explain
 from wsn_cs.scenario.model import Scenario, to_data
 from wsn_cs.scenario.origin import Origin
@@ -38,6 +38,8 @@ def load(source: Source, overrides: Mapping[str, Any] | None = None) -> Scenario
         text = os.fspath(source)
         is_example = text.startswith("example:")
         path = find_example(text.removeprefix("example:")) if is_example else Path(text)
+        if not path.is_file() and (name := example_like(path)):
+            raise InputError(f"there is no file {text}. Did you mean 'example:{name}'?")
         document = read_document(path)
         data, origin = _plain(document.data), Origin(path, document)
         data.pop("$schema", None)
@@ -89,6 +91,11 @@ def _plain(value: Any) -> Any:
 
 def _override(data: dict[str, Any], dotted: str, value: Any) -> Keys:
     parts = re.sub(r"\[(\d+)\]", r".\1", dotted).split(".")
+    # The keys that a sweep sets have dots of their own. An index still picks from a list.
+    start = {"sweep.vary": 2, "sweep.cases": 3}.get(".".join(parts[:2]), len(parts))
+    end = next((k for k in range(start, len(parts)) if _has_key(data, parts, start, k)), None)
+    if key_with_dots := ".".join(parts[start:end]):
+        parts[start:end] = [key_with_dots]
     keys: list[str | int] = []
     inner: Any = data
     for depth, part in enumerate(parts, start=1):
@@ -107,3 +114,10 @@ def _override(data: dict[str, Any], dotted: str, value: Any) -> Keys:
             inner[key] = value
         inner = inner[key]
     return tuple(keys)
+
+
+def _has_key(data: Any, parts: list[str], start: int, end: int) -> bool:
+    """Whether the sweep already has the key `parts[start:end]`, which the rest then looks into."""
+    for part in parts[:start]:
+        data = data.get(part) if isinstance(data, dict) else None
+    return isinstance(data, dict) and ".".join(parts[start:end]) in data

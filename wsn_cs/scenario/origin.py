@@ -22,16 +22,28 @@ class Origin:
     def describe(self, keys: Keys, reason: str) -> str:
         """`file, line 3: section.key: reason`, with as much of the place as is known."""
         place = str(self.path or "scenario")
-        dotted = ".".join(map(str, keys)) + "."
-        swept = [at for key, at in self.swept.items() if keys and dotted.startswith(f"{key}.")]
-        if swept and self.document:
-            place += f", line {self.document.line(swept[0])}"
-        elif any(keys[: len(other)] == other for other in self.overridden):
+        at = self._written_at(keys)
+        if self._is_overridden(at):
             place += ", as overridden"
-        elif self.document and keys and (line := self.document.line(keys)):
+        elif self.document and at and (line := self.document.line(at)):
             place += f", line {line}"
         name = "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in keys)
         return f"{place}: {name.lstrip('.')}: {reason}" if keys else f"{place}: {reason}"
+
+    def _written_at(self, keys: Keys) -> Keys:
+        """Where a key got its value: in the sweep, if that sets it, its section or a key of it."""
+        dotted = ".".join(map(str, keys)) + "."
+        around = (at for key, at in self.swept.items() if dotted.startswith(f"{key}."))
+        within = (at for key, at in self.swept.items() if key.startswith(dotted))
+        is_written = self.document and keys in self.document.lines
+        return next(around, None) or (keys if is_written else next(within, keys))
+
+    def _is_overridden(self, keys: Keys) -> bool:
+        """Whether an override set this key, or made the section that the file lacks."""
+        if any(keys[: len(other)] == other for other in self.overridden):
+            return True
+        is_lacking = bool(keys and self.document and not self.document.line(keys))
+        return is_lacking and any(other[0] == keys[0] for other in self.overridden)
 
     @contextmanager
     def placing_errors(self) -> Iterator[None]:
