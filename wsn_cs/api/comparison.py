@@ -13,6 +13,7 @@ from wsn_cs.interrupts import ctrl_c_deferred, ctrl_c_ignored
 from wsn_cs.results.run import ComparedRuns, Row
 from wsn_cs.scenario.loading import load
 from wsn_cs.scenario.model import Scenario
+from wsn_cs.scenario.paths import with_short_paths
 from wsn_cs.studies.comparison import variants_of
 from wsn_cs.studies.trials import failed_record, record_of, trial_seed
 from wsn_cs.types import PathLike
@@ -157,7 +158,7 @@ class Contest:
         if number:
             return
         if isinstance(outcome, InputError):
-            self._refused[name] = str(outcome)
+            (self._refused[name],) = with_short_paths([str(outcome)], self._scenario)
             return
         result = outcome.result if isinstance(outcome, Interrupted) else outcome
         with ctrl_c_deferred():

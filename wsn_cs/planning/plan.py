@@ -23,6 +23,7 @@ from wsn_cs.planning.radio.scheduling import demand_of, radio_warnings
 from wsn_cs.planning.radio.timing import plan_timing, work_seconds
 from wsn_cs.planning.storage import Needs, storage_needs
 from wsn_cs.scenario.model import Scenario
+from wsn_cs.scenario.paths import with_short_paths
 from wsn_cs.sensing.given import Arrays
 from wsn_cs.sensing.preconditioning import Purpose
 from wsn_cs.sensing.targets import Target
@@ -161,6 +162,7 @@ def _plan(layout: Layout, vet_step: bool, advises: bool) -> Plan:
             f"An exchange can take {show_seconds(timing.exchange / TICKS_PER_SECOND)}, which is "
             "longer than `links.timeout`: messages may arrive too late to be used."
         )
+    warnings = with_short_paths(warnings, scenario)
     scenario = given.deployment.scenario.model_copy(update=resolved)
     return Plan(scenario, layout, given, needs, schedule, timing, faults, target, warnings)
 

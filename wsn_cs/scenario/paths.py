@@ -1,12 +1,14 @@
 """The files that a scenario names, and how they are found again after a folder has moved."""
 
 import os
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Iterable
 from pathlib import Path, PurePosixPath, PureWindowsPath
 from typing import Any
 
 from wsn_cs.readers.documents.reading import dump_yaml
 from wsn_cs.readers.files import split_reference
+from wsn_cs.scenario.model import Scenario, to_data
 from wsn_cs.scenario.problem import names_a_file
 
 Data = dict[str, Any]
@@ -41,6 +43,44 @@ def with_files(data: Data, change: Callable[[str], str]) -> Data:
         return each(part, lambda _, case: each(case, changed)) if key == "cases" else part
 
     return {k: each(v, in_sweep) if k == "sweep" else changed(k, v) for k, v in data.items()}
+
+
+def files_of(data: Data) -> list[str]:
+    """The files that a scenario's data name."""
+    found: list[str] = []
+
+    def note(reference: str) -> str:
+        found.append(str(split_reference(reference)[0]))
+        return reference
+
+    with_files(data, note)
+    return found
+
+
+def short_names(files: Iterable[str]) -> dict[str, str]:
+    """For each absolute path, its file's name, with as many folders as tell it from the others."""
+    parts = {f: re.split(r"[/\\]", f) for f in files if re.match(r"[/\\]|[A-Za-z]:[/\\]", f)}
+    names = {}
+    for file, own in parts.items():
+        others = [other for other in parts.values() if other != own]
+        sizes = (k for k in range(1, len(own)) if all(o[-k:] != own[-k:] for o in others))
+        names[file] = "/".join(own[-next(sizes, len(own)) :])
+    return names
+
+
+def without_folders(texts: Iterable[str], files: Iterable[str]) -> list[str]:
+    """The texts, with these files called by their short names."""
+    if not (names := short_names(files)):
+        return list(texts)
+    paths = re.compile("|".join(map(re.escape, sorted(names, key=len, reverse=True))))
+    return [paths.sub(lambda path: names[path[0]], text) for text in texts]
+
+
+def with_short_paths(texts: list[str], scenario: Scenario) -> list[str]:
+    """Warnings about a scenario, as they can be shown to others."""
+    if not texts:
+        return []
+    return without_folders(texts, [*files_of(to_data(scenario)), str(scenario._origin.path)])
 
 
 def anchored(data: Data, folder: Path) -> Data:

@@ -15,6 +15,7 @@ from wsn_cs.running import prepare
 from wsn_cs.scenario.loading import load
 from wsn_cs.scenario.model import Scenario
 from wsn_cs.scenario.monte_carlo import Sweep
+from wsn_cs.scenario.paths import with_short_paths
 from wsn_cs.sensing.targets import Target
 from wsn_cs.studies.statistics import costs_to, mean_curve, passes, point_row, target_of
 from wsn_cs.studies.sweeps.grid import Point, Trial, points_of
@@ -110,6 +111,7 @@ def _vet(point: Point, sweep: Sweep) -> tuple[float, int, list[str]]:
     data_warnings = [*problem.warnings, *plan.layout.topology.warnings]
     data_warnings += radio_warnings(plan.scenario, plan.commissioning, plan.schedule)
     data_warnings += battery_hints(point.scenario, plan.layout.hardware)
+    data_warnings = with_short_paths(data_warnings, point.scenario)
     return step, int(_COPIES_OF_MATRIX * problem.operator.nbytes) + vectors, data_warnings
 
 

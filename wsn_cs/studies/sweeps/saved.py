@@ -117,7 +117,7 @@ def _from_trials(
         return None
     columns, used = list(points[0]), len(tables["results"])
     note = (
-        f"The tables in {folder} are missing or out of date, so this report is made from the "
+        "The sweep's tables are missing or out of date, so this report is made from the "
         "saved trials. Run the sweep again to write them."
     )
     if unused := sum(map(len, saved)) - used:
@@ -189,7 +189,7 @@ def _recount(
             point |= {key: None for key in point if key.startswith(("to_target", "reached"))}
             lacking += 1
     warning = (
-        f"{folder / 'trials'} does not hold just the trials of {lacking:,} points, so their "
+        f"The folder `trials` does not hold just the trials of {lacking:,} points, so their "
         "costs to the target are not shown. Run the sweep again to restore them."
     )
     return [warning] * bool(lacking)
