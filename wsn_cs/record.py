@@ -18,6 +18,7 @@ Ending = Literal[
 ]
 # `scanning`: it has rebooted, and looks for the network before its algorithm begins.
 State = Literal["down", "scanning", "running", "stopped", "exhausted"]
+AS_COMMISSIONED = -1  # the parent of a node that has reported none
 
 
 class CurvePoint(NamedTuple):
@@ -59,6 +60,8 @@ class NodeRecord:
     # How many measurements the node's estimate rests on, if its algorithm reports that.
     rows_used: int | None = None
     fit: FitReport | None = None
+    # As given to `Node.report_parent`.
+    parent: int | None = AS_COMMISSIONED
 
     @property
     def live(self) -> bool:

@@ -6,9 +6,10 @@ from contextlib import ExitStack, suppress
 from dataclasses import replace
 from io import BufferedWriter, FileIO, TextIOWrapper
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
-from wsn_cs.engines.engine import find_engine
+from wsn_cs.engines.engine import Engine, find_engine
+from wsn_cs.engines.trace import Listener
 from wsn_cs.errors import InputError
 from wsn_cs.interrupts import on_ctrl_c
 from wsn_cs.network.radio.pcap import MOST_NODES, PcapWriter
@@ -20,6 +21,11 @@ from wsn_cs.results.run import Run
 from wsn_cs.scenario.model import Scenario
 from wsn_cs.sensing.given import Arrays
 from wsn_cs.types import PathLike, Progress
+
+
+class Recorder(Listener, Protocol):
+    def watch(self, engine: Engine) -> None:
+        """Called before the engine runs."""
 
 
 def prepare(
@@ -38,13 +44,14 @@ def execute(
     progress: Progress | None = None,
     pcap: PathLike | None = None,
     explain: bool = True,
+    recorder: Recorder | None = None,
 ) -> Run:
     """Run a plan. Ctrl-C ends the run, whose summary then says that it was interrupted.
 
     Without `explain`, the diagnosis of why a signal was not recovered is skipped.
     """
     name, ids = plan.scenario.engine, plan.layout.topology.ids
-    if trace is not None and not find_engine(name).traces_messages:
+    if (trace is not None or recorder) and not find_engine(name).traces_messages:
         raise InputError(f"the {name} engine cannot trace messages; use `engine: simpy`")
     if pcap is not None and plan.schedule is None:
         raise InputError("the ideal radio has no frames for a pcap; set `radio.kind: ieee802154`")
@@ -66,7 +73,9 @@ def execute(
         if pcap is not None:
             sniffer = PcapWriter(new_file(pcap, "pcap"), ids)
             files.callback(sniffer.complete_before, math.inf)
-        engine = find_engine(name)(plan, progress, text, sniffer)
+        engine = find_engine(name)(plan, progress, text, sniffer, recorder)
+        if recorder:
+            recorder.watch(engine)
         with on_ctrl_c(engine.interrupt):  # the engine stops between events, so counters agree
             record = engine.run()
         later = _without_faults(plan) if needs_run_without_faults(plan, record) else None

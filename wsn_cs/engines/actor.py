@@ -103,6 +103,7 @@ class Actor(Host):
     def switch_radio(self, on: bool) -> None:
         if self.state != "running" or not self._radio.may_doze:
             return
+        self._note("radio", on=on)
         self._radio.switch(self.number, "running" if on else "stopped")
         self.mailbox.shut(None if on else "not_listening")
         self._engine.medium.off_causes[self.number] = "receiver_down" if on else "not_listening"
@@ -117,6 +118,18 @@ class Actor(Host):
         if count != self.rows_used:
             super().report_rows(count)
             self._engine.rows_reported()
+
+    def report_parent(self, parent: int | None) -> None:
+        if self._trace and parent != self.parent:
+            self._trace.parent(self.node, parent)
+        super().report_parent(parent)
+
+    def report_state(self, name: str) -> None:
+        self._note("state", state=str(name))
+
+    def log(self, text: str, nodes: tuple[int, ...]) -> None:
+        if self._trace:
+            self._trace.log(self.node, text, nodes)
 
     def warn(self, text: str) -> None:
         self._engine.node_warnings.setdefault(text, set()).add(self.number)
@@ -136,10 +149,18 @@ class Actor(Host):
         )
         return self._transmissions[targets]
 
+    def _note(self, event: str, **details: object) -> None:
+        if self._trace:
+            self._trace.node(event, self.node, **details)
+
     def _show(self, round_number: int, estimate: Vector) -> bool:
-        return self._engine.round_ends(self, round_number, estimate)
+        yields = self._engine.round_ends(self, round_number, estimate)
+        if self._trace:
+            self._trace.estimate_shown(self.number)
+        return yields
 
     def _enter(self, state: State) -> None:
+        self._note("power", state=state)
         self._radio.switch(self.number, state)
         self.meter.scanning.set(self.now, state == "scanning")
         super()._enter(state)

@@ -16,7 +16,7 @@ from wsn_cs.engines.observer import Observer
 from wsn_cs.engines.radios.building import make_medium, make_meter, make_radio
 from wsn_cs.engines.radios.delivery import Delivery
 from wsn_cs.engines.stalls import StallWatch
-from wsn_cs.engines.trace import Trace
+from wsn_cs.engines.trace import Listener, Trace
 from wsn_cs.kernels import squared_norm, unchecked
 from wsn_cs.network.clock import Clock
 from wsn_cs.network.links import Link
@@ -47,6 +47,7 @@ class Engine(ABC):
         progress: Progress | None = None,
         trace: TextIO | None = None,
         sniffer: PcapWriter | None = None,
+        listener: Listener | None = None,
     ) -> None:
         topology = plan.layout.topology
         self.plan = plan
@@ -55,7 +56,8 @@ class Engine(ABC):
         self.clock = clock = self._make_clock()
         self.meters = meters = [make_meter(plan, node) for node in range(topology.size)]
         self.medium = medium = make_medium(plan, clock)
-        self.trace = Trace(trace, medium, topology.ids, meters) if trace else None
+        traced = trace or listener
+        self.trace = Trace(trace, listener, medium, topology.ids, meters) if traced else None
         delivery = Delivery(clock)
         self.radio = make_radio(plan, medium, meters, delivery, sniffer)
         actors = [self._make_actor(node) for node in range(topology.size)]

@@ -132,6 +132,15 @@ class Host(NodeRecord):
     def report_fit(self, report: FitReport) -> None:
         self.fit = report
 
+    def report_parent(self, parent: int | None) -> None:
+        self.parent = parent
+
+    def report_state(self, name: str) -> None:
+        """Only an emulated node is traced."""
+
+    def log(self, text: str, nodes: tuple[int, ...]) -> None:
+        """Only an emulated node is traced."""
+
     def begin_round(self, round_number: int) -> int | None:
         if self._contact.cut_off:
             self.rounds_cut_off += 1

@@ -58,6 +58,12 @@ class Port(Protocol):
 
     def report_fit(self, report: FitReport) -> None: ...
 
+    def report_parent(self, parent: int | None) -> None: ...
+
+    def report_state(self, name: str) -> None: ...
+
+    def log(self, text: str, nodes: tuple[int, ...]) -> None: ...
+
     def transmit(self, message: Message, targets: Peers) -> bool:
         """Returns whether the radio will be busy for a while."""
 
@@ -269,6 +275,20 @@ class Node:
     def warn(self, text: str) -> None:
         """Add a warning to the run's result."""
         self._port.warn(text)
+
+    def log(self, text: str, *nodes: int) -> None:
+        """Put an event in the trace and the replay. Each `{}` becomes the id of one of `nodes`."""
+        self._port.log(text, nodes)
+
+    def report_state(self, name: str) -> None:
+        """Say in a word or two what the node does from now on, for the trace and the replay."""
+        self._port.report_state(name)
+
+    def report_parent(self, parent: int | None) -> None:
+        """Tell the observer the node's parent. A root names itself, and a node in no tree None."""
+        if parent not in (None, self.number, *self.neighbours, *self._setup.wiring.targets):
+            raise InputError(f"it gives `report_parent` {parent!r}, which is not a neighbour")
+        self._port.report_parent(None if parent is None else int(parent))
 
     def report_step(self, share: float) -> None:
         """Tell the observer that the node now uses this share of its role's `step`."""

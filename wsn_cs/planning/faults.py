@@ -9,7 +9,8 @@ import numpy as np
 from wsn_cs.errors import InputError, blaming
 from wsn_cs.network.graph.topology import Edge, Topology
 from wsn_cs.randomness import Purpose, stream
-from wsn_cs.scenario.faults import VERBS, DrawnVerb, Fault
+from wsn_cs.scenario.faults import ROOT, VERBS, DrawnVerb, Fault
+from wsn_cs.scenario.model import Scenario
 from wsn_cs.units import ticks
 
 _SHARE_THAT_END = 0.8  # the probability that a random fault, other than a join, has an end
@@ -22,6 +23,26 @@ class PlacedFault:
     spec: Fault
     node: int | None = None
     links: Sequence[Edge] = ()
+
+
+def name_the_root(scenario: Scenario, topology: Topology, root: int | None) -> list[Fault]:
+    """The scenario's faults, with the root's id in place of `root`. Raises SettingError."""
+
+    def named(value: Any) -> Any:
+        if isinstance(value, list | tuple):
+            return type(value)(map(named, value))
+        if value != ROOT or ROOT in (*topology.ids, *topology.left_out):
+            return value
+        if root is None:
+            raise InputError(f"{scenario.algorithm.name} has no root; name a node by its id")
+        return topology.ids[root]
+
+    faults = []
+    for index, fault in enumerate(scenario.faults):
+        key = "nodes" if fault.nodes else fault.verb
+        with blaming("faults", index, key):
+            faults.append(fault.model_copy(update={key: named(getattr(fault, key))}))
+    return faults
 
 
 def place_faults(faults: Sequence[Fault], topology: Topology, seed: int) -> list[PlacedFault]:

@@ -14,7 +14,7 @@ from wsn_cs.network.traffic import Sent
 from wsn_cs.node.rows import place_type
 from wsn_cs.node.setup import NodeSetup, Timing, Wiring
 from wsn_cs.planning.commissioning import Commissioning, commission
-from wsn_cs.planning.faults import PlacedFault, place_faults
+from wsn_cs.planning.faults import PlacedFault, name_the_root, place_faults
 from wsn_cs.planning.fitting import how_to_fit, longest_signals
 from wsn_cs.planning.hardware import battery_hints, frame_delivery
 from wsn_cs.planning.layout import Layout, lay_out
@@ -22,6 +22,7 @@ from wsn_cs.planning.messages import Format, round_cost
 from wsn_cs.planning.radio.scheduling import demand_of, radio_warnings
 from wsn_cs.planning.radio.timing import plan_timing, work_seconds
 from wsn_cs.planning.storage import Needs, storage_needs
+from wsn_cs.planning.trees import commissioned_parents, main_root
 from wsn_cs.scenario.model import Scenario
 from wsn_cs.scenario.paths import with_short_paths
 from wsn_cs.sensing.given import Arrays
@@ -134,11 +135,12 @@ def make_plan(
 
 def _plan(layout: Layout, vet_step: bool, advises: bool) -> Plan:
     scenario, topology, n = layout.scenario, layout.topology, layout.problem.n
-    faults = place_faults(scenario.faults, topology, scenario.seed)
     target = _target(layout)
     running = f"running {topology.size:,} nodes on a signal of length {n:,}"
     require_memory(8 * n * _VECTORS_PER_NODE * topology.size, running)
     given = commission(layout, vet_step)
+    root = main_root(commissioned_parents(given.roles))
+    faults = place_faults(name_the_root(scenario, topology, root), topology, scenario.seed)
     needs = storage_needs(given.deployment, given.roles, given.wirings, range(topology.size))
     tight = _check_storage(layout, given, needs, advises)
     demand = demand_of(layout, given)

@@ -13,13 +13,14 @@ from wsn_cs.network.radio.frames import PHY_HEADER
 from wsn_cs.network.traffic import DROP_CAUSES, FrameTraffic, Sent, Upkeep, add_up
 from wsn_cs.node.timesheet import ACTIVITIES
 from wsn_cs.planning.plan import Plan
+from wsn_cs.planning.trees import main_root
 from wsn_cs.record import RunRecord
 from wsn_cs.results.diagnosis import diagnose
 from wsn_cs.results.fits import fit_summary, network_report, wrong_reading_warnings
 from wsn_cs.results.power.lifetime import Lifetimes, period_warnings
 from wsn_cs.results.power.upkeep import upkeep_summary
 from wsn_cs.results.run import FORMAT, Row, Run
-from wsn_cs.results.tables import link_rows, node_rows
+from wsn_cs.results.tables import final_parents, link_rows, node_rows
 from wsn_cs.results.verdict import run_warnings, verdict
 from wsn_cs.scenario.model import to_data
 from wsn_cs.sensing.problem import Problem
@@ -60,6 +61,7 @@ def assemble(
     curve = [point._asdict() for point in record.curve]
     reached = plan.target and status != "diverged" and plan.target.reached_in(curve)
     source, metered = problem.source, final.energy_j is not None
+    root = main_root(final_parents(plan, record), record.answering)
     summary = {
         "format": FORMAT,
         "version": version("wsn-cs"),
@@ -74,6 +76,7 @@ def assemble(
         "msd_db": final.msd_db,
         **errors,
         **_answer(nodes),
+        "root": None if root is None else topology.ids[root],
         "to_target": {key: reached[key] for key in _COSTS} if reached else None,
         "ended_at_target": record.ending == "target",
         "residual_db": residual_db,

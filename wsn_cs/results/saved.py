@@ -26,7 +26,7 @@ from wsn_cs.sensing.targets import centred, judge, offset_db
 from wsn_cs.types import Vector
 
 _CURVE = ("round", "sim_time_s", "msd_db", "bytes_encoded", "energy_j")
-_SINCE_0_2 = ("prior", "held_out_db")
+_SINCE_0_2 = ("prior", "held_out_db", "root")
 _SUMMARY = ("status", "rounds", "msd_db", "sim_time_s", "bytes", "messages", "by_kind", "drops")
 
 
@@ -38,13 +38,17 @@ def read_run(folder: Path) -> Run:
         reference=_array_if_any(folder / "reference.npy"),
         times=_array_if_any(folder / "times.npy"),
         curve=read_rows(folder / "curve.csv", _CURVE),
-        nodes=read_rows(folder / "nodes.csv", ("node", "peak_storage_bytes", "energy_j")),
+        nodes=read_rows(
+            folder / "nodes.csv", ("node", "peak_storage_bytes", "energy_j"), ["parent"]
+        ),
         links=read_rows(folder / "links.csv", ("sender", "receiver", "sent"), may_be_empty=True),
     )
     require_agreement(run, folder)
     if "recovered" not in run.summary:
         _add_later_figures(run)
     run.summary.update({key: None for key in _SINCE_0_2 if key not in run.summary})
+    for node in run.nodes:
+        node["parent"] = node.get("parent") or None
     if "algorithm_label" not in run.summary:
         run.summary.update(_how_it_is_shown(run.scenario_data.get("algorithm", {})))
     return run

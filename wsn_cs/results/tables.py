@@ -8,7 +8,8 @@ import numpy as np
 from wsn_cs.network.energy import STATES
 from wsn_cs.network.traffic import DROP_CAUSES, FRAME_DROP_CAUSES, Sent, add_up
 from wsn_cs.planning.plan import Plan
-from wsn_cs.record import NodeRecord, RunRecord
+from wsn_cs.planning.trees import commissioned_parents
+from wsn_cs.record import AS_COMMISSIONED, NodeRecord, RunRecord
 from wsn_cs.results.power.lifetime import Lifetimes
 from wsn_cs.results.power.upkeep import upkeep_row
 from wsn_cs.results.run import Row
@@ -54,9 +55,18 @@ def link_rows(plan: Plan, record: RunRecord) -> list[Row]:
     return rows
 
 
+def final_parents(plan: Plan, record: RunRecord) -> list[int | None]:
+    """The tree at the end. A root is its own parent, and a dead node has none."""
+    first = commissioned_parents(plan.commissioning.roles)
+    return [
+        (given if node.parent == AS_COMMISSIONED else node.parent) if node.live else None
+        for node, given in zip(record.nodes, first, strict=True)
+    ]
+
+
 def node_rows(plan: Plan, record: RunRecord, lifetimes: Lifetimes) -> list[Row]:
     """The rows of nodes.csv. Deliveries and drops are counted at the receiver."""
-    delivered = [0] * len(record.nodes)
+    ids, delivered = plan.layout.topology.ids, [0] * len(record.nodes)
     drops: list[Counter[str]] = [Counter() for _ in record.nodes]
     for (_, receiver), link in record.links.items():
         delivered[receiver] += link.traffic.delivered
@@ -73,8 +83,11 @@ def node_rows(plan: Plan, record: RunRecord, lifetimes: Lifetimes) -> list[Row]:
             **_activities(record, node),
             "holds_answer": int(k in record.answering),
             **upkeep_row(plan, record, node),
+            "parent": None if parent is None or parent == k else ids[parent],
         }
-        for k, node in enumerate(record.nodes)
+        for k, (node, parent) in enumerate(
+            zip(record.nodes, final_parents(plan, record), strict=True)
+        )
     ]
 
 

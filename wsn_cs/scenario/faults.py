@@ -8,6 +8,8 @@ from pydantic import Field, field_validator, model_validator
 
 from wsn_cs.scenario.fields import Count, Duration, NodeName, Number, Probability, Section
 
+# Stands for the root that the algorithm commissions, unless a node has this id.
+ROOT = "root"
 _Pair = tuple[NodeName, NodeName]
 _Nodes = Annotated[list[NodeName], Field(min_length=1)]
 _HowMany = Annotated[Count, Field(le=10_000)]
@@ -41,7 +43,7 @@ class Verb:
 
 
 class Fault(Section):
-    """One verb, a start, and an end if it does not last."""
+    """One verb, a start, and an end if it does not last. `root` names the first root of a tree."""
 
     at_round: Count | None = None
     """Starts as the first node begins this round."""

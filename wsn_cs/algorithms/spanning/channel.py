@@ -78,6 +78,11 @@ class Channel:
         self._failures = 0
 
     @property
+    def silence(self) -> float:
+        """The seconds since the peer was last heard."""
+        return self._node.time - self._heard_at
+
+    @property
     def has_room(self) -> bool:
         return len(self._queue) < WINDOW
 

@@ -66,10 +66,11 @@ class Family:
 
     def flush(self, probes: bool) -> None:
         """The parent's packets go first."""
-        if self.up:
-            self.up.flush(probes)
-        for channel in (*self.children.values(), *self.invited.values()):
+        for channel in (*filter(None, [self.up]), *self.children.values(), *self.invited.values()):
+            doubted = channel.tries
             channel.flush(probes)
+            if channel.tries and not doubted:
+                self._node.log("had no answer from node {}, and asked again", channel.peer)
 
     def expected_senders(self) -> list[int]:
         """Apart from children that owe a reply. A leader that has heirs hears all its children."""

@@ -27,11 +27,16 @@ from wsn_cs.algorithms.spanning.settings import TreeSettings
 from wsn_cs.algorithms.spanning.states import TRANSITIONS, Event, State, next_state
 from wsn_cs.algorithms.spanning.suspicion import Suspicion
 from wsn_cs.node.node import Node
+from wsn_cs.units import show_seconds
 
 _INVITATION_TRIES, _LAST_TRIES = 6, 12  # the most: over a link that is new to the tree; of REST
 _WINDOWS_A_CALL = 2  # about the time that a call takes, in windows' lengths
 _CALLS_TO_BE_SOUGHT, _TIMEOUTS_TO_BE_SOUGHT = 2, 2
 _MENDS = 8  # a node seeks a tree for at least this many times a link's patience
+
+
+def _nodes(count: int) -> str:
+    return "1 node" if count == 1 else f"{count} nodes"
 
 
 class Membership:
@@ -63,9 +68,12 @@ class Membership:
         self._owed = 0
         # When the node will call, and whom it will seek then; and when its state's time is up.
         self._call_at, self._to_seek, self._until = math.inf, 0, math.inf
+        node.report_state(self.state.name.lower())
         if node.rebooted:
+            node.report_parent(None)
             self._seek(leader_is_lost=False, greets_in=0)
         else:
+            node.report_parent(node.number if given.parent is None else given.parent)
             everyone = given.size_in_tree if given.places else given.size
             self.roll = Count(given.size_in_tree, given.rows_in_tree, (1 << everyone) - 1)
             self.family.children = {child: self.family.open(child) for child in given.children}
@@ -104,6 +112,7 @@ class Membership:
         if sender in self.neighbours.silent:
             self.neighbours.silent.remove(sender)
             self.suspicion.note_return()
+            self._node.log("heard node {} again", sender)
         if kind == Kind.INVITE:
             self._take_invitation(sender, packet)
         elif kind in (Kind.HELLO, Kind.HEARD):
@@ -176,6 +185,8 @@ class Membership:
             count = max(count, node.round, int(node.time / node.timeout))
         call = self._caller.call(self.merit, sought, self.neighbours.gone)
         self._enter((count + 1) * size + node.number, None, call)
+        seeking = f", to seek {_nodes(call.sought.bit_count())}" if call.sought else ""
+        node.log(f"began term {self._term_name}{seeking}")
         self._invite(Event.CALLS)
 
     def admit(self) -> bool:
@@ -198,6 +209,8 @@ class Membership:
     def finish(self, gave_up: bool = False) -> None:
         self._fire(Event.FINISHED)
         self.gave_up = gave_up
+        if gave_up:
+            self._node.log("found no tree, and stopped without an answer")
 
     def settle(self, neighbour: int) -> None:
         """The neighbour's invitation needs no more attention."""
@@ -216,11 +229,19 @@ class Membership:
                 self.call()
         elif not self._reported & {loss, True}:
             self._reported.add(loss)
+            news = "the tree is broken" if loss else "a node is back"
+            self._node.log(f"told node {{}} that {news}", up.peer)
             up.post(Kind.BROKEN, varint(self.highest_term), last=loss)
 
     def lose(self, channel: Channel, sign: Packet | None) -> None:
         """`sign` is the peer's packet that shows that it has left. Without one, it is silent."""
         peer, near = channel.peer, self.neighbours
+        if sign:
+            self._node.log("learnt that node {} has left the tree", peer)
+        else:
+            self._node.log(
+                f"gave up node {{}} after {show_seconds(channel.silence)} of silence", peer
+            )
         if self.state is State.ENDING or (self.state is State.RESTING and not sign):
             self._lose_late(peer, is_in_no_tree=bool(sign and not sign.asks and not sign.body))
             return
@@ -246,8 +267,15 @@ class Membership:
     def _probes(self) -> bool:
         return self.state is not State.RESTING and self.state is not State.ENDING
 
+    @property
+    def _term_name(self) -> int:
+        """Terms are shown by their count, without the leader's number that makes them unique."""
+        return self.term // self._given.size
+
     def _fire(self, event: Event) -> None:
-        self.state = next_state(self.state, event)
+        before, self.state = self.state, next_state(self.state, event)
+        if self.state is not before:
+            self._node.report_state(self.state.name.lower())
 
     def _renew_family(self, term: int, parent: int | None) -> None:
         """Close all channels. Their peers are invited first, as they are listening."""
@@ -259,6 +287,7 @@ class Membership:
 
     def _enter(self, term: int, parent: int | None, call: Call) -> None:
         self._renew_family(term, parent)
+        self._node.report_parent(self._node.number if parent is None else parent)
         self.highest_term, self._call = max(self.highest_term, term), call
         self.lookout.stop_greeting()
         self.lookout.stay_alert(0)
@@ -295,6 +324,7 @@ class Membership:
         self._fire(Event.INVITED)
         self.merit = min(self.merit, call.merit)
         self._enter(invitation.term, parent, call)
+        self._node.log(f"joined term {self._term_name} under node {{}}", parent)
         up = self.family.up
         assert up
         up.lag = lag
@@ -343,6 +373,7 @@ class Membership:
         elif unseen := self._caller.unseen(self.roll, count):
             self.call(unseen)
         else:
+            node.log(f"counted {count.nodes} of {_nodes(self._given.size_in_tree)}")
             self._take_roll(count._replace(gone=0))
 
     def _take_roll(self, roll: Count) -> None:
@@ -358,6 +389,9 @@ class Membership:
 
     def _take_dismissal(self, seconds: float) -> None:
         self._fire(Event.TOLD_TO_REST if seconds else Event.TOLD_TO_END)
+        if self.family.up is None:
+            rest = f"rest for up to {show_seconds(seconds)}, in case missing nodes come back"
+            self._node.log(f"told the tree to {rest if seconds else 'stop'}")
         self.family.post_down(Kind.REST, bodies.encode_seconds(seconds))
         for channel in self.family.children.values():
             channel.most_tries = _LAST_TRIES
@@ -414,6 +448,7 @@ class Membership:
         for child in (*family.children, *family.invited):
             news.send(self._node, child, insist=child in family.children)
         self._renew_family(self.term, None)
+        self._node.report_parent(None)
         self._seek(leader_is_lost, greets_in=_WINDOWS_A_CALL * self._window)
 
     def _seek(self, leader_is_lost: bool, greets_in: float) -> None:

@@ -70,6 +70,7 @@ class SpanningTree:
         # Terms since a wave last ended, the questions in this term, and wake-ups in this round.
         self._fruitless = self._questions = self._wakes = 0
         self._round_began = node.time
+        self._waves = 0  # that this node has begun
 
     async def run(self) -> None:
         node, members = self._node, self.members
@@ -102,6 +103,8 @@ class SpanningTree:
         """For the leader: run a wave. Returns its own reply, once that has taken in all others."""
         if self.members.admit():
             raise BrokenOff
+        self._waves += 1
+        self._node.log(f"began wave {self._waves}")
         self._send_down(Kind.QUESTION, question)
         reply = self._begin(question)
         while self._awaited:
@@ -170,6 +173,7 @@ class SpanningTree:
             answer = await self._task.lead(self)
         if answer.data:
             data = answer.merit.encode() + answer.data
+            self._node.log(f"handed out an answer from {answer.merit.rows} measurements")
             self._send_down(Kind.ANSWER, data)
             self._take_answer(data)
             await self._node.end_round(self._task.estimate, self._task.residual)

@@ -12,6 +12,7 @@ from wsn_cs.errors import InputError
 from wsn_cs.network.traffic import FrameTraffic, LinkTraffic, Sent
 from wsn_cs.node.fit_report import FitReport
 from wsn_cs.readers.files import opened
+from wsn_cs.record import AS_COMMISSIONED
 
 JOURNALS = "journal-*.msgpack"
 
@@ -56,6 +57,7 @@ class Entry:
     blocked: bool = False
     # By the sender's boot id, so that a replay is still known after a restart.
     counters_read: dict[bytes, int] = field(default_factory=dict)
+    parent: int | None = AS_COMMISSIONED
 
 
 _ENTRY = TypeAdapter(Entry)

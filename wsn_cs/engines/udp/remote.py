@@ -39,7 +39,7 @@ class RemoteActor(Actor):
         entries, meter = self.entries.values(), self.meter
         self._contact.cut_off, self.rounds_cut_off = entry.cut_off, entry.rounds_cut_off
         self.recent_residual, self.rows_used = entry.recent_residual, entry.rows_used
-        self.fit = entry.fit
+        self.fit, self.parent = entry.fit, entry.parent
         self.rounds_done = sum(one.rounds_done for one in entries)
         self.rounds_without_reading = sum(one.rounds_without_reading for one in entries)
         self.residual_sum = sum(one.residual_sum for one in entries)

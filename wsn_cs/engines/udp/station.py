@@ -157,6 +157,7 @@ class Station(Host):
                 spells,
                 self.waiting.blocked,
                 endpoint.counters_read,
+                self.parent,
             )
         )
 
