@@ -5,6 +5,7 @@ The names here are the public interface; the subpackages are not.
 
 from wsn_cs.algorithms.interface import Algorithm, Deployment, Role
 from wsn_cs.algorithms.lookup import register_algorithm
+from wsn_cs.algorithms.plugins import load_plugin
 from wsn_cs.api.comparison import Comparison
 from wsn_cs.api.functions import bounds, check, compare, reconstruct, run, sweep, write_report
 from wsn_cs.api.result import Interrupted, Result
@@ -34,6 +35,7 @@ __all__ = [
     "check",
     "compare",
     "load",
+    "load_plugin",
     "reconstruct",
     "register_algorithm",
     "register_denoiser",

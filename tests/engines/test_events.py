@@ -52,6 +52,13 @@ def test_the_tree_is_saved_and_read_back(tmp_path):
     assert {"'=b", ""} < {n["parent"] for n in table(tmp_path / "out" / "nodes.csv")}
 
 
+def test_nodes_are_looked_up_by_id():
+    result = wsn_cs.run(tiny(network={"kind": "edges", "edges": [[7, 3], [3, 1]]}))
+    assert [result.node(name)["neighbours"] for name in (1, 3, "3", 7)] == [1, 2, 2, 1]
+    with pytest.raises(wsn_cs.InputError, match="there is no node 0"):
+        result.node(0)
+
+
 def test_without_a_tree_there_is_no_root():
     result = wsn_cs.run(tiny())
     assert {result.summary["root"], *(n["parent"] for n in result.nodes)} == {None}
@@ -94,7 +101,7 @@ def test_the_trace_tells_how_the_tree_mended_and_changes_nothing(tmp_path):
     assert any(node == "c" and text.startswith("gave up node d after") for node, text in said)
     assert {("c", "began term 1"), ("c", "counted 5 of 6 nodes")} <= set(said)
     parents = {e["node"]: e["parent"] for e in events if e["event"] == "parent"}
-    assert parents["e"] == "f" == next(n["parent"] for n in result.nodes if n["node"] == "e")
+    assert parents["e"] == "f" == result.node("e")["parent"]
     assert all({"round", "sim_time_s"} <= e.keys() for e in events)
 
 

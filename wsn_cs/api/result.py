@@ -6,10 +6,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from wsn_cs.api.drawing import add_report
+from wsn_cs.errors import InputError, listing
 from wsn_cs.results.inputs import references
-from wsn_cs.results.run import Run
+from wsn_cs.results.run import Row, Run
 from wsn_cs.scenario.model import Scenario, to_data
-from wsn_cs.types import PathLike
+from wsn_cs.types import NodeId, PathLike
 
 if TYPE_CHECKING:
     from wsn_cs.report.writing import Subject
@@ -26,6 +27,14 @@ class Result(Run):
         data = to_data(self.scenario)
         data["problem"] |= references(self._inputs)
         object.__setattr__(self, "scenario_data", data)
+
+    def node(self, name: NodeId) -> Row:
+        """The row of `nodes` for the node with this id. Raises InputError."""
+        for row in self.nodes:
+            if str(row["node"]) == str(name):
+                return row
+        known = listing([row["node"] for row in self.nodes])
+        raise InputError(f"there is no node {name}; the nodes are {known}")
 
     def save(self, folder: PathLike, *, force: bool = False) -> None:
         """Write the result files.

@@ -8,12 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from wsn_cs.algorithms.lookup import find_algorithm
+from wsn_cs.algorithms.plugins import own_code
 from wsn_cs.api.result import Interrupted, Result
 from wsn_cs.errors import InputError
 from wsn_cs.forking import Pool, Tell, cores_for_forks
 from wsn_cs.interrupts import on_ctrl_c
 from wsn_cs.memory import available_memory
-from wsn_cs.registry import ALGORITHMS, denoisers_for, registered
+from wsn_cs.registry import ALGORITHMS, registered
 from wsn_cs.scenario.model import Scenario
 from wsn_cs.scenario.problem import FilesProblem
 
@@ -29,8 +30,8 @@ def outcomes(
 ) -> Iterator[tuple[str, Outcome]]:
     """Yield each variant's outcome as it ends. After Ctrl-C, running ones end early and none start.
 
-    A user's algorithm or denoiser runs in this process, as it may keep state here. So does a
-    variant on a real clock or on threads, which needs the machine to itself.
+    A user's algorithm or denoiser that is not a plug-in's runs in this process, as it may keep
+    state here. So does a variant on a real clock or on threads, which needs the machine to itself.
     """
     waiting = [name for name, variant in variants.items() if _may_fork(variant)]
     workers = _workers([variants[name] for name in waiting])
@@ -47,8 +48,9 @@ def outcomes(
 
 def _may_fork(variant: Scenario) -> bool:
     name = variant.algorithm.name
-    is_own = name in registered or denoisers_for(variant.algorithm.options)
-    return name in ALGORITHMS and not is_own and variant.engine == "simpy"
+    own = own_code(name, variant.algorithm.options)
+    is_at_hand = name in ALGORITHMS or name in registered
+    return is_at_hand and not (own.algorithms or own.denoisers) and variant.engine == "simpy"
 
 
 def _workers(variants: list[Scenario]) -> int:

@@ -12,7 +12,7 @@ from typing import Annotated
 import typer
 
 from wsn_cs.cli import nodes, reports, runs, scenarios, sweeps
-from wsn_cs.cli.shared import BAD_INPUT, NOT_FINISHED, notices
+from wsn_cs.cli.shared import BAD_INPUT, NOT_FINISHED, notices, with_plugins
 from wsn_cs.errors import InputError
 from wsn_cs.interrupts import term_as_ctrl_c
 from wsn_cs.report.terminal import plain, print_warnings
@@ -21,16 +21,16 @@ _ALLOCATIONS_PER_COLLECTION = 500_000
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 for command in (
-    runs.run,
-    scenarios.check,
-    scenarios.bounds,
-    reports.compare,
+    with_plugins(runs.run),
+    with_plugins(scenarios.check),
+    with_plugins(scenarios.bounds),
+    with_plugins(reports.compare),
     reports.report,
-    sweeps.sweep,
+    with_plugins(sweeps.sweep),
     sweeps.paper,
-    nodes.provision,
-    nodes.node,
-    nodes.gather,
+    with_plugins(nodes.provision),
+    with_plugins(nodes.node),
+    with_plugins(nodes.gather),
     scenarios.examples,
     scenarios.schema,
 ):

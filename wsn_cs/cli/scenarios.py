@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from wsn_cs.algorithms.plugins import example_plugins
 from wsn_cs.api import functions as api
 from wsn_cs.cli.shared import (
     AsJson,
@@ -51,15 +52,17 @@ def examples(
         Path | None, typer.Argument(metavar="DIR", help="Copy the examples here, to edit.")
     ] = None,
 ) -> None:
-    """List the example scenarios, or copy them to a new folder."""
-    known = find_examples()
+    """List the example scenarios and plug-ins, or copy them to a new folder."""
+    known = find_examples() | example_plugins()
     if folder is None:
         for name, path in known.items():
             title = path.read_text(encoding="utf-8").partition("\n")[0].lstrip("# ")
             output.print(plain(f"example:{name:<14} {title}"), soft_wrap=True)
         return
     try:
-        shutil.copytree(next(iter(known.values())).parent, folder)
+        shutil.copytree(
+            next(iter(known.values())).parent, folder, ignore=shutil.ignore_patterns("__pycache__")
+        )
     except OSError as error:
         raise InputError(f"cannot copy to {folder}: {error.strerror}; name a new folder") from None
     output.print(plain(f"Copied {len(known)} examples to {folder}"), soft_wrap=True)

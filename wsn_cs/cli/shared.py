@@ -3,12 +3,15 @@
 import re
 from collections.abc import Callable
 from contextlib import AbstractContextManager
+from functools import wraps
+from inspect import Parameter, signature
 from pathlib import Path
 from typing import Annotated
 
 import typer
 from rich.console import Console
 
+from wsn_cs.algorithms.plugins import load_plugin
 from wsn_cs.errors import InputError
 from wsn_cs.folders.claims import claiming, claiming_new, save_somewhere
 from wsn_cs.folders.writing import other_places
@@ -37,6 +40,30 @@ Force = Annotated[bool, typer.Option("--force", help="Replace results in DIR.")]
 NewFolder = Annotated[
     Path | None, typer.Option(metavar="DIR", help="Default: a new folder under results/.")
 ]
+
+
+Plugins = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--plugin", metavar="FILE", help="Run this Python file, which registers algorithms."
+    ),
+]
+
+
+def with_plugins(command: Callable[..., None]) -> Callable[..., None]:
+    """The command with the option `--plugin`, whose files are run before it."""
+
+    @wraps(command)
+    def extended(plugins: Plugins = None, **arguments: object) -> None:
+        for file in plugins or ():
+            load_plugin(file)
+        command(**arguments)
+
+    own = signature(command)
+    option = Parameter("plugins", Parameter.KEYWORD_ONLY, default=None, annotation=Plugins)
+    vars(extended)["__signature__"] = own.replace(parameters=[*own.parameters.values(), option])
+    extended.__annotations__ = command.__annotations__ | {"plugins": Plugins}
+    return extended
 
 
 def say(text: str) -> None:

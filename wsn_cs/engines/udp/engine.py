@@ -4,13 +4,13 @@ import time
 from dataclasses import astuple, replace
 from typing import Any
 
+from wsn_cs.algorithms.plugins import own_code
 from wsn_cs.engines.udp.bundles.provisioning import LOOPBACK, make_bundles
 from wsn_cs.engines.udp.journal import as_entry
 from wsn_cs.engines.udp.orders import pack_bundle, pack_model
 from wsn_cs.engines.udp.processes import Processes
 from wsn_cs.engines.udp.remote import RemoteActor, RemoteEngine
 from wsn_cs.errors import InputError
-from wsn_cs.registry import denoisers_for, registered
 from wsn_cs.units import TICKS_PER_SECOND
 
 _POLL_SECONDS = 0.1
@@ -84,9 +84,12 @@ class UdpEngine(RemoteEngine):
 
     def _share_own_code(self) -> None:
         algorithm = self.plan.scenario.algorithm
-        if own := registered.get(algorithm.name):
-            self._processes.order_all({"do": "import", **_importable(algorithm.name, own)})
-        for name, denoiser in denoisers_for(algorithm.options).items():
+        own = own_code(algorithm.name, algorithm.options)
+        for plugin in own.plugins:
+            self._processes.order_all({"do": "plug", **plugin._asdict()})
+        for name, code in own.algorithms.items():
+            self._processes.order_all({"do": "import", **_importable(name, code)})
+        for name, denoiser in own.denoisers.items():
             self._processes.order_all({"do": "denoise", **_importable(name, denoiser.function)})
 
     def _answers(self, count: int) -> list[dict[str, Any]]:

@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from wsn_cs.algorithms.lookup import register_algorithm
+from wsn_cs.algorithms.plugins import Plugin, run_plugin
 from wsn_cs.engines.engine import STRANDED_ROUNDS
 from wsn_cs.engines.udp.endpoint import run_with_sockets
 from wsn_cs.engines.udp.journal import pack, unpacker
@@ -64,7 +65,9 @@ class _Worker:
 
     async def serve(self, orders: "asyncio.Queue[dict[str, Any]]") -> None:
         while (order := await orders.get())["do"] != "end":
-            if order["do"] == "import":
+            if order["do"] == "plug":
+                run_plugin(Plugin(order["path"], order["source"]))
+            elif order["do"] == "import":
                 register_algorithm(order["name"], resolve_name(order["place"]))
             elif order["do"] == "denoise":
                 register_denoiser(order["name"], resolve_name(order["place"]))

@@ -24,9 +24,10 @@ from distributed import (
     get_worker,
 )
 
+from wsn_cs.algorithms.plugins import OwnCode, own_code, run_plugin
 from wsn_cs.errors import ClusterError, InputError
 from wsn_cs.interrupts import ctrl_c_deferred, hidden_from_children
-from wsn_cs.registry import denoisers, denoisers_for, registered
+from wsn_cs.registry import denoisers, registered
 from wsn_cs.studies.sweeps.grid import Trial
 from wsn_cs.studies.sweeps.inputs import Inputs, write_inputs
 from wsn_cs.studies.sweeps.workers import run_trial
@@ -55,11 +56,12 @@ def _run_on_worker(
     overrides: dict[str, Any],
     inputs_folder: str,
     threads: int,
-    own_algorithms: dict[str, Any],
-    own_denoisers: dict[str, Any],
+    own: OwnCode,
 ) -> dict[str, Any]:
-    registered.update(own_algorithms)
-    denoisers.update(own_denoisers)
+    for plugin in own.plugins:
+        run_plugin(plugin)
+    registered.update(own.algorithms)
+    denoisers.update(own.denoisers)
     overrides = overrides | {"lockstep.threads": data["lockstep"].get("threads", threads)}
     return run_trial(data, overrides, Path(get_worker().local_directory, inputs_folder))
 
@@ -88,15 +90,8 @@ class Cluster(ExitStack):
             while True:
                 for order, trial in islice(waiting, _QUEUED - len(running)):
                     data = self._inputs.portable(trial.point.scenario)
-                    own = {k: v for k, v in registered.items() if k == data["algorithm"]["name"]}
-                    arguments = (
-                        data,
-                        trial.overrides,
-                        self._inputs_folder,
-                        self._threads,
-                        own,
-                        denoisers_for(data["algorithm"]["options"]),
-                    )
+                    own = own_code(data["algorithm"]["name"], data["algorithm"]["options"])
+                    arguments = (data, trial.overrides, self._inputs_folder, self._threads, own)
                     future = client.submit(_run_on_worker, *arguments, pure=False, priority=-order)
                     running[future] = trial
                     finished.add(future)
