@@ -176,7 +176,7 @@ def test_the_terminal_gives_both_costs_and_the_signals_own_size(tmp_path, capsys
     (tmp_path / "s.json").write_text(json.dumps(SCENARIO | {"stop": {"target_db": -30}}))
     arguments = ("--variants", "lean,collect", "--out", tmp_path / "c")
     out = command(capsys, "compare", tmp_path / "s.json", *arguments).out
-    assert out.index("cost to reach -30 dB and stay there") < out.index("cost to its own stop")
+    assert out.index("cost to its own stop") < out.index("cost to reach -30 dB and stay there")
     assert "the signal itself is 320 B" in out
     assert max(map(len, out.split("For scale")[0].splitlines())) <= 80
 

@@ -15,6 +15,8 @@ CHROMIUM = next(BROWSERS, None)
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
 NAME = "<script>alert(1)</script>"
 SCENARIO = tiny(1500, name=NAME, node={"mote": "cc2650"}, stop={"target_db": -25})
+CLIPPED_TABLES = """[...document.querySelectorAll('.scroll')]
+    .filter(box => box.scrollWidth > box.clientWidth + 1).map(box => box.firstElementChild.id)"""
 pytestmark = [
     pytest.mark.figures,
     pytest.mark.skipif(not CHROMIUM, reason="no Chromium is on PATH"),
@@ -36,6 +38,7 @@ def visit(folder):
             page.evaluate("document.querySelectorAll('details').forEach(d => d.open = true)")
             assert page.evaluate("document.documentElement.scrollWidth") <= width
             assert page.locator("#verdict").bounding_box()["y"] < 300
+        assert page.evaluate(CLIPPED_TABLES) == []
         assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
         assert page.locator("img").count() >= 4
         assert (trouble, page.title(), page.inner_text("h1")) == ([], NAME, NAME)
@@ -95,3 +98,14 @@ def test_sweep(tmp_path):
         f"{float(stable['msd_db']):.1f} dB",
     ]
     assert "2 diverged" in tables["points"][2][-1]
+
+
+@pytest.mark.full
+def test_no_table_of_many_variants_and_trials_is_clipped(tmp_path):
+    node = {"mote": "nrf52840", "battery": "2500mAh", "period": "1h"}
+    scenario = SCENARIO | {"node": node, "stop": {"max_rounds": 300}}
+    comparison = wsn_cs.compare(scenario, trials=2)
+    comparison.save(tmp_path)
+    _, tables = visit(tmp_path)
+    parts = [rows for name, rows in tables.items() if name.startswith("summary")]
+    assert [name for rows in parts for name in rows[0][1:]] == list(comparison.results)

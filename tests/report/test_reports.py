@@ -68,7 +68,7 @@ def test_the_cost_of_a_target_is_that_of_a_run_which_ends_there(folder):
     ended = run_tiny(1200, node={"mote": "cc2650"}, stop={"target_db": -5})
     assert ended.rounds <= 128  # up to where the curve has every round
     wsn_cs.write_report(folder, target_db=-5)
-    assert re.search(rf"rounds\s+{ended.rounds}\s+whole run", text_of(folder / "report.html"))
+    assert re.search(rf"rounds\s+1,200\s+{ended.rounds} to -5 dB", text_of(folder / "report.html"))
 
 
 def test_it_is_rebuilt_alike_also_after_a_spreadsheet_saved_the_tables(folder, capsys):

@@ -63,7 +63,7 @@ def test_a_ranking_is_undecided_just_where_intervals_overlap():
         (1, "is undecided against near"),
         (2, "is undecided against best"),
         (3, None),
-        (None, "reached it too seldom to be ranked"),
+        (None, "reached the target too seldom to be ranked"),
     ]
 
 

@@ -102,7 +102,7 @@ def report(
     export: Annotated[
         Path | None,
         typer.Option(
-            metavar="DIR", help="Figures as SVG, PDF and PNG; tables as CSV and Markdown."
+            metavar="DIR", help="Figures as SVG, PDF and PNG; tables as CSV, Markdown and LaTeX."
         ),
     ] = None,
 ) -> None:

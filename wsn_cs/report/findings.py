@@ -1,19 +1,23 @@
 """What saved runs say: whether a target was reached, at what cost, and where the bytes went."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
-from wsn_cs.report.wording import ACTIVITY_NAMES, counted, shortened, show_decibels, show_share
-from wsn_cs.results.run import ComparedRuns, Row, Run
-from wsn_cs.sensing.targets import RECOVERED_CENTRED_DB, RECOVERED_DB, Target, has_offset, offset_db
+from wsn_cs.report.wording import (
+    ACTIVITY_NAMES,
+    counted,
+    shortened,
+    show_amount,
+    show_decibels,
+    show_share,
+)
+from wsn_cs.results.run import Row, Run
+from wsn_cs.sensing.targets import RECOVERED_CENTRED_DB, RECOVERED_DB, Target, has_offset
 from wsn_cs.units import show_bytes, show_joules, show_seconds
 
 _USUAL_TARGETS = (-40.0, -30.0, RECOVERED_DB)
 _ALIKE_DB = 0.01
-_SIZES = ("n", "m", "nodes", "links")
 
 
 def choose_target(
@@ -38,12 +42,6 @@ def choose_target(
 
 def target_for(runs: Sequence[Run], wanted_db: float | None) -> Target | None:
     return choose_target(wanted_db, [r.scenario_data for r in runs], [r.summary for r in runs])
-
-
-def target_warnings(run: Run, target: Target | None) -> list[str]:
-    """The target's warnings, apart from those that the run already has."""
-    found = target.warnings(offset_db(run.reference)) if target else []
-    return [text for text in found if text not in run.warnings]
 
 
 @dataclass(frozen=True)
@@ -85,19 +83,61 @@ def ranking(runs: Mapping[str, Run], target: Target | None) -> list[Standing]:
     return sorted((standing(label, run, target) for label, run in runs.items()), key=place)
 
 
-def error_text(summary: Row) -> str:
-    """The error in dB. For a signal with an offset: the RMS error, and dB about the mean."""
-    if not has_offset(summary):
-        return show_decibels(summary["msd_db"])
-    about_mean = show_decibels(summary["centred_db"])
-    unit = shortened((summary.get("signal") or {}).get("unit") or "", 12)
-    return (
-        f"{summary['rms_error']:.3g} {unit + ' ' * bool(unit)}rms, or {about_mean} about the mean"
+def stop_by_themselves(runs: Iterable[Run]) -> bool:
+    """Whether the nodes decided when each run ended, so that its cost is a deployment's."""
+    return not any(
+        run.summary["ended_at_target"] or run.scenario_data.get("stop", {}).get("rule") == "none"
+        for run in runs
     )
 
 
+def by_whole_cost(standings: Sequence[Standing]) -> list[Standing]:
+    """The runs that reached the target, in order of all their bytes, and then the others."""
+    return sorted(
+        standings, key=lambda e: e.run.curve[-1]["bytes_encoded"] if e.point else math.inf
+    )
+
+
+def unit_of(summary: Row) -> str:
+    """The signal's unit, if its file gives one. A sweep's point will do for a summary."""
+    return shortened((summary.get("signal") or summary).get("unit") or "", 12)
+
+
+def error_text(summary: Row) -> str:
+    """The error in dB, after the RMS error if the signal has a unit or an offset.
+
+    With an offset, the dB are about the mean.
+    """
+    offset, unit = has_offset(summary), unit_of(summary)
+    error = (
+        show_decibels(summary["centred_db" if offset else "msd_db"]) + " about the mean" * offset
+    )
+    return f"{show_amount(summary['rms_error'], unit)} rms, or {error}" if offset or unit else error
+
+
+def distrusts(warning: str) -> bool:
+    return "Do not trust" in warning
+
+
 def distrusted(run: Run) -> bool:
-    return any(warning.startswith("Do not trust") for warning in run.warnings)
+    return any(map(distrusts, run.warnings))
+
+
+def dead_nodes(nodes: Sequence[Row]) -> list[Row]:
+    return [node for node in nodes if node.get("state") in ("down", "exhausted")]
+
+
+def tree_text(run: Run) -> str | None:
+    """The root, and how many nodes hang from it. None if the algorithm has no tree."""
+    if (root := run.summary.get("root")) is None:
+        return None
+    parents = {str(n["node"]): str(n["parent"]) for n in run.nodes if n.get("parent") is not None}
+    level, below, depth = {str(root)}, set[str](), 0
+    while level := {child for child, parent in parents.items() if parent in level} - below:
+        below, depth = below | level, depth + 1
+    is_dead = str(root) in {str(node["node"]) for node in dead_nodes(run.nodes)}
+    size = f", with {counted(len(below), 'node')} up to {counted(depth, 'hop')} below it"
+    return f"node {shortened(root, 20)}" + ", which is dead" * is_dead + size * bool(below)
 
 
 def holders(run: Run) -> str | None:
@@ -187,39 +227,3 @@ def first_to_run_out(nodes: Sequence[Row]) -> tuple[Row, str]:
         node = max(limited, key=lambda n: n["peak_storage_bytes"] / n["storage_limit_bytes"])
         return node, "is nearest its storage budget"
     return max(nodes, key=lambda node: node["peak_storage_bytes"]), "needs the most storage"
-
-
-def comparison_warnings(comparison: ComparedRuns, target: Target | None) -> Iterator[str]:
-    runs = comparison.runs
-    first, *others = runs.values()
-    yield from target_warnings(first, target)
-    if cut := [label for label, run in runs.items() if _ended_at_first_touch(run)]:
-        yield f"{'; '.join(cut)}: ended at the target, so it is not known that it would stay there."
-    if any(not _same_signal(first, other) for other in others):
-        yield "These runs recovered different signals, so their costs are not like for like."
-    if any(first.summary[key] != other.summary[key] for other in others for key in _SIZES):
-        yield "These runs differ in the size of their problem or network."
-    if any("at_round" in fault for fault in first.scenario_data.get("faults", ())):
-        yield "A fault by round strikes each variant at a different stage, or after its end."
-    for label, reason in comparison.refused.items():
-        yield f"{label}: {reason}"
-    sources: dict[str, list[str]] = {}
-    for label, run in runs.items():
-        troubled = run.summary["status"] in ("diverged", "failed")
-        for text in [run.summary.get("reason", "")] * troubled + run.summary.get("warnings", []):
-            sources.setdefault(text, []).append(label)
-    for text, labels in sources.items():
-        yield text if len(labels) == len(runs) else f"{'; '.join(labels)}: {text}"
-
-
-def _ended_at_first_touch(run: Run) -> bool:
-    at_target = run.scenario_data.get("stop", {}).get("at_target", "end")
-    return bool(run.summary["ended_at_target"]) and at_target == "end"
-
-
-def _same_signal(one: Run, other: Run) -> bool:
-    if one.reference is None or other.reference is None:
-        return one.estimate.shape == other.estimate.shape
-    tolerance = 1e-9 * np.abs(one.reference).max()
-    same_length = one.reference.shape == other.reference.shape
-    return same_length and np.allclose(one.reference, other.reference, atol=tolerance)

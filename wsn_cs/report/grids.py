@@ -2,16 +2,18 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from wsn_cs import units
 from wsn_cs.results.run import Row
+from wsn_cs.scenario.paths import without_folders
 from wsn_cs.studies.sweeps.saved import SavedSweep
 
 M, K = "problem.m", "problem.k"
 _MEANINGS = {M: "measurements M", K: "non-zero entries K", "problem.n": "length of the signal N"}
+_NAMING = ("algorithm.name", "case")  # their values need no key beside them
 _AS_WRITTEN = {"": "none", "True": "true", "False": "false"}
 _UNITS = (
     *(units.FRACTION, units.SECONDS, units.BYTES, units.METRES, units.BITS_PER_SECOND),
@@ -48,16 +50,42 @@ class Group:
     problem: Row
 
 
-def label_of(prefix: list[str], keys: list[str], row: Row) -> str:
+def label_of(prefix: list[str], keys: list[str], row: Row, files: Sequence[str] = ()) -> str:
     short = [key.rpartition(".")[2] for key in keys]
     names = short if len(set(short)) == len(short) else keys
     parts = [
-        row[key]
-        if key in ("case", "algorithm.name")
-        else f"{name} = {_AS_WRITTEN.get(row[key], row[key])}"
+        str(row[key]) if key in _NAMING else f"{name} = {_AS_WRITTEN.get(row[key], row[key])}"
         for key, name in zip(keys, names, strict=True)
     ]
-    return ", ".join(prefix + parts) or "all trials"
+    return ", ".join(prefix + without_folders(parts, files)) or "all trials"
+
+
+def point_label(name: str, sweeps: Mapping[str, SavedSweep], row: Row, keys: list[str]) -> str:
+    """Names the row's values of these keys, after its sweep if there are several."""
+    return label_of([name] * (len(sweeps) > 1), keys, row, sweeps[name].files)
+
+
+def panels_of(sweeps: Mapping[str, SavedSweep]) -> dict[str, dict[str, tuple[SavedSweep, Row]]]:
+    """The points that have a curve, by the title of a panel and the label of a line.
+
+    Lines are the sweeps if there are several, or else the algorithms, the cases, or the values of
+    a key that is no number, or of the last key. Each combination of the other keys has a panel.
+    """
+    panels: dict[str, dict[str, tuple[SavedSweep, Row]]] = {}
+    for name, sweep in sweeps.items():
+        keys, points = sweep.keys, sweep.points
+        if sweep.scenario_data.get("sweep", {}).get("largest_step") is not None:
+            drawn = {tuple(row[key] for key in keys) for row in sweep.curves}
+            keys, points = keys[:-1], [p for p in points if tuple(p[k] for k in keys) in drawn]
+        varied = [key for key in keys if len({point[key] for point in points}) > 1]
+        words = [key for key in varied if key == "case" or not _axis(key, points)]
+        along = [*(key for key in _NAMING if key in varied), *words, *varied[-1:]][:1]
+        along = [] if len(sweeps) > 1 else along
+        across = [key for key in (keys if len(sweeps) > 1 else varied) if key not in along]
+        for point in points:
+            title = label_of([], across, point, sweep.files) if across else ""
+            panels.setdefault(title, {})[point_label(name, sweeps, point, along)] = sweep, point
+    return panels
 
 
 def arranged(
@@ -74,7 +102,7 @@ def arranged(
     for name, sweep in sweeps.items():
         for row in tables[name]:
             others = [k for k in sweep.keys if k in row and k not in [axis.key for axis in axes]]
-            label = label_of([name] * (len(sweeps) > 1), others, row)
+            label = point_label(name, sweeps, row, others)
             groups.setdefault(label, Group([], _problem(sweep, row))).points.append(row)
     return axes, groups
 

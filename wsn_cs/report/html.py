@@ -10,11 +10,14 @@ from jinja2 import Environment, StrictUndefined, Template
 from markupsafe import Markup
 
 from wsn_cs.forking import Pool
+from wsn_cs.report.formats.fitting import fitted
 from wsn_cs.report.pages.parts import Chart, Page, warn_of_lost_figure
-from wsn_cs.report.wording import one_of_each_kind, printable
+from wsn_cs.report.tables import Column, Table
+from wsn_cs.report.wording import printable
 
 # These limits keep a page under 5 MB.
 _MOST_ROWS, _MOST_WARNINGS, _MOST_TEXT = 300, 30, 1_000_000
+_WIDTH, _GAP = 128, 2  # in characters: what a table may take of a screen of 1,280 pixels
 
 
 def render(page: Page, workers: int = 1) -> str:
@@ -23,12 +26,21 @@ def render(page: Page, workers: int = 1) -> str:
     jobs = {chart: partial(_picture, chart) for chart in charts}
     drawn = dict(Pool(workers).run(jobs)) if workers > 1 else {}
     pictures = {chart: drawn[chart] if chart in drawn else _picture(chart) for chart in charts}
-    page = replace(page, warnings=one_of_each_kind(page.warnings))
     texts = sum(len(section.folded_texts) for section in page.sections)
     limits = {"most_rows": _MOST_ROWS, "most_warnings": _MOST_WARNINGS}
     return _template().render(
-        page=page, picture=pictures.get, most_text=_MOST_TEXT // max(texts, 1), **limits
+        page=page,
+        picture=pictures.get,
+        parts=_parts,
+        most_text=_MOST_TEXT // max(texts, 1),
+        **limits,
     )
+
+
+def _parts(table: Table) -> list[list[Column]]:
+    """The columns of each part of a table. The browser wraps the cells."""
+    shown = replace(table, rows=table.rows[:_MOST_ROWS])
+    return [[laid.column for laid in part] for part in fitted(shown, _WIDTH, _GAP)]
 
 
 @cache

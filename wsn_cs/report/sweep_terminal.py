@@ -7,10 +7,11 @@ from rich.console import Console
 from wsn_cs.report import lifetimes
 from wsn_cs.report.grids import Axis, Group, arranged, label_of
 from wsn_cs.report.tables import Column, Table
-from wsn_cs.report.terminal import figures_table, plain
-from wsn_cs.report.trial_tables import always_reached, error_key, outcome_of, target_in, to_target
-from wsn_cs.report.wording import BYTES, show_count, show_decibels, show_share
+from wsn_cs.report.terminal import plain, print_prose, print_table
+from wsn_cs.report.trial_tables import WHOLE, always_reached, error_key, outcome_of, target_in
+from wsn_cs.report.wording import BYTES, counted, show_count, show_decibels, show_share
 from wsn_cs.results.run import Row
+from wsn_cs.scenario.paths import short_names
 from wsn_cs.studies.sweeps.saved import SavedSweep
 from wsn_cs.units import show_lifetime
 
@@ -20,8 +21,9 @@ _MOST_ROWS, _MOST_GRIDS, _MOST_COLUMNS = 40, 4, 12
 def print_sweep(console: Console, found: Mapping[str, list[Row]]) -> None:
     rows = found.get("largest_step") or found["points"]
     keys = list(rows[0])[: list(rows[0]).index("trials")]
-    rows = [row | {key: str(row[key]) for key in keys} for row in rows]
-    labels = [Column(key, key.rpartition(".")[2]) for key in keys]
+    files = short_names({str(row[key]) for row in rows for key in keys})
+    rows = [row | {k: files.get(str(row[k]), str(row[k])) for k in keys} for row in rows]
+    labels = [Column(key, key.removesuffix(".name").rpartition(".")[2]) for key in keys]
     if "largest_step" in rows[0]:
         tables = [_steps(labels, rows)]
     else:
@@ -37,11 +39,14 @@ def print_sweep(console: Console, found: Mapping[str, list[Row]]) -> None:
         shown = Table("", "", table.columns, table.rows[:_MOST_ROWS])
         cut = f" These are the first {_MOST_ROWS} of {len(table.rows):,} rows."
         console.print(plain(table.caption + cut * (len(table.rows) > _MOST_ROWS), "bold"), "")
-        console.print(figures_table(shown), "")
-    named = [row | {"point": label_of([], keys, row)} for row in always_reached(found["points"])]
+        print_table(console, shown)
+    named = [
+        row | {"point": label_of([], keys, row, [*files])}
+        for row in always_reached(found["points"])
+    ]
     if note := lifetimes.sweep_note(rows, {}):
         longest = lifetimes.longest_lived_on_average(named, "point")
-        console.print(plain(f"{longest} {note}".strip()), soft_wrap=True)
+        print_prose(console, plain(f"{longest} {note}".strip()))
 
 
 def _steps(labels: list[Column], rows: list[Row]) -> Table:
@@ -53,20 +58,21 @@ def _steps(labels: list[Column], rows: list[Row]) -> Table:
 
 def _points(labels: list[Column], rows: list[Row]) -> Table:
     target, error = target_in(rows), error_key(rows)
+    count, *other_counts = {row["trials"] for row in rows}
     columns = [
-        Column("trials", "Trials", show_count),
+        *[Column("trials", "Trials", show_count)] * bool(other_counts),
         Column("success_rate", "Success", show_share, ("success_low", "success_high")),
         Column(f"{error}_median", "Median error", show_decibels),
         *[Column("reached", "Reached target", show_count)] * bool(target),
-        Column(to_target(BYTES) if target else BYTES.column, "Mean bytes", BYTES.show),
+        Column(WHOLE.median(BYTES), "Median bytes", BYTES.show),
         Column("lifetime_s", "First battery", show_lifetime),
         Column("outcome", ""),
     ]
-    caption = "There is no truth, so bytes are those of a whole trial."
-    if target:
-        caption = (
-            f"Success has its 95% interval. Bytes are to {target}, in the trials that reached it."
-        )
+    caption = f"{counted(count, 'trial')} at each point. " * (not other_counts)
+    caption += "Bytes are those of a whole trial. "
+    caption += (
+        f"Success has its 95% interval. The target is {target}." if target else "There is no truth."
+    )
     caption += " Errors are about the mean." * (error != "msd_db")
     return Table(
         "", caption, labels + columns, [row | {"outcome": outcome_of(row)} for row in rows]

@@ -5,23 +5,30 @@ from dataclasses import replace
 from typing import Any
 
 from rich import box
-from rich.console import Console
+from rich.console import Console, JustifyMethod
 from rich.table import Table
 from rich.text import Text
 
+from wsn_cs.errors import listing
 from wsn_cs.registry import REAL_CLOCKS
 from wsn_cs.report import lifetimes, tables
 from wsn_cs.report.findings import (
     answer_text,
-    comparison_warnings,
+    dead_nodes,
     distrusted,
+    distrusts,
     error_text,
+    holders,
     ranking,
     target_for,
     time_split,
+    tree_text,
+    unit_of,
     upkeep_text,
     yardstick,
 )
+from wsn_cs.report.formats.fitting import fitted
+from wsn_cs.report.notices import comparison_notices
 from wsn_cs.report.tables import comparison_tables
 from wsn_cs.report.trial_tables import contenders, trial_tables, variant_rows
 from wsn_cs.report.wording import (
@@ -38,6 +45,7 @@ from wsn_cs.units import show_bytes, show_joules, show_seconds
 
 _COLOURS = {"converged": "green", "max_rounds": "yellow", "diverged": "red", "failed": "red"}
 _RECOVERY = {True: "recovered", False: "not recovered", None: ""}
+_GAP = 2  # characters between columns
 _LAYERS = ("payload", "encoded", "air")
 
 
@@ -45,10 +53,27 @@ def plain(text: object, style: str = "") -> Text:
     return Text(printable(text, keep="\n"), style)
 
 
+def print_prose(console: Console, *texts: Text) -> None:
+    """A terminal gets lines that break between words. A file or a pipe gets them whole."""
+    console.print(*texts, sep="\n", soft_wrap=not console.is_terminal)
+
+
 def print_warnings(console: Console, warnings: Iterable[str]) -> None:
     """Call this before printing an answer, so that the answer stays on the screen."""
-    for warning in one_of_each_kind(warnings):
-        console.print(Text("warning: ", "yellow").append(plain(warning, "default")), soft_wrap=True)
+    for warning in one_of_each_kind(sorted(warnings, key=lambda text: not distrusts(text))):
+        print_prose(console, Text("warning: ", "yellow").append(plain(warning, "default")))
+
+
+def print_table(console: Console, figures: tables.Table) -> None:
+    """Print a table, in several parts if it is too wide."""
+    for part in fitted(figures, console.width, _GAP):
+        table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
+        for laid in part:
+            side: JustifyMethod = "right" if laid.column.show else "left"
+            table.add_column(plain("\n".join(laid.heading)), justify=side, overflow="fold")
+        for cells in zip(*(laid.cells for laid in part), strict=True):
+            table.add_row(*(plain("\n".join(lines)) for lines in cells))
+        console.print(table, "")
 
 
 def print_result(console: Console, result: Run) -> None:
@@ -63,18 +88,16 @@ def print_result(console: Console, result: Run) -> None:
     heading = plain(
         f"{summary['name'] or 'Run'}: {result.status}" + f", {verdict}" * bool(verdict), colour
     )
-    console.print(heading, plain(summary["reason"]), sep="\n", end="\n\n", soft_wrap=True)
+    print_prose(console, heading, plain(summary["reason"] + "\n"))
     messages = summary["messages"]
     drops = ", ".join(f"{count:,} {cause}" for cause, count in summary["drops"].items() if count)
-    error = "no truth given" if result.reference is None else _decibels(result.msd_db)
-    facts = {"Error (MSD)": error}
-    if has_offset(summary):
-        facts = {
-            "Error": f"{error_text(summary)} (a flat line scores 0 dB)",
-            "Error (MSD)": f"{error}, which counts the signal's offset as recovered",
-        }
+    dead = [node["node"] for node in dead_nodes(result.nodes)]
+    facts = _errors(result) | _paid(result) | lifetimes.lifetime_facts(result)
     facts |= {
         "Answer held by": answer_text(result) or "no node",
+        **({"Root": tree} if (tree := tree_text(result)) else {}),
+        "Live nodes": f"{summary['live_nodes']:,} of {summary['nodes']:,}"
+        + f"; dead: {listing(dead)}" * bool(dead),
         "Residual": _decibels(summary["residual_db"]),
         **({"Prior": summary["prior"]} if summary.get("prior") else {}),
         **(
@@ -84,24 +107,14 @@ def print_result(console: Console, result: Run) -> None:
         ),
         "Disagreement": _decibels(summary["disagreement_db"]),
         "Rounds": f"{result.rounds:,}",
-        "Simulated time"
-        if result.scenario_data["engine"] not in REAL_CLOCKS
-        else "Time": show_seconds(summary["sim_time_s"]),
-        **({"Nodes spent it": split} if (split := time_split(result)) else {}),
-        "Live nodes": f"{summary['live_nodes']:,} of {summary['nodes']:,}",
+        **({"Nodes' time": split} if (split := time_split(result)) else {}),
         "Delivered": f"{messages['delivered']:,} messages, counted per receiver",
         "Dropped": f"{messages['dropped']:,}" + (f" ({drops})" if drops else ""),
         "Peak storage": f"{show_bytes(summary['peak_storage_bytes'])} at the largest node; "
         f"the whole matrix is {show_bytes(summary['whole_matrix_bytes'])}",
     }
-    if summary["energy_j"] is not None:
-        states = summary["energy_by_state_j"].items()
-        split = ", ".join(f"{state} {show_joules(joules)}" for state, joules in states if joules)
-        assumed = "" if result.scenario_data["node"].get("mote") else ", at a TelosB's currents"
-        facts["Energy"] = f"{show_joules(summary['energy_j'])}{assumed} ({split})"
     if upkeep := upkeep_text(result):
         facts["Upkeep"] = f"under the {summary['schedule']} schedule, {upkeep}"
-    facts |= lifetimes.lifetime_facts(result)
     if on_air := summary.get("pcap"):
         facts["Frames"] = (
             f"{on_air['frames']:,} with acknowledgements; {on_air['bytes']:,} B without their PHY "
@@ -113,6 +126,34 @@ def print_result(console: Console, result: Run) -> None:
         facts["Warnings"] = f"{len(result.warnings):,}, printed above"
     console.print(_facts(facts))
     console.print(_costs("Sent", summary["by_kind"], messages["sent"], summary["bytes"]))
+
+
+def _errors(result: Run) -> dict[str, str]:
+    if result.msd_db is None:
+        return {"Error (MSD)": "no truth given" if result.reference is None else "not known"}
+    if not has_offset(result.summary):
+        return {"Error (MSD)": error_text(result.summary)}
+    return {
+        "Error": f"{error_text(result.summary)} (a flat line scores 0 dB)",
+        "Error (MSD)": show_decibels(result.msd_db)
+        + ", which counts the signal's offset as recovered",
+    }
+
+
+def _paid(result: Run) -> dict[str, str]:
+    """What the whole run cost."""
+    summary, is_real = result.summary, result.scenario_data["engine"] in REAL_CLOCKS
+    early = ", up to the target; a deployment pays more" * summary["ended_at_target"]
+    facts = {
+        "Bytes sent": show_bytes(summary["bytes"]["encoded"]) + early,
+        "Time" if is_real else "Simulated time": show_seconds(summary["sim_time_s"]),
+    }
+    if summary["energy_j"] is not None:
+        states = summary["energy_by_state_j"].items()
+        split = ", ".join(f"{state} {show_joules(joules)}" for state, joules in states if joules)
+        assumed = "" if result.scenario_data["node"].get("mote") else ", at a TelosB's currents"
+        facts["Energy"] = f"{show_joules(summary['energy_j'])}{assumed} ({split})"
+    return facts
 
 
 def print_overview(console: Console, overview: Mapping[str, Any]) -> None:
@@ -173,57 +214,50 @@ def print_bounds(console: Console, bounds: Mapping[str, Any]) -> None:
     }
     console.print(_facts({key: f"{bounds[key]:<9.5g} {text}" for key, text in known.items()}))
     for note in bounds.get("notes", ()):
-        console.print(plain(note), soft_wrap=True)
+        print_prose(console, plain(note))
 
 
 def print_comparison(console: Console, notices: Console, comparison: ComparedRuns) -> None:
     target = target_for(list(comparison.runs.values()), comparison.target_db)
     standings = ranking(comparison.runs, target)
-    print_warnings(notices, comparison_warnings(comparison, target))
+    warnings, notes = comparison_notices(comparison, target)
+    print_warnings(notices, [*warnings, *notes])
     shown = comparison_tables(standings, comparison.refused, target)
+    longest = lifetimes.longest_lived(standings)
     if comparison.trials:
-        shown = trial_tables(comparison, target)
-        shown = [_narrowed(shown[0] if target else shown[-1])]
+        shown = [_narrowed(trial_tables(comparison, target)[0])]
+        rows = variant_rows(comparison, target)
+        longest = lifetimes.longest_lived_on_average(contenders(rows, target), "variant")
     for table in shown:
         caption = table.caption[0].lower() + table.caption[1:]
         console.print(plain(f"{comparison.name or 'Comparison'}: {caption}\n", "bold"))
-        # Outcomes are printed below the table, so that the table fits 80 columns.
-        hidden: tuple[str, ...] = ("outcome", "rank", "msd_db", "centred_db", "rms_error")
-        hidden += ("round",) * (table.name == "own-stop")
-        console.print(
-            figures_table(
-                replace(table, columns=[c for c in table.columns if c.key not in hidden])
-            ),
-            "",
+        # The report has these columns too. Outcomes are printed below the tables.
+        hidden: tuple[str, ...] = ("outcome", "rank", "msd_db", "centred_db", "worst", "holders")
+        hidden += ("round", "times") * (table.name == "own-stop")
+        hidden += ("rms_error",) * (not unit_of(standings[0].run.summary))
+        print_table(
+            console, replace(table, columns=[c for c in table.columns if c.key not in hidden])
         )
-        for row in table.rows:
-            if row.get("outcome"):
-                console.print(plain(f"{row['variant']} {row['outcome']}."), soft_wrap=True)
-    longest = lifetimes.longest_lived(standings)
-    if comparison.trials:
-        rows = variant_rows(comparison, target)
-        longest = lifetimes.longest_lived_on_average(contenders(rows, target), "variant")
+    lines, said = [], dict[str, str]()
+    for row in (row for table in shown for row in table.rows if row.get("outcome")):
+        if row["outcome"] not in said.get(row["variant"], ""):
+            said[row["variant"]] = row["outcome"]
+            lines.append(f"{row['variant']} {row['outcome']}.")
+    held = {entry.label: holders(entry.run) for entry in standings}
+    lines += [
+        f"{k}'s answer is held by {who}." for k, who in held.items() if who not in (None, "all")
+    ]
     if note := lifetimes.lifetime_note(comparison.runs.values()):
-        console.print(plain(f"{longest} {note}".strip()), soft_wrap=True)
+        lines.append(f"{longest} {note}".strip())
+    for line in lines:
+        print_prose(console, plain(line))
     console.print(plain(yardstick(standings[0].run)))
 
 
 def _narrowed(table: tables.Table) -> tables.Table:
     """The table without its ranges, except that of the bytes."""
-    columns = [c if c.key.endswith(BYTES.column) else c._replace(ends=()) for c in table.columns]
+    columns = [c if BYTES.column in c.key else c._replace(ends=()) for c in table.columns]
     return replace(table, columns=columns)
-
-
-def figures_table(figures: tables.Table) -> Table:
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
-    for column in figures.used:
-        heading, number = plain(column.heading.replace(" ", "\n")), bool(column.show)
-        table.add_column(
-            heading, justify="right" if number else "left", overflow="fold", no_wrap=number
-        )
-    for cells in figures.shown():
-        table.add_row(*map(plain, cells))
-    return table
 
 
 def _decibels(value: float | None) -> str:

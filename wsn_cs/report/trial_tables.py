@@ -1,12 +1,16 @@
 """Tables over many trials: of a sweep's points, and of a comparison's variants."""
 
 from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
 
-from wsn_cs.report.tables import NOT_SET_UP, Column, Table
+from wsn_cs.report.findings import stop_by_themselves, unit_of
+from wsn_cs.report.tables import NOT_SET_UP, RANK, VARIANT, Column, Table, rms_column
 from wsn_cs.report.wording import (
     BYTES,
     COSTS,
+    ENERGY,
     ROUNDS,
+    TIME,
     Cost,
     joined,
     show_count,
@@ -19,8 +23,20 @@ from wsn_cs.studies.statistics import costs_to, point_row
 from wsn_cs.units import show_lifetime
 
 
-def to_target(cost: Cost) -> str:
-    return f"to_target_{cost.column}"
+class Bill(NamedTuple):
+    """A part of each trial whose costs are counted."""
+
+    prefix: str  # of its columns in points.csv
+
+    def key(self, cost: Cost) -> str:
+        """The column of the mean."""
+        return "rounds" if cost is ROUNDS and not self.prefix else self.prefix + cost.column
+
+    def median(self, cost: Cost) -> str:
+        return f"{self.key(cost)}_median"
+
+
+WHOLE, TO_TARGET = Bill(""), Bill("to_target_")
 
 
 def target_in(points: Sequence[Row]) -> str | None:
@@ -53,6 +69,7 @@ def success_table(name: str, first: Column, rows: Sequence[Row]) -> Table:
         Column("success_rate", "Success", show_share, ("success_low", "success_high")),
         Column(error, "Mean error", show_decibels),
         Column(f"{error}_median", "Median error", show_decibels, (f"{error}_p10", f"{error}_p90")),
+        *[rms_column("rms_error_median", rows, "Median RMS error")] * any(map(unit_of, rows)),
         Column("outcome", "Outcome"),
     ]
     caption = "Success (95% interval), and final error" + " about the mean" * (error != "msd_db")
@@ -60,23 +77,34 @@ def success_table(name: str, first: Column, rows: Sequence[Row]) -> Table:
     return Table(name, f"{caption} (middle 80% of trials)", columns, rows)
 
 
+def with_spread(key: str, heading: str, show: Callable[[float], str]) -> Column:
+    """The median and the middle 80% of the trials. The CSV file has the mean too."""
+    return Column(f"{key}_median", heading, show, (f"{key}_p10", f"{key}_p90"), (key,))
+
+
+def _spreads(bill: Bill) -> list[Column]:
+    return [with_spread(bill.key(cost), cost.name.capitalize(), cost.show) for cost in COSTS]
+
+
 def whole_trial_table(first: Column, rows: Sequence[Row]) -> Table:
-    keys = {cost: "rounds" if cost is ROUNDS else cost.column for cost in COSTS}
-    columns = [with_range(k, c.name.capitalize(), c.show, "p10", "p90") for c, k in keys.items()]
-    columns.append(Column("bytes_air", "On air", BYTES.show))
-    caption = "Mean cost of a whole trial, successful or not (middle 80% of trials)"
+    columns = [
+        *_spreads(WHOLE),
+        Column("bytes_air_median", "On air", BYTES.show, (), ("bytes_air",)),
+    ]
+    caption = "Median cost of a whole trial, successful or not (middle 80% of trials)"
     return Table("whole-runs", caption, [first, *columns], rows)
 
 
 def reaching_table(first: Column, rows: Sequence[Row], target: str) -> Table:
-    columns = [with_range(to_target(c), c.name.capitalize(), c.show, "p10", "p90") for c in COSTS]
     counts = [Column("trials", "Trials", show_count), Column("reached", "Reached it", show_count)]
-    caption = f"Mean cost to reach {target}, over the trials that did (middle 80% of them)"
-    return Table("to-target", caption, [first, *counts, *columns], rows)
+    caption = f"Median cost to reach {target}, over the trials that did (middle 80% of them)"
+    return Table("to-target", caption, [first, *counts, *_spreads(TO_TARGET)], rows)
 
 
-def variant_rows(comparison: ComparedRuns, target: Target | None) -> list[Row]:
-    """A row for each variant, by mean bytes to the target.
+def variant_rows(
+    comparison: ComparedRuns, target: Target | None, bill: Bill = TO_TARGET
+) -> list[Row]:
+    """A row for each variant, by its mean bytes.
 
     Variants that reached the target in under half of their trials come last.
     """
@@ -86,8 +114,17 @@ def variant_rows(comparison: ComparedRuns, target: Target | None) -> list[Row]:
         | (costs_to(target, records) if target else {})
         for name, records in comparison.trials.items()
     ]
-    rows.sort(key=lambda r: (0, r[to_target(BYTES)]) if is_ranked(r) else (1, -r.get("reached", 0)))
-    return rows
+    return _in_order(rows, bill)
+
+
+def _in_order(rows: Sequence[Row], bill: Bill) -> list[Row]:
+    key = bill.key(BYTES)
+    return sorted(rows, key=lambda r: (0, r[key]) if is_ranked(r) else (1, -r.get("reached", 0)))
+
+
+def leading_bill(comparison: ComparedRuns) -> Bill:
+    """What a deployment pays, if the runs show that."""
+    return WHOLE if stop_by_themselves(comparison.runs.values()) else TO_TARGET
 
 
 def always_reached(points: Sequence[Row]) -> list[Row]:
@@ -103,51 +140,63 @@ def is_ranked(row: Row) -> bool:
     return bool(2 * row.get("reached", 0) >= row["trials"])
 
 
-def overlap(one: Row, other: Row, cost: Cost) -> bool:
-    """Whether two variants' intervals overlap.
+def overlap(one: Row, other: Row, key: str) -> bool:
+    """Whether two variants' intervals for a mean overlap.
 
-    A variant that reached the target only once has no interval, and overlaps with all.
+    A variant that has only one value has no interval, and overlaps with all.
     """
-    lows, highs = ([r[f"{to_target(cost)}_{end}"] for r in (one, other)] for end in ("low", "high"))
+    lows, highs = ([r[f"{key}_{end}"] for r in (one, other)] for end in ("low", "high"))
     return None in lows or bool(max(lows) <= min(highs))
 
 
-def least(rows: Sequence[Row], cost: Cost) -> list[Row]:
+def least(rows: Sequence[Row], cost: Cost, bill: Bill = TO_TARGET) -> list[Row]:
     """The variant with the least mean, and those whose intervals overlap with its interval."""
-    ranked = sorted(filter(is_ranked, rows), key=lambda row: row[to_target(cost)])
-    return ranked[:1] + [row for row in ranked[1:] if overlap(ranked[0], row, cost)]
+    key = bill.key(cost)
+    ranked = sorted(filter(is_ranked, rows), key=lambda row: row[key])
+    return ranked[:1] + [row for row in ranked[1:] if overlap(ranked[0], row, key)]
 
 
-def trial_ranking(rows: Sequence[Row], refused: Mapping[str, str], target: Target) -> Table:
-    ranked, shown = list(filter(is_ranked, rows)), []
+def trial_ranking(
+    rows: Sequence[Row], refused: Mapping[str, str], target: Target, bill: Bill = TO_TARGET
+) -> Table:
+    rows, shown = _in_order(rows, bill), []
     for place, row in enumerate(rows, start=1):
         rivals = [
             r["variant"]
-            for r in ranked
-            if r is not row and is_ranked(row) and overlap(row, r, BYTES)
+            for r in filter(is_ranked, rows)
+            if r is not row and is_ranked(row) and overlap(row, r, bill.key(BYTES))
         ]
         outcome = f"is undecided against {joined(rivals)}" if rivals else None
         if not is_ranked(row):
-            outcome = "reached it too seldom to be ranked" if row["reached"] else "never reached it"
+            seldom = "reached the target too seldom to be ranked"
+            outcome = seldom if row["reached"] else "never reached the target"
         shown.append(row | {"rank": place if is_ranked(row) else None, "outcome": outcome})
     shown += [{"variant": label, "outcome": NOT_SET_UP} for label in refused]
     columns = [
-        Column("rank", "#", show_count),
-        Column("variant", "Variant"),
+        RANK,
+        VARIANT,
         Column("trials", "Trials", show_count),
-        Column("reached", "Reached it", show_count),
+        Column("reached", "Reached target", show_count),
         *(
-            with_range(to_target(cost), cost.name.capitalize(), cost.show, "low", "high")
-            for cost in sorted(COSTS[1:], key=lambda cost: cost is not BYTES)
+            with_range(bill.key(cost), cost.name.capitalize(), cost.show, "low", "high")
+            for cost in (BYTES, TIME, ENERGY)
         ),
         with_range("lifetime_s", "First battery", show_lifetime, "low", "high"),
         Column("outcome", "Outcome"),
     ]
-    caption = f"Mean cost to reach {target}, over the trials that did (95% interval of the mean)"
-    return Table("ranking", caption, columns, shown)
+    name, what = {
+        WHOLE: ("own-stop", "to its own stop"),
+        TO_TARGET: ("ranking", f"to reach {target}, over the trials that did"),
+    }[bill]
+    return Table(name, f"Mean cost {what} (95% interval of the mean)", columns, shown)
 
 
 def trial_tables(comparison: ComparedRuns, target: Target | None) -> list[Table]:
-    rows, first = variant_rows(comparison, target), Column("variant", "Variant")
-    tables = [trial_ranking(rows, comparison.refused, target)] if target else []
-    return [*tables, success_table("success", first, rows), whole_trial_table(first, rows)]
+    """The table that the verdict rests on comes first."""
+    bill = leading_bill(comparison)
+    rows = variant_rows(comparison, target, bill)
+    rest = [whole_trial_table(VARIANT, rows), success_table("success", VARIANT, rows)]
+    if target is None:
+        return rest
+    bills = dict.fromkeys([bill, TO_TARGET])
+    return [*(trial_ranking(rows, comparison.refused, target, own) for own in bills), *rest]

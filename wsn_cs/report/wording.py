@@ -36,6 +36,11 @@ def show_decibels(value: float) -> str:
     return f"{value:z.1f} dB"
 
 
+def show_amount(value: float, unit: str = "") -> str:
+    """A value in the signal's own unit."""
+    return f"{float(f'{value:.3g}'):,.10g} {unit}".strip()
+
+
 def show_share(share: float) -> str:
     return f"{share:.0%}" if share == 0 or share >= 0.095 else f"{100 * share:.2g}%"
 

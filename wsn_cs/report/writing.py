@@ -11,7 +11,7 @@ from wsn_cs.folders.claims import claiming
 from wsn_cs.folders.writing import contents, numbered, replacing, writing_to
 from wsn_cs.report.charts.bars import amounts_chart
 from wsn_cs.report.charts.style import house_style
-from wsn_cs.report.export import export
+from wsn_cs.report.formats.export import export
 from wsn_cs.report.html import render
 from wsn_cs.report.pages.comparison import comparison_page
 from wsn_cs.report.pages.parts import Page, Section

@@ -2,17 +2,19 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from wsn_cs.results.run import Row
 from wsn_cs.sensing.targets import RECOVERED_CENTRED_DB, Target, has_offset
 from wsn_cs.studies.trials import COSTS, LIFETIMES, Record
+from wsn_cs.types import Vector
 from wsn_cs.units import decibels
 
 _TO_TARGET = ("round", "sim_time_s", "bytes_encoded", "energy_j")
 _ERRORS = ("msd_db", "centred_db")
+_LARGEST_DB, _NO_ESTIMATE = 1e4, 1e30  # no real error is above the first
 
 
 def succeeded(outcome: Row, success: Target) -> bool:
@@ -33,7 +35,7 @@ def passes(outcome: Row, rule: str, success: Target) -> bool:
     return succeeded(outcome, success)
 
 
-def _countable(records: Sequence[Record]) -> list[Record]:
+def countable(records: Sequence[Record]) -> list[Record]:
     """The trials that ran and did not diverge. One that diverged would swamp a mean."""
     return [r for r in records if r["curve"] and r["outcome"]["status"] != "diverged"]
 
@@ -48,7 +50,7 @@ def point_row(records: Sequence[Record], success: Target) -> Row:
     from scipy.stats import binomtest
 
     outcomes = [record["outcome"] for record in records]
-    kept = [record["outcome"] for record in _countable(records)]
+    kept = [record["outcome"] for record in countable(records)]
     errors = {key: [o[key] for o in kept if o.get(key) is not None] for key in _ERRORS}
     rates: Row = dict.fromkeys(("successes", "success_rate", "success_low", "success_high"))
     if any(outcome["msd_db"] is not None for outcome in outcomes):
@@ -67,6 +69,9 @@ def point_row(records: Sequence[Record], success: Target) -> Row:
         **means,
         **{name: value for spread in spreads for name, value in spread.items()},
         **_lifetimes(kept),
+        **{name: end for key, own in costs.items() for name, end in _interval(key, own).items()},
+        **_spread("rms_error", [o["rms_error"] for o in kept if o.get("rms_error") is not None]),
+        "unit": next((o["unit"] for o in outcomes if o.get("unit")), None),
     }
 
 
@@ -74,8 +79,7 @@ def _lifetimes(outcomes: Sequence[Row]) -> Row:
     """Means, and an interval for the first battery's. Trials of earlier releases have none."""
     known = [outcome for outcome in outcomes if outcome.get("lifetime_s") is not None]
     row = {key: float(np.mean([o[key] for o in known])) if known else None for key in LIFETIMES}
-    low, high = _interval_of_mean([outcome["lifetime_s"] for outcome in known])
-    return row | {"lifetime_s_low": low, "lifetime_s_high": high}
+    return row | _interval("lifetime_s", [outcome["lifetime_s"] for outcome in known])
 
 
 def target_of(records: Sequence[Record], success: Target, given_db: float | None) -> Target:
@@ -94,7 +98,7 @@ def target_of(records: Sequence[Record], success: Target, given_db: float | None
 def costs_to(target: Target, records: Sequence[Record]) -> Row:
     """Statistics of the cost to the target, over the trials that reached it and stayed there."""
     reached: list[Row] = []
-    for curve in (record["curve"] for record in _countable(records)):
+    for curve in (record["curve"] for record in countable(records)):
         rows = [
             dict(zip(curve, values, strict=True)) for values in zip(*curve.values(), strict=True)
         ]
@@ -103,8 +107,7 @@ def costs_to(target: Target, records: Sequence[Record]) -> Row:
     for key in _TO_TARGET:
         values, name = [at[key] for at in reached if at.get(key) is not None], f"to_target_{key}"
         row[name] = float(np.mean(values)) if values else None
-        row[f"{name}_low"], row[f"{name}_high"] = _interval_of_mean(values)
-        row |= _spread(name, values)
+        row |= _interval(name, values) | _spread(name, values)
     return row
 
 
@@ -113,15 +116,52 @@ def _spread(key: str, values: Sequence[float]) -> Row:
     return dict(zip((f"{key}_p10", f"{key}_median", f"{key}_p90"), found, strict=True))
 
 
-def _interval_of_mean(costs: Sequence[float]) -> tuple[float | None, float | None]:
-    """Student's 95% interval, without any part below 0. One trial gives none."""
+def _interval(key: str, costs: Sequence[float]) -> Row:
+    """Student's 95% interval of the mean, without any part below 0. One trial gives none."""
     from scipy.special import stdtrit
 
     if len(costs) < 2:
-        return None, None
+        return dict.fromkeys((f"{key}_low", f"{key}_high"))
     mean = float(np.mean(costs))
     half = float(stdtrit(len(costs) - 1, 0.975) * np.std(costs, ddof=1) / math.sqrt(len(costs)))
-    return max(0.0, mean - half), mean + half
+    return {f"{key}_low": max(0.0, mean - half), f"{key}_high": mean + half}
+
+
+class MedianCurve(NamedTuple):
+    costs: Vector
+    # The 10th, 50th and 90th percentiles of the error. NaN until enough trials have an estimate.
+    low: Vector
+    median: Vector
+    high: Vector
+    # The median of the trials' whole costs.
+    end: float
+
+
+def median_curve(records: Sequence[Record], cost: str, error: str, most: int) -> MedianCurve | None:
+    """What error the trials had after spending each of about `most` amounts. None if not known.
+
+    A trial that has ended keeps its last error.
+    """
+    curves = [
+        np.array([record["curve"][cost], record["curve"][error]], float)
+        for record in countable(records)
+        if {cost, error} <= record["curve"].keys()
+    ]
+    curves = [known for c in curves if (known := c[:, ~np.isnan(c).any(axis=0)]).size]
+    if not curves:
+        return None
+    end = float(np.median([spent[-1] for spent, _ in curves]))
+    # Only an amount at which a trial's error changed can change a percentile.
+    changes = [spent[np.diff(errors, prepend=np.inf) != 0] for spent, errors in curves]
+    costs = np.unique(np.concatenate(changes))
+    if len(costs) > most:
+        evenly = np.searchsorted(costs, np.linspace(0, costs[-1], most // 2))
+        costs = costs[np.r_[evenly, np.linspace(0, len(costs) - 1, most // 2).astype(int)]]
+    costs = np.unique([*costs, end, max(spent[-1] for spent, _ in curves)])
+    errors = [np.r_[_NO_ESTIMATE, e][np.searchsorted(spent, costs, "right")] for spent, e in curves]
+    edges = np.percentile(errors, [10, 50, 90], axis=0)
+    low, median, high = np.where(edges > _LARGEST_DB, np.nan, edges)
+    return MedianCurve(costs, low, median, high, end)
 
 
 def mean_curve(records: Sequence[Record]) -> list[Row]:
@@ -129,7 +169,7 @@ def mean_curve(records: Sequence[Record]) -> list[Row]:
 
     A trial that has ended keeps its last values.
     """
-    curves = [record["curve"] for record in _countable(records)]
+    curves = [record["curve"] for record in countable(records)]
     if not curves:
         return []
     ends = np.array([curve["round"][-1] for curve in curves])

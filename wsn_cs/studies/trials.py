@@ -18,6 +18,7 @@ OUTCOME = (
     *("status", "rounds", "msd_db", "residual_db", *COSTS, "peak_storage_bytes"),
     *("step", "reason", "centred_db", "rms_error", "recovered", "prior", "held_out_db"),
     *LIFETIMES,
+    "unit",
 )
 UNKNOWN_RELEASE = "an earlier one"
 
@@ -28,7 +29,8 @@ def trial_seed(seed: int, number: int) -> int:
 
 
 def record_of(run: Run, step: float | None = None) -> Record:
-    known = run.curve[-1] | run.summary | drain_shares(run.summary) | {"step": step}
+    known = run.curve[-1] | run.summary | drain_shares(run.summary)
+    known |= {"step": step, "unit": (run.summary["signal"] or {}).get("unit")}
     return {
         "outcome": {key: known[key] for key in OUTCOME} | {"release": release()},
         "curve": {key: [point[key] for point in run.curve] for key in CURVE_COLUMNS},

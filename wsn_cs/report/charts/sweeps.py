@@ -12,7 +12,8 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import FixedFormatter, FixedLocator, NullLocator
 
-from wsn_cs.report.charts.style import GREY, blank, legend_below, line_style, with_units
+from wsn_cs.errors import listing
+from wsn_cs.report.charts.style import GREY, blank, legend_below, line_style, remark, with_units
 from wsn_cs.report.grids import Axis, Group, K, M
 from wsn_cs.report.wording import shortened, show_share
 from wsn_cs.studies.phase_transition import donoho_tanner
@@ -34,11 +35,24 @@ class Measure:
     high: str = ""
     # Formats a value. None for decibels.
     show: Callable[[float], str] | None = None
+    # What a curve and its band are.
+    method: str = ""
 
 
+MEANS = "Means, with their 95% intervals."
 SUCCESS = Measure(
-    "success_rate", "trials that succeeded", "success_low", "success_high", show_share
+    "success_rate",
+    "trials that succeeded",
+    "success_low",
+    "success_high",
+    show_share,
+    "Bands are Wilson's 95% intervals.",
 )
+
+
+def median_of(key: str, label: str, show: Callable[[float], str] | None = None) -> Measure:
+    method = "Medians; a band holds the middle 80% of the trials."
+    return Measure(f"{key}_median", label, f"{key}_p10", f"{key}_p90", show, method)
 
 
 def _values(group: Group, key: str) -> Vector:
@@ -79,6 +93,7 @@ def curve_chart(axis: Axis, groups: Mapping[str, Group], measure: Measure) -> Fi
         return None
     figure, axes = blank()
     entries: list[tuple[Artist, str]] = []
+    lacking = []
     for index, (name, group) in enumerate(groups.items()):
         order, style = np.argsort(_places(group, axis)), line_style(index)
         x = _places(group, axis)[order]
@@ -89,6 +104,10 @@ def curve_chart(axis: Axis, groups: Mapping[str, Group], measure: Measure) -> Fi
         axes.fill_between(x, low, high, color=style["color"], alpha=0.12, linewidth=0)
         axes.vlines(x, low, high, color=style["color"], alpha=0.45, linewidth=1)
         entries += [(line, name)] * (len(groups) > 1)
+        if gaps := [p[axis.key] for p in group.points if p.get(measure.key) is None]:
+            whose = f" for {shortened(name)}" * (len(groups) > 1)
+            lacking.append(f"{whose} at {listing([shortened(gap, 9) for gap in gaps], 4)}")
+    remark(figure, measure.method + f" No trial gives a value{';'.join(lacking)}." * bool(lacking))
     _set_ticks(axes.xaxis, axis, _MOST_TICKS)
     ends = min(axis.values.values()), max(axis.values.values())
     axes.update_datalim([(end, known[0]) for end in ends])

@@ -1,17 +1,17 @@
 """Sections that the reports of one run and of several have in common."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from wsn_cs.readers.documents.reading import dump_yaml
 from wsn_cs.registry import REAL_CLOCKS
-from wsn_cs.report.charts.curves import Series, error_chart
+from wsn_cs.report.charts.curves import Panels, Series, error_chart
 from wsn_cs.report.charts.deployment import has_positions, map_chart
 from wsn_cs.report.charts.signal import picture_chart, signal_chart
 from wsn_cs.report.findings import first_to_run_out
 from wsn_cs.report.pages.parts import Section
 from wsn_cs.report.tables import Column, Table
-from wsn_cs.report.wording import COSTS, counted
+from wsn_cs.report.wording import BYTES, COSTS, ENERGY, ROUNDS, TIME, Cost, counted
 from wsn_cs.results.run import Run
 from wsn_cs.sensing.targets import Target
 from wsn_cs.studies.sweeps.saved import SavedSweep
@@ -21,16 +21,20 @@ def time_name(scenario: Mapping[str, Any]) -> str:
     return "real time" if scenario.get("engine") in REAL_CLOCKS else "simulated time"
 
 
+def tile_labels(clock: str) -> dict[Cost, str]:
+    return {BYTES: "bytes sent", TIME: clock, ENERGY: "energy", ROUNDS: "rounds"}
+
+
 def series_of(label: str, run: Run) -> Series:
     return Series(label, run.curve, run.summary.get("faults", ()), run.summary["estimate_jumps"])
 
 
-def error_section(series: Sequence[Series], target: Target | None, clock: str) -> Section:
-    section = Section("Error against cost")
+def error_section(panels: Panels, target: Target | None, clock: str, omitted: str = "") -> Section:
+    section = Section("Error against cost", omitted=omitted)
     labels = ("rounds", clock, "bytes sent, encoded", "energy")
     for cost, label in zip(COSTS, labels, strict=True):
         caption = f"Against {label.partition(',')[0]}"
-        section.draw(f"error-{cost.name}", caption, error_chart, series, cost, label, target)
+        section.draw(f"error-{cost.name}", caption, error_chart, panels, cost, label, target)
     return section
 
 
@@ -47,7 +51,7 @@ def signal_and_map(run: Run, whose: str = "") -> Section:
     node, how = first_to_run_out(run.nodes)
     places = "At their real positions" if has_positions(run.nodes) else "Positions are not known"
     caption = f"{places}. Wider links carried more. Node {node['node']}, ringed, {how}."
-    section.draw("map", caption, map_chart, run.nodes, run.links, node)
+    section.draw("map", caption, map_chart, run.nodes, run.links, node, run.summary.get("root"))
     return section
 
 

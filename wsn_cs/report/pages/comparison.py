@@ -3,29 +3,34 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
+from wsn_cs.errors import listing
 from wsn_cs.report import lifetimes
 from wsn_cs.report.charts.bars import amounts_chart
+from wsn_cs.report.charts.curves import Series
 from wsn_cs.report.findings import (
     Standing,
-    comparison_warnings,
+    by_whole_cost,
     error_text,
     layers,
     ranking,
+    stop_by_themselves,
     target_for,
     yardstick,
 )
+from wsn_cs.report.notices import comparison_notices
 from wsn_cs.report.pages import common
 from wsn_cs.report.pages.parts import Page, Section, Tone
-from wsn_cs.report.tables import Column, Table, comparison_tables
+from wsn_cs.report.tables import VARIANT, Column, Table, comparison_tables
 from wsn_cs.report.trial_tables import (
+    WHOLE,
     contenders,
     is_ranked,
+    leading_bill,
     least,
-    to_target,
     trial_tables,
     variant_rows,
 )
-from wsn_cs.report.wording import BYTES, ENERGY, TIME, counted, joined, show_count
+from wsn_cs.report.wording import BYTES, ENERGY, TIME, counted, joined, shortened, show_count
 from wsn_cs.results.run import ComparedRuns, Run
 from wsn_cs.sensing.targets import Target
 from wsn_cs.units import show_bytes, show_lifetime
@@ -39,45 +44,58 @@ def comparison_page(comparison: ComparedRuns, wanted_db: float | None) -> Page:
         list(runs.values()), comparison.target_db if wanted_db is None else wanted_db
     )
     standings = ranking(runs, target)
-    best = standings[0]
-    series = [common.series_of(entry.label, entry.run) for entry in standings[:_MOST_CURVES]]
-    errors = common.error_section(series, target, common.time_name(best.run.scenario_data))
-    if len(standings) > _MOST_CURVES:
-        errors.note = f"The first {_MOST_CURVES} of {len(standings)} runs."
+    own_stop = stop_by_themselves(runs.values())
+    standings_shown = by_whole_cost(standings) if own_stop else standings
+    best = standings_shown[0]
+    warnings, notes = comparison_notices(comparison, target)
     page = Page(
         comparison.name or "Comparison",
         f"{counted(len(runs) + len(comparison.refused), 'variant')} · {common.sizes(best.run)}",
-        *_verdict(standings, len(comparison.refused), target),
+        *_verdict(standings_shown, len(comparison.refused), target, own_stop),
         answers=comparison_tables(standings, comparison.refused, target),
         footnote=yardstick(best.run),
-        warnings=list(comparison_warnings(comparison, target)),
+        warnings=warnings,
+        notes=notes,
         sections=[
+            _whole_costs(standings_shown),
+            _lifetimes(standings_shown),
             _costs(standings, target),
-            _lifetimes(standings),
-            errors,
             common.signal_and_map(best.run, f"Of {best.label}."),
-            _traffic({entry.label: entry.run for entry in standings}),
-            common.repeat_section(runs),
+            _traffic({entry.label: entry.run for entry in standings_shown}),
         ],
     )
     if comparison.trials:
-        return _over_trials(page, comparison, target)
-    return replace(
-        page,
-        detail=f"{page.detail} {lifetimes.longest_lived(standings)}".strip(),
-        footnote=f"{page.footnote} Each variant ran once, so luck plays a part.",
-    )
+        page = _over_trials(page, comparison, target)
+    else:
+        page.detail = f"{page.detail} {lifetimes.longest_lived(standings)}".strip()
+        page.footnote += " Each variant ran once, so luck plays a part."
+    *first, signal, traffic = page.sections
+    errors = _errors(standings_shown, comparison, target)
+    return replace(page, sections=[*first, errors, signal, traffic, common.repeat_section(runs)])
+
+
+def _errors(
+    standings: Sequence[Standing], comparison: ComparedRuns, target: Target | None
+) -> Section:
+    series = [
+        Series(entry.label, trials=trials)
+        if target and (trials := comparison.trials.get(entry.label))
+        else common.series_of(entry.label, entry.run)
+        for entry in standings[:_MOST_CURVES]
+    ]
+    lacking = [entry.label for entry in standings[_MOST_CURVES:]] + list(comparison.refused)
+    omitted = f"Not drawn: {listing([shortened(name) for name in lacking])}." * bool(lacking)
+    clock = common.time_name(standings[0].run.scenario_data)
+    return common.error_section({"": series}, target, clock, omitted)
 
 
 def _over_trials(page: Page, comparison: ComparedRuns, target: Target | None) -> Page:
-    """The page for several trials.
-
-    Its verdict is from all trials, and its figures from the first.
-    """
-    for section in page.sections[:-1]:
+    """The page for several trials. Its verdict is from all trials."""
+    for section in page.sections:
         section.title += ", in the first trial"
-    tables, rows = trial_tables(comparison, target), variant_rows(comparison, target)
-    if (lasting := lifetimes.trials_table(Column("variant", "Variant"), rows)).rows:
+    bill = leading_bill(comparison)
+    tables, rows = trial_tables(comparison, target), variant_rows(comparison, target, bill)
+    if (lasting := lifetimes.trials_table(VARIANT, rows)).rows:
         tables.append(lasting)
     page = replace(
         page,
@@ -88,24 +106,25 @@ def _over_trials(page: Page, comparison: ComparedRuns, target: Target | None) ->
     longest = lifetimes.longest_lived_on_average(contenders(rows, target), "variant")
     if target is None:
         return replace(page, detail=f"{page.detail} {longest}".strip())
-    if not (best := least(rows, BYTES)):
+    if not (best := least(rows, BYTES, bill)):
         headline = f"No variant reached {target} in half of its trials."
         return replace(page, tone="bad", headline=headline, detail="")
     detail = "Variants whose 95% intervals overlap are not told apart; more trials may decide."
     for cost in (TIME, ENERGY):
-        if all(row[to_target(cost)] for row in rows if is_ranked(row)):
-            names = [row["variant"] for row in least(rows, cost)]
+        if all(row[bill.key(cost)] for row in rows if is_ranked(row)):
+            names = [row["variant"] for row in least(rows, cost, bill)]
             doubt = "undecided between " * bool(names[1:])
             detail += f" Least {cost.name}: {doubt}{joined(names)}."
     detail = f"{detail} {longest}".strip()
+    fewest = "fewest bytes " + ("to its own stop" if bill == WHOLE else f"to {target}")
     if best[1:]:
         names = [row["variant"] for row in best]
-        headline = f"The fewest bytes to {target} is undecided between {joined(names)}."
+        headline = f"Which sends the {fewest} is undecided between {joined(names)}."
         return replace(page, tone="unknown", headline=headline, detail=detail)
-    row, sent = best[0], show_bytes(best[0][to_target(BYTES)])
+    row, sent = best[0], show_bytes(best[0][bill.key(BYTES)])
     headline = (
-        f"{row['variant']} reached {target} with the fewest bytes: {sent}"
-        f" on average, in {row['reached']} of {counted(row['trials'], 'trial')}."
+        f"{row['variant']} sent the {fewest}: {sent} on average. It reached {target} in "
+        f"{row['reached']} of {counted(row['trials'], 'trial')}."
     )
     return replace(
         page, tone="good" if row["successes"] else "bad", headline=headline, detail=detail
@@ -113,37 +132,44 @@ def _over_trials(page: Page, comparison: ComparedRuns, target: Target | None) ->
 
 
 def _verdict(
-    standings: Sequence[Standing], refused: int, target: Target | None
+    standings: Sequence[Standing], refused: int, target: Target | None, own_stop: bool
 ) -> tuple[Tone, str, str]:
-    reached = [(entry.label, entry.point) for entry in standings if entry.point]
+    reached = {e.label: e.run.curve[-1] if own_stop else e.point for e in standings if e.point}
+    best = standings[0]
     if target is None:
         detail = "The costs below bought different errors. Give a truth to rank the variants."
         return "unknown", "There is no truth, so the runs cannot be ranked at equal error.", detail
     if not reached:
-        best = standings[0]
         detail = f"The nearest was {best.label}, at {error_text(best.run.summary)}."
         return "bad", f"No variant recovered the signal to {target}.", detail
-    label, point = reached[0]
-    detail = f"{len(reached)} of {len(standings) + refused} variants reached it."
-    for cost, word in ((TIME, "time"), (ENERGY, "energy")):
-        if all(own[cost.column] for _, own in reached):
-            winner, at = min(reached, key=lambda entry, key=cost.column: entry[1][key])  # type: ignore[misc]
-            detail += f" Least {word}: {winner}, {cost.show(at[cost.column])}."
-    sent = show_bytes(point[BYTES.column])
-    headline = f"{label} reached {target} with the fewest bytes: {sent}."
-    if not standings[0].run.summary["recovered"]:
-        error = error_text(standings[0].run.summary)
+    sent = show_bytes(reached[best.label][BYTES.column])
+    count = f"{len(reached)} of {counted(len(standings) + refused, 'variant')}"
+    headline = f"{best.label} reached {target} with the fewest bytes: {sent}."
+    detail = f"{count} reached it."
+    if own_stop:
+        headline = f"{best.label} sent the fewest bytes to its own stop: {sent}."
+        detail = f"{count} reached {target}."
+    for cost in (TIME, ENERGY):
+        if all(amounts := {own[cost.column]: name for name, own in reversed(reached.items())}):
+            detail += f" Least {cost.name}: {amounts[min(amounts)]}, {cost.show(min(amounts))}."
+    if not best.run.summary["recovered"]:
+        error = error_text(best.run.summary)
         return "bad", f"{headline} But it did not recover the signal: its error is {error}.", detail
-    return "good", headline, detail
+    return "good", "The signal was recovered. " * own_stop + headline, detail
 
 
-def _costs(standings: Sequence[Standing], target: Target | None) -> Section:
-    section = Section("Cost at equal error" if target is not None else "Storage")
+def _whole_costs(standings: Sequence[Standing]) -> Section:
+    section = Section("What a deployment pays", "Each variant runs to its own stop.")
     for cost in (BYTES, ENERGY, TIME):
-        amounts = {e.label: e.point[cost.column] if e.point else e.outcome for e in standings}
-        if target is not None and None not in amounts.values():
-            name, caption = f"cost-{cost.name}", f"{cost.name.capitalize()}, whole network"
-            label = f"{cost.name} to {target}"
+        amounts = {
+            e.label: "was ended by the observer"
+            if e.run.summary["ended_at_target"]
+            else e.run.curve[-1][cost.column]
+            for e in standings
+        }
+        if None not in amounts.values():
+            name, caption = f"own-stop-{cost.name}", f"{cost.name.capitalize()}, whole network"
+            label = f"{cost.name} to its own stop"
             section.draw(name, caption, amounts_chart, amounts, cost.show, label, ratios=True)
     storage = {entry.label: entry.run.summary["peak_storage_bytes"] for entry in standings}
     storage["(the whole matrix)"] = standings[0].run.summary["whole_matrix_bytes"]
@@ -153,6 +179,17 @@ def _costs(standings: Sequence[Standing], target: Target | None) -> Section:
     section.draw(
         "storage", caption, amounts_chart, storage, show_bytes, "peak storage", ratios=True
     )
+    return section
+
+
+def _costs(standings: Sequence[Standing], target: Target | None) -> Section:
+    section = Section("Cost at equal error", "Only the observer can know when that was reached.")
+    for cost in (BYTES, ENERGY, TIME):
+        amounts = {e.label: e.point[cost.column] if e.point else e.outcome for e in standings}
+        if target is not None and None not in amounts.values():
+            name, caption = f"cost-{cost.name}", f"{cost.name.capitalize()}, whole network"
+            label = f"{cost.name} to {target}"
+            section.draw(name, caption, amounts_chart, amounts, cost.show, label, ratios=True)
     return section
 
 

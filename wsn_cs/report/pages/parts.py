@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple, ParamSpec
 
 from matplotlib.figure import Figure
 
+from wsn_cs.report.charts.style import WIDTH, remark
 from wsn_cs.report.tables import Table
 
 P = ParamSpec("P")
@@ -17,6 +18,10 @@ class Chart(NamedTuple):
     name: str  # the stem of its exported files
     caption: str
     figure: Figure | None  # None if it could not be drawn
+
+    @property
+    def is_wide(self) -> bool:
+        return self.figure is not None and self.figure.get_figwidth() > WIDTH
 
 
 class Tile(NamedTuple):
@@ -34,6 +39,8 @@ class Section:
     # Shown on a click: tables, and texts by their title.
     folded_tables: list[Table] = field(default_factory=list)
     folded_texts: dict[str, str] = field(default_factory=dict)
+    # What the figures leave out. It is written into each, as they are also exported alone.
+    omitted: str = ""
 
     def draw(
         self,
@@ -46,6 +53,8 @@ class Section:
         """Add a chart. If drawing it fails, warn and go on without the figure."""
         try:
             figure = chart(*arguments, **keywords)
+            if figure and self.omitted:
+                remark(figure, self.omitted)
         except Exception as error:
             self.charts.append(Chart(name, caption, None))
             warn_of_lost_figure(name, error)
@@ -65,6 +74,7 @@ class Page:
     answers: Sequence[Table] = ()
     footnote: str = ""
     warnings: Sequence[str] = ()
+    notes: Sequence[str] = ()  # on the input files
     sections: Sequence[Section] = ()
 
 

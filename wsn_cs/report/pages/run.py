@@ -1,24 +1,27 @@
 """The report of one run."""
 
+from wsn_cs.errors import listing
 from wsn_cs.report.charts.bars import amounts_chart, storage_chart
 from wsn_cs.report.findings import (
     Standing,
     answer_text,
+    dead_nodes,
     distrusted,
     error_text,
     layers,
     standing,
     target_for,
-    target_warnings,
+    tree_text,
     upkeep_text,
 )
 from wsn_cs.report.lifetimes import drains, lifetime_facts
+from wsn_cs.report.notices import run_notices
 from wsn_cs.report.pages import common
 from wsn_cs.report.pages.parts import Page, Section, Tile, Tone, optional
 from wsn_cs.report.tables import Column, Table
 from wsn_cs.report.wording import (
     ACTIVITY_NAMES,
-    COSTS,
+    shortened,
     show_count,
     show_decibels,
     show_share,
@@ -33,18 +36,20 @@ def run_page(run: Run, wanted_db: float | None) -> Page:
     target, clock = target_for([run], wanted_db), common.time_name(run.scenario_data)
     entry = standing(label, run, target)
     tone, headline = _verdict(entry, target)
-    errors = common.error_section([common.series_of(label, run)], target, clock)
+    errors = common.error_section({"": [common.series_of(label, run)]}, target, clock)
     if faults := summary.get("faults"):
         errors.folded_tables.append(_fault_table(faults))
+    warnings, notes = run_notices(run, target)
     return Page(
         summary.get("name") or "Run",
         f"{label} · {common.sizes(run)}",
         tone,
         headline,
-        f"{summary.get('reason', '')} {_what_was_paid_for(entry, target)}",
-        _tiles(entry, clock),
-        footnote=_footnote(run),
-        warnings=[*target_warnings(run, target), *run.warnings],
+        f"{summary.get('reason', '')} {_what_was_paid_for(run)}",
+        _tiles(entry, target, clock),
+        footnote=_footnote(entry),
+        warnings=warnings,
+        notes=notes,
         sections=[
             common.signal_and_map(run),
             errors,
@@ -56,9 +61,18 @@ def run_page(run: Run, wanted_db: float | None) -> Page:
     )
 
 
-def _footnote(run: Run) -> str:
-    held, prior = answer_text(run), run.summary.get("prior")
-    return f"The answer is held by {held}." * bool(held) + f" Its prior is {prior}." * bool(prior)
+def _footnote(entry: Standing) -> str:
+    run, dead = entry.run, [shortened(node["node"], 20) for node in dead_nodes(entry.run.nodes)]
+    facts = {
+        "The answer is held by": answer_text(run),
+        "Its prior is": run.summary.get("prior"),
+        "The tree's root is": tree_text(run),
+        "Dead at the end:": dead and f"node{'s' * bool(dead[1:])} {listing(dead)}",
+    }
+    sentences = [f"{start} {fact}." for start, fact in facts.items() if fact]
+    if entry.point and entry.point is not run.curve[-1]:
+        sentences.append("Only the observer can know when the target was reached.")
+    return " ".join(sentences)
 
 
 def _verdict(entry: Standing, target: Target | None) -> tuple[Tone, str]:
@@ -89,22 +103,28 @@ def _verdict(entry: Standing, target: Target | None) -> tuple[Tone, str]:
     return "unknown", f"{text}."
 
 
-def _what_was_paid_for(entry: Standing, target: Target | None) -> str:
-    if entry.point:
-        how = "for the first time" if entry.point is entry.run.curve[-1] else "and staying there"
-        return f"Reaching {target} {how} cost the whole network:"
+def _what_was_paid_for(run: Run) -> str:
+    if run.summary["ended_at_target"]:
+        return (
+            "The observer ended the run there. Nodes cannot know that moment, so a deployment pays "
+            "more than this:"
+        )
     return "The whole run cost the network:"
 
 
-def _tiles(entry: Standing, clock: str) -> list[Tile]:
-    last = entry.run.curve[-1]
-    point, tiles = entry.point or last, []
-    for cost, label in zip(COSTS, ("rounds", clock, "bytes sent", "energy"), strict=True):
-        if point[cost.column] is None:
+def _tiles(entry: Standing, target: Target | None, clock: str) -> list[Tile]:
+    last, tiles = entry.run.curve[-1], []
+    for cost, label in common.tile_labels(clock).items():
+        if last[cost.column] is None:
             tiles.append(Tile(label, "not modelled", "name a mote, a battery or a radio"))
+        elif entry.point and target and entry.point is not last:
+            detail = f"{cost.show(entry.point[cost.column])} to {target}"
+            tiles.append(Tile(label, cost.show(last[cost.column]), detail))
         else:
-            whole = f"whole run: {cost.show(last[cost.column])}" if point is not last else ""
-            tiles.append(Tile(label, cost.show(point[cost.column]), whole))
+            tiles.append(Tile(label, cost.show(last[cost.column])))
+    if (life := entry.run.summary.get("lifetime_s")) is not None:
+        whose = f"at node {shortened(entry.run.summary['lifetime_node'], 20)}"
+        tiles.append(Tile("first battery lasts", show_lifetime(life), whose))
     return tiles
 
 
@@ -195,6 +215,7 @@ def _resources(run: Run) -> Section:
     columns = [
         Column("node", "Node"),
         Column("state", "State"),
+        Column("parent", "Parent"),
         Column("rows", "Rows", show_count),
         error,
         Column("bytes_encoded", "Sent", show_bytes),

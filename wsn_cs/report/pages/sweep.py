@@ -3,62 +3,74 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 from itertools import islice
 
+from wsn_cs.errors import listing
 from wsn_cs.report import lifetimes
 from wsn_cs.report.charts.bars import success_chart
 from wsn_cs.report.charts.curves import Series
-from wsn_cs.report.charts.sweeps import SUCCESS, Measure, curve_chart, map_chart
-from wsn_cs.report.grids import arranged, label_of
+from wsn_cs.report.charts.sweeps import MEANS, SUCCESS, Measure, curve_chart, map_chart, median_of
+from wsn_cs.report.grids import Group, arranged, panels_of, point_label
+from wsn_cs.report.notices import sorted_out
 from wsn_cs.report.pages import common
 from wsn_cs.report.pages.parts import Page, Section, Tile, Tone
 from wsn_cs.report.tables import Column, Table
 from wsn_cs.report.trial_tables import (
+    TO_TARGET,
+    WHOLE,
     always_reached,
     error_key,
     reaching_table,
     success_table,
     target_in,
-    to_target,
     whole_trial_table,
 )
-from wsn_cs.report.wording import BYTES, COSTS, ENERGY, TIME, counted
+from wsn_cs.report.wording import BYTES, ENERGY, TIME, counted, shortened
 from wsn_cs.results.run import Row
 from wsn_cs.scenario.monte_carlo import Sweep
 from wsn_cs.sensing.targets import RECOVERED_CENTRED_DB, Target, has_offset
 from wsn_cs.studies.sweeps.saved import SavedSweep, success_of
 from wsn_cs.units import show_lifetime
 
-_MOST_GROUPS, _MOST_RATES = 8, 40
+_MOST_GROUPS, _MOST_PANELS, _MOST_RATES = 12, 18, 40
 _MOST_OPEN_ROWS = 24  # a longer table is folded
 _POINT = Column("point", "Point")
 
 
 def sweep_page(sweeps: Mapping[str, SavedSweep]) -> Page:
-    points: list[Row] = []
-    curves: dict[str, list[Row]] = {}
-    for name, sweep in sweeps.items():
-        label = partial(label_of, [name] * (len(sweeps) > 1), sweep.keys)
-        points += [row | {"point": label(row)} for row in sweep.points]
-        for row in sweep.curves:
-            curves.setdefault(label(row), []).append(row)
+    points = [
+        row | {"point": point_label(name, sweeps, row, sweep.keys)}
+        for name, sweep in sweeps.items()
+        for row in sweep.points
+    ]
     first, target = next(iter(sweeps.values())), target_in(points)
-    trials = sum(point["trials"] for point in points)
+    trials: float = sum(row["trials"] for sweep in sweeps.values() for row in sweep.points)
+    texts = [text for name, sweep in sweeps.items() for text in _warnings(name, sweep)]
+    warnings, notes = sorted_out(texts, [sweep.scenario_data for sweep in sweeps.values()])
     return Page(
         first.scenario_data.get("name") or "Sweep" if len(sweeps) == 1 else "Sweeps",
         f"{counted(len(points), 'point')} · {counted(trials, 'trial')} in all",
         *_verdict(points, target),
-        warnings=[text for name, sweep in sweeps.items() for text in _warnings(name, sweep)],
+        footnote=" ".join(dict.fromkeys(map(_observer_note, sweeps.values()))).strip(),
+        warnings=warnings,
+        notes=notes,
         sections=[
             _largest_steps(sweeps),
             _figures(sweeps, points, target),
+            _curves(sweeps, points),
             _tables(points, target),
             _lifetimes(points, first),
-            _curves(curves, points),
             _repeating(sweeps),
         ],
     )
+
+
+def _observer_note(sweep: SavedSweep) -> str:
+    stop = sweep.scenario_data.get("stop", {})
+    return (
+        "The observer ends each trial at `stop.target_db`. Nodes cannot know that moment, so a "
+        "deployment pays more; set `stop.at_target: continue` to see how much."
+    ) * ("target_db" in stop and stop.get("at_target", "end") == "end")
 
 
 def _verdict(points: Sequence[Row], target: str | None) -> tuple[Tone, str, str, list[Tile]]:
@@ -73,16 +85,26 @@ def _verdict(points: Sequence[Row], target: str | None) -> tuple[Tone, str, str,
     if not sure:
         detail = f"At no point did every trial reach {target}." if target else ""
         return "unknown" if wins else "bad", headline, detail, []
-    best = min(sure, key=lambda point: point[to_target(BYTES)])
-    labels = ("rounds", "simulated time", "bytes sent", "energy")
+    best = min(sure, key=lambda point: point[WHOLE.median(BYTES)])
     tiles = [
-        Tile(name, cost.show(value), f"mean of {counted(best['trials'], 'trial')}")
-        for cost, name in zip(COSTS, labels, strict=True)
-        if (value := best[to_target(cost)]) is not None
+        Tile(name, cost.show(value), f"{cost.show(best[TO_TARGET.median(cost)])} to the target")
+        for cost, name in common.tile_labels("simulated time").items()
+        if (value := best[WHOLE.median(cost)]) is not None
     ]
-    detail = f"Of the points where every trial reached {target}, the fewest bytes were at"
+    detail = (
+        f"Of the points where every trial reached {target}, the fewest bytes were at "
+        f"{best['point']}. There, the median trial cost in all:"
+    )
     longest = lifetimes.longest_lived_on_average(sure, "point")
-    return "good", headline, f"{longest} {detail} {best['point']}:".strip(), tiles
+    return "good", headline, f"{longest} {detail}".strip(), tiles
+
+
+def _first_groups(section: Section, groups: Mapping[str, Group]) -> dict[str, Group]:
+    if lacking := [shortened(name) for name in list(groups)[_MOST_GROUPS:]]:
+        section.omitted = (
+            f"{len(lacking):,} of {len(groups):,} series are not drawn: {listing(lacking, 6)}."
+        )
+    return dict(islice(groups.items(), _MOST_GROUPS))
 
 
 def _figures(
@@ -93,60 +115,55 @@ def _figures(
     note = f"A trial succeeds below {success}"
     if success.metric == "msd" and any(map(has_offset, points)):
         note += f", if it is also below {max(success.db, RECOVERED_CENTRED_DB):g} dB about the mean"
-    costs = " Costs are means over the trials that reached the target." * bool(target)
-    section = Section("Success, error and cost", f"{note}.{costs}")
+    section = Section("Success, error and cost", f"{note}.")
     axes, groups = arranged(sweeps)
     if first.largest_steps or not axes:
         rates = {point["point"]: point for point in points[:_MOST_RATES]}
+        section.omitted = f"The first {len(rates)} of {len(points):,} points." * (
+            points[_MOST_RATES:] != []
+        )
         section.draw("success", "Success, with Wilson's 95% intervals", success_chart, rates)
         return section
+    section.note += " Costs to the target are over the trials that reached it." * bool(target)
     section.note += " A hatched cell has no such trial." * bool(target and len(axes) == 2)
-    if len(groups) > _MOST_GROUPS:
-        section.note += f" The figures show the first {_MOST_GROUPS} of {len(groups)} series."
-    groups = dict(islice(groups.items(), _MOST_GROUPS))
-    for name, caption, spread, measure in _measures(points, target):
+    groups = _first_groups(section, groups)
+    for name, caption, measure in _measures(points, target):
         if len(axes) == 1:
-            caption = f"{caption}, with {spread}"
             section.draw(f"{name}-curve", caption, curve_chart, axes[0], groups, measure)
         else:
             section.draw(f"{name}-map", caption, map_chart, axes[0], axes[1], groups, measure)
     return section
 
 
-def _measures(points: Sequence[Row], target: str | None) -> list[tuple[str, str, str, Measure]]:
-    """Each chart's file name, caption, description of its band, and measure."""
+def _measures(points: Sequence[Row], target: str | None) -> list[tuple[str, str, Measure]]:
+    """Each chart's file name, caption and measure."""
     key = error_key(points)
     label = "error (MSD, dB)" if key == "msd_db" else "error about the mean (dB)"
-    error = Measure(f"{key}_median", label, f"{key}_p10", f"{key}_p90")
     found = [
-        ("success", "Success", "Wilson's 95% interval", SUCCESS),
-        ("error", "Median final error", "the middle 80% of trials", error),
+        ("success", "Success", SUCCESS),
+        ("error", "Median final error", median_of(key, label)),
     ]
     for cost in (BYTES, TIME, ENERGY):
         name = "cost" if cost is BYTES else cost.name
-        if target:
-            key, caption = to_target(cost), f"Mean {cost.name} to {target}"
-            measure = Measure(
-                key, f"{cost.name} to the target", f"{key}_low", f"{key}_high", cost.show
-            )
-            found.append((name, caption, "its 95% interval", measure))
-        else:
-            key = cost.column
-            measure = Measure(key, cost.name, f"{key}_p10", f"{key}_p90", cost.show)
-            found.append(
-                (name, f"Mean {cost.name} of a trial", "the middle 80% of trials", measure)
-            )
+        whole = median_of(WHOLE.key(cost), f"{cost.name} of a whole trial", cost.show)
+        found.append(("whole-" * bool(target) + name, f"Median {whole.label}", whole))
     life = Measure(
-        "lifetime_s", "first battery", "lifetime_s_low", "lifetime_s_high", show_lifetime
+        "lifetime_s", "first battery", "lifetime_s_low", "lifetime_s_high", show_lifetime, MEANS
     )
-    return [*found, ("lifetime", "Mean lifetime of the first battery", "its 95% interval", life)]
+    found.append(("lifetime", "Mean lifetime of the first battery", life))
+    for cost in (BYTES, TIME, ENERGY) if target else ():
+        name = "cost" if cost is BYTES else cost.name
+        reaching = median_of(TO_TARGET.key(cost), f"{cost.name} to the target", cost.show)
+        method = f"{reaching.method} Only trials that reached {target} count."
+        found.append((name, f"Median {cost.name} to {target}", replace(reaching, method=method)))
+    return found
 
 
 def _tables(points: Sequence[Row], target: str | None) -> Section:
     section = Section("Every point")
     tables = [success_table("points", _POINT, points)]
-    tables += [reaching_table(_POINT, points, target)] if target else []
     tables.append(whole_trial_table(_POINT, points))
+    tables += [reaching_table(_POINT, points, target)] if target else []
     (section.tables if len(points) <= _MOST_OPEN_ROWS else section.folded_tables).extend(tables)
     return section
 
@@ -169,24 +186,41 @@ def _largest_steps(sweeps: Mapping[str, SavedSweep]) -> Section:
     axes, groups = arranged(searched, searched=True) if searched else ([], {})
     step = Measure("largest_step", "largest step", "largest_step", "failing_step", "{:g}".format)
     for axis in axes:
-        shown = dict(islice(groups.items(), _MOST_GROUPS))
+        shown = _first_groups(section, groups)
         section.draw("largest-step", "Up to the first that failed", curve_chart, axis, shown, step)
     return section
 
 
-def _curves(curves: Mapping[str, list[Row]], points: Sequence[Row]) -> Section:
-    """The mean error curves of a few points, spread evenly over the sweep."""
-    series = [Series(label, curve) for label, curve in curves.items()]
-    shown = series[:: -(-len(series) // _MOST_GROUPS) or 1]
+def _curves(sweeps: Mapping[str, SavedSweep], points: Sequence[Row]) -> Section:
+    """The median error of each point's trials against each cost."""
+    every = panels_of(sweeps)
+    titles = list(every)[:: -(-len(every) // _MOST_PANELS) or 1]
+    labels = list(dict.fromkeys(label for own in every.values() for label in own))[:_MOST_GROUPS]
+    panels = {
+        title: [_series(label, *every[title][label]) for label in labels if label in every[title]]
+        for title in titles
+    }
+    shown, omitted = [one for own in panels.values() for one in own], []
+    if len(shown) < (count := sum(map(len, every.values()))):
+        omitted.append(
+            f"These are {len(shown)} of the sweep's {count:,} curves; curves.csv has all."
+        )
+    if means := sum(bool(one.curve) for one in shown):
+        omitted.append(f"{means} of the curves are means by round, as their trials were not kept.")
     judged = [point for point in points if point.get("target_metric") and point["msd_db"]]
-    target = Target(judged[0]["target_db"], judged[0]["target_metric"]) if judged else None
-    note = (
-        "Errors are averaged before taking dB, without trials that diverged, so one poor trial "
-        "raises a curve. A band holds the middle 80% of the trials."
+    targets = {Target(point["target_db"], point["target_metric"]) for point in judged}
+    target = targets.pop() if len(targets) == 1 else None
+    section = common.error_section(panels, target, "simulated time", " ".join(omitted))
+    note = "A curve is the median error that a point's trials had after spending so much."
+    return replace(section, title="How the error falls", note=note)
+
+
+def _series(label: str, sweep: SavedSweep, point: Row) -> Series:
+    if trials := sweep.trials_at(point):
+        return Series(label, trials=trials)
+    return Series(
+        label, [row for row in sweep.curves if all(row[k] == point[k] for k in sweep.keys)]
     )
-    note += f" These are {len(shown)} of the {len(series)} points." * (len(shown) < len(series))
-    section = common.error_section(shown, target, "simulated time")
-    return replace(section, title="How the mean error falls", note=note)
 
 
 def _warnings(name: str, sweep: SavedSweep) -> list[str]:

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +13,16 @@ from wsn_cs.results.csv_tables import read_columns, read_rows
 from wsn_cs.results.run import Row
 from wsn_cs.results.saved import read_manifest, read_scenario
 from wsn_cs.scenario.monte_carlo import Sweep
+from wsn_cs.scenario.paths import short_names
 from wsn_cs.sensing.targets import RECOVERED_DB, Target
 from wsn_cs.studies.statistics import costs_to, point_row, target_of
 from wsn_cs.studies.sweeps.grid import combinations, trial_name
 from wsn_cs.studies.sweeps.recovery import as_cells, recovered_tables, saved_trials
 from wsn_cs.studies.sweeps.store import read_trial
-from wsn_cs.studies.trials import UNKNOWN_RELEASE
+from wsn_cs.studies.trials import UNKNOWN_RELEASE, Record
+
+# Columns of text that may be empty in a table's first row.
+_WORDS = ("prior", "unit")
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +35,31 @@ class SavedSweep:
     curves: list[Row]
     largest_steps: list[Row]
     warnings: list[str]
+    folder: Path | None = None
+
+    def trials_at(self, point: Row) -> list[Record]:
+        """A point's trials. Empty unless the folder holds just as many as the point counts."""
+        sweep = self.scenario_data.get("sweep", {})
+        searched = sweep.get("largest_step") is not None
+        cells = tuple(point[key] for key in self.keys[: len(self.keys) - searched])
+        step, labels = float(point["algorithm.step"]) if searched else None, self._labels.get(cells)
+        names = (
+            trial_name(labels or {}, step, n) for n in range(sweep.get("trials", Sweep().trials))
+        )
+        records = [r for name in names if self.folder and (r := read_trial(self.folder, name))]
+        return records if len(records) == point["trials"] else []
+
+    @cached_property
+    def files(self) -> list[str]:
+        """The input files among the varied values."""
+        return list(short_names({point[key] for point in self.points for key in self.keys}))
+
+    @cached_property
+    def _labels(self) -> dict[tuple[str, ...], Row]:
+        """Each point's values, by their cells in a table."""
+        sweep = self.scenario_data.get("sweep", {})
+        every = combinations(sweep.get("vary", {}), sweep.get("cases", {}))
+        return {tuple(as_cells(labels).values()): labels for labels, _, _ in every}
 
 
 def success_of(scenario: dict[str, Any]) -> Target:
@@ -81,7 +111,7 @@ def _tables_lack_trials(folder: Path, manifest: dict[str, Any], trials: int) -> 
         return bool(trials)
     if rows := manifest.get("rows"):
         return bool(rows.get("results", trials) < trials)
-    points = read_rows(folder / "points.csv", ("trials",), _keys(folder))
+    points = read_rows(folder / "points.csv", ("trials",), [*_keys(folder), *_WORDS])
     held = sum(point["trials"] for point in points)
     return bool(held < trials or (held == trials and not _has_curves(folder, points)))
 
@@ -128,7 +158,7 @@ def _from_trials(
         tables["curves"],
         tables["largest_step"],
     )
-    return SavedSweep(manifest["version"], scenario, keys, points, curves, steps, warnings)
+    return SavedSweep(manifest["version"], scenario, keys, points, curves, steps, warnings, folder)
 
 
 def _from_tables(
@@ -138,10 +168,10 @@ def _from_tables(
 
     def table(name: str, needed: Sequence[str]) -> list[Row]:
         path, written = folder / f"{name}.csv", manifest.get("rows", {}).get(name)
-        rows = read_rows(path, needed, keys) if written or path.exists() else []
+        rows = read_rows(path, needed, [*keys, *_WORDS]) if written or path.exists() else []
         if written not in (None, len(rows)):
             raise disagreement(path, "its number of rows", len(rows), written, "sweep.json")
-        return rows
+        return [row | {key: None for key in _WORDS if row.get(key) == ""} for row in rows]
 
     points, results = (
         table("points", ("trials", "success_rate", "msd_db")),
@@ -151,37 +181,25 @@ def _from_tables(
         path = folder / "points.csv"
         raise disagreement(path, "its number of trials", trials, len(results), "results.csv")
     warnings = [*release_warnings(results), *manifest.get("warnings", ())]
-    if target_db is not None or "reached" not in points[0]:
-        warnings += _recount(folder, scenario, keys, points, target_db)
     curves, steps = (
         table("curves", (*keys, "round", "msd_db")),
         table("largest_step", ("largest_step",)),
     )
-    return SavedSweep(manifest["version"], scenario, keys, points, curves, steps, warnings)
+    sweep = SavedSweep(manifest["version"], scenario, keys, points, curves, steps, warnings, folder)
+    if target_db is not None or "reached" not in points[0]:
+        warnings += _recount(sweep, target_db)
+    return sweep
 
 
-def _recount(
-    folder: Path, scenario: dict[str, Any], keys: list[str], points: list[Row], db: float | None
-) -> list[str]:
+def _recount(sweep: SavedSweep, db: float | None) -> list[str]:
     """Recompute the points from their trials, for another target or an earlier release's folder.
 
     Returns any warning.
     """
-    sweep, success, lacking = scenario.get("sweep", {}), success_of(scenario), 0
-    db = scenario.get("stop", {}).get("target_db") if db is None else db
-    searched = sweep.get("largest_step") is not None
-    known = {
-        tuple(as_cells(labels).values()): labels
-        for labels, _, _ in combinations(sweep.get("vary", {}), sweep.get("cases", {}))
-    }
-    for point in points:
-        labels = known.get(tuple(point[key] for key in keys[: len(keys) - searched]))
-        step = float(point["algorithm.step"]) if searched else None
-        names = (
-            trial_name(labels or {}, step, n) for n in range(sweep.get("trials", Sweep().trials))
-        )
-        records = [record for name in names if (record := read_trial(folder, name))]
-        if len(records) == point["trials"]:
+    success, lacking = success_of(sweep.scenario_data), 0
+    db = sweep.scenario_data.get("stop", {}).get("target_db") if db is None else db
+    for point in sweep.points:
+        if records := sweep.trials_at(point):
             point |= point_row(records, success) | costs_to(
                 target_of(records, success, db), records
             )

@@ -1,4 +1,4 @@
-"""A page's figures as SVG, PDF and PNG, and its tables as CSV and Markdown."""
+"""A page's figures as SVG, PDF and PNG, and its tables as CSV, Markdown and LaTeX."""
 
 import io
 import re
@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from wsn_cs.folders.writing import replacing
+from wsn_cs.report.formats import latex
 from wsn_cs.report.pages.parts import Chart, Page, warn_of_lost_figure
 from wsn_cs.report.tables import Table
 from wsn_cs.report.wording import printable
@@ -21,20 +22,23 @@ _MARKUP = re.compile(r"([\\`*_\[\]<>|$&~])")
 
 
 def export(page: Page, folder: Path) -> None:
-    for section in page.sections:
-        for chart in section.charts:
-            for kind, metadata in _UNDATED.items():
-                if image := _image(chart, kind, metadata):
-                    with replacing(folder / f"{chart.name}.{kind}") as path:
-                        path.write_bytes(image)
-    taken: set[str] = set()
+    figures = set()
+    for chart in (chart for section in page.sections for chart in section.charts):
+        for kind, metadata in _UNDATED.items():
+            if image := _image(chart, kind, metadata):
+                with replacing(folder / f"{chart.name}.{kind}") as path:
+                    path.write_bytes(image)
+                figures |= {chart.name} if kind == "pdf" else set()
+    tables: dict[str, Table] = {}
     for table in _tables(page):
-        name = table.name if table.name not in taken else f"{table.name}-{len(taken)}"
-        taken.add(name)
-        keys = {key or "name": key for c in table.used for key in (c.key, *c.ends)}
+        name = table.name if table.name not in tables else f"{table.name}-{len(tables)}"
+        tables[name] = table
+        keys = {key or "name": key for c in table.used for key in (c.key, *c.ends, *c.exported)}
         rows = [{name: _exact(row.get(key)) for name, key in keys.items()} for row in table.rows]
         write_table(folder / f"{name}.csv", rows, list(keys))
         (folder / f"{name}.md").write_text(markdown(table), encoding="utf-8")
+        (folder / f"{name}.tex").write_text(latex.tabular(table), encoding="ascii")
+    (folder / "report.tex").write_text(latex.document(page, tables, figures), encoding="ascii")
 
 
 def _image(chart: Chart, kind: str, metadata: dict[str, Any]) -> bytes:

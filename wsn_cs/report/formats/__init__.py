@@ -1,0 +1,1 @@
+"""Tables fitted to a width, and the files that `--export` writes."""
