@@ -5,6 +5,8 @@ The names here are the public interface; the subpackages are not.
 
 from wsn_cs.algorithms.interface import Algorithm, Deployment, Role
 from wsn_cs.algorithms.lookup import register_algorithm
+from wsn_cs.algorithms.on_tree.interface import TreeAlgorithm
+from wsn_cs.algorithms.on_tree.tree import Tree
 from wsn_cs.algorithms.plugins import load_plugin
 from wsn_cs.api.comparison import Comparison
 from wsn_cs.api.functions import bounds, check, compare, reconstruct, run, sweep, write_report
@@ -31,6 +33,8 @@ __all__ = [
     "Role",
     "Scenario",
     "SweepTables",
+    "Tree",
+    "TreeAlgorithm",
     "bounds",
     "check",
     "compare",

@@ -1,0 +1,1 @@
+"""The self-mending tree, as users' algorithms see it."""
