@@ -28,6 +28,7 @@ from wsn_cs.solving.at_hand import AtHand
 from wsn_cs.solving.brief import Brief, Overlap
 from wsn_cs.solving.holding_out import spread_evenly
 from wsn_cs.solving.questions import Scale
+from wsn_cs.solving.solver import solve
 
 ROOT = Path(__file__).resolve().parents[1]
 VECTORS = ROOT / "tests" / "vectors"
@@ -196,5 +197,7 @@ def solved(matrix, readings, spend=lambda operations: None):
         spread_evenly(rows),
         0 * rows,
     )
-    *_, x = work.iterates(Brief(["sparse"], None, scale.misfit, m, spend, Overlap()), 0 * matrix[0])
+    *_, x = work.iterates(
+        solve(Brief(["sparse"], None, scale.misfit, m, spend, Overlap()), 0 * matrix[0])
+    )
     return work.solution._replace(x=x)

@@ -16,6 +16,8 @@ from wsn_cs.types import Vector
 Ending = Literal[
     "finished", "target", "diverged", "interrupted", "stranded", "broken", "out_of_time", "stalled"
 ]
+# How an epoch ended. `broken_off`: the next readings came. `unfinished`: the run was ended in it.
+EpochEnding = Literal["finished", "target", "stranded", "broken_off", "unfinished"]
 # `scanning`: it has rebooted, and looks for the network before its algorithm begins.
 State = Literal["down", "scanning", "running", "stopped", "exhausted"]
 AS_COMMISSIONED = -1  # the parent of a node that has reported none
@@ -78,6 +80,26 @@ class LinkRecord(NamedTuple):
     works: bool
 
 
+@dataclass(eq=False, slots=True)
+class EpochRecord:
+    ending: EpochEnding
+    # In ticks: when its readings came, when the nodes began, and when the last had the answer.
+    due: int
+    began: int
+    answered_at: int
+    estimate: Vector
+    # The nodes that have an answer from its readings.
+    answering: frozenset[int]
+    rows_used: int | None
+    converged: bool
+    prior: str | None
+    # The run's totals when the epoch was answered, and when the next began. Errors are the epoch's.
+    at_close: CurvePoint
+    at_end: CurvePoint
+    # What each battery had left by then, in joules. NaN for a node that has none.
+    charges: Vector | None = None
+
+
 @dataclass(eq=False)
 class RunRecord:
     ending: Ending
@@ -101,6 +123,10 @@ class RunRecord:
     node_warnings: dict[str, set[int]]
     # On real sockets: the datagrams that were refused, by cause, and the messages lost.
     datagrams: dict[str, int] | None = field(default=None)
+    # Those that were finished, or else the unfinished first. Empty in a run of one epoch.
+    epochs: list[EpochRecord] = field(default_factory=list)
+    # The last that began, whose readings the nodes have.
+    last_epoch: int = 1
 
 
 def poorly_informed(nodes: Sequence[NodeRecord]) -> set[int]:

@@ -29,7 +29,7 @@ ALGORITHMS = {
 # What a comparison runs if it is given no names.
 DEFAULT_VARIANTS = (
     *("atc", "atc-local", "cta", "cta-local", "atc-batch", "atc-batch-local"),
-    *("lean", "tree", "diht", "collect", "collect-seeded"),
+    *("lean", "tree", "diht", "collect", "collect-gateway", "collect-seeded"),
 )
 ENGINES = {
     "simpy": EngineEntry("wsn_cs.engines.simpy_engine:SimpyEngine"),

@@ -7,6 +7,7 @@ from support import row
 
 import wsn_cs
 from wsn_cs.algorithms.collect.gathering import _Batches
+from wsn_cs.algorithms.collect.records import own_records
 from wsn_cs.algorithms.collect.settings import CollectSettings, RowForm
 from wsn_cs.planning.layout import lay_out
 
@@ -143,11 +144,16 @@ def test_after_a_reboot_only_the_missing_rows_are_sent():
     assert 1 <= mended["bytes"]["payload"] / healthy["bytes"]["payload"] < 1.15
 
 
+def relay_of(node, given, form, children):
+    own, kind = own_records(node, form, np.ones(M, bool)), form.record_type(node.n)
+    return _Batches(own, kind, given.per_batch, given.batches, children, None)
+
+
 def test_a_relay_calls_for_no_more_batches_than_it_can_hold():
     node = SimpleNamespace(n=N, row_numbers=np.arange(0))
     given = CollectSettings(m=M, per_batch=1, batches=2, hand_back=False)
     form = RowForm(dtype="float64", seeded=True)
-    relay = _Batches(node, given, form, [1, 2, 3], np.ones(M, bool), None)
+    relay = relay_of(node, given, form, [1, 2, 3])
     assert [relay.has_room_for(3, called) for called in range(3)] == [True, True, False]
     relay.take(1, bytes(form.record_type(N).itemsize), last=False)
     assert [relay.has_room_for(3, called) for called in range(3)] == [True, False, False]
@@ -160,7 +166,7 @@ def test_a_relay_that_splits_batches_passes_on_every_row_once():
         SimpleNamespace(n=N, row_numbers=np.arange(0)),
     )
     given = CollectSettings(m=M, per_batch=3, batches=2, hand_back=False)
-    relay = _Batches(node, given, form, [1, 2], np.ones(M, bool), None)
+    relay = relay_of(node, given, form, [1, 2])
     records = np.zeros(5, form.record_type(N))
     records["number"] = range(5)
     relay.take(1, records[:2].tobytes(), last=True)

@@ -150,14 +150,16 @@ def test_a_share_follows_the_recursion_and_keeps_held_out_rows_out_of_it():
     matrix, x, rng = draw(6, 9, 4)
     readings, fitted = rng.standard_normal(6), [0, 1, 2, 4]
     share = share_of(matrix, readings, held_out=[3, 5])
-    share.sums(0 * x, 0.0, False, True)
-    gradient, own, held = share.sums(x, 0.5, False, True)
+    share.sums(0 * x, 0.0, None, True)
+    gradient, own, held = share.sums(x, 0.5, None, True)
     errors = readings - matrix @ x
     z = (errors + 0.5 * readings)[fitted]
     np.testing.assert_allclose(gradient, matrix[fitted].T @ z)
     assert (*own, *held) == pytest.approx((4, z @ z, 2, errors[3] ** 2 + errors[5] ** 2))
     errors[fitted] += 0.25 * z
-    np.testing.assert_allclose(share.sums(x, 0.25, True, False)[0], (errors @ matrix)[x != 0])
+    np.testing.assert_allclose(
+        share.sums(x, 0.25, x.nonzero()[0], False)[0], (errors @ matrix)[x != 0]
+    )
 
 
 def test_screening_finds_a_wild_reading_a_noisy_sensor_and_a_stuck_one():
@@ -165,7 +167,7 @@ def test_screening_finds_a_wild_reading_a_noisy_sensor_and_a_stuck_one():
     share = share_of(np.zeros((24, 2)), readings, sensors=np.arange(24) // 6)
     kept, others = share.screen(np.zeros(2), 1.0)
     assert np.flatnonzero(share.wrong).tolist() == [2, *range(6, 18)]
-    assert (kept.rows, others.rows, share.sums(np.zeros(2), 0, False, False)[1].rows) == (
+    assert (kept.rows, others.rows, share.sums(np.zeros(2), 0, None, False)[1].rows) == (
         11,
         13,
         11,

@@ -13,6 +13,7 @@ import numpy as np
 
 from wsn_cs.algorithms.interface import Algorithm, Deployment, Role, Work
 from wsn_cs.algorithms.records import Settings, read_options
+from wsn_cs.algorithms.spanning.bodies import Count as Roll
 from wsn_cs.algorithms.spanning.waves import take_part
 from wsn_cs.algorithms.summing.roles import SHAPES, Needs, TreeOptions, summing_roles, summing_work
 from wsn_cs.algorithms.summing.task import Summing
@@ -46,7 +47,9 @@ class DihtSettings(Settings):
 
 class Diht(Algorithm):
     in_step = False
+    across_epochs = "resumes"
     _chooses_wait = True
+    _task: "_Thresholding | None" = None
 
     @classmethod
     def _suits(cls, scenario: Scenario) -> bool:
@@ -70,7 +73,7 @@ class Diht(Algorithm):
         entry = _PLACE_BYTES + np.dtype(deployment.dtype).itemsize
         question = entry * min(2 * (options.k or n), n) + _SPARE_BYTES
         needs = Needs(_VECTORS, _OPERATIONS_AN_ENTRY * n, question, exact_sums=True)
-        more = [DihtSettings(k=options.k or n, step=options.step)] * len(deployment.ids)
+        more = [[DihtSettings(k=options.k or n, step=options.step)]] * len(deployment.ids)
         for shape in SHAPES:
             roles = summing_roles(deployment, options, shape, needs, more)
             if all(deployment._with_room(roles)):
@@ -81,11 +84,12 @@ class Diht(Algorithm):
         return summing_work(deployment, roles, _USUAL_WAVES, np.dtype(deployment.dtype).itemsize)
 
     async def run(self, node: Node) -> None:
-        await take_part(node, _Thresholding(node), "root, so diht")
+        self._task = self._task or _Thresholding(node)
+        await take_part(node, self._task, "root, so diht")
 
 
 class _Thresholding(Summing):
-    def solve(self, rounding_noise: float, rows: int) -> Asking[Solution]:
+    def solve(self, rounding_noise: float, roll: Roll) -> Asking[Solution]:
         own, given = DihtSettings.read(self._node.settings), self._given
         k, auto = own.k, own.step == "auto"
         sums = yield Question(self.x)

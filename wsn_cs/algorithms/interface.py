@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 
@@ -49,6 +49,8 @@ class Deployment:
     """|y|² / M."""
     value_bytes: int = 8
     """What a node needs to store one value: 4 if `node.precision` is float32."""
+    epochs: int = 1
+    """How many there will be. The readings that are described here are those of the first."""
     rows: Sequence[Matrix] = ()
     """Each node's rows, made when they are read. Empty when only the sizes of roles are wanted."""
     scenario: Scenario = None  # type: ignore[assignment]
@@ -103,6 +105,8 @@ class Role:
     _queued: Sequence[int] | None = None
     # No answer can come about without one of the nodes that have this.
     _solves: bool = False
+    # The node is given the whole matrix. `collected_bytes` has the room for it.
+    _has_all_rows: bool = False
 
 
 class Work(NamedTuple):
@@ -118,6 +122,11 @@ class Algorithm(ABC):
 
     in_step: ClassVar[bool] = True
     """True: nodes keep step through `exchange`. False: they only `send` and `receive`."""
+    across_epochs: ClassVar[Literal["anew", "resumes", "adapts"]] = "anew"
+    """anew: each epoch has a new instance. resumes: `run` is called again, on the same one.
+
+    adapts: as resumes, but `run` is broken off as soon as the next epoch's readings come.
+    """
     uses_paper_keys: ClassVar[bool] = False
     """It reads `algorithm.step` and the paper's other keys, and follows `stop.rule: sparsity`."""
     screens_readings: ClassVar[bool] = False
@@ -199,4 +208,4 @@ class Algorithm(ABC):
 
     @abstractmethod
     async def run(self, node: Node) -> None:
-        """One node, from a boot on. Returning before the rounds run out means convergence."""
+        """One node, from a boot or an epoch on. Returning before rounds run out is convergence."""

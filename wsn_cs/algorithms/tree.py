@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from itertools import product
 
 from wsn_cs.algorithms.interface import Algorithm, Deployment, Role, Work
+from wsn_cs.algorithms.pooling import VALUES_A_ROW, Pool
 from wsn_cs.algorithms.records import read_options
 from wsn_cs.algorithms.solver_needs import (
     Equipment,
@@ -12,14 +13,15 @@ from wsn_cs.algorithms.solver_needs import (
     brief_of,
     expected_waves,
 )
+from wsn_cs.algorithms.spanning.bodies import Count
 from wsn_cs.algorithms.spanning.settings import TreeSettings
 from wsn_cs.algorithms.spanning.waves import take_part
 from wsn_cs.algorithms.summing.roles import SHAPES, Needs, TreeOptions, summing_roles, summing_work
 from wsn_cs.algorithms.summing.settings import FitSettings
 from wsn_cs.algorithms.summing.task import Summing
 from wsn_cs.node.node import Node
+from wsn_cs.solving.following import Follower
 from wsn_cs.solving.questions import Asking, Solution
-from wsn_cs.solving.solver import solve
 
 # A question's room: for each entry of a sparse x, for each of a dense x, and a fixed margin.
 _BYTES_AN_ENTRY, _BYTES_A_VALUE, _SPARE_BYTES = 4, 2, 32
@@ -33,9 +35,11 @@ class Options(TreeOptions):
 
 class Tree(Algorithm):
     in_step = False
-    _chooses_wait = True
+    across_epochs = "resumes"
+    _chooses_wait = _pools_readings = True
     screens_readings = True
     shared_options = ("prior",)
+    _task: "_Solving | None" = None
 
     def commission(self, deployment: Deployment) -> Sequence[Role]:
         """The root gets the most priors that fit, and each other leader as many as it can."""
@@ -43,14 +47,20 @@ class Tree(Algorithm):
         plan = SolverPlan(deployment, options.prior)
         choices = plan.choices
         own = [
-            FitSettings(prior_names=plan.names, held_out=plan.held_out[rows].nonzero()[0].tolist())
+            (
+                FitSettings(
+                    prior_names=plan.names, held_out=plan.held_out[rows].nonzero()[0].tolist()
+                ),
+                Pool.of(deployment, rows),
+            )
             for rows in deployment._row_numbers
         ]
+        values = 1 + VALUES_A_ROW * bool(Pool.of(deployment, slice(0)).pool_total)
         # Spare links are given up before a prior is.
         for place, shape in product(range(len(choices)), SHAPES):
             room = _question_bytes(deployment, choices[place])
             offers = [
-                summing_roles(deployment, options, shape, _needs(one, room), own)
+                summing_roles(deployment, options, shape, _needs(one, room, values), own)
                 for one in choices[place:]
             ]
             fitting = [deployment._with_room(roles) for roles in offers]
@@ -66,7 +76,8 @@ class Tree(Algorithm):
         return summing_work(deployment, roles, expected_waves(deployment), _BYTES_IN_A_WAVE)
 
     async def run(self, node: Node) -> None:
-        await take_part(node, _Solving(node), "root, so tree")
+        self._task = self._task or _Solving(node)
+        await take_part(node, self._task, "root, so tree")
 
 
 def _is_root(role: Role) -> bool:
@@ -80,11 +91,22 @@ def _question_bytes(deployment: Deployment, equipment: Equipment) -> int:
     return max(sparse, _BYTES_A_VALUE * n * equipment.dense) + _SPARE_BYTES
 
 
-def _needs(equipment: Equipment, question_bytes: int) -> Needs:
-    return Needs(equipment.vectors, equipment.operations, question_bytes, False, equipment.settings)
+def _needs(equipment: Equipment, question_bytes: int, values_a_row: int) -> Needs:
+    vectors, operations, _, settings = equipment
+    return Needs(vectors, operations, question_bytes, False, settings, values_a_row)
 
 
 class _Solving(Summing):
-    def solve(self, rounding_noise: float, rows: int) -> Asking[Solution]:
+    def __init__(self, node: Node) -> None:
+        super().__init__(node)
+        self._follower, self._present = Follower(), 0
+
+    def solve(self, rounding_noise: float, roll: Count) -> Asking[Solution]:
+        rows = roll.rows or self._scale.m
         brief = brief_of(self._node, self._scale, rows, rows < self._tree.rows_in_tree)
-        return solve(brief, self.x, rounding_noise)
+        if roll.present != self._present:
+            self._follower.forget_rows()
+        self._present = roll.present
+        if self._node.epoch > 1:
+            return self._follower.follow(brief, self.x)
+        return self._follower.first(brief, self.x, rounding_noise)

@@ -54,6 +54,8 @@ class Actor(Host):
         self._engine = engine
         self._radio = engine.radio
         self._listens_to = frozenset(setup.wiring.planned_sources)
+        # The tick of the next check of its battery.
+        self._check_at: int | None = None
         # For each set of targets, the links of each transmission to them.
         self._transmissions: dict[Peers, list[tuple[Link, ...]]] = {}
 
@@ -61,6 +63,8 @@ class Actor(Host):
         """Come back after a fault. Under TSCH the algorithm begins once a beacon has been heard."""
         if not self._radio.usual_scan:
             self.boot(returning=True)
+            if self._engine.plan.layout.epochs > 1:  # it may have been asleep when last checked
+                self.watch_battery()
             return
 
         def joined() -> None:
@@ -71,20 +75,21 @@ class Actor(Host):
         self._radio.when_joined(self.number, joined)
         self._engine.node_scans()
 
-    def watch_battery(self, _: None = None) -> None:
+    def watch_battery(self) -> None:
         """Check the battery, and check it again at the earliest time that it could be empty."""
-        battery, energy = self.meter.battery, self.meter.energy
-        if battery is None or energy is None:
+        meter, left = self.meter, self.meter.charge(self.now)
+        if left is None or meter.energy is None or self.state == "exhausted":
             return
         asleep = self.state == "stopped" and not self._radio.usual_scan  # TSCH has its upkeep
-        watts = energy.sleep_watts if asleep else energy.peak_watts
-        left = battery - sum(energy.joules(self.now).values())
+        watts = meter.leak + (meter.energy.sleep_watts if asleep else meter.energy.peak_watts)
         if left <= watts * _SHORTEST_POLL:
             self.crash("exhausted")
             self._engine.node_left(self)
         elif watts:
-            soonest = min(left / watts - _SHORTEST_POLL / 2, _LONGEST_POLL)
-            self._clock.later(ticks(soonest), self.watch_battery, None)
+            delay = ticks(min(left / watts - _SHORTEST_POLL / 2, _LONGEST_POLL))
+            if self._check_at is None or self.now + delay < self._check_at:
+                self._check_at = self.now + delay
+                self._clock.later(delay, self._check_battery, self._check_at)
 
     def transmit(self, message: Message, targets: Peers) -> bool:
         driver, unicast = self._driver, message.unicast or self.setup.unicast
@@ -141,6 +146,11 @@ class Actor(Host):
     def finish(self, met_stop_rule: bool) -> None:
         super().finish(met_stop_rule)
         self._engine.node_left(self)
+
+    def _check_battery(self, due: int) -> None:
+        if due == self._check_at:
+            self._check_at = None
+            self.watch_battery()
 
     def _plan_transmissions(self, targets: Peers) -> list[tuple[Link, ...]]:
         links = tuple(self._engine.medium.links[self.number, target] for target in targets)

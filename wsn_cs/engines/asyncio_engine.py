@@ -54,7 +54,7 @@ class AsyncioEngine(Engine):
         queue = self._clocks[1 + actor.number].queue
 
         def put(*arrival: Any) -> None:
-            queue.put_nowait(lambda: actor.mailbox.put(*arrival))
+            queue.put_nowait(partial(actor.mailbox.put, *arrival))
 
         return SimpleNamespace(mailbox=SimpleNamespace(put=put))
 

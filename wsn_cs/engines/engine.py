@@ -10,10 +10,11 @@ from pkgutil import resolve_name
 from typing import ClassVar, TextIO, cast
 
 from wsn_cs.engines.actor import Actor, anyone_in_touch
+from wsn_cs.engines.epochs.timetable import Timetable
 from wsn_cs.engines.faults.effect import Targets
 from wsn_cs.engines.faults.injector import Injector
 from wsn_cs.engines.observer import Observer
-from wsn_cs.engines.radios.building import make_medium, make_meter, make_radio
+from wsn_cs.engines.radios.building import make_medium, make_meters, make_radio
 from wsn_cs.engines.radios.delivery import Delivery
 from wsn_cs.engines.stalls import StallWatch
 from wsn_cs.engines.trace import Listener, Trace
@@ -22,7 +23,7 @@ from wsn_cs.network.clock import Clock
 from wsn_cs.network.links import Link
 from wsn_cs.network.radio.pcap import PcapWriter
 from wsn_cs.planning.plan import Plan
-from wsn_cs.record import Ending, LinkRecord, RunRecord
+from wsn_cs.record import CurvePoint, Ending, LinkRecord, RunRecord
 from wsn_cs.registry import ENGINES
 from wsn_cs.types import Progress, Vector
 from wsn_cs.units import TICKS_PER_SECOND, ticks
@@ -54,16 +55,20 @@ class Engine(ABC):
         self.ending: Ending | None = None
         self.node_warnings: dict[str, set[int]] = {}
         self.clock = clock = self._make_clock()
-        self.meters = meters = [make_meter(plan, node) for node in range(topology.size)]
+        self.meters = meters = make_meters(plan)
         self.medium = medium = make_medium(plan, clock)
         traced = trace or listener
         self.trace = Trace(trace, listener, medium, topology.ids, meters) if traced else None
-        delivery = Delivery(clock)
+        self._delivery = delivery = Delivery(clock)
         self.radio = make_radio(plan, medium, meters, delivery, sniffer)
         actors = [self._make_actor(node) for node in range(topology.size)]
         self.actors: Sequence[Actor] = actors
         delivery.recipients = [self._recipient_for(actor) for actor in actors]
-        self.observer = Observer(plan, actors, medium, progress)
+        self._progress = progress
+        self.observer = Observer(plan, actors, medium, self._progress_in(1))
+        # None in a run of one epoch. Faults by round count the rounds of earlier epochs too.
+        self._timetable = Timetable(self) if plan.layout.epochs > 1 else None
+        self._rounds_before = 0
         self._targets = targets = Targets(plan, actors, medium.links, self.observer)
         self.injector = Injector(targets, clock, self.trace, self.end_if_over)
         self._scan_patience = _SCANS_AWAITED * self.radio.usual_scan
@@ -100,7 +105,7 @@ class Engine(ABC):
     def round_begins(self, actor: Actor, round_number: int) -> bool:
         """Returns whether the node must yield, because a fault is due or the run has ended."""
         self._stalls.see_progress()
-        injector = self.injector
+        injector, round_number = self.injector, round_number + self._rounds_before
         if round_number > injector.leading_round and not (
             actor.cut_off and anyone_in_touch(self.actors)
         ):
@@ -120,7 +125,7 @@ class Engine(ABC):
     def round_ends(self, actor: Actor, round_number: int, estimate: Vector) -> bool:
         """Returns whether the node should yield."""
         self._stalls.see_progress()
-        observer = self.observer
+        observer, actor.shown_at = self.observer, self.clock.now
         size = 0.0 if estimate is actor.estimate else _squared_norm(estimate)  # or it was checked
         if size < math.inf:
             actor.estimate = estimate
@@ -154,6 +159,11 @@ class Engine(ABC):
 
     def end_if_over(self) -> None:
         self._stalls.network_changed()
+        if self._timetable:
+            if self._timetable.is_open and not self.ending:
+                self._timetable.close_if_answered()
+            if not self._timetable.is_open:
+                return
         if len(self.plan.holders) < len(self.actors) and self._answer_is_final():
             self._end("finished")
         if anyone_in_touch(self.actors):
@@ -161,15 +171,50 @@ class Engine(ABC):
         running = [actor for actor in self.actors if actor.state == "running"]
         if not running:
             done = any(actor.state == "stopped" for actor in self.actors)
-            if done or not self._may_mend(by_round_too=False):
+            if done or not self.may_mend(by_round_too=False):
                 self._end("finished")
         elif (
             (self.plan.scenario.stop.rule != "none" or self.observer.has_target)
             and all(actor.rounds_cut_off >= STRANDED_ROUNDS for actor in running)
-            and not self._may_mend(by_round_too=True)
+            and not self.may_mend(by_round_too=True)
             and self.clock.now >= self._links_settle_at
         ):
             self._end("stranded")
+
+    def halt_nodes(self) -> None:
+        """Send all running nodes to sleep, and drop the messages that are on their way."""
+        for actor in self.actors:
+            actor.freeze()
+        for actor in self.actors:
+            actor.halt()
+        self._delivery.drop_all()
+
+    def begin_epoch(self, number: int, rounds_before: int) -> None:
+        targets, limit = self._targets, self.observer.divergence_limit
+        targets.plan, self._rounds_before = self.plan.in_epoch(number), rounds_before
+        progress = self._progress_in(number)
+        targets.observer = self.observer = Observer(
+            targets.plan, self.actors, self.medium, progress
+        )
+        self.observer.divergence_limit = max(limit, self.observer.divergence_limit)
+        if self.trace:
+            self.trace.epoch(number)
+        for actor in self.actors:
+            targets.take_readings(actor)
+            actor.begin_epoch(number)
+        for actor in self.actors:
+            actor.watch_battery()
+        self.end_if_over()
+
+    def may_mend(self, by_round_too: bool) -> bool:
+        """Whether a node or a link may still come back."""
+        return self.injector.can_restore(by_round_too) or self.clock.now < self._scans_end_by()
+
+    def end_run(self, ending: Ending) -> None:
+        if self.ending is None:
+            self.ending, self._ended_at = ending, self.clock.now
+            for actor in self.actors:
+                actor.freeze()
 
     @abstractmethod
     def _make_clock(self) -> Clock: ...
@@ -187,12 +232,14 @@ class Engine(ABC):
 
     def _answer_is_final(self) -> bool:
         states = {self.actors[node].state for node in self.plan.holders}
-        may_return = states & {"down", "scanning"} and self._may_mend(by_round_too=True)
+        may_return = states & {"down", "scanning"} and self.may_mend(by_round_too=True)
         return "running" not in states and not may_return
 
-    def _may_mend(self, by_round_too: bool) -> bool:
-        """Whether a node or a link may still come back."""
-        return self.injector.can_restore(by_round_too) or self.clock.now < self._scans_end_by()
+    def _progress_in(self, epoch: int) -> Progress | None:
+        progress, epochs = self._progress, self.plan.layout.epochs
+        if progress is None or epochs == 1:
+            return progress
+        return lambda row: progress({**row, "epoch": epoch, "epochs": epochs})
 
     def _scans_end_by(self) -> int:
         """The tick after which no node that now scans is expected to find the network."""
@@ -216,6 +263,8 @@ class Engine(ABC):
 
     def _start(self) -> None:
         self._set_time_limit()
+        if self._timetable:
+            self._timetable.start()
         late = self.injector.late_joiners
         for actor in self.actors:
             if actor.number not in late:
@@ -226,17 +275,40 @@ class Engine(ABC):
         self.end_if_over()
 
     def _end(self, ending: Ending) -> None:
-        if self.ending is None:
-            self.ending, self._ended_at = ending, self.clock.now
-            for actor in self.actors:
-                actor.freeze()
+        """End the epoch, and with it the run if it has no other or cannot go on."""
+        if self._timetable and (ending == "finished" or ending == "target" or ending == "stranded"):
+            if not self.ending:
+                self._timetable.close(ending)
+        else:
+            self.end_run(ending)
+
+    def _conclude(self) -> tuple[Vector, list[CurvePoint], frozenset[int]]:
+        """With several epochs, the curve has a point for each, and the answer is the last one's."""
+        now, observer = self._ended_at, self.observer
+        if not (timetable := self._timetable):
+            return observer.conclude(now, self.ending == "stranded")
+        logbook = timetable.logbook
+        if not logbook.epochs:
+            logbook.close("unfinished", observer, now, set(range(len(self.actors))))
+        logbook.settle(observer, now)
+        last, curve = logbook.epochs[-1], [epoch.at_end for epoch in logbook.epochs]
+        if (final := observer.with_costs_at(last.at_end, now)) != last.at_end:
+            curve.append(final)
+        return last.estimate, curve, last.answering
 
     def _record(self, in_flight: Counter[Link]) -> RunRecord:
         assert self.ending
+        if self._timetable:  # for the nodes' residuals
+            readings = self.plan.layout.problem.pooled(
+                self._targets.plan.layout.problem.measurements
+            )
+            for actor in self.actors:
+                if actor.number not in self._targets.wrong_readings:
+                    actor.rows.set_measurements(readings[actor.rows.numbers])
         return RunRecord(
             self.ending,
             self._ended_at,
-            *self.observer.conclude(self._ended_at, self.ending == "stranded"),
+            *self._conclude(),
             nodes=[actor.record() for actor in self.actors],
             links={
                 edge: LinkRecord(link.traffic, in_flight[link], link.works)
@@ -248,6 +320,8 @@ class Engine(ABC):
             unstarted_faults=self.injector.unstarted,
             wrong_readings=self._targets.wrong_readings,
             node_warnings=self.node_warnings,
+            epochs=self._timetable.logbook.epochs if self._timetable else [],
+            last_epoch=max(actor.epoch for actor in self.actors),
         )
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from wsn_cs.algorithms.interface import Algorithm
 from wsn_cs.algorithms.lookup import find_algorithm
 from wsn_cs.engines.driver import Driver
 from wsn_cs.engines.waiting import WaitCounter
@@ -41,6 +42,12 @@ class Host(NodeRecord):
         self.links = links
         self.extra_delay = 0  # ticks that a straggler adds to each round
         self.rounds_cut_off = 0  # in a row
+        self.epoch = 1
+        # The epoch has been answered, so a node that boots now sleeps until the next.
+        self.between_epochs = False
+        self.shown_at = 0  # the tick of its last `end_round`
+        # None until the node has run since its last boot.
+        self._algorithm: Algorithm | None = None
         self.waiting = WaitCounter(setup, clock, lambda: self._driver.sending > 0)
         self._clock = clock
         self._in_step = setup.wiring.in_step
@@ -67,7 +74,24 @@ class Host(NodeRecord):
             self.estimate, self.fit = np.zeros(self.setup.n), None
             self.listen(frozenset(self.setup.wiring.planned_sources))
             self.waiting.forget()
-        self.start(find_algorithm(self.setup.algorithm)().run)
+        self._algorithm = None if self.between_epochs else find_algorithm(self.setup.algorithm)()
+        if self._algorithm:
+            self.start(self._algorithm.run)
+        else:
+            self._enter("stopped")
+
+    def begin_epoch(self, number: int) -> None:
+        """The node has its new readings. It runs, unless it is down."""
+        self.epoch, self.between_epochs = number, False
+        self.last_round = self.rounds_cut_off = 0
+        self.rows_used, self.fit, self.met_stop_rule = None, None, False
+        if self.state == "stopped":
+            self._wake()
+
+    def halt(self) -> None:
+        """Break off the algorithm, and sleep."""
+        if self.state == "running":
+            self.crash("stopped")
 
     def start(
         self, run: Callable[[Node], Coroutine[Any, None, None]], after_round: int = 0
@@ -167,12 +191,26 @@ class Host(NodeRecord):
             self.warn("the algorithm never called `end_round`, so the estimate is still zero.")
         self._enter("stopped")
 
+    def _wake(self) -> None:
+        """Neighbours that were silent are not waited for again, until they are heard."""
+        kind, before = find_algorithm(self.setup.algorithm), self._contact
+        resumes = kind.across_epochs != "anew"
+        kept = self._algorithm if resumes else None
+        self._make_node(0, rebooted=resumes and not kept, keeps_node=bool(kept))
+        for neighbour in before.silent.difference(before.finished) if kept else ():
+            self._contact.give_up_on(neighbour)
+        self.listen(frozenset(self.setup.wiring.planned_sources))
+        self.waiting.forget()
+        self._algorithm = kept or kind()
+        self.start(self._algorithm.run)
+
     def _returned(self, _: None) -> None:
         self._driver.go_on_with(wind_up(self.node), self.finish)
 
     def _blame(self, error: Exception) -> Exception:
         setup = self.setup
         place = f"the algorithm '{setup.algorithm}', at node {setup.id} in round {self.node.round}"
+        place += f" of epoch {self.epoch}" * (self.epoch > 1)
         if type(error) is InputError:
             return InputError(f"{place}: {error}")
         error.add_note(f"Raised by {place}.")
@@ -188,7 +226,7 @@ class Host(NodeRecord):
         powered = self.live or state == "scanning"
         self.meter.switch(self.now, powered, running=state == "running")
 
-    def _make_node(self, round_number: int, rebooted: bool) -> None:
+    def _make_node(self, round_number: int, rebooted: bool, keeps_node: bool = False) -> None:
         setup, meter = self.setup, self.meter
         self._contact = contact = Contact(setup.wiring, setup.patience, rebooted)
         waits = Waits(setup, self.links, contact, self._clock)
@@ -197,5 +235,9 @@ class Host(NodeRecord):
         self._driver = Driver(
             self.mailbox, contact, waits, meter.timesheet, self._clock, setup.timing, self._blame
         )
-        self.node = Node(setup, self.rows, self._rng, self.mailbox, contact, waits, meter, self)
-        self.node.rebooted = rebooted
+        if keeps_node:
+            self.node._begin(self.mailbox, contact, waits)
+        else:
+            given = (setup, self.rows, self._rng, self.mailbox, contact, waits, meter, self)
+            self.node: Node = Node(*given)
+        self.node.rebooted, self.node.epoch = rebooted, self.epoch

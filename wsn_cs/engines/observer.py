@@ -51,6 +51,7 @@ _DIVERGED_NORM = 1e3
 _RESOLUTION = 1e-15  # the floor on the nodes' relative disagreement, set by rounding error
 # Rounds kept open for nodes that lag, before their present estimates are taken instead.
 _MOST_OPEN = 32
+_ERRORS = ("msd_db", "centred_db", "running_residual_db", "disagreement_db")
 _squared_norm, _add_scaled = unchecked(squared_norm), unchecked(add_scaled)
 
 
@@ -135,17 +136,25 @@ class Observer:
         """The network's estimate, the curve with the totals as its last point, and who answers."""
         self.network_changed()
         round_number, estimate, answering = self.on_target or self._last_estimate(stranded)
-        reading = _Reading(np.zeros(self._problem.n))
-        for actor in self._actors:
-            self._add(reading, actor, now)
-        final = self._point(round_number, reading, estimate)
+        final = self._point_at(now, round_number, estimate)
         return estimate, self._curve.ending_with(final), answering
+
+    def with_costs_at(self, point: CurvePoint, now: int) -> CurvePoint:
+        """The same errors and round, with the present costs."""
+        present = self._point_at(now, point.round, np.zeros(self._problem.n))
+        return present._replace(**{key: getattr(point, key) for key in _ERRORS})
 
     @property
     def answering(self) -> frozenset[int]:
         if self._answering is None:
             self._answering = answering_nodes(self._plan, self._actors, self._medium.links)
         return self._answering
+
+    def _point_at(self, now: int, round_number: int, estimate: Vector) -> CurvePoint:
+        reading = _Reading(np.zeros(self._problem.n))
+        for actor in self._actors:
+            self._add(reading, actor, now)
+        return self._point(round_number, reading, estimate)
 
     def _last_estimate(self, stranded: bool) -> tuple[int, Vector, frozenset[int]]:
         """If no node with an estimate is alive, the mean is that of their last estimates."""

@@ -61,7 +61,7 @@ class SimpyEngine(Engine):
             step()
         self._end("interrupted")
 
-    def _end(self, ending: Ending) -> None:
-        super()._end(ending)
+    def end_run(self, ending: Ending) -> None:
+        super().end_run(ending)
         self._ended_at = int(min(self._ended_at, self._last_tick))
         self.clock.stopped = True

@@ -55,6 +55,11 @@ class Trace:
     def fault(self, entry: Mapping[str, object]) -> None:
         self._add({**entry, "event": f"fault_{entry['event']}"})
 
+    def epoch(self, number: int) -> None:
+        self._add(
+            {"event": "epoch", "sim_time_s": self._clock.now / TICKS_PER_SECOND, "epoch": number}
+        )
+
     def node(self, event: str, node: Node, **details: object) -> None:
         when = {"sim_time_s": self._clock.now / TICKS_PER_SECOND, "round": node.round}
         self._add({"event": event, **when, "node": self._ids[node.number], **details})

@@ -9,7 +9,7 @@ from wsn_cs.network.radio.radio_time import Stopwatch
 from wsn_cs.network.traffic import FrameTraffic, Sent, Upkeep
 from wsn_cs.node.messages import KIND_NAMES
 from wsn_cs.node.timesheet import Timesheet
-from wsn_cs.units import ticks
+from wsn_cs.units import TICKS_PER_SECOND, ticks
 
 _NO_LIMIT = 2**61
 
@@ -41,6 +41,8 @@ class Meter:
         # None if energy is not modelled.
         self.energy = energy
         self.battery = battery
+        # The watts that the battery loses by itself. Only a run of many epochs is long enough.
+        self.leak = 0.0
         self.timesheet = Timesheet()
         self._computing_until = 0
         self._mailbox_bytes = _NO_LIMIT if mailbox_bytes is None else mailbox_bytes
@@ -63,6 +65,12 @@ class Meter:
     def joules(self, now: int) -> dict[str, float]:
         """The energy used so far, by state. Empty if energy is not modelled."""
         return self.energy.joules(now) if self.energy else {}
+
+    def charge(self, now: int) -> float | None:
+        """The joules that are left in the battery, if there is one."""
+        if self.battery is None:
+            return None
+        return self.battery - sum(self.joules(now).values()) - self.leak * now / TICKS_PER_SECOND
 
     def switch(self, now: int, powered: bool, running: bool) -> None:
         """Arithmetic that was under way ends here, and only what has been done is charged."""

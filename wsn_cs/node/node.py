@@ -132,14 +132,10 @@ class Node:
         self.rng = rng
         # The precision of the node's rows, and of the vectors that it receives.
         self.dtype: np.dtype[Any] = rows.dtype
-        # Counted from 1. The number jumps when the node catches up with its neighbours.
-        self.round: int = mailbox.round
-        # True if this is not the node's first boot.
+        # Counted from 1.
+        self.epoch = 1
+        # True if the node has lost its memory, and has not been through an epoch since.
         self.rebooted = False
-        # True if the node has just rejoined its neighbours, and should take over their estimates.
-        self.rejoined = False
-        # Neighbours that have been away, whose estimates in this round should be ignored.
-        self.rejoining: frozenset[int] = frozenset()
         self._setup = setup
         self._rows = rows
         self._products = Charged(rows.operator, rows.costs, rows.dtype, self.spend)
@@ -148,26 +144,35 @@ class Node:
             rows.costs.row(rows.operator),
             rows.costs.width(rows.operator),
         )
-        self._mailbox = mailbox
-        self._contact = contact
-        self._waits = waits
         self._meter = meter
         self._port = port
         self._transmit = self._transmit_as_planned if setup.timing.learning else port.transmit
-        self._out_of_rounds = self._dozes = False
         self._estimate = np.zeros(setup.n)
         self._shape = (setup.n,)
-        self._waits_in_round = 0
-        # The neighbours that had said goodbye when the round began, and are sent no more.
-        self._gone: frozenset[int] = frozenset()
         self._value_bytes = np.dtype(setup.dtype).itemsize
         self._main_kind = setup.wiring.main_kind
-        # The next place in the round for an exchange, and the declared ones with their places.
-        self._place = MOST_EXCHANGES
+        # The declared exchanges, with their places in the round.
         routes = setup.wiring.routes if setup.wiring.declared else ()
         self._declared: dict[str | None, tuple[int, Route]] = {
             route.exchange.kind: (place, route) for place, route in enumerate(routes)
         }
+        self._begin(mailbox, contact, waits)
+
+    def _begin(self, mailbox: Mailbox, contact: Contact, waits: Waits) -> None:
+        """Set what each epoch begins with."""
+        self._mailbox, self._contact, self._waits = mailbox, contact, waits
+        # Counted from 1 in each epoch. It jumps when the node catches up with its neighbours.
+        self.round: int = mailbox.round
+        # True if the node has just rejoined its neighbours, and should take over their estimates.
+        self.rejoined = False
+        # Neighbours that have been away, whose estimates in this round should be ignored.
+        self.rejoining: frozenset[int] = frozenset()
+        self._out_of_rounds = self._dozes = False
+        self._waits_in_round = 0
+        # The neighbours that had said goodbye when the round began, and are sent no more.
+        self._gone: frozenset[int] = frozenset()
+        # The next place in the round for an exchange.
+        self._place = MOST_EXCHANGES
 
     @property
     def rows(self) -> Matrix:

@@ -119,6 +119,7 @@ def deployment_of(layout: Layout) -> Deployment:
         options=scenario.algorithm.options,
         may_stop=scenario.stop.rule != "none",
         wait=DEFAULT_WAIT if scenario.stop.wait == "auto" else scenario.stop.wait,
+        epochs=layout.epochs,
         mean_square=float(np.mean(problem.measurements**2)),
         value_bytes=np.dtype(scenario.node.precision).itemsize,
         rows=WholeRows(layout.blocks),

@@ -11,11 +11,22 @@ _COPY, _COPY_IF_WAITS_ARE_LEARNT = 1e-6, 12e-6
 # For an algorithm that foresees its own work: a multiply-add, and a packet with all its handling.
 _MULTIPLY_ADD, _PACKET, _BYTES_A_FRAME = 5e-10, 1.5e-4, 100
 _LOCKSTEP_OPERATION = 5e-11
+_LATER_EPOCH = 0.4  # the work of an algorithm that resumes, as a share of its first epoch's
 _LONG_RUN_SECONDS = 1800  # the expected duration above which the user is warned
 
 
 def seconds_to_run(plan: Plan) -> float | None:
     """None if the number of rounds cannot be predicted."""
+    epochs, first = plan.layout.epochs, _first_epoch_seconds(plan)
+    if first is None or epochs == 1:
+        return first
+    anew = plan.commissioning.algorithm.across_epochs == "anew"
+    seconds = first * (1 + (epochs - 1) * (1 if anew or plan.in_step else _LATER_EPOCH))
+    waits = plan.scenario.engine in REAL_CLOCKS
+    return max(seconds, epochs * (plan.scenario.node.period or 0) * waits)
+
+
+def _first_epoch_seconds(plan: Plan) -> float | None:
     given = plan.commissioning
     if work := given.algorithm._expected_work(given.deployment, given.roles):
         frames = _FRAME * work.bytes / _BYTES_A_FRAME * (plan.schedule is not None)
@@ -26,6 +37,8 @@ def seconds_to_run(plan: Plan) -> float | None:
     limit = plan.scenario.stop.max_time
     if limit and plan.scenario.engine in REAL_CLOCKS:
         return min(limit, rounds * _round_seconds(plan))
+    if plan.layout.epochs > 1 and plan.commissioning.algorithm.across_epochs == "adapts":
+        limit = plan.scenario.node.period or limit
     if limit and (length := len(plan.commissioning.sizes) * plan.timing.exchange):
         rounds = min(rounds, limit * TICKS_PER_SECOND / length)
     return rounds * _round_seconds(plan)
@@ -34,8 +47,12 @@ def seconds_to_run(plan: Plan) -> float | None:
 def long_run_warnings(plan: Plan) -> list[str]:
     if (seconds := seconds_to_run(plan) or 0) < _LONG_RUN_SECONDS:
         return []
-    remedies = ["lower `stop.max_rounds`"]
-    if plan.commissioning.algorithm._runs_in_lockstep and plan.scenario.engine != "lockstep":
+    remedies = ["lower `problem.epochs`" if plan.layout.epochs > 1 else "lower `stop.max_rounds`"]
+    if (
+        plan.layout.epochs == 1
+        and plan.commissioning.algorithm._runs_in_lockstep
+        and plan.scenario.engine != "lockstep"
+    ):
         remedies.append("on ideal links use `engine: lockstep`")
     sooner = ", or less if it reaches its target" * (plan.target is not None)
     return [

@@ -94,6 +94,8 @@ def lay_out(
     spec = spec.model_copy(update={"precondition": bool(problem.preconditioning), "sparse": sparse})
     problem.operator.squared_row_norms  # noqa: B018  (found once, and handed on to the blocks)
     resolved: dict[str, object] = {"network": network, "links": links, "problem": spec}
+    if problem.epochs and scenario.stop.wait == "auto":  # a missing node can join in the next epoch
+        resolved["stop"] = scenario.stop.model_copy(update={"wait": 0})
     if scenario.wire.dtype == "float64":
         resolved["wire"] = Wire(dtype=scenario.node.precision)
     return Layout(

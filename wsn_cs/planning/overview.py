@@ -31,6 +31,7 @@ def overview(plan: Plan) -> dict[str, Any]:
         "left_out": topology.left_out,
         "n": problem.n,
         "m": problem.m,
+        "epochs": plan.layout.epochs,
         "step": plan.largest_step,
         "timeout_s": plan.timing.timeout / TICKS_PER_SECOND,
         "timeout_is_learnt": scenario.links.timeout == "auto",

@@ -2,13 +2,13 @@
 
 import json
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from wsn_cs.errors import SettingError, listing
 from wsn_cs.memory import require_memory
 from wsn_cs.network.graph.topology import Edge
-from wsn_cs.network.macs.mac import find_mac
+from wsn_cs.network.macs.mac import Idling, find_mac
 from wsn_cs.network.macs.schedule import Schedule
 from wsn_cs.network.traffic import Sent
 from wsn_cs.node.rows import place_type
@@ -67,6 +67,15 @@ class Plan:
     @property
     def largest_step(self) -> float | None:
         return max((role.step for role in self.commissioning.roles if role.step), default=None)
+
+    def in_epoch(self, number: int) -> "Plan":
+        return replace(self, layout=self.layout.in_epoch(number))
+
+    def idlings(self) -> list[Idling]:
+        """What each node's radio does while there is no work."""
+        if self.schedule and (demand := demand_of(self.layout, self.commissioning)):
+            return find_mac(demand.radio).idling(demand, self.schedule)
+        return [Idling()] * self.layout.topology.size
 
     def round_cost(self) -> dict[str, Sent]:
         form = Format.of(self.commissioning.deployment)

@@ -39,14 +39,27 @@ def _same(own: object, other: object) -> bool:
 
 
 def _facts(run: Run) -> Iterator[Fact]:
-    summary, last, estimate = run.summary, run.curve[-1], run.estimate
+    summary, last, estimate, reference = run.summary, run.curve[-1], run.estimate, run.reference
+    error = summary["msd_db"]
+    if run.epochs:
+        count, error = summary["epochs"]["finished"], run.epochs[-1]["msd_db"]
+        yield "epochs.csv", "its number of rows", len(run.epochs), count
+        yield "batteries.csv", "its number of rows", len(run.batteries or run.epochs), count
+        yield "estimate.npy", "its number of epochs", len(estimate), count
+        numbers = [row["epoch"] for row in run.epochs]
+        yield (
+            "epochs.csv",
+            "its order",
+            "by epoch" if numbers == sorted(numbers) else "mixed",
+            "by epoch",
+        )
     rounds, sent = [row["round"] for row in run.curve], float(summary["bytes"]["encoded"])
     yield "curve.csv", "its last round", last["round"], summary["rounds"]
     yield "curve.csv", "its number of rows", len(run.curve), summary.get("curve_rows")
     yield "curve.csv", "its order", "by round" if rounds == sorted(rounds) else "mixed", "by round"
     yield "curve.csv", "its last count of bytes", last["bytes_encoded"], sent
-    if summary["msd_db"] is not None and abs(summary["msd_db"]) > 1:
-        yield "curve.csv", "its last error", last["msd_db"], summary["msd_db"]
+    if error is not None and abs(error) > 1:
+        yield "curve.csv", "its last error", last["msd_db"], error
     yield "nodes.csv", "its number of rows", len(run.nodes), summary.get("nodes")
     yield "nodes.csv", "its sum of bytes", sum(n["bytes_encoded"] for n in run.nodes), sent
     addressed = float(summary["messages"]["addressed"])
@@ -56,15 +69,16 @@ def _facts(run: Run) -> Iterator[Fact]:
     yield (
         "estimate.npy",
         "its length",
-        estimate.size * (1 + np.iscomplexobj(estimate)),
+        estimate.size // (len(run.epochs) or 1) * (1 + np.iscomplexobj(estimate)),
         summary["n"],
     )
     if summary["msd_db"] is not None or run.reference is not None:
         shape = "missing" if run.reference is None else run.reference.shape
         yield "reference.npy", "its shape", shape, estimate.shape
-    if run.reference is not None and summary["msd_db"] is not None and summary["msd_db"] > -200:
-        ratio = rms(estimate - run.reference) / (rms(run.reference) or 1)
-        yield "estimate.npy", "its relative error", ratio, 10 ** (summary["msd_db"] / 20)
+    if reference is not None and error is not None and error > -200:
+        own, truth = (estimate[-1], reference[-1]) if run.epochs else (estimate, reference)
+        ratio = rms(own - truth) / (rms(truth) or 1)
+        yield "estimate.npy", "its relative error", ratio, 10 ** (error / 20)
     if run.times is not None:
         yield "times.npy", "its shape", run.times.shape, estimate.shape
     algorithm = run.scenario_data.get("algorithm", {}).get("name", "atc")

@@ -5,9 +5,6 @@ from importlib.metadata import version
 from statistics import fmean
 from typing import Any
 
-import numpy as np
-
-from wsn_cs.kernels import squared_norm
 from wsn_cs.network.energy import STATES
 from wsn_cs.network.radio.frames import PHY_HEADER
 from wsn_cs.network.traffic import DROP_CAUSES, FrameTraffic, Sent, Upkeep, add_up
@@ -16,17 +13,16 @@ from wsn_cs.planning.plan import Plan
 from wsn_cs.planning.trees import main_root
 from wsn_cs.record import RunRecord
 from wsn_cs.results.diagnosis import diagnose
-from wsn_cs.results.fits import fit_summary, network_report, wrong_reading_warnings
+from wsn_cs.results.epochs import followed, verdict_on_epochs
+from wsn_cs.results.fits import fit_summary, network_report, residual_db, wrong_reading_warnings
 from wsn_cs.results.power.lifetime import Lifetimes, period_warnings
 from wsn_cs.results.power.upkeep import upkeep_summary
 from wsn_cs.results.run import FORMAT, Row, Run
 from wsn_cs.results.tables import final_parents, link_rows, node_rows
 from wsn_cs.results.verdict import run_warnings, verdict
 from wsn_cs.scenario.model import to_data
-from wsn_cs.sensing.problem import Problem
 from wsn_cs.sensing.targets import judge
 from wsn_cs.types import Vector
-from wsn_cs.units import decibels
 
 _COSTS = ("round", "sim_time_s", "bytes_payload", "bytes_encoded", "bytes_air", "energy_j")
 _ABOUT_SIGNAL = ("name", "unit", "began", "time_name")
@@ -36,28 +32,34 @@ def assemble(
     plan: Plan, record: RunRecord, explain: bool = True, later: RunRecord | None = None
 ) -> Run:
     """`later` is the run that is repeated after this one, if that is another."""
+    series = followed(plan, record) if record.epochs else None
+    # What is said of single nodes, and the diagnosis, are of the last epoch.
+    plan = plan.in_epoch(record.last_epoch) if series else plan
+    is_whole = not series or record.last_epoch == len(record.epochs)
     problem, topology = plan.layout.problem, plan.layout.topology
     estimate, final = record.estimate, record.curve[-1]
     lifetimes = Lifetimes(plan, record, later)
     nodes, links = node_rows(plan, record, lifetimes), link_rows(plan, record)
     report = network_report(record, problem.m)
-    residual_db = _residual_db(problem.original, problem.to_original(estimate), report.wrong_rows)
-    status, reason = verdict(plan, record, residual_db)
+    residual = residual_db(problem.original, problem.to_original(estimate), report.wrong_rows)
+    on_epochs = series and verdict_on_epochs(plan, record, series.epochs)
+    status, reason = on_epochs or verdict(plan, record, residual)
     warnings = [*plan.warnings, *run_warnings(plan, record, nodes, status)]
-    warnings += period_warnings(plan, later or record) + wrong_reading_warnings(plan.layout, report)
+    warnings += series.warnings if series else period_warnings(plan, later or record)
+    warnings += wrong_reading_warnings(plan.layout, report)
     signal, reference = problem.to_user(estimate), problem.reference
     errors = judge(signal, reference, final.msd_db)
     if (
         explain
+        and is_whole
         and status in ("converged", "max_rounds")
         and record.ending != "target"
         and not errors["recovered"]
     ):
         readings = _last_readings(plan, record)
         rows, settled = plan.layout.rows, status == "converged"
-        warnings += diagnose(
-            problem, estimate, rows, topology.ids, readings, settled, report=report
-        )
+        found = diagnose(problem, estimate, rows, topology.ids, readings, settled, report=report)
+        warnings += [f"In the last epoch: {text}" if series else text for text in found]
     curve = [point._asdict() for point in record.curve]
     reached = plan.target and status != "diverged" and plan.target.reached_in(curve)
     source, metered = problem.source, final.energy_j is not None
@@ -79,7 +81,7 @@ def assemble(
         "root": None if root is None else topology.ids[root],
         "to_target": {key: reached[key] for key in _COSTS} if reached else None,
         "ended_at_target": record.ending == "target",
-        "residual_db": residual_db,
+        "residual_db": residual,
         **fit_summary(problem, report),
         "disagreement_db": final.disagreement_db,
         "sim_time_s": final.sim_time_s,
@@ -105,7 +107,7 @@ def assemble(
         "faults": record.faults,
         "warnings": warnings,
     }
-    return Run(
+    run = Run(
         summary=summary,
         estimate=signal,
         reference=reference,
@@ -115,6 +117,7 @@ def assemble(
         links=links,
         scenario_data=to_data(plan.scenario),
     )
+    return series.added_to(run) if series else run
 
 
 def _answer(nodes: list[Row]) -> dict[str, Any]:
@@ -139,13 +142,6 @@ def _last_readings(plan: Plan, record: RunRecord) -> Vector:
     for node, wrong in record.wrong_readings.items():
         readings[plan.layout.rows[node]] = wrong
     return readings
-
-
-def _residual_db(problem: Problem, estimate: Vector, wrong_rows: list[int]) -> float | None:
-    size = squared_norm(np.delete(problem.measurements, wrong_rows))
-    errors = problem.measurements - problem.operator.apply(estimate)
-    errors = np.delete(errors, wrong_rows)
-    return decibels(squared_norm(errors) / size) if size else None
 
 
 def _traffic(plan: Plan, record: RunRecord, links: list[Row]) -> dict[str, Any]:

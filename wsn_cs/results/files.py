@@ -26,6 +26,8 @@ NAMES = (
     "curve.csv",
     "nodes.csv",
     "links.csv",
+    "epochs.csv",
+    "batteries.csv",
     "scenario.yaml",
     TOGETHER,
     SPARSE,
@@ -74,6 +76,9 @@ def _write_files(run: Run, folder: Path, scenario: str) -> None:
     write_table(folder / "curve.csv", run.curve, list(run.curve[0]))
     write_table(folder / "nodes.csv", run.nodes, list(run.nodes[0]))
     write_table(folder / "links.csv", run.links, LINK_COLUMNS)
+    for name, rows in (("epochs.csv", run.epochs), ("batteries.csv", run.batteries)):
+        if rows:
+            write_table(folder / name, rows, list(rows[0]))
     write_inputs(run._inputs, folder)
     (folder / "scenario.yaml").write_text(scenario, encoding="utf-8")
     summary = json.dumps(run.summary, indent=2, allow_nan=False)

@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 
 from wsn_cs.errors import listing
+from wsn_cs.kernels import squared_norm
 from wsn_cs.node.fit_report import FitReport
 from wsn_cs.planning.layout import Layout
 from wsn_cs.record import RunRecord
 from wsn_cs.sensing.problem import Problem
+from wsn_cs.types import Vector
 from wsn_cs.units import decibels
 
 
@@ -32,6 +34,13 @@ def fit_summary(problem: Problem, report: FitReport) -> dict[str, Any]:
         return {"prior": report.prior, "held_out_db": None}
     ratio = report.held_out / float(np.mean((gain * sound) ** 2))
     return {"prior": report.prior, "held_out_db": decibels(ratio)}
+
+
+def residual_db(problem: Problem, estimate: Vector, wrong_rows: list[int]) -> float | None:
+    size = squared_norm(np.delete(problem.measurements, wrong_rows))
+    errors = problem.measurements - problem.operator.apply(estimate)
+    errors = np.delete(errors, wrong_rows)
+    return decibels(squared_norm(errors) / size) if size else None
 
 
 def wrong_reading_warnings(layout: Layout, report: FitReport) -> list[str]:

@@ -11,6 +11,7 @@ Row = dict[str, Any]
 FORMAT = 1  # the format version of result folders
 # Where a battery's charge goes. The middle three are between runs.
 DRAINS = ("runs", "listening", "upkeep", "sleep", "self_discharge")
+CHARGE = "charge_j_"  # and a node's id, as a column of batteries.csv
 DRAIN_COLUMNS = tuple(f"drain_{name}" for name in DRAINS)
 
 
@@ -28,6 +29,10 @@ class Run:
     curve: list[Row]
     nodes: list[Row]
     links: list[Row]
+    epochs: list[Row] = field(default_factory=list)
+    """A row for each epoch, if there were several. They are then the arrays' first axis."""
+    batteries: list[Row] = field(default_factory=list)
+    """For each of those epochs, the joules that each battery had left after it."""
     scenario_data: dict[str, Any] = field(default_factory=dict)
     """The scenario as plain data, which need neither its input files nor its algorithm."""
     # Arrays that were given in memory. They are saved too, so that the scenario can name them.
@@ -43,7 +48,10 @@ class Run:
 
     @property
     def msd_db(self) -> float | None:
-        """10 log10(|estimate - truth|² / |truth|²), or None without a truth."""
+        """10 log10(|estimate - truth|² / |truth|²), or None without a truth.
+
+        With several epochs it is their median.
+        """
         return cast(float | None, self.summary["msd_db"])
 
     @property

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +19,7 @@ from wsn_cs.readers.text import read_text
 from wsn_cs.registry import ALGORITHMS
 from wsn_cs.results.agreement import disagreement, require_agreement
 from wsn_cs.results.csv_tables import MEND, read_rows
-from wsn_cs.results.run import FORMAT, ComparedRuns, Row, Run
+from wsn_cs.results.run import CHARGE, FORMAT, ComparedRuns, Row, Run
 from wsn_cs.scenario.algorithm import Algorithm as AlgorithmSection
 from wsn_cs.scenario.model import Scenario
 from wsn_cs.scenario.paths import relocated
@@ -27,6 +28,7 @@ from wsn_cs.types import Vector
 
 _CURVE = ("round", "sim_time_s", "msd_db", "bytes_encoded", "energy_j")
 _SINCE_0_2 = ("prior", "held_out_db", "root")
+_EPOCHS = ("epoch", "start_s", "msd_db", "latency_s", "missed", "bytes_encoded", "energy_j")
 _SUMMARY = ("status", "rounds", "msd_db", "sim_time_s", "bytes", "messages", "by_kind", "drops")
 
 
@@ -43,6 +45,8 @@ def read_run(folder: Path) -> Run:
         ),
         links=read_rows(folder / "links.csv", ("sender", "receiver", "sent"), may_be_empty=True),
     )
+    if run.summary.get("epochs"):
+        run = _with_epochs(run, folder)
     require_agreement(run, folder)
     if "recovered" not in run.summary:
         _add_later_figures(run)
@@ -52,6 +56,18 @@ def read_run(folder: Path) -> Run:
     if "algorithm_label" not in run.summary:
         run.summary.update(_how_it_is_shown(run.scenario_data.get("algorithm", {})))
     return run
+
+
+def _with_epochs(run: Run, folder: Path) -> Run:
+    """Columns are read in lower case, so those of the batteries get their nodes' ids back."""
+    epochs = read_rows(folder / "epochs.csv", _EPOCHS, ["prior"])
+    for row in epochs:
+        row["prior"] = row.get("prior") or None
+    charged = [f"{CHARGE}{node['node']}" for node in run.nodes if node.get("battery_j")]
+    columns = ["epoch", "sim_time_s", *charged]
+    rows = read_rows(folder / "batteries.csv", [c.lower() for c in columns]) if charged else []
+    batteries = [{column: row[column.lower()] for column in columns} for row in rows]
+    return replace(run, epochs=epochs, batteries=batteries)
 
 
 def _how_it_is_shown(section: dict[str, Any]) -> dict[str, Any]:

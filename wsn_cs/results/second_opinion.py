@@ -19,6 +19,7 @@ from wsn_cs.solving.brief import SPARSE, Brief
 from wsn_cs.solving.holding_out import overlap_of, rows_to_hold_out, sensors_of
 from wsn_cs.solving.priors.view import can_view, view_of
 from wsn_cs.solving.questions import Scale
+from wsn_cs.solving.solver import solve
 from wsn_cs.types import Indices
 
 DEFAULT_BUDGET = 4e9  # multiply-adds
@@ -77,7 +78,7 @@ class Opinions:
         work = AtHand(operator, readings, scale, rows_to_hold_out(problem), sensors)
         self._products -= _PREPARATION
         waves = min(most_waves, self._products // 2)
-        ((waves, x),) = deque(enumerate(islice(work.iterates(brief, x), waves), 1), maxlen=1)
+        ((waves, x),) = deque(enumerate(islice(work.iterates(solve(brief, x)), waves), 1), maxlen=1)
         self._products -= 2 * waves
         solution, wrong = work.solution, work.wrong & (work.solution.prior is not None)
         sound = replace(problem, measurements=np.where(wrong, np.nan, readings))

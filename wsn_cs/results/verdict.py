@@ -167,7 +167,7 @@ def run_warnings(plan: Plan, record: RunRecord, nodes: list[Row], status: Status
             warnings.append(f"Datagrams were refused: {', '.join(refused)}.")
     if unstarted := record.unstarted_faults:
         warnings.append(f"The run ended before {unstarted} of its faults began.")
-    if msd_db is not None and status != "diverged":
+    if msd_db is not None and status != "diverged" and not record.epochs:
         if plan.target and not plan.target.met_by(record.curve[-1]._asdict()):
             warnings.append(f"The target of {plan.target} was not reached.")
         elif stop.rule == "sparsity" and not cut_short and msd_db > RECOVERED_DB:

@@ -94,7 +94,7 @@ class Stop(Section):
     rule: Literal["auto", "sparsity", "none"] = "auto"
     """How nodes decide to stop: by the algorithm's own rule, by the paper's, or never."""
     max_rounds: Auto | Count = "auto"
-    """auto is 100,000, or more where the auto rule is known to need longer."""
+    """auto is 100,000, or more where the auto rule is known to need longer. For each epoch."""
     max_time: Annotated[Duration, Field(gt=0)] | None = None
     """Ends the run at this time on its clock, as in `10min`, with the estimate so far."""
     target_db: Number | None = None
@@ -107,6 +107,7 @@ class Stop(Section):
     """Rounds for which a node puts off stopping while a neighbour is silent.
 
     auto is 2,000. For tree, diht and collect it is fewer where those would last over 20 minutes.
+    With several epochs it is 0.
     """
     window: Count | None = None
     """L_s of the sparsity rule, in rounds. Default: 0.2 n."""

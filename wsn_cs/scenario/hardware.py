@@ -190,7 +190,7 @@ class Nodes(NodeHardware):
     precision: Literal["float64", "float32"] = "float64"
     """In which nodes compute and store. They send no wider values than this."""
     period: Annotated[Duration, Field(gt=0)] | None = None
-    """How often the run is repeated, for the batteries' lifetime."""
+    """The time from one epoch to the next. A single epoch is taken to repeat, for the lifetime."""
     self_discharge: Probability = 0.02
     """The share of its capacity that a battery loses by itself in a year, for its lifetime."""
     overrides: dict[NodeName, NodeHardware] = Field(default_factory=dict)

@@ -138,15 +138,19 @@ class Problem:
     def offset_db(self) -> float | None:
         return offset_db(self.reference)
 
+    def original_in_epoch(self, place: int) -> "Problem":
+        assert self.epochs
+        readings, truths = self.epochs.measurements[place], self.epochs.truths
+        truth = None if truths is None or not truths[place].any() else truths[place]
+        return replace(self.original, measurements=np.ascontiguousarray(readings), truth=truth)
+
     def in_epoch(self, place: int, rows: Sequence[Indices]) -> "Problem":
         """The same matrix and scale with an epoch's values, as nodes with these rows have them.
 
         A node cannot know the epoch's pooled sum, so the first epoch's is taken off.
         """
-        assert self.epochs
-        readings, truths = self.epochs.measurements[place], self.epochs.truths
-        truth = None if truths is None or not truths[place].any() else truths[place]
-        original = replace(self.original, measurements=readings, truth=truth)
+        original = self.original_in_epoch(place)
+        readings, truth = original.measurements, original.truth
         if not (done := self.preconditioning):
             return original
         measurements = np.empty_like(readings)
@@ -158,6 +162,12 @@ class Problem:
             truth=None if truth is None else (truth - done.offset) / done.scales,
             preconditioning=replace(done, original=original),
         )
+
+    def pooled(self, readings: Vector) -> Vector:
+        """An epoch's `measurements`, with that epoch's own pooled sum taken off."""
+        if not (self.preconditioning and (pooling := self.preconditioning.pooling)):
+            return readings
+        return readings - pooling.cut * np.sum(pooling.weights * (readings - self.measurements))
 
     def readings_from(self, own_rows: Indices, readings: Vector) -> Vector:
         """Precondition one node's `readings`, which are given in the scale of `original`."""

@@ -5,10 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from wsn_cs.solving.brief import Brief
-from wsn_cs.solving.questions import Question, Scale, Solution, Sums
-from wsn_cs.solving.share import Operator, Share
-from wsn_cs.solving.solver import solve
+from wsn_cs.solving.questions import Asking, Products, Question, Scale, Solution, Sums
+from wsn_cs.solving.share import Operator, Share, places_of_sums
 from wsn_cs.types import Indices, Mask, Vector
 
 
@@ -39,9 +37,8 @@ class AtHand:
     def wrong(self) -> Mask:
         return self._share.wrong
 
-    def iterates(self, brief: Brief, start: Vector) -> Iterator[Vector]:
+    def iterates(self, solver: Asking[Solution]) -> Iterator[Vector]:
         """Yields each x that the solver asks about. The last is the solution."""
-        solver = solve(brief, start)
         try:
             question = next(solver)
             while True:
@@ -60,11 +57,17 @@ class AtHand:
         gradient = np.zeros_like(x)
         if question.limit is not None:
             return scale.sums(x, gradient, *self._share.screen(x, question.limit / scale.misfit))
-        own, fitted, other = self._share.sums(
-            x, question.onsager, question.on_support, question.holds_out
+        places = places_of_sums(x, question.on_support, question.no_sums)
+        own, fitted, other = self._share.sums(x, question.onsager, places, question.holds_out)
+        gradient[slice(None) if places is None else places] = own / (
+            gain := scale.gain(fitted.rows)
         )
-        gradient[x != 0 if question.on_support else slice(None)] = own / scale.gain(fitted.rows)
-        return scale.sums(x, gradient, fitted, other)
+        sums = scale.sums(x, gradient, fitted, other)
+        if (wanted := question.wanted_products(x)) is not None:
+            sums = sums._replace(products=Products(wanted, self._share.products(x, wanted) / gain))
+        return (
+            sums._replace(size=scale.misfit_of(self._share.size())) if question.with_size else sums
+        )
 
     def _mean_square(self, misfit: float | None) -> float | None:
         return None if misfit is None else (misfit / self._scale.misfit * self._scale.reading) ** 2

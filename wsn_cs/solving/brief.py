@@ -77,6 +77,8 @@ class Fit(NamedTuple):
     confirmed: bool = False
     # `smooth` did nearly as well as the best prior.
     has_shape: bool = False
+    # The weight of a prior on the signal in a safe iteration, for `Path.repeat`. Otherwise 0.
+    weight: float = 0.0
 
     @property
     def evidence(self) -> int:

@@ -10,7 +10,12 @@ from collections.abc import Generator
 from dataclasses import dataclass
 from typing import NamedTuple, TypeVar
 
-from wsn_cs.types import Vector
+import numpy as np
+
+from wsn_cs.types import Indices, Matrix, Vector
+
+# The standard deviation that rounding may add to the product of two columns.
+PRODUCT_NOISE = 4e-6
 
 
 @dataclass(frozen=True)
@@ -30,6 +35,27 @@ class Question:
     # The misfit of sound readings. If it is given, no sums are wanted, and readings whose errors
     # are far beyond it are left out until the next question with a limit.
     limit: float | None = None
+    # Only the misfit is wanted.
+    no_sums: bool = False
+    # The misfit of x = 0 is wanted too.
+    with_size: bool = False
+    # If given, the columns of AᵀA on the support are wanted too, but for those at these places.
+    known_products: Indices | None = None
+
+    def wanted_products(self, x: Vector) -> Indices | None:
+        """The places of those columns, for the rounded x. With the sums, they fit one vector."""
+        if self.known_products is None:
+            return None
+        support = np.flatnonzero(x)
+        return np.setdiff1d(support, self.known_products)[
+            : max(len(x) // (len(support) or 1) - 1, 1)
+        ]
+
+
+class Products(NamedTuple):
+    places: Indices
+    # For each of those a column of AᵀA, over the fitted rows and on the support of x.
+    columns: Matrix
 
 
 class Sums(NamedTuple):
@@ -40,6 +66,9 @@ class Sums(NamedTuple):
     # The misfit of y - Ax on the held-out rows, or after a `limit` on the rows that are left out.
     other_misfit: float = 0.0
     other_rows: int = 0
+    # If they were asked for.
+    size: float = 0.0
+    products: Products | None = None
 
     @property
     def pooled_misfit(self) -> float:
@@ -82,10 +111,12 @@ class Scale(NamedTuple):
         return self.column_energy * (rows or self.m) / self.m
 
     def sums(self, x: Vector, gradient: Vector, fitted: Tally, other: Tally = _NO_ROWS) -> Sums:
-        first, second = (
-            self.misfit * math.sqrt(t.squares / (t.rows or 1)) for t in (fitted, other)
+        return Sums(
+            x, gradient, self.misfit_of(fitted), fitted.rows, self.misfit_of(other), other.rows
         )
-        return Sums(x, gradient, first, fitted.rows, second, other.rows)
+
+    def misfit_of(self, tally: Tally) -> float:
+        return self.misfit * math.sqrt(tally.squares / (tally.rows or 1))
 
 
 class Solution(NamedTuple):

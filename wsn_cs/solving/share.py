@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from wsn_cs.solving.chance import largest_ratio
 from wsn_cs.solving.questions import Tally
-from wsn_cs.types import Indices, Mask, Vector
+from wsn_cs.types import Indices, Mask, Matrix, Vector
 
 # In typical readings. A larger reading is left out, as its square could overflow.
 _LARGEST_READING = 1e12
@@ -27,6 +27,11 @@ class Operator(Protocol):
     def adjoint(self, z: ArrayLike, *, columns: ArrayLike | None = None) -> Vector: ...
 
     def spend(self, operations: int) -> None: ...
+
+
+def places_of_sums(x: Vector, on_support: bool, no_sums: bool) -> Indices | None:
+    """None stands for all."""
+    return np.flatnonzero(x * (not no_sums)) if on_support or no_sums else None
 
 
 class Share:
@@ -64,9 +69,9 @@ class Share:
             self._z = (self._z - self._errors(x)) / onsager
 
     def sums(
-        self, x: Vector, onsager: float, on_support: bool, holds_out: bool
+        self, x: Vector, onsager: float, places: Indices | None, holds_out: bool
     ) -> tuple[Vector, Tally, Tally]:
-        """Aᵀz, and the tallies of the fitted and the held-out rows."""
+        """Aᵀz at `places` or everywhere, and the tallies of the fitted and the held-out rows."""
         errors, wrong = self._errors(x), self.wrong
         counted = self.usable & ~wrong
         held_out = counted & self._held_out & holds_out
@@ -74,8 +79,19 @@ class Share:
         z = np.where(fitted, errors + onsager * self._z, 0)
         self._z = np.where(wrong, np.nan, z)
         self._note(errors[counted])
-        gradient = self._operator.adjoint(z, columns=np.flatnonzero(x) if on_support else None)
+        gradient = self._operator.adjoint(z, columns=places)
         return gradient, self._tally(z[fitted]), self._tally(errors[held_out])
+
+    def size(self) -> Tally:
+        """The tally of the readings that count."""
+        return self._tally(self._readings()[self.usable & ~self.wrong])
+
+    def products(self, x: Vector, places: Indices) -> Matrix:
+        """The columns of AᵀA at these places, on the support of x, over the rows that count."""
+        support, counted = np.flatnonzero(x), self.usable & ~self.wrong
+        columns = (self._operator.apply(np.arange(len(x)) == place) * counted for place in places)
+        products = [self._operator.adjoint(column, columns=support) for column in columns]
+        return np.reshape(products, (len(places), len(support))).T
 
     def screen(self, x: Vector, limit: float) -> tuple[Tally, Tally]:
         """Leave out single readings, then whole sensors, whose errors are beyond chance.

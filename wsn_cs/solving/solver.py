@@ -30,7 +30,11 @@ _NEARLY_EXACT, _SURE_SCORE = 1e-4, 0.01  # scores, as shares of the misfit of x 
 _MOST_SURE_DOF = 0.5  # for each row
 
 
-def solve(brief: Brief, start: Vector, rounding_noise: float = 0.0) -> Asking[Solution]:
+def solve(brief: Brief, start: Vector) -> Asking[Solution]:
+    return solution_of((yield from find_fit(brief, start, 0.0)))
+
+
+def find_fit(brief: Brief, start: Vector, rounding_noise: float) -> Asking[Fit]:
     """`rounding_noise` suited the last question about `start`, or is 0 if there was none."""
     fit = yield from _pass_messages(brief, start, rounding_noise)
     if fit.steady:
@@ -44,8 +48,10 @@ def solve(brief: Brief, start: Vector, rounding_noise: float = 0.0) -> Asking[So
         matter = _SUSPECTS_MATTER if safe.prior == SPARSE else _SUSPECTS_MATTER_IN_LONG_TAILS
         safe = yield from fit_robustly(_descend, brief, safe, matter)
         fit = fit if fit.steady and fit.score < safe.score else safe
-    if brief.lacks_rows:
-        fit = yield from try_to_the_end(brief, fit)
+    return (yield from try_to_the_end(brief, fit)) if brief.lacks_rows else fit
+
+
+def solution_of(fit: Fit) -> Solution:
     sure = fit.score <= _SURE_SCORE * fit.size and fit.dof_per_row <= _MOST_SURE_DOF
     return Solution(
         fit.x,
@@ -57,6 +63,13 @@ def solve(brief: Brief, start: Vector, rounding_noise: float = 0.0) -> Asking[So
         fit.score,
         fit.evidence,
     )
+
+
+def path_for(brief: Brief, name: str, start: Fit) -> Path:
+    """The safe iteration of a prior on the signal."""
+    if name == "smooth":
+        return Smoothing(brief, start.x)
+    return ProximalGradient(brief, name, brief.signal_priors()[name], start)
 
 
 def _pass_messages(brief: Brief, start: Vector, rounding_noise: float = 0.0) -> Asking[Fit]:
@@ -92,13 +105,9 @@ def _best_on_signal(brief: Brief, start: Vector) -> Asking[tuple[Path | None, in
     """
     leader: Path | None = None
     waves = 0
-    for name, prior in brief.signal_priors().items():
+    for name in brief.signal_priors():
         best = leader.best if leader else Fit(start, name)
-        path = (
-            Smoothing(brief, start)
-            if name == "smooth"
-            else ProximalGradient(brief, name, prior, best)
-        )
+        path = path_for(brief, name, Fit(start, name) if name == "smooth" else best)
         yield from path.follow(best.score, max(waves, _PATIENCE))
         errors = min(2 * best.expected / brief.size, _STANDARD_ERRORS)
         untested = leader and leader.was_implied and path.best.expected < FINE_MISFIT * brief.size

@@ -5,14 +5,14 @@ commissioned with.
 """
 
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
 import numpy as np
 
 from wsn_cs.algorithms.bits import varint, varints
-from wsn_cs.algorithms.collect.records import Records, own_records
-from wsn_cs.algorithms.collect.settings import CollectSettings, RowForm
+from wsn_cs.algorithms.collect.records import Records, own_readings, own_records
+from wsn_cs.algorithms.collect.settings import BATCH_BYTES, CollectSettings, RowForm, reading_type
 from wsn_cs.algorithms.collect.sink import Sink
 from wsn_cs.algorithms.spanning.bodies import Merit
 from wsn_cs.algorithms.spanning.settings import TreeSettings
@@ -29,18 +29,37 @@ class Gathering(Task):
         self._node, self._form = node, RowForm.read(node.settings)
         self._given = given = CollectSettings.read(node.settings)
         tree = TreeSettings.read(node.settings)
-        self.sink = Sink(node, given.m, self._form) if tree.rank == 0 else None
+        self.sink = Sink(node, given.m, self._form, given.gateway) if tree.rank == 0 else None
         self._wire = np.dtype(self._form.dtype).newbyteorder("<")
         # The rows that a tree can have, and the set of nodes whose rows the sink has asked for.
         self._all_rows, self._asked = tree.rows_in_tree, 0
+        self.begin_epoch()
+
+    def begin_epoch(self) -> None:
+        self._asked, self.estimate = 0, None
+        if self.sink:
+            self.sink.begin_epoch()
         if self._given.hand_back or self.sink:
-            node.report_rows(0)
+            self._node.report_rows(0)
 
     def begin(self, question: bytes, children: Sequence[int], rows: int) -> Reply:
-        """The question has a bit for each row that the sink has, or is empty if it has none."""
-        bits = question.ljust(self._given.m // 8 + 1, b"\0")
-        there = np.unpackbits(np.frombuffer(bits, np.uint8))
-        return _Batches(self._node, self._given, self._form, children, there == 0, self.sink)
+        """The question has a bit for each row that is not wanted, or is empty if all are.
+
+        With several epochs, a byte before those says whether readings alone are wanted.
+        """
+        node, given, bare = self._node, self._given, self._given.gateway
+        if given.has_epochs:
+            bare, question = bool(question[0]), question[1:]
+        wanted = (
+            np.unpackbits(np.frombuffer(question.ljust(given.m // 8 + 1, b"\0"), np.uint8)) == 0
+        )
+        if not bare:
+            own, kind = own_records(node, self._form, wanted), self._form.record_type(node.n)
+            return _Batches(own, kind, given.per_batch, given.batches, children, self.sink)
+        kind = reading_type(given.m, self._form.dtype)
+        per_batch = BATCH_BYTES // kind.itemsize
+        own = own_readings(node, kind, wanted)
+        return _Batches(own, kind, per_batch, given.batches, children, self.sink)
 
     def accept(self, answer: bytes, sure: bool) -> None:
         """A sink takes an answer only if it has lost its own by a reboot."""
@@ -55,7 +74,7 @@ class Gathering(Task):
         sink, members = self.sink, tree.members
         assert sink
         if members.roll.present & ~self._asked and not tree.out_of_rounds:
-            await tree.ask(np.packbits(sink.received).tobytes() if sink.received.any() else b"")
+            await self._gather(sink, tree)
             self._asked |= members.roll.present
         complete = members.is_whole or sink.rows_at_hand >= self._all_rows
         if complete and not self._given.hand_back:
@@ -64,7 +83,7 @@ class Gathering(Task):
             await tree.hold()
         if sink.has_new_rows:
             await self._solve(sink, tree)
-            if not complete:
+            if not (complete or self._given.has_epochs):
                 await tree.linger(members.suspicion.patience)
         x, merit = sink.estimate, Merit(complete or sink.is_sure, sink.rows_at_hand)
         if not self._given.hand_back:
@@ -78,6 +97,23 @@ class Gathering(Task):
                 await sink.solve()
             if sink.rows_used < (m := self._given.m):
                 self._node.warn(f"only {sink.rows_used:,} of {m:,} measurements reached this sink.")
+
+    async def _gather(self, sink: Sink, tree: Led) -> None:
+        """Ask for the readings of the rows that the sink knows, and for the rows that it lacks.
+
+        In a later epoch, it asks for rows only if the tree has some that have not come.
+        """
+
+        async def ask(bare: bool, unwanted: Mask) -> None:
+            bits = np.packbits(unwanted).tobytes() if unwanted.any() else b""
+            await tree.ask(bytes([bare]) * self._given.has_epochs + bits)
+
+        known, own = sink.known.copy(), self._node.row_numbers
+        known[own] |= self._node.epoch > 1 and known.any()
+        if bare := self._given.gateway or (self._node.epoch > 1 and bool(known.any())):
+            await ask(True, sink.received | ~known)
+        if not bare or (sink.rows_at_hand < tree.members.roll.rows and not known.all()):
+            await ask(False, sink.received)
 
     async def _solve(self, sink: Sink, tree: Led) -> None:
         """The sink attends to its tree between two iterates."""
@@ -95,19 +131,18 @@ class Gathering(Task):
 class _Batches(Reply):
     def __init__(
         self,
-        node: Node,
-        given: CollectSettings,
-        form: RowForm,
+        own: Iterator[Records],
+        kind: np.dtype[np.void],
+        per_batch: int,
+        batches: int,
         children: Sequence[int],
-        wanted: Mask,
         sink: Sink | None,
     ) -> None:
-        self._type = form.record_type(node.n)
-        self._per_batch, self._most_batches = given.per_batch, max(given.batches, 1)
+        self._type, self._per_batch, self._most_batches = kind, per_batch, max(batches, 1)
         self._sink = sink
         self._unfinished = set(children)
         self._queue: deque[tuple[int, Records]] = deque()
-        self._own = own_records(node, form, wanted)
+        self._own = own
         self._ready = None if sink else next(self._own, None)
 
     def take(self, child: int, piece: bytes, last: bool) -> None:

@@ -1,15 +1,23 @@
 """`collect`: forward the data over a shortest-path tree, and solve at the sink."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from wsn_cs.algorithms.collect.gathering import Gathering
-from wsn_cs.algorithms.collect.settings import CollectSettings, RowForm, Shared, SinkSettings
+from wsn_cs.algorithms.collect.settings import (
+    BATCH_BYTES,
+    CollectSettings,
+    RowForm,
+    Shared,
+    SinkSettings,
+    reading_type,
+)
 from wsn_cs.algorithms.interface import Algorithm, Deployment, Role, Work
+from wsn_cs.algorithms.pooling import VALUES_A_ROW, Pool
 from wsn_cs.algorithms.records import as_data, read_options
 from wsn_cs.algorithms.solver_needs import Equipment, PriorName, SolverPlan, expected_waves
 from wsn_cs.algorithms.spanning.layout import (
@@ -23,10 +31,10 @@ from wsn_cs.algorithms.spanning.waves import take_part
 from wsn_cs.node.node import Node
 from wsn_cs.node.rows import row_bytes
 from wsn_cs.scenario.fields import NodeName, Section, Whole
+from wsn_cs.scenario.model import Scenario
 from wsn_cs.sensing.operators.factored import Factored
 from wsn_cs.solving.holding_out import sensors_of
 
-_BATCH_BYTES = 400
 _PACKETS_A_NODE = 10  # about, apart from batches
 # Under TSCH's central schedule every spare link lengthens the slotframe, and so the run.
 _SHAPE, _BARE_SHAPE = Shape(directness=1, best_links=0), Shape(directness=1, best_links=None)
@@ -50,6 +58,8 @@ class Options(Section):
     """A neighbour is given up after so many timeouts, and tries, with no answer, at the latest."""
     hand_back: bool = False
     """The sink sends its answer to all nodes."""
+    gateway: bool = False
+    """The sink was given the whole matrix beforehand, so only readings travel."""
     prior: PriorName = "auto"
     """sparse, smooth, edges or a registered denoiser. auto tries those of the three that fit."""
 
@@ -108,22 +118,46 @@ def _shared(deployment: Deployment, form: RowForm) -> Shared | None:
     )
 
 
+def _record_bytes(deployment: Deployment, form: RowForm, options: Options) -> int:
+    """Of the longest record that is sent."""
+    bare = reading_type(sum(deployment.row_counts), form.dtype)
+    return (bare if options.gateway else form.record_type(deployment.n)).itemsize
+
+
 class Collect(Algorithm):
     in_step = False
-    _chooses_wait = True
+    across_epochs = "resumes"
+    _chooses_wait = _pools_readings = True
     screens_readings = estimate_jumps = True
     shared_options = ("prior",)
+    _task: Gathering | None = None
+
+    @classmethod
+    def report_label(cls, scenario: Scenario) -> str:
+        return "collect" + ", gateway" * (scenario.algorithm.options.get("gateway") is True)
+
+    @classmethod
+    def compared_forms(cls, scenario: Scenario) -> Mapping[str, Mapping[str, Any]]:
+        own = scenario.algorithm.options.get("gateway")
+        return {
+            "": {"options": {"gateway": False}} if own else {},
+            "-gateway": {"options": {"gateway": True}},
+        }
 
     def commission(self, deployment: Deployment) -> Sequence[Role]:
         options = read_options(Options, deployment.options)
         n, m, value = deployment.n, sum(deployment.row_counts), deployment.value_bytes
         form, stored, shared_bytes = _best_sending(deployment)
-        record = form.record_type(n).itemsize
-        per_batch = max(1, _BATCH_BYTES // record)
+        record, has_epochs = _record_bytes(deployment, form, options), deployment.epochs > 1
+        per_batch, pool = max(1, BATCH_BYTES // record), Pool.of(deployment, slice(None))
+        batch = max(per_batch * record, BATCH_BYTES * has_epochs)
+        row_vectors = _ROW_VECTORS + VALUES_A_ROW * bool(pool.pool_total)
+        later: dict[str, Any] = {"gateway": options.gateway, "has_epochs": has_epochs}
         # A batch may be long on its way, which the timeout allows for, and children take turns.
         pacing, best = {"pause": 0.0, "quiet": _QUIET}, _SHAPE
         if shares_cells(deployment):
-            pacing["calls_all"] = little = m <= per_batch * len(deployment.ids) // _LITTLE
+            usual = BATCH_BYTES // reading_type(m, form.dtype).itemsize if has_epochs else per_batch
+            pacing["calls_all"] = little = m <= usual * len(deployment.ids) // _LITTLE
             best = SHAPE_IN_SHARED_CELLS if little else _SHAPE_FOR_TURNS
         plan = SolverPlan(deployment, options.prior)
         sensors = sensors_of(deployment._row_numbers, m)
@@ -140,7 +174,7 @@ class Collect(Algorithm):
             piece = _SHORT_PIECE if bare else layout.piece
             given = layout.settings[node].model_copy(update=pacing | {"piece": piece})
             sink, children = node == layout.leaders[0], len(given.children)
-            batch, batches = per_batch * record, max(children, len(given.neighbours) > 1)
+            batches = max(children, len(given.neighbours) > 1)
             if sink:
                 batches = (children + 1) // 2 if bare else len(given.neighbours)
             informed = options.hand_back and node in layout.members
@@ -148,12 +182,16 @@ class Collect(Algorithm):
             answer = value * n + entry * (n if equipment.dense else min(n, m))
             relaying = batch * batches * (not bare) + answer * informed
             own = CollectSettings(
-                m=m, per_batch=per_batch, batches=int(batches), hand_back=options.hand_back
+                m=m,
+                per_batch=per_batch,
+                batches=int(batches),
+                hand_back=options.hand_back,
+                **{key: True for key, on in later.items() if on},
             )
             queued = [HEADER_BYTES + batch] * batches + [HEADER_BYTES + piece] * (not sink)
             return Role(
                 message_bytes=HEADER_BYTES + (piece if sink and bare else max(batch, piece)),
-                working_bytes=value * (equipment.vectors * n + _ROW_VECTORS * m)
+                working_bytes=value * (equipment.vectors * n + row_vectors * m)
                 if sink
                 else relaying,
                 collected_bytes=stored * (m - rows) + shared_bytes if sink else 0,
@@ -162,8 +200,9 @@ class Collect(Algorithm):
                 _reserve=given.reserve,
                 _queued=queued if bare and given.member else None,
                 _solves=sink,
+                _has_all_rows=sink and options.gateway,
                 has_estimate=sink or informed,
-                settings=as_data(given, form, own, *(solving, equipment.settings) * sink),
+                settings=as_data(given, form, own, *(solving, equipment.settings, pool) * sink),
             )
 
         for equipment, bare in product(plan.choices, (False, True)):
@@ -174,20 +213,22 @@ class Collect(Algorithm):
 
     def _expected_work(self, deployment: Deployment, roles: Sequence[Role]) -> Work:
         """A row is taken to cross as many links as the root of half the number of nodes."""
-        n, m, hops = deployment.n, sum(deployment.row_counts), math.sqrt(len(roles) / 2)
+        m, hops = sum(deployment.row_counts), math.sqrt(len(roles) / 2)
         form = RowForm.read(roles[0].settings)
+        options = read_options(Options, deployment.options)
         record, plan = (
-            form.record_type(n).itemsize,
-            SolverPlan(deployment, read_options(Options, deployment.options).prior),
+            _record_bytes(deployment, form, options),
+            SolverPlan(deployment, options.prior),
         )
         matrix = plan.matrix
         making = (
             0 if form.seeded or form.entries else matrix.size if matrix.is_full else m * matrix.work
         )
         wave = 2 * matrix.work + plan.choices[0].operations / 2
-        packets = 2 * hops * m / max(1, _BATCH_BYTES // record) + _PACKETS_A_NODE * len(roles)
+        packets = 2 * hops * m / max(1, BATCH_BYTES // record) + _PACKETS_A_NODE * len(roles)
         work = expected_waves(deployment) * wave + making + hops * m * record
         return Work(work, packets, hops * m * record)
 
     async def run(self, node: Node) -> None:
-        await take_part(node, Gathering(node), "sink, so collect")
+        self._task = self._task or Gathering(node)
+        await take_part(node, self._task, "sink, so collect")

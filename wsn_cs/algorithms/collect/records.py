@@ -34,6 +34,14 @@ def own_records(node: Node, form: RowForm, wanted: Mask) -> Iterator[Records]:
                 yield record
 
 
+def own_readings(node: Node, kind: np.dtype[np.void], wanted: Mask) -> Iterator[Records]:
+    """Yields the finite readings of the node's wanted rows."""
+    records: Any = np.zeros(len(node.row_numbers), kind)
+    with np.errstate(over="ignore"):
+        records["number"], records["reading"] = node.row_numbers, node.measurements
+    yield from records[wanted[node.row_numbers] & np.isfinite(records["reading"])][:, None]
+
+
 def _record(node: Node, form: RowForm, kind: np.dtype[np.void], index: int, number: int) -> Records:
     record: Any = np.zeros(1, kind)
     with np.errstate(over="ignore"):
@@ -68,11 +76,14 @@ class Gathered:
     matrix at hand and that is large.
     """
 
-    def __init__(self, node: Node, m: int, form: RowForm, shared: Shared | None) -> None:
-        self._node, self._form, self._shared = node, form, shared
+    def __init__(
+        self, node: Node, m: int, form: RowForm, shared: Shared | None, given: bool
+    ) -> None:
+        """`given`: the sink had all rows from the start."""
+        self._node, self._form, self._shared, self._given = node, form, shared, given
         own = node._rows
         is_exact = np.dtype(form.dtype) == node.dtype and not (own.are_few or form.entries)
-        self._whole = own.whole if form.seeded or is_exact else None
+        self._whole = own.whole if form.seeded or is_exact or given else None
         self._kind = form.model_copy(update={"dtype": node.dtype.name}).record_type(node.n)
         count = m * (self._whole is None and not form.entries)
         require_memory(count * self._kind.itemsize, f"keeping {m:,} rows at its sink")
@@ -83,7 +94,7 @@ class Gathered:
     @property
     def costs(self) -> Costs:
         own, form = self._node._rows.costs, self._form
-        if form.seeded:
+        if form.seeded or self._given:
             return own
         if form.entries:
             return Costs(sparse=True, basis=own.basis * form.has_basis)

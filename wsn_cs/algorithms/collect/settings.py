@@ -5,6 +5,8 @@ import numpy as np
 from wsn_cs.algorithms.records import Settings
 from wsn_cs.node.rows import place_type
 
+BATCH_BYTES = 400
+
 
 class RowForm(Settings):
     dtype: str
@@ -24,6 +26,11 @@ class RowForm(Settings):
         return np.dtype([("number", "<u4"), ("reading", value), row, places, common])
 
 
+def reading_type(m: int, dtype: str) -> np.dtype[np.void]:
+    """The record for a row that the sink has already: the row's number, and its new reading."""
+    return np.dtype([("number", place_type(m)), ("reading", np.dtype(dtype).newbyteorder("<"))])
+
+
 class Shared(Settings):
     """What turns the sparse rows that are sent into those that are solved with."""
 
@@ -41,6 +48,9 @@ class CollectSettings(Settings):
     per_batch: int
     batches: int
     hand_back: bool
+    # The sink was given all rows beforehand; there are several epochs.
+    gateway: bool = False
+    has_epochs: bool = False
 
 
 class SinkSettings(Settings):

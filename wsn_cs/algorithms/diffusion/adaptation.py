@@ -36,8 +36,15 @@ class Adaptation:
     """
 
     def __init__(
-        self, node: Node, common: CommonSettings, own: OwnSettings, control: Control
+        self,
+        node: Node,
+        common: CommonSettings,
+        own: OwnSettings,
+        control: Control,
+        earlier_rounds: int,
     ) -> None:
+        """The rows are taken in turn from where the rounds of earlier epochs have left off."""
+        self._earlier_rounds = earlier_rounds
         # The mean squared error of the node's own rows in the last step, if it had any.
         self.residual: float | None = None
         self._row_numbers = node.row_numbers.tolist()
@@ -67,7 +74,7 @@ class Adaptation:
         if not self._row_numbers:
             return w
         step, xi = self._control.step_and_xi()
-        index = node.round % len(self._row_numbers)
+        index = (node.round + self._earlier_rounds) % len(self._row_numbers)
         psi, pair = empty(node.n, node.dtype), self._pair
         rows, readings, place = self._rows, node.measurements, index
         if rows is None:
@@ -103,7 +110,7 @@ class Adaptation:
         step, xi = self._control.step_and_xi()
         attract(psi, w, step * xi, self._common.delta)
         node.spend(ATTRACT * len(w))
-        batch, readings = self.sampler.batch(node.round), node.measurements
+        batch, readings = self.sampler.batch(node.round + self._earlier_rounds), node.measurements
         usable = np.isfinite(readings[batch]).all()
         gain = step * own.own_data_weight
         self.residual = self._add_batch(psi, w, batch, gain, readings) if usable else None

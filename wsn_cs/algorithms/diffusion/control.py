@@ -7,7 +7,8 @@ from collections.abc import Mapping
 from wsn_cs.algorithms.diffusion.easing import Easing
 from wsn_cs.algorithms.diffusion.kernels import sparsity
 from wsn_cs.algorithms.diffusion.settings import REVIEW, CommonSettings, OwnSettings
-from wsn_cs.algorithms.diffusion.tuner import Tuner
+from wsn_cs.algorithms.diffusion.tuner import NOTE_BYTES, Tuner
+from wsn_cs.algorithms.gauging import GAUGE_BYTES, Gauge
 from wsn_cs.node.messages import Received
 from wsn_cs.node.node import Node
 from wsn_cs.node.rejoining import LONG_ABSENCE
@@ -42,15 +43,18 @@ class SparsityRule:
 
 
 class Control:
-    def __init__(self, node: Node, common: CommonSettings, own: OwnSettings) -> None:
+    def __init__(
+        self, node: Node, common: CommonSettings, own: OwnSettings, level: float | None
+    ) -> None:
         # A fully given run that is unstable from the start should be seen to diverge.
         mean_square = common.tuning.mean_square if common.tuning else math.inf
         self.easing = Easing(own.step, own.lone_step, len(node.measurements), mean_square)
-        self.tuner = Tuner(common.tuning) if common.tuning else None
+        self.tuner = Tuner(common.tuning, level) if common.tuning else None
         self.rule = SparsityRule(*common.sparsity_rule) if common.sparsity_rule else None
         self.xi = self.tuner.xi if self.tuner else common.xi
-        # The tuner's state, which is sent with each estimate.
-        self.note = self.tuner.note() if self.tuner else b""
+        self.gauge: Gauge | None = None
+        self._tuners_note = self.tuner.note() if self.tuner else b""
+        self._no_gauge = bytes(GAUGE_BYTES * bool(common.typical_reading))
         self.stopping = False
         # The neighbours' estimates that were combined in this round.
         self.used: Mapping[int, Received] = {}
@@ -58,6 +62,15 @@ class Control:
         self._common = common
         self._weights = own.combination_weights
         self._may_wait = common.wait_rounds
+
+    @property
+    def note(self) -> bytes:
+        """The states of the tuner and the gauge, which are sent with each estimate."""
+        return self._tuners_note + (self.gauge.note() if self.gauge else self._no_gauge)
+
+    @property
+    def level(self) -> float | None:
+        return self.tuner.level if self.tuner else None
 
     def step_and_xi(self) -> tuple[float, float]:
         if self._node.cut_off and self._common.ease:
@@ -75,6 +88,8 @@ class Control:
         if tuner:
             used = ((weight, self.used[k]) for k, weight in self._weights if k in self.used)
             notes = [(weight, estimate.note) for weight, estimate in used if estimate.note]
+            if self.gauge:
+                self.gauge.take_in(note[NOTE_BYTES:] for _, note in notes)
             if took_over:
                 tuner.adopt_level(note for _, note in notes)
         if node.cut_off:
@@ -110,7 +125,7 @@ class Control:
             tuner.review(number, w)
             self._node.spend(REVIEW * len(w))
             self.stopping |= tuner.done and self._common.auto_stop
-        self.xi, self.note = tuner.xi, tuner.note()
+        self.xi, self._tuners_note = tuner.xi, tuner.note()
 
     def _guard_holds_back(self, old: Vector, new: Vector, guard: float) -> bool:
         """Algorithm 2's guard. It is skipped at s = 0, or a node would stay at zero for ever."""

@@ -19,6 +19,7 @@ from wsn_cs.algorithms.diffusion.control import Control
 from wsn_cs.algorithms.diffusion.parameters import choose_parameters
 from wsn_cs.algorithms.diffusion.roles import diffusion_roles
 from wsn_cs.algorithms.diffusion.settings import read_settings
+from wsn_cs.algorithms.gauging import Gauge
 from wsn_cs.algorithms.interface import Algorithm, Deployment, Role
 from wsn_cs.errors import SettingError
 from wsn_cs.node.node import Node
@@ -31,7 +32,11 @@ _PATIENCES = 10  # a self-tuned run takes about this many times the tuner's pati
 
 class Diffusion(Algorithm):
     uses_paper_keys = _runs_in_lockstep = True
+    across_epochs = "adapts"
     adapts_first: ClassVar[bool]
+    # What a node keeps between epochs: its estimate, the readings' size, and its rounds so far.
+    _w: Vector | None = None
+    _size, _rounds, _earlier_rounds = 1.0, 0, 0
 
     @classmethod
     def report_label(cls, scenario: Scenario) -> str:
@@ -75,21 +80,39 @@ class Diffusion(Algorithm):
     def divergence_advice(self, deployment: Deployment) -> str:
         return advice.divergence_mend(deployment)
 
-    def set_up(self, node: Node) -> None:
+    def set_up(self, node: Node, level: float | None = None) -> None:
+        """`level` is the tuner's, if the node does not begin with an estimate of zero."""
         common, own = read_settings(node.settings)
-        self.control = Control(node, common, own)
-        self.adaptation = Adaptation(node, common, own, self.control)
+        self._common = common = common.at_size(self._size)
+        self.control = Control(node, common, own, level)
+        self.adaptation = Adaptation(node, common, own, self.control, self._earlier_rounds)
         self.adapt = self.adaptation.with_batches if common.batch else self.adaptation.with_pairs
         self.combine = Combination(node, common, own, self.control).combine
 
     async def run(self, node: Node, w: Vector | None = None) -> None:
         """The lockstep engine calls `set_up` itself, and gives the `w` to go on from."""
         if w is None:
-            self.set_up(node)
-            w = np.zeros(node.n, node.dtype)
-        while not self.control.stopping and await node.next_round():
-            w = self.control.accept(w, await self.update(node, w), self.adaptation.residual)
+            w = np.zeros(node.n, node.dtype) if self._w is None else self._w
+            self._earlier_rounds = self._rounds
+            self.set_up(node, None if self._w is None else self.control.level)
+        control, start = self.control, w
+        if node.epoch > 1 and self._common.typical_reading:
+            control.gauge = Gauge(node, w, self._common.typical_reading)
+        while not control.stopping and await node.next_round():
+            w = control.accept(w, await self.update(node, w), self.adaptation.residual)
+            if control.gauge and control.gauge.is_ready:
+                w, control = self._rescaled(node, control.gauge, start, w), self.control
+            self._w, self._rounds = w, self._rounds + 1
             await node.end_round(w, self.adaptation.residual, copy=False)
+
+    def _rescaled(self, node: Node, gauge: Gauge, start: Vector, w: Vector) -> Vector:
+        """If the signal has jumped, begin again from the best multiple of the epoch's `start`."""
+        before, self._size, self.control.gauge = self._size, gauge.size(self._size), None
+        if gauge.factor == 1 and self._size == before:
+            return w
+        self.set_up(node)
+        node.spend(len(w))
+        return start * start.dtype.type(gauge.factor)
 
     @abstractmethod
     async def update(self, node: Node, w: Vector) -> Vector:

@@ -9,6 +9,7 @@ from wsn_cs.algorithms.diffusion import settings, tuner
 from wsn_cs.algorithms.diffusion.network import WeightedNetwork
 from wsn_cs.algorithms.diffusion.parameters import is_tuned
 from wsn_cs.algorithms.diffusion.settings import CommonSettings, OwnSettings
+from wsn_cs.algorithms.gauging import GAUGE_BYTES
 from wsn_cs.algorithms.interface import Deployment, Role
 from wsn_cs.node.setup import Exchange
 from wsn_cs.scenario.algorithm import FallingXi
@@ -57,6 +58,7 @@ def diffusion_roles(deployment: Deployment) -> list[Role]:
 
 def exchanges_of(order: str, common: CommonSettings) -> list[Exchange]:
     n, note = common.n, tuner.NOTE_BYTES if common.tuning else 0
+    note += GAUGE_BYTES * bool(common.typical_reading)
     estimate = Exchange("estimate", values=n, note_bytes=note, partial=True)
     if not common.share_data:
         return [estimate]
@@ -81,6 +83,7 @@ def _common_settings(deployment: Deployment) -> CommonSettings:
         tuning = tuner.Tuning(
             *problem, gain, ceiling, n=deployment.n, **dict(algorithm.tracking or ())
         )
+    gauges = deployment.epochs > 1 and tuning and tuning.gain
     return CommonSettings(
         n=deployment.n,
         seeded_rows=deployment.seeded_rows,
@@ -96,19 +99,23 @@ def _common_settings(deployment: Deployment) -> CommonSettings:
         tau=algorithm.tau,
         ease=algorithm.ease,
         sparsity_rule=(stop.window or 1, stop.band) if stop.rule == "sparsity" else None,
+        typical_reading=(deployment.mean_square**0.5 or 1.0) * bool(gauges),
     )
 
 
 def _sized_role(
     common: CommonSettings, exchanges: list[Exchange], vector: int, has_rows: bool
 ) -> Role:
-    """A node keeps w, ψ and, for the guard, the last w. Scratch is a gradient and a seeded row."""
+    """A node keeps w, ψ, for the guard the last w, and for the gauge the epoch's first.
+
+    Scratch is a gradient and a seeded row.
+    """
     scratch = has_rows * (common.seeded_rows + any(exchange.replies for exchange in exchanges))
     window = common.sparsity_rule[0] if common.sparsity_rule else 0
     rule_state = _SPARSITY_BYTES * window + (tuner.STATE_BYTES if common.tuning else 0)
     return Role(
         message_bytes=0,
-        working_bytes=vector * (2 if common.guard is None else 3),
+        working_bytes=vector * (2 + (common.guard is not None) + bool(common.typical_reading)),
         buffer_bytes=vector * scratch + rule_state,
         exchanges=exchanges,
     )

@@ -1,7 +1,7 @@
 """The settings in the role of a node that runs ATC or CTA."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from wsn_cs.algorithms.diffusion.tuner import Tuning
@@ -31,6 +31,21 @@ class CommonSettings:
     ease: bool
     # The window and band of the sparsity rule, if that is the stop rule.
     sparsity_rule: tuple[int, int] | None
+    # The first epoch's root mean square, if the nodes gauge later epochs' readings. Otherwise 0.
+    typical_reading: float = 0.0
+
+    def at_size(self, size: float) -> "CommonSettings":
+        """For readings that are `size` times as large as the first epoch's."""
+        if size == 1 or not (tuning := self.tuning):
+            return self
+        tuning = replace(
+            tuning,
+            delta=tuning.delta / size,
+            mean_square=tuning.mean_square * size**2,
+            gain=tuning.gain and tuning.gain * size,
+            ceiling=tuning.ceiling * size**2,
+        )
+        return replace(self, tuning=tuning, delta=self.delta / size, tau=self.tau * size)
 
     @property
     def guard_after(self) -> float:

@@ -60,30 +60,31 @@ class Tuning:
 
 
 class Tuner:
-    def __init__(self, tuning: Tuning) -> None:
+    def __init__(self, tuning: Tuning, level: float | None = None) -> None:
         self.done = False
         self.review_every = max(1, tuning.patience // _REVIEWS_PER_PATIENCE)
         self._tuning = tuning
         self._scale = 1 / (tuning.mean_square or 1.0)
         self._gain = (tuning.gain or 0.0) * math.sqrt(tuning.mean_square)
         self._ceiling = tuning.ceiling
-        self._level = 1.0 if tuning.mean_square else 0.0  # relative to the measurements
+        # Relative to the measurements. By default it is that of an estimate of zero.
+        self.level = float(bool(tuning.mean_square)) if level is None else level
         self._stage = _FOLLOW
         self._progress = 0
-        self._lowest = self._highest = self._level
+        self._lowest = self._highest = self.level
         self._penalty = math.inf
         self.xi = self._next_xi()
 
     def note(self) -> bytes:
-        return _NOTE.pack(self._level, self._progress, self._stage)
+        return _NOTE.pack(self.level, self._progress, self._stage)
 
     def update(
         self, round_number: int, residual: float | None, notes: Iterable[tuple[float, bytes]]
     ) -> None:
         """Take in the round's own squared residual, and the neighbours' weights and notes."""
-        own = level = self._level
+        own = level = self.level
         for weight, note in notes:
-            other, progress, stage = _NOTE.unpack(note)
+            other, progress, stage = _NOTE.unpack_from(note)
             level += weight * (other - own)
             if progress > self._progress:
                 self._progress = progress
@@ -91,18 +92,18 @@ class Tuner:
                 self._enter(stage, round_number)
         if residual is not None:
             level += self._tuning.memory * (min(residual * self._scale, _HIGHEST_LEVEL) - level)
-        self._level = level
+        self.level = level
         self.xi = self._next_xi()
 
     def adopt_level(self, notes: Iterable[bytes]) -> None:
         """A node that returns starts from its neighbours' level."""
-        if levels := [_NOTE.unpack(note)[0] for note in notes]:
-            self._level = self._lowest = self._highest = sum(levels) / len(levels)
+        if levels := [_NOTE.unpack_from(note)[0] for note in notes]:
+            self.level = self._lowest = self._highest = sum(levels) / len(levels)
 
     def disturb(self, round_number: int) -> None:
         """Count this round as progress, and measure later progress from here."""
         self._progress = max(self._progress, round_number)
-        self._lowest = self._highest = self._level
+        self._lowest = self._highest = self.level
         self._penalty = math.inf
 
     def review(self, round_number: int, w: Vector) -> None:
@@ -120,11 +121,11 @@ class Tuner:
     def _next_xi(self) -> float:
         if not self._gain:
             return self._ceiling
-        return min(self._gain * math.sqrt(min(max(self._level, _FLOOR), 1.0)), self._ceiling)
+        return min(self._gain * math.sqrt(min(max(self.level, _FLOOR), 1.0)), self._ceiling)
 
     def _significant(self) -> float:
         """The size above which an entry stands out from the residual."""
-        return self._tuning.threshold * math.sqrt(self._level * self._tuning.mean_square)
+        return self._tuning.threshold * math.sqrt(self.level * self._tuning.mean_square)
 
     def _entries(self, share: float) -> float:
         return share * self._tuning.m + _SPARE_ENTRIES
@@ -135,7 +136,7 @@ class Tuner:
 
     def _has_progressed(self, w: Vector) -> bool:
         """On a plateau of the residual, the sparsity penalty still falls."""
-        level, delta = self._level, self._tuning.delta
+        level, delta = self.level, self._tuning.delta
         if level < _EXACT:
             return False
         sizes = np.minimum(np.abs(w), 1 / delta)
@@ -153,9 +154,9 @@ class Tuner:
         return fell or rose or sparser
 
     def _next_stage(self, w: Vector) -> int:
-        if not self._gain or self._level < _EXACT:
+        if not self._gain or self.level < _EXACT:
             return self._stage
-        level, sizes = self._level, np.abs(w)
+        level, sizes = self.level, np.abs(w)
         support = sizes[sizes > self._significant()]
         # Much is unexplained, though the estimate is far from sparse: ξ is keeping entries out.
         stuck = level > _NO_FIT or (level > _POOR_FIT and len(support) > self._entries(_CROWDED))

@@ -8,6 +8,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
+from wsn_cs.algorithms.gauging import GAUGE_BYTES, Gauge
 from wsn_cs.algorithms.interface import Algorithm, Deployment, Role
 from wsn_cs.algorithms.lean import coding, solver
 from wsn_cs.algorithms.lean.coding import Update
@@ -64,10 +65,14 @@ class LeanSettings(Settings):
     weights: list[float]
     # The node is among those that two-way links join.
     core: bool
+    # The first epoch's root mean square, if there are later ones.
+    typical_reading: float = 1.0
 
 
 class Lean(Algorithm):
     seconds_to_emulate = 150e-6
+    across_epochs = "adapts"
+    _state: "_NodeState | None" = None
 
     def commission(self, deployment: Deployment) -> Sequence[Role]:
         n, counts = deployment.n, deployment.row_counts
@@ -95,11 +100,14 @@ class Lean(Algorithm):
             message_bytes=message_bytes,
             stagger=deployment.collisions and deployment.scenario.links.timeout != "auto",
         )
+        if later := deployment.epochs > 1:
+            settings = partial(settings, typical_reading=math.sqrt(deployment.mean_square) or 1.0)
         return [
             Role(
-                message_bytes=message_bytes,
-                # x, the dual and the multipliers; the consensus point and all copies in float32.
-                working_bytes=value * (2 * n + rows)
+                message_bytes=message_bytes + GAUGE_BYTES * later,
+                # x, the dual, the multipliers and an epoch's first x; the consensus point and all
+                # copies in float32.
+                working_bytes=value * ((2 + later) * n + rows)
                 + _COPY_BYTES * n * (2 + len(taken))
                 + _LINK_BYTES * len(taken)
                 + _STATE_BYTES,
@@ -122,14 +130,17 @@ class Lean(Algorithm):
         given = LeanSettings.read(node.settings)
         if not given.core:
             node.warn("no two-way link joins it to the rest, so lean does not use its rows.")
-        state = _NodeState(node, given)
+        self._state = state = self._state or _NodeState(node, given)
+        if node.epoch > 1:
+            state.begin_epoch()
         while True:
             state.compute()
             if given.stagger:
                 await node.sleep(node.rng.uniform(0, _STAGGER * node.timeout))
-            heard = await node.exchange(state.publish())
+            heard = await node.exchange(state.publish(), note=state.note)
             decoded = {k: coding.decode(message.data, node.n) for k, message in heard.items()}
             state.take_in({k: update for k, update in decoded.items() if update})
+            state.gauge([message.note for message in heard.values()])
             await node.end_round(state.estimate, state.residual)
             if state.done or not await node.next_round():
                 return
@@ -158,6 +169,37 @@ class _NodeState:
         self._significant = 0
         self._were_absent_for = self._were_silent = 0
         self._may_wait = given.wait
+        # In the first rounds of a later epoch: its gauge, and the x that it began with.
+        self._gauging: tuple[Gauge, Vector] | None = None
+
+    def begin_epoch(self) -> None:
+        """The node first publishes what it has, or after a reboot takes over its neighbours'."""
+        node, given = self._node, self._given
+        self._schedule.begin_again(node.round)
+        self._heard.forget()
+        self._whole_due, self._just_joined, self._last_round = True, True, node.round - 1
+        self._were_absent_for, self._were_silent, self._may_wait = 0, 0, given.wait
+        self._gauging = Gauge(node, self.estimate, given.typical_reading), self._solver.x.copy()
+        if node.rebooted or self._joining_since is not None:
+            self._begin_joining()
+
+    @property
+    def note(self) -> bytes:
+        return self._gauging[0].note() if self._gauging else b""
+
+    def gauge(self, notes: Sequence[bytes]) -> None:
+        """If the signal has jumped, begin again from the best multiple of the epoch's first x."""
+        if not self._gauging:
+            return
+        (gauge, start), schedule = self._gauging, self._schedule
+        gauge.take_in(notes)
+        if gauge.is_ready:
+            self._gauging, size = None, gauge.size(schedule.size)
+            if gauge.factor != 1 or size != schedule.size:
+                self._solver.restart_from(gauge.factor * start)
+                self._schedule = Schedule(self._given.m, self._node.n, self._given.rate, size)
+                self._schedule.mark_progress(self._node.round)
+                self._whole_due = self._just_joined = True
 
     @property
     def estimate(self) -> Vector:
@@ -189,7 +231,7 @@ class _NodeState:
         if self._joining_since is not None or self._cut_off or unpublished:
             return
         readings = node.measurements / self._unit
-        readings[~(np.abs(readings) < _LARGEST_READING)] = np.nan
+        readings[~(np.abs(readings) < _LARGEST_READING * schedule.size)] = np.nan
         if schedule.at_rest(node.round):
             squares = self._solver.squared_errors(readings)
         else:

@@ -30,12 +30,14 @@ _EXACT, _GOOD_FIT, _OVERSHOT = 1e-9, 3e-3, 3  # levels, over that of x = 0
 class Schedule:
     """τ falls towards a goal, which is the network's residual, raised as the support fills up.
 
-    The level is the mean squared residual, in units in which it starts at 1 / m.
+    The level is the mean squared residual, in units in which it starts at size² / m. The size is
+    that of the signal, which is 1 in the first epoch.
     """
 
-    def __init__(self, m: int, n: int, rate: float) -> None:
-        self.level = 1 / m
-        self.tau = _START / math.sqrt(m)
+    def __init__(self, m: int, n: int, rate: float, size: float = 1.0) -> None:
+        self.size = size
+        self.level = size**2 / m
+        self.tau = _START * size / math.sqrt(m)
         self.progress = 0
         self._holding = 0
         self._m, self._n = m, n
@@ -46,7 +48,7 @@ class Schedule:
     @property
     def overshot(self) -> bool:
         """Whether the fit is far worse than that of x = 0."""
-        return self.level * self._m > _OVERSHOT
+        return self._unexplained > _OVERSHOT
 
     def gossip(self, heard: Iterable[tuple[float, Update]]) -> None:
         own = self.level
@@ -60,7 +62,7 @@ class Schedule:
         if not math.isnan(own_level):
             self.level += _AVERAGING_WEIGHT * (min(own_level, _HIGHEST_LEVEL) - self.level)
         free_share = max(1 - significant / self._m, _LEAST_FREE_SHARE)
-        fit = math.log10(max(self.level * self._m / _GOOD_FIT, 1))
+        fit = math.log10(max(self._unexplained / _GOOD_FIT, 1))
         factor = _GOOD_FIT_GOAL + (_POOR_FIT_GOAL - _GOOD_FIT_GOAL) * min(fit, 1)
         lowest = _LOWEST
         if self._dense or self._stalls_dense(number, significant):
@@ -69,7 +71,7 @@ class Schedule:
             self.data_weight = min(self.data_weight * math.exp(self._rate), _MOST_WEIGHT)
             bits = 8 * entry_bytes(self._m, self._n) / max(significant, 1)
             factor, free_share, lowest = 1.0, 1.0, max(lowest, 2 ** ((_FIXED_BITS - bits) / 2))
-        lowest /= math.sqrt(self._m)
+        lowest = lowest * self.size / math.sqrt(self._m)
         goal = max(factor * math.sqrt(self.level) / free_share, lowest)
         speed = min(max(math.log(self.tau / goal), -_FASTEST_RISE), _FASTEST_FALL)
         # If the residual jumps, as when two groups meet, so does τ: a small τ means long messages.
@@ -86,8 +88,13 @@ class Schedule:
         """Whether τ has stalled on a dense support. Judged at half the wait, before any stop."""
         m, n = self._m, self._n
         stalled = 2 * (number - self.progress) >= self._wait
-        room = m >= n or (m >= _AMPLE_MEASUREMENTS * n and self.level * m > _GOOD_FIT)
-        return stalled and room and significant > _DENSE * min(m, n) and self.level * m > _EXACT
+        room = m >= n or (m >= _AMPLE_MEASUREMENTS * n and self._unexplained > _GOOD_FIT)
+        return stalled and room and significant > _DENSE * min(m, n) and self._unexplained > _EXACT
+
+    def begin_again(self, number: int) -> None:
+        """An epoch begins, whose rounds are counted anew."""
+        self._holding, self.data_weight = 0, 1.0
+        self.mark_progress(number)
 
     def adopt(self, number: int, tau: float, level: float) -> None:
         self.tau, self.level = tau, level
@@ -108,10 +115,15 @@ class Schedule:
         return number - self.progress >= self._wait
 
     @property
+    def _unexplained(self) -> float:
+        """The level, over that of x = 0."""
+        return self.level * self._m / self.size**2
+
+    @property
     def _dense(self) -> bool:
         return self.data_weight > 1
 
     @property
     def _wait(self) -> float:
-        brief = self.level * self._m < _GOOD_FIT and not self._dense
+        brief = self._unexplained < _GOOD_FIT and not self._dense
         return (_SHORT_WAIT if brief else _LONG_WAIT) / self._rate

@@ -1,5 +1,7 @@
 """A node's channels in one term: to its parent, its children, and those whom it has invited."""
 
+from typing import NamedTuple
+
 from wsn_cs.algorithms.spanning.bodies import Count
 from wsn_cs.algorithms.spanning.channel import Channel
 from wsn_cs.algorithms.spanning.lookout import EARLY
@@ -10,6 +12,20 @@ from wsn_cs.node.node import Node
 
 # A child probes later than its parent would, by these factors: under the leader, and elsewhere.
 _UNDER_LEADER, _FURTHER_DOWN = 1.25, 4
+
+
+class Place(NamedTuple):
+    """Where a node stands in a tree that has been counted."""
+
+    parent: int | None
+    children: list[int]
+    roll: Count
+
+    @classmethod
+    def first(cls, given: TreeSettings) -> "Place":
+        everyone = given.size_in_tree if given.places else given.size
+        roll = Count(given.size_in_tree, given.rows_in_tree, (1 << everyone) - 1)
+        return cls(given.parent, given.children, roll)
 
 
 class Family:

@@ -18,7 +18,7 @@ from wsn_cs.algorithms.spanning import bodies
 from wsn_cs.algorithms.spanning.bodies import NO_ANSWER, Call, Count, Standing
 from wsn_cs.algorithms.spanning.calling import Caller
 from wsn_cs.algorithms.spanning.channel import Channel
-from wsn_cs.algorithms.spanning.family import Family
+from wsn_cs.algorithms.spanning.family import Family, Place
 from wsn_cs.algorithms.spanning.greeter import Greeter
 from wsn_cs.algorithms.spanning.lookout import EARLY, Lookout
 from wsn_cs.algorithms.spanning.neighbours import Neighbours
@@ -40,18 +40,26 @@ def _nodes(count: int) -> str:
 
 
 class Membership:
-    def __init__(self, node: Node, given: TreeSettings, steady: bool) -> None:
-        """`steady`: see Suspicion."""
-        self.state = State.SEEKING if node.rebooted else State.WORKING
-        self.suspicion, self.lookout = Suspicion(node, given, steady), Lookout(node, given)
+    def __init__(
+        self, node: Node, given: TreeSettings, steady: bool, earlier: "Membership | None" = None
+    ) -> None:
+        """`steady`: see Suspicion. `earlier` is the node's membership in the last epoch."""
+        place = earlier._place if earlier else None if node.rebooted else Place.first(given)
+        self.state = State.WORKING if place else State.SEEKING
+        self.suspicion: Suspicion = earlier.suspicion if earlier else Suspicion(node, given, steady)
+        self.lookout = Lookout(node, given)
         self.neighbours = Neighbours(node.number, given)
         # Of the term that the node is in, or was last in.
-        self.family = Family(
-            node, given, self.suspicion, 0, None if node.rebooted else given.parent
-        )
-        self.highest_term = 0
+        term = earlier.term if earlier else 0
+        self.family = Family(node, given, self.suspicion, term, place.parent if place else None)
+        self.highest_term: int = earlier.highest_term if earlier else 0
         # The last count of the whole tree, when it came, and in which term.
-        self.roll, self.roll_at, self._roll_term = Count(), node.time, 0
+        self.roll, self.roll_at, self._roll_term = place.roll if place else Count(), node.time, term
+        # None while the node is in no tree that has been counted, and that could solve again.
+        self._place: Place | None = place
+        self._has_rebooted: bool = earlier._has_rebooted if earlier else node.rebooted
+        # As the leader it has told its tree to stop.
+        self.has_dismissed = False
         # Of the answer that the node holds.
         self.merit = NO_ANSWER
         # The seconds by which this node was slow in its last round.
@@ -69,15 +77,14 @@ class Membership:
         # When the node will call, and whom it will seek then; and when its state's time is up.
         self._call_at, self._to_seek, self._until = math.inf, 0, math.inf
         node.report_state(self.state.name.lower())
-        if node.rebooted:
+        if place:
+            node.report_parent(node.number if place.parent is None else place.parent)
+            self.family.children = {child: self.family.open(child) for child in place.children}
+            self.family.begin_work()
+            self._look_for_absent()
+        else:
             node.report_parent(None)
             self._seek(leader_is_lost=False, greets_in=0)
-        else:
-            node.report_parent(node.number if given.parent is None else given.parent)
-            everyone = given.size_in_tree if given.places else given.size
-            self.roll = Count(given.size_in_tree, given.rows_in_tree, (1 << everyone) - 1)
-            self.family.children = {child: self.family.open(child) for child in given.children}
-            self.family.begin_work()
 
     @property
     def term(self) -> int:
@@ -181,7 +188,7 @@ class Membership:
         """Begin a term. After a reboot its number follows the clock, so that none is used twice."""
         node, size = self._node, self._given.size
         count = self.highest_term // size
-        if node.rebooted and not self.term:
+        if self._has_rebooted and not self.term:
             count = max(count, node.round, int(node.time / node.timeout))
         call = self._caller.call(self.merit, sought, self.neighbours.gone)
         self._enter((count + 1) * size + node.number, None, call)
@@ -198,6 +205,7 @@ class Membership:
     def dismiss(self, waits: bool) -> None:
         """For the leader: have the tree rest until `stop.wait` is over, or else stop."""
         waits = waits and not self.lookout.wait_is_over
+        self.has_dismissed = True
         self._take_dismissal(self.lookout.begin_wait() - self._node.time if waits else 0)
 
     def cut_rest_short(self) -> None:
@@ -284,6 +292,7 @@ class Membership:
         self.family = Family(self._node, self._given, self.suspicion, term, parent)
         self._call_at = self._until = math.inf
         self._to_seek, self._reported = 0, set()
+        self._place, self.has_dismissed = None, False
 
     def _enter(self, term: int, parent: int | None, call: Call) -> None:
         self._renew_family(term, parent)
@@ -379,7 +388,12 @@ class Membership:
     def _take_roll(self, roll: Count) -> None:
         self.roll, self.roll_at, self._roll_term = roll, self._node.time, self.term
         self.family.post_down(Kind.ROLL, roll.encode())
-        self.neighbours.take_roll(roll, self.is_whole)
+        if (up := self.family.up) or self._given.rank is not None:
+            self._place = Place(up.peer if up else None, list(self.family.children), roll)
+        self._look_for_absent()
+
+    def _look_for_absent(self) -> None:
+        self.neighbours.take_roll(self.roll, self.is_whole)
         if self.is_whole:
             self.lookout.deadline = None
         if self.neighbours.absent:

@@ -43,6 +43,9 @@ class Led(Protocol):
     members: Membership
     out_of_rounds: bool
 
+    @property
+    def is_as_it_was(self) -> bool: ...
+
     async def ask(self, question: bytes) -> Reply: ...
 
     async def attend(self, longest: float = ...) -> None: ...
@@ -62,6 +65,11 @@ class Task(ABC):
     # What the node shows the observer.
     estimate: Vector | None = None
     residual: float | None = None
+    # The node's membership when it last took part, from which the next epoch goes on.
+    members: Membership | None = None
+
+    def begin_epoch(self) -> None:  # noqa: B027
+        """The node has new readings, and takes part again."""
 
     @abstractmethod
     def begin(self, question: bytes, children: Sequence[int], rows: int) -> Reply:

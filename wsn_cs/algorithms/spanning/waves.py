@@ -39,7 +39,9 @@ class _Receipt(Reply):
 
 
 async def take_part(node: Node, task: Task, root_and_name: str) -> None:
-    """Run a node from its boot to its end."""
+    """Run a node from its boot, or from an epoch's beginning, to its end."""
+    if task.members:
+        task.begin_epoch()
     if (given := TreeSettings.read(node.settings)).member:
         await SpanningTree(node, given, task).run()
         await task.end()
@@ -50,7 +52,10 @@ async def take_part(node: Node, task: Task, root_and_name: str) -> None:
 
 class SpanningTree:
     def __init__(self, node: Node, given: TreeSettings, task: Task) -> None:
-        self.members = Membership(node, given, steady=not task.paced)
+        earlier = task.members
+        task.members = self.members = Membership(node, given, not task.paced, earlier)
+        # The term in which the last epoch's answer reached all nodes, if this node saw to that.
+        self._answered_in = earlier.term if earlier and earlier.has_dismissed else None
         self.out_of_rounds = False
         self._node, self._given = node, given
         self._task = task
@@ -152,6 +157,11 @@ class SpanningTree:
     async def end_round(self) -> None:
         await self._node.end_round(self._task.estimate, self._task.residual)
         await self._next_round()
+
+    @property
+    def is_as_it_was(self) -> bool:
+        """For the leader: every node has the last epoch's answer, and no question since."""
+        return self._answered_in == self.members.term and not self._waves
 
     @property
     def _is_paced(self) -> bool:

@@ -1,12 +1,21 @@
 """What stands before the estimate in a question and in the answer. See docs/wire-formats.md."""
 
 import math
+import struct
 from typing import NamedTuple, Self
 
-from wsn_cs.algorithms.bits import LogCode, varint, varints
+import numpy as np
 
-MOST_BYTES = 10  # of either head
+from wsn_cs.algorithms.bits import LogCode, varint, varints
+from wsn_cs.algorithms.summing import coding
+from wsn_cs.types import Indices
+
+MOST_BYTES = 10  # of either head, in a first epoch
 _WHOLE, _ON_SUPPORT, _HOLDS_OUT, _SCREENS, _SERIAL = 1, 2, 4, 8, 16
+# This first byte would be a screening that holds rows out. It says that more flags follow.
+_MORE = _SCREENS | _HOLDS_OUT
+_NO_SUMS, _WITH_SIZE, _POOLS, _SHIFTS, _PRODUCTS = 1, 2, 4, 8, 16
+_SHIFT = struct.Struct("<d")
 SERIALS = 15
 _ONSAGER_STEPS = 128
 _SIZE = LogCode(steps_an_octave=256, octaves_below_one=128, most=2**16 - 1)
@@ -33,24 +42,48 @@ class QuestionHead(NamedTuple):
     limit: float | None = None
     # 0 for a solver's first question. Later ones count from 1 to SERIALS, again and again.
     serial: int = 0
+    # The rest is for later epochs. See `Question`, and `Pool`.
+    no_sums: bool = False
+    with_size: bool = False
+    pools: bool = False
+    shift: float | None = None
+    # Which entries of the support to send products for, counted among those entries.
+    products: Indices | None = None
 
     def encode(self) -> bytes:
-        flags = _WHOLE * self.whole | _ON_SUPPORT * self.on_support | _HOLDS_OUT * self.holds_out
-        flags |= _SERIAL * self.serial
+        flags = _WHOLE * self.whole | _ON_SUPPORT * self.on_support | _SERIAL * self.serial
         if self.limit is not None:
-            return bytes([flags | _SCREENS]) + _encode_size(self.limit)
-        return bytes([flags, self.step_code, min(round(self.onsager * _ONSAGER_STEPS), 255)])
+            plain = bytes([flags | _SCREENS]) + _encode_size(self.limit)
+        else:
+            onsager = min(round(self.onsager * _ONSAGER_STEPS), 255)
+            plain = bytes([flags | _HOLDS_OUT * self.holds_out, self.step_code, onsager])
+        more = _NO_SUMS * self.no_sums | _WITH_SIZE * self.with_size | _POOLS * self.pools
+        if self.shift is not None:
+            more, plain = more | _SHIFTS, plain + _SHIFT.pack(self.shift)
+        if self.products is not None:
+            gaps = np.diff(self.products, prepend=-1) - 1
+            more, plain = more | _PRODUCTS, plain + coding.pack(gaps, signed=False)[0]
+        return bytes([_MORE, more]) * bool(more) + plain
 
     @classmethod
     def read(cls, data: bytes) -> tuple[Self, bytes]:
         """The head, and the bytes that follow it."""
+        more, data = (data[1], data[2:]) if data[0] == _MORE else (0, data)
         whole, on_support, holds_out = (
             bool(data[0] & f) for f in (_WHOLE, _ON_SUPPORT, _HOLDS_OUT)
         )
-        head, rest = cls(whole, on_support, holds_out, serial=data[0] // _SERIAL), data[3:]
+        head, end = cls(whole, on_support, holds_out, serial=data[0] // _SERIAL), 3
         if data[0] & _SCREENS:
-            return head._replace(limit=_decode_size(data[1:3])), rest
-        return head._replace(step_code=data[1], onsager=data[2] / _ONSAGER_STEPS), rest
+            head = head._replace(limit=_decode_size(data[1:3]))
+        else:
+            head = head._replace(step_code=data[1], onsager=data[2] / _ONSAGER_STEPS)
+        if more & _SHIFTS:
+            head, end = head._replace(shift=_SHIFT.unpack_from(data, end)[0]), end + _SHIFT.size
+        if more & _PRODUCTS:
+            gaps, end = coding.unpack(data, end, signed=False)
+            head = head._replace(products=np.cumsum(gaps + 1) - 1)
+        no_sums, with_size, pools = (bool(more & f) for f in (_NO_SUMS, _WITH_SIZE, _POOLS))
+        return head._replace(no_sums=no_sums, with_size=with_size, pools=pools), data[end:]
 
 
 class AnswerHead(NamedTuple):

@@ -43,6 +43,8 @@ class Needs(NamedTuple):
     exact_sums: bool
     # For the nodes that can lead.
     settings: Settings | None = None
+    # What each node keeps for each of its rows.
+    values_a_row: int = 1
 
 
 def summing_roles(
@@ -50,7 +52,7 @@ def summing_roles(
     options: TreeOptions,
     shape: Shape,
     needs: Needs,
-    more: Sequence[Settings],
+    more: Sequence[Sequence[Settings]],
 ) -> list[Role]:
     """A node keeps its estimate, one sum, z for its rows, a question and a window of pieces.
 
@@ -81,7 +83,8 @@ def summing_roles(
         own = 2 * deployment._product_operations(node) + OPERATIONS_TO_CODE * n
         return Role(
             message_bytes=HEADER_BYTES + piece,
-            working_bytes=(relay + value * (rows + needs.vectors * n * leads)) * member,
+            working_bytes=(relay + value * (needs.values_a_row * rows + needs.vectors * n * leads))
+            * member,
             buffer_bytes=buffers * member,
             operations=own + needs.operations * leads,
             neighbours=layout.neighbours[node],
@@ -92,7 +95,7 @@ def summing_roles(
             settings=as_data(
                 layout.settings[node].model_copy(update={"piece": piece}),
                 common,
-                more[node],
+                *more[node],
                 needs.settings if leads else None,
             ),
         )

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from wsn_cs.algorithms.spanning.bodies import Merit
+from wsn_cs.algorithms.pooling import Pool
+from wsn_cs.algorithms.spanning.bodies import Count, Merit
 from wsn_cs.algorithms.spanning.settings import TreeSettings
 from wsn_cs.algorithms.spanning.task import Answer, Led, Task
 from wsn_cs.algorithms.summing import coding
@@ -18,14 +19,25 @@ from wsn_cs.algorithms.summing.settings import FitSettings, SumSettings
 from wsn_cs.algorithms.summing.sums import OPERATIONS_TO_CODE, Sum
 from wsn_cs.node.node import Node
 from wsn_cs.solving.holding_out import spread_evenly
-from wsn_cs.solving.questions import Asking, Question, Scale, Solution, Sums
-from wsn_cs.solving.share import Share
+from wsn_cs.solving.questions import (
+    PRODUCT_NOISE,
+    Asking,
+    Products,
+    Question,
+    Scale,
+    Solution,
+    Sums,
+)
+from wsn_cs.solving.share import Share, places_of_sums
 from wsn_cs.types import Vector
 
 _OPERATIONS_TO_ROUND = 6  # for each entry
 _LEAST_KEPT = 0.75  # a solver goes on in a mended tree that has this share of its rows or more
 _GOOD_MISFIT = 0.1  # as a share of the misfit of x = 0
 _FINER = 4  # how much finer x is rounded, when a question is repeated
+_LATER_HEAD_BYTES = 14  # more in a later epoch's question, and a byte for each of so many products:
+_PRODUCTS_A_BYTE = 2
+_EXACT_WIRE = np.dtype("<f8")
 
 
 @dataclass
@@ -57,7 +69,10 @@ class Summing(Task):
         fit, places = FitSettings.read(node.settings), np.arange(len(node.row_numbers))
         self._priors, named = fit.prior_names, fit.held_out
         held_out = spread_evenly(node.row_numbers) if named is None else np.isin(places, named)
-        self._share = Share(node, lambda: node.measurements, scale.reading, held_out, 0 * places)
+        self._pool, self._shift = Pool.read(node.settings), 0.0
+        self._share = Share(node, self._readings, scale.reading, held_out, 0 * places)
+        holding = math.sqrt(12 / given.holders)
+        self._product_step = PRODUCT_NOISE * given.column_energy * holding
         # The step to which the last sums were rounded, and numbers of rows: those that the sums
         # rested on, those that were left out as wrong, and all whose readings were at hand.
         self._step, self._fitted, self._wrong, self._rows = 0.0, 0, 0, 0
@@ -69,12 +84,22 @@ class Summing(Task):
         self._solved_rows = 0
         node.report_rows(0)
 
+    def begin_epoch(self) -> None:
+        self._work = self._solution = None
+        self._serial = self._rows_of_x = self._solved_rows = 0
+        self._node.report_rows(0)
+
     @abstractmethod
-    def solve(self, rounding_noise: float, rows: int) -> Asking[Solution]:
+    def solve(self, rounding_noise: float, roll: Count) -> Asking[Solution]:
         """Solve from `self.x`. `rounding_noise` is the last question's, or 0 if there was none."""
 
     def begin(self, question: bytes, children: Sequence[int], rows: int) -> Sum:
         node, share, (head, change) = self._node, self._share, QuestionHead.read(question)
+        if head.pools:
+            parts = self._pool.parts(node.measurements, np.flatnonzero(share.usable & ~share.wrong))
+            node.spend(_OPERATIONS_TO_ROUND * len(node.measurements))
+            return Sum(node, parts, [], children, _EXACT_WIRE, self._tree.piece)
+        self._shift = self._shift if head.shift is None else head.shift
         if head.whole and head.serial == self._serial != 0:
             share.undo(self.x, head.onsager)
         elif head.whole and head.serial != self._serial % SERIALS + 1:
@@ -87,8 +112,14 @@ class Summing(Task):
         if head.limit is not None:
             tallies = list(share.screen(self.x, head.limit))
         else:
-            exact, *tallies = share.sums(self.x, head.onsager, head.on_support, head.holds_out)
+            places = places_of_sums(self.x, head.on_support, head.no_sums)
+            exact, *tallies = share.sums(self.x, head.onsager, places, head.holds_out)
             own, tallies = self._rounded(exact, head.step_code), tallies[: 1 + head.holds_out]
+        if head.with_size:
+            tallies.append(share.size())
+        if head.products is not None:
+            products = share.products(self.x, np.flatnonzero(self.x)[head.products])
+            own = np.append(own, self._whole_numbers(products.ravel(), self._product_step))
         self.residual = share.residual
         node.report_rows(rows if self.x.any() else 0)
         return Sum(node, own, tallies, children, self._wire, self._tree.piece)
@@ -136,7 +167,7 @@ class Summing(Task):
         rows, work = tree.members.roll.rows, self._work
         if not (work and _LEAST_KEPT * work.rows <= rows <= work.rows):
             self._fitted = self._rows = rows
-            solver, self._wrong = self.solve(self._rounding_noise(), rows or self._scale.m), 0
+            solver, self._wrong = self.solve(self._rounding_noise(), tree.members.roll), 0
             work = self._work = _Work(solver, next(solver), rows, self.x, self._rows_of_x)
         solution, self._work = await self._go_on(tree, work), None
         # A good estimate from more rows can be better than all that these rows give.
@@ -146,10 +177,16 @@ class Summing(Task):
         return solution
 
     async def _go_on(self, tree: Led, work: _Work) -> Solution:
-        whole = True
+        """The first question has all of x, unless every node still has the last answer."""
+        whole, shift = not tree.is_as_it_was, None
+        if self._pool.pool_total and self._node.epoch > 1:
+            total = await tree.ask(QuestionHead(False, False, False, pools=True).encode())
+            assert isinstance(total, Sum)
+            shift = self._pool.shift(total.total)
         while not tree.out_of_rounds:
             question = work.question
-            sums, whole = await self._ask(tree, question, whole, work.serial), False
+            sums = await self._ask(tree, question, whole, work.serial, shift)
+            whole, shift = False, None
             if not (sums.rows or question.limit is not None):
                 return Solution(self.x, question.rounding_step, sure=False)
             if not work.serial:
@@ -163,10 +200,19 @@ class Summing(Task):
                 await tree.end_round()
         return Solution(work.question.x, work.question.rounding_step, sure=False)
 
-    async def _ask(self, tree: Led, question: Question, whole: bool, serial: int) -> Sums:
+    async def _ask(
+        self, tree: Led, question: Question, whole: bool, serial: int, shift: float | None
+    ) -> Sums:
         """The nodes' rounding errors add up, each with a variance of step² / 12."""
         scale, screens = self._scale, question.limit is not None
         step = question.rounding_noise * self._gain() * math.sqrt(12 / self._given.holders)
+        rounding_step = question.rounding_step / (_FINER if whole and serial else 1)
+        old, follows = self.x * (not whole), question.known_products is not None
+        more = _LATER_HEAD_BYTES * (self._node.epoch > 1)
+        more += follows * int(np.count_nonzero(question.x)) // _PRODUCTS_A_BYTE
+        change = self._encode(old, question.x, rounding_step, more)
+        x = coding.decode_change(change, self._unit, self._wire).apply(old) if follows else old
+        support, wanted = np.flatnonzero(x), question.wanted_products(x)
         head = QuestionHead(
             whole,
             question.on_support,
@@ -175,27 +221,41 @@ class Summing(Task):
             question.onsager,
             None if question.limit is None else question.limit / scale.misfit,
             serial,
+            question.no_sums,
+            question.with_size,
+            shift=shift,
+            products=np.searchsorted(support, wanted)
+            if wanted is not None and len(wanted)
+            else None,
         )
-        rounding_step = question.rounding_step / (_FINER if whole and serial else 1)
-        change = self._encode(self.x * (not whole), question.x, rounding_step)
         total = await tree.ask(head.encode() + change)
         assert isinstance(total, Sum)
-        gradient, self._fitted = np.zeros_like(self.x), total.tallies[0].rows
+        size = scale.misfit_of(total.tallies.pop()) if question.with_size else 0.0
+        gradient, self._fitted, products = np.zeros_like(self.x), total.tallies[0].rows, None
         if screens:
             self._wrong = total.tallies[1].rows
         else:
-            places = self.x != 0 if question.on_support else slice(None)
-            gradient[places] = total.total * ((self._step or 1.0) / self._gain())
+            places = places_of_sums(self.x, question.on_support, question.no_sums)
+            sums, rest = np.split(total.total, [len(x if places is None else places)])
+            factor = (self._step or 1.0) / self._gain()
+            gradient[slice(None) if places is None else places] = sums * factor
+            if wanted is not None:
+                columns = rest.reshape(len(support), len(wanted)) * self._product_step
+                products = Products(wanted, columns / self._gain())
         self._rows = sum(tally.rows for tally in total.tallies) + self._wrong * (not screens)
-        return scale.sums(self.x, gradient, *total.tallies)
+        return scale.sums(self.x, gradient, *total.tallies)._replace(size=size, products=products)
+
+    def _readings(self) -> Vector:
+        return self._pool.shifted(self._node.measurements, self._shift)
 
     def _rounded(self, own: Vector, code: int) -> NDArray[Any]:
         self._step = coding.step_of(code) * self._unit * self._scale.column_energy
-        if not self._step:
-            return own
+        return self._whole_numbers(own, self._step) if self._step else own
+
+    def _whole_numbers(self, own: Vector, step: float) -> NDArray[np.int64]:
         self._node.spend(_OPERATIONS_TO_ROUND * len(own))
         most = coding.LARGEST // self._given.holders
-        return coding.round_keeping_total((own.astype(float) / self._step).clip(-most, most))
+        return coding.round_keeping_total((own.astype(float) / step).clip(-most, most))
 
     def _gain(self) -> float:
         return self._scale.gain(self._fitted)
@@ -203,8 +263,9 @@ class Summing(Task):
     def _rounding_noise(self) -> float:
         return self._step * math.sqrt(self._given.holders / 12) / self._gain()
 
-    def _encode(self, old: Vector, new: Vector, rounding_step: float) -> bytes:
-        room = self._given.question_bytes - MOST_BYTES
+    def _encode(self, old: Vector, new: Vector, rounding_step: float, more: int = 0) -> bytes:
+        """`more` bytes than usual are needed for the head."""
+        room = self._given.question_bytes - MOST_BYTES - more
         return coding.encode_change(old, new, rounding_step, self._unit, self._wire, room)
 
     def _change(self, data: bytes, whole: bool) -> None:

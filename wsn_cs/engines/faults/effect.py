@@ -15,9 +15,9 @@ from wsn_cs.types import Vector
 E = TypeVar("E", bound="Effect")
 
 
-@dataclass(frozen=True)
+@dataclass
 class Targets:
-    """All that faults may act on."""
+    """All that faults may act on. The plan and the observer are those of the present epoch."""
 
     plan: Plan
     actors: Sequence[Actor]
@@ -27,6 +27,16 @@ class Targets:
     active: list["Effect"] = field(default_factory=list)
     # What faulty sensors report, by node.
     wrong_readings: dict[int, Vector] = field(default_factory=dict)
+
+    def take_readings(self, actor: Actor) -> None:
+        """Give a node what its sensor reports."""
+        rows, problem = actor.rows, self.plan.layout.problem
+        wrong = self.wrong_readings.get(actor.number)
+        if wrong is None:
+            rows.set_measurements(problem.measurements[rows.numbers])
+        else:
+            rows.set_measurements(problem.readings_from(rows.numbers, wrong))
+            self.observer.allow_for(rows.measurements.astype(float))
 
     def in_force(self, kind: type[E], node: int | None = None) -> list[E]:
         return [one for one in self.active if isinstance(one, kind) and one.fault.node == node]

@@ -30,12 +30,8 @@ class Garbage(Effect):
         self._report_latest()
 
     def _report_latest(self) -> None:
-        rows, faults = self.actor.rows, self.targets.in_force(Garbage, self.fault.node)
-        problem = self.targets.plan.layout.problem
         wrong, node = self.targets.wrong_readings, self.actor.number
         wrong.pop(node, None)
-        if faults:
+        if faults := self.targets.in_force(Garbage, self.fault.node):
             wrong[node] = faults[-1]._readings
-        readings = wrong.get(node, problem.original.measurements[rows.numbers])
-        rows.set_measurements(problem.readings_from(rows.numbers, readings))
-        self.targets.observer.allow_for(rows.measurements.astype(float))
+        self.targets.take_readings(self.actor)

@@ -1,11 +1,15 @@
-"""Nodes that go down and come back. One that has stopped, or whose battery is empty, stays so."""
+"""Nodes that go down and come back.
+
+One whose battery is empty stays so, as does one that has stopped in a run of one epoch.
+"""
 
 from wsn_cs.engines.faults.effect import Effect
 
 
 class _Power(Effect):
     def _take_down(self) -> None:
-        if self.actor.state in ("running", "scanning"):
+        sleeps = self.actor.state == "stopped" and self.targets.plan.layout.epochs > 1
+        if sleeps or self.actor.state in ("running", "scanning"):
             self.actor.crash()
             self.targets.observer.node_left(self.actor)
 

@@ -22,6 +22,7 @@ def require_ideal(plan: Plan) -> None:
             ("algorithm", "name"),
             scenario.algorithm.name,
         ),
+        (layout.epochs > 1, ("engine",), "several epochs"),
         (scenario.faults, ("faults",), "faults"),
         (scenario.radio.kind != "ideal", ("radio",), "frames"),
         (layout.hardware[0].currents, ("node",), "motes or batteries"),

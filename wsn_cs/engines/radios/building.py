@@ -20,6 +20,7 @@ from wsn_cs.node.wire import Codec
 from wsn_cs.planning.plan import Plan
 from wsn_cs.randomness import Purpose, stream
 from wsn_cs.record import State
+from wsn_cs.units import SECONDS_A_YEAR
 
 
 class Radio(Protocol):
@@ -52,7 +53,19 @@ class Radio(Protocol):
         """The run is over. Returns the messages that are neither delivered nor dropped."""
 
 
-def make_meter(plan: Plan, node: int) -> Meter:
+def make_meters(plan: Plan) -> list[Meter]:
+    """Between epochs a node draws what its lifetime supposes. TSCH's upkeep is really sent."""
+    meters = [_make_meter(plan, node) for node in range(plan.layout.topology.size)]
+    if plan.layout.epochs > 1:
+        is_sent = bool(plan.schedule and plan.schedule.usual_scan)
+        for meter, idling in zip(meters, plan.idlings(), strict=True):
+            meter.leak = (meter.battery or 0) * plan.scenario.node.self_discharge / SECONDS_A_YEAR
+            if meter.energy and not is_sent:
+                meter.energy.idling = idling.sending, idling.receiving, idling.listening
+    return meters
+
+
+def _make_meter(plan: Plan, node: int) -> Meter:
     hardware, radio, energy = plan.layout.hardware[node], plan.scenario.radio, None
     if (mote := hardware.currents) and radio.kind != "ideal":
         mote = mote.with_processor() if find_mac(radio).wakes_processor else mote

@@ -46,8 +46,17 @@ class Delivery:
     def in_flight(self) -> Counter[Link]:
         return Counter(link for links, _, _ in self._flights.values() for link in links)
 
+    def drop_all(self) -> None:
+        """What is still on its way belongs to an epoch that is over."""
+        flights, self._flights = self._flights, {}
+        for links, message, _ in flights.values():
+            for link in links:
+                link.drop("stale", message)
+
     def _arrive(self, flight: Flight) -> None:
-        links, message, size = self._flights.pop(id(flight))
+        if self._flights.pop(id(flight), None) is None:
+            return
+        links, message, size = flight
         recipients = self.recipients
         for link in links:
             recipients[link.receiver].mailbox.put(link, message, size)

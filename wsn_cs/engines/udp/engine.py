@@ -25,21 +25,42 @@ class UdpEngine(RemoteEngine):
         self._gone = 0
         with self._processes:
             if self._set_up():
-                self._epoch = time.monotonic_ns()
+                self._origin = time.monotonic_ns()
                 self._start()
                 self._observe()
                 self._collect_last_entries()
 
     def end_if_over(self) -> None:
-        """This is called after every fault, so new faults are passed to the nodes here."""
+        """This is called after every fault and epoch, so those are passed to the nodes here."""
         if self._faults_ordered != len(self.injector.log):
             self._faults_ordered = len(self.injector.log)
             wanted = {actor.number: self._orders_for(actor) for actor in self.actors}
             changed = {k: orders for k, orders in wanted.items() if orders != self._ordered.get(k)}
-            self._ordered = wanted
-            order = {"do": "follow", "epoch": self._epoch, "fault_round": self.injector.next_round}
+            self._ordered, fault_round = wanted, self.injector.next_round - self._rounds_before
+            order = {"do": "follow", "origin": self._origin, "fault_round": fault_round}
             self._processes.order_all(order | {"nodes": changed})
         super().end_if_over()
+
+    def halt_nodes(self) -> None:
+        """The nodes' last entries of the epoch come before their processes' answers."""
+        self._order_and_await("halt")
+        super().halt_nodes()
+
+    def begin_epoch(self, number: int, rounds_before: int) -> None:
+        self._order_and_await("expect")
+        self._faults_ordered = -1
+        super().begin_epoch(number, rounds_before)
+
+    def _order_and_await(self, order: str) -> None:
+        self._processes.order_all({"do": order})
+        awaited, until = self._processes.count, time.monotonic() + _END_SECONDS
+        while awaited and not self.ending:
+            if message := self._next_message(_POLL_SECONDS):
+                awaited -= "done" in message
+                if "done" not in message:
+                    self.take_in(replace(as_entry(message), event="halt"))
+            elif time.monotonic() > until:
+                self._end("broken")
 
     def _orders_for(self, actor: RemoteActor) -> dict[str, Any]:
         links = actor.links
@@ -47,6 +68,8 @@ class UdpEngine(RemoteEngine):
             "up": actor.state != "down",
             "boots": actor.boots,
             "returning": actor.returning,
+            "epoch": actor.epoch,
+            "between_epochs": actor.between_epochs,
             "extra_delay": actor.extra_delay,
             "measurements": actor.rows.measurements.astype(float).tobytes(),
             "impairments": {k: list(map(astuple, link.impairments)) for k, link in links.items()},
@@ -71,6 +94,7 @@ class UdpEngine(RemoteEngine):
                 "bundle": pack_bundle(bundle),
                 "links": {k: pack_model(model) for k, model in incoming.items()},
                 "bitrates": {k: rate for k, rate in rates.items() if rate},
+                "has_epochs": plan.layout.epochs > 1,
                 "has_target": self.observer.has_target,
             }
             processes.order(node, order)
@@ -116,18 +140,19 @@ class UdpEngine(RemoteEngine):
         while not self.ending:
             next_timer = (self.clock.environment.peek() - self._now()) / TICKS_PER_SECOND
             message = self._next_message(min(max(next_timer, 0), _POLL_SECONDS))
+            epoch = self.actors[0].epoch
             self.clock.advance_to(self._now())
-            if message:
+            if message and epoch == self.actors[0].epoch:  # or its node's halt has outdated it
                 self.take_in(as_entry(message))
 
     def _now(self) -> int:
-        return time.monotonic_ns() - self._epoch
+        return time.monotonic_ns() - self._origin
 
     def _collect_last_entries(self) -> None:
         self._processes.order_all({"do": "end"})
         until = time.monotonic() + _END_SECONDS
         while self._gone < self._processes.count and time.monotonic() < until:
-            if message := self._next_message(_POLL_SECONDS):
+            if (message := self._next_message(_POLL_SECONDS)) and "done" not in message:
                 self.take_in(as_entry(message))
 
 

@@ -25,7 +25,15 @@ class Entry:
     node: int
     boot: bytes
     event: Literal[
-        "start", "begin_round", "end_round", "wait", "stop", "last", "out_of_time", "stalled"
+        "start",
+        "begin_round",
+        "end_round",
+        "wait",
+        "stop",
+        "last",
+        "out_of_time",
+        "stalled",
+        "halt",
     ]
     wall_ns: int
     # How often the node has been booted, so that entries from before a crash can be told apart.

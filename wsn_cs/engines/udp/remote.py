@@ -32,6 +32,11 @@ class RemoteActor(Actor):
         self.boots, self.returning, self._contact.cut_off = self.boots + 1, returning, False
         self.estimate = np.zeros(len(self.estimate))
         self.waiting.forget()
+        self._enter("stopped" if self.between_epochs else "running")
+
+    def _wake(self) -> None:
+        self._contact.cut_off = False
+        self.waiting.forget()
         self._enter("running")
 
     def take_in(self, entry: Entry) -> None:
@@ -64,9 +69,9 @@ class RemoteEngine(SimpyEngine):
         if actor.state != "running" or entry.boots != actor.boots:
             return
         estimate = np.frombuffer(entry.estimate, "<f8").astype(float)
-        if self.ending:
+        if self.ending or entry.event == "halt":
             # Not every round is reported, so a node's last entry has its newest estimate.
-            if self.ending == "out_of_time" and np.isfinite(estimate).all():
+            if self.ending in ("out_of_time", None) and np.isfinite(estimate).all():
                 actor.estimate, actor.last_round = estimate, entry.last_round
             return
         if entry.event == "wait":
@@ -78,8 +83,9 @@ class RemoteEngine(SimpyEngine):
         elif entry.event == "begin_round":
             self.round_begins(actor, entry.round)
         elif entry.event != "start":
-            if entry.last_round > injector.leading_round and not actor.cut_off:
-                injector.leading_round = entry.last_round
+            reached = entry.last_round + self._rounds_before
+            if reached > injector.leading_round and not actor.cut_off:
+                injector.leading_round = reached
             self.round_ends(actor, entry.last_round, estimate)
         if entry.event == "stop":
             actor.finish(entry.met_stop_rule)

@@ -35,12 +35,12 @@ _LONGEST_SILENCE = ticks(5.0)  # between entries for the observer, while rounds 
 
 class LoopClock:
     def __init__(self) -> None:
-        self.epoch = time.monotonic_ns()
+        self.origin = time.monotonic_ns()
         self._loop = asyncio.get_running_loop()
 
     @property
     def now(self) -> int:
-        return time.monotonic_ns() - self.epoch
+        return time.monotonic_ns() - self.origin
 
     def later(self, delay: int, action: Callable[[T], None], argument: T) -> None:
         if delay:
@@ -96,7 +96,9 @@ class Station(Host):
             for receiver in receivers:
                 self._outgoing[receiver].addressed += 1
                 self._outgoing[receiver].addressed_bytes += size
-            send = partial(self._hand_to_socket, chunks, self.meter.sent[message.kind], receivers)
+            send = partial(
+                self._hand_to_socket, self.epoch, chunks, self.meter.sent[message.kind], receivers
+            )
             if rate := min((self.bitrates[k] for k in receivers if k in self.bitrates), default=0):
                 self._free_at = max(self._free_at, self.now) + ticks(8 * size / rate)
                 self._driver.begin_sending()
@@ -104,6 +106,11 @@ class Station(Host):
             else:
                 send(None)
         return self._driver.sending > 0
+
+    def expect_epoch(self) -> None:
+        self._delivery.drop_all()
+        if self.state == "stopped":
+            self._early = deque(maxlen=_EARLY * len(self.links))
 
     def warn(self, text: str) -> None:
         if text not in self._warnings:
@@ -182,9 +189,14 @@ class Station(Host):
             self._take_chunks(sender, chunks)
 
     def _hand_to_socket(
-        self, chunks: list[bytes], sent: Sent, receivers: Peers, done: Callable[[], None] | None
+        self,
+        epoch: int,
+        chunks: list[bytes],
+        sent: Sent,
+        receivers: Peers,
+        done: Callable[[], None] | None,
     ) -> None:
-        for index, receiver in enumerate(receivers):
+        for index, receiver in enumerate(receivers if epoch == self.epoch else ()):
             self.endpoint.send(receiver, chunks, sent, is_copy=index > 0)
         if done:
             done()

@@ -26,13 +26,14 @@ from wsn_cs.network.links import Impairment
 from wsn_cs.solving.priors.own import register_denoiser
 from wsn_cs.units import ticks
 
-_POLL_SECONDS = 0.05
+_POLL_SECONDS, _SECONDS_TO_DRAIN = 0.05, 0.005
 # Before a round with a fault, a node pauses this long so that the parent can order the fault.
 _PAUSE_FOR_FAULT = ticks(0.02)
 
 
 class _ManagedStation(Station):
     fault_round: float  # the next round with a fault, or infinity
+    has_epochs: bool
 
     def begin_round(self, round_number: int) -> int | None:
         pause = super().begin_round(round_number)
@@ -49,13 +50,16 @@ class _ManagedStation(Station):
                 link.mend(impairment)
             for fields in orders["impairments"].get(sender, ()):
                 link.impair(Impairment(*fields))
-        if self.state == "stopped":
+        is_new, self.between_epochs = orders["epoch"] != self.epoch, orders["between_epochs"]
+        if self.state == "stopped" and not self.has_epochs:
             return
         if (orders["boots"] != self.boots and self.boots) or not orders["up"]:
             self.crash()
         if orders["boots"] != self.boots and orders["up"]:
-            self.boots = orders["boots"]
+            self.boots, self.between_epochs = orders["boots"], self.between_epochs or is_new
             self.boot(orders["returning"])
+        if is_new:
+            self.begin_epoch(orders["epoch"])
 
 
 class _Worker:
@@ -75,6 +79,10 @@ class _Worker:
                 await self._host(order)
             elif order["do"] == "meet":
                 await self._meet(order["addresses"])
+            elif order["do"] == "halt":
+                self._halt()
+            elif order["do"] == "expect":
+                await self._expect()
             else:
                 self._follow(order)
         for station in self._stations.values():
@@ -86,6 +94,7 @@ class _Worker:
         models = {sender: unpack_model(model) for sender, model in order["links"].items()}
         station = _ManagedStation(unpack_bundle(order["bundle"]), self._send_to_parent, models)
         station.bitrates, station.reports_every_round = order["bitrates"], order["has_target"]
+        station.has_epochs = order["has_epochs"]
         self._stations[station.number] = station
         try:
             port = await station.endpoint.bind(*station.config.address)
@@ -107,9 +116,22 @@ class _Worker:
             await asyncio.sleep(_POLL_SECONDS)
         self._send_to_parent({"ready": True})
 
+    def _halt(self) -> None:
+        for station in self._stations.values():
+            station.halt()
+            station.report("halt")
+        self._send_to_parent({"done": True})
+
+    async def _expect(self) -> None:
+        """All nodes have halted. After their last datagrams, any other is the next epoch's."""
+        await asyncio.sleep(_SECONDS_TO_DRAIN)
+        for station in self._stations.values():
+            station.expect_epoch()
+        self._send_to_parent({"done": True})
+
     def _follow(self, order: dict[str, Any]) -> None:
         for number, station in self._stations.items():
-            station.clock.epoch, station.fault_round = order["epoch"], order["fault_round"]
+            station.clock.origin, station.fault_round = order["origin"], order["fault_round"]
             if number in order["nodes"]:
                 station.apply_orders(order["nodes"][number])
 

@@ -2,18 +2,19 @@
 
 Faults strike only the first run. Between two runs a node does what its MAC needs, and all the time
 its battery loses charge by itself. If a run is longer than the period, the next follows at once.
+
+A run of many epochs is itself the beginning of the life, and its later epochs are repeated.
 """
 
 import math
 from collections import Counter
-from statistics import median
+from statistics import fmean, median
 from typing import Any, NamedTuple
 
 from wsn_cs.network.macs.mac import Idling, find_mac
 from wsn_cs.network.motes import Mote
 from wsn_cs.planning.plan import Plan
-from wsn_cs.planning.radio.scheduling import demand_of
-from wsn_cs.record import NodeRecord, RunRecord
+from wsn_cs.record import EpochRecord, NodeRecord, RunRecord
 from wsn_cs.results.run import DRAINS, Row
 from wsn_cs.units import SECONDS_A_YEAR, TICKS_PER_SECOND, show_seconds
 
@@ -33,27 +34,32 @@ class _Life(NamedTuple):
 
 
 def needs_run_without_faults(plan: Plan, record: RunRecord) -> bool:
-    return bool(record.faults) and _has_lifetime(plan, record)
+    return bool(record.faults) and not record.epochs and _has_lifetime(plan, record)
 
 
 def _has_lifetime(plan: Plan, record: RunRecord) -> bool:
     is_whole = bool(record.ended_at) and record.ending != "interrupted"
-    return (
-        is_whole and bool(plan.scenario.node.period) and any(n.meter.battery for n in record.nodes)
+    repeats = (
+        record.epochs[0].ending != "unfinished" if record.epochs else plan.scenario.node.period
     )
+    return is_whole and bool(repeats) and any(node.meter.battery for node in record.nodes)
 
 
 class Lifetimes:
     def __init__(self, plan: Plan, first: RunRecord, later: RunRecord | None) -> None:
         """`later` is the run that is repeated after the first, if that is another."""
         self._node, self._faults_once = plan.scenario.node, later is not None
-        self._between_runs, idling = _WITHOUT_A_MAC, [Idling()] * len(first.nodes)
-        if plan.schedule and (demand := demand_of(plan.layout, plan.commissioning)):
-            mac = find_mac(demand.radio)
-            self._between_runs, idling = mac.between_runs, mac.idling(demand, plan.schedule)
+        self._ended_at = first.ended_at
+        radio = plan.scenario.radio
+        self._between_runs = (
+            _WITHOUT_A_MAC if radio.kind == "ideal" else find_mac(radio).between_runs
+        )
+        self._period_s = self._node.period
+        if first.epochs and not self._period_s:
+            self._period_s = _later_epochs(first)[1]
         self._amperes = [
             _idle_amperes(node.meter.energy.mote, own) if node.meter.energy else {}
-            for node, own in zip(first.nodes, idling, strict=True)
+            for node, own in zip(first.nodes, plan.idlings(), strict=True)
         ]
         runs = first, later or first
         known = all(_has_lifetime(plan, run) for run in runs)
@@ -73,7 +79,7 @@ class Lifetimes:
             return dict.fromkeys(keys)
         first = min(lives, key=lambda node: lives[node].seconds)
         basis = {
-            "period_s": self._node.period,
+            "period_s": self._period_s,
             "between_runs": self._between_runs,
             "idle_current_a": rows[first]["idle_current_a"],
             "self_discharge": self._node.self_discharge,
@@ -92,8 +98,39 @@ class Lifetimes:
             return None
         if node.state == "exhausted":
             seconds = (node.ended_at or 0) / TICKS_PER_SECOND
+            if first.epochs:
+                watts = self._so_far(node, node.ended_at or 1).watts
+                return _Life(seconds, {name: watts[name] * seconds for name in DRAINS})
             return _Life(seconds, dict.fromkeys(DRAINS, 0.0) | {"runs": battery})
+        if first.epochs:
+            return _drain(battery, [self._so_far(node, first.ended_at)], [self._epoch(first, node)])
         return _drain(battery, self._period(first, node.number), self._period(later, node.number))
+
+    def _so_far(self, node: NodeRecord, now: int) -> _Phase:
+        """A run of many epochs, up to this tick."""
+        off = node.meter.timesheet.ticks(self._ended_at)["off"] - (self._ended_at - now)
+        joules = sum(node.meter.joules(now if node.live else self._ended_at).values())
+        return self._phase(node, now / TICKS_PER_SECOND, joules, off / now)
+
+    def _epoch(self, run: RunRecord, node: NodeRecord) -> _Phase:
+        """The mean of the later epochs."""
+        (epochs, seconds), number, meter = _later_epochs(run), node.number, node.meter
+        before, after = run.epochs[0].charges, epochs[-1].charges
+        assert before is not None and after is not None and meter.battery  # noqa: PT018
+        used = (before[number] if len(run.epochs) > 1 else meter.battery) - after[number]
+        working = fmean(e.at_close.sim_time_s - e.began / TICKS_PER_SECOND for e in epochs)
+        joules = float(used) / len(epochs) - meter.leak * seconds
+        return self._phase(node, seconds, joules, 1 - working / (seconds or 1))
+
+    def _phase(self, node: NodeRecord, seconds: float, joules: float, idle_share: float) -> _Phase:
+        """Measured joules. Idling is given its expected part of them, and the work the rest."""
+        assert node.meter.energy
+        watts, volts = joules / (seconds or 1), node.meter.energy.mote.voltage
+        idle = {name: volts * own * idle_share for name, own in self._amperes[node.number].items()}
+        share = min(watts / (sum(idle.values()) or 1), 1)
+        parts = {name: share * own for name, own in idle.items()}
+        runs = {"runs": watts - sum(parts.values()), "self_discharge": node.meter.leak}
+        return _Phase(seconds, parts | runs)
 
     def _period(self, run: RunRecord, number: int) -> list[_Phase]:
         """A run, and the pause after it."""
@@ -105,6 +142,12 @@ class Lifetimes:
         working = {"runs": sum(energy.joules(run.ended_at).values()) / lasted}
         idle = {name: energy.mote.voltage * own for name, own in self._amperes[number].items()}
         return [_Phase(seconds, working | leak), _Phase(max(0.0, period - seconds), idle | leak)]
+
+
+def _later_epochs(run: RunRecord) -> tuple[list[EpochRecord], float]:
+    """Those after the first, if there are any, and their mean length in seconds."""
+    epochs = run.epochs[1:] or run.epochs
+    return epochs, (epochs[-1].at_end.sim_time_s - epochs[0].began / TICKS_PER_SECOND) / len(epochs)
 
 
 def _idle_amperes(mote: Mote, idling: Idling) -> dict[str, float]:

@@ -37,6 +37,7 @@ class Path(ABC):
         # The step to which the last iterate was rounded.
         self._rounding_step = 0.0
         self._ended: Sums | None = None
+        self._repeats = False
 
     @abstractmethod
     def _stage(self, start: Vector, holds_out: bool) -> Asking[Sums]:
@@ -80,7 +81,19 @@ class Path(ABC):
         if self._ended and self._ended.x is self.best.x:
             self._weight *= self.weight_factor**2
             sums = yield from self._stage(sums.x, holds_out=False)
-        return self.best._replace(x=sums.x, misfit=sums.misfit, rounding_step=self._rounding_step)
+        weight = self._weight / self._unit_of_weight
+        step = self._rounding_step
+        return self.best._replace(x=sums.x, misfit=sums.misfit, rounding_step=step, weight=weight)
+
+    def repeat(self, weight: float) -> Asking[Fit]:
+        """One quick stage with all rows, at the `weight` of a fit to earlier readings."""
+        self._weight, self._repeats = weight * self._unit_of_weight, True
+        return self._fit((yield from self._stage(self.best.x, holds_out=False)))
+
+    @property
+    def _unit_of_weight(self) -> float:
+        """What the weight is proportional to, if the signal is scaled."""
+        return 1.0
 
     def _begin(self, start: Vector, holds_out: bool) -> Asking[Sums]:
         """The sums at a stage's start. While rows are held out, the last stage's are reused."""

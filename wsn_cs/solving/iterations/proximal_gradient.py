@@ -49,6 +49,10 @@ class ProximalGradient(Path):
             _ROUNDING_NOISE * min(start.misfit, brief.size) / math.sqrt(brief.rows)
         )
 
+    @property
+    def _unit_of_weight(self) -> float:
+        return self._brief.size
+
     def _stage(self, start: Vector, holds_out: bool) -> Asking[Sums]:
         sums = yield from self._begin(start, holds_out)
         signal, gradient = self._view.signal(sums.x), self._view.step(sums.gradient)

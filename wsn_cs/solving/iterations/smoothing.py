@@ -47,7 +47,8 @@ class Smoothing(Path):
     def _stage(self, start: Vector, holds_out: bool) -> Asking[Sums]:
         sums = yield from self._begin(start, holds_out)
         (u, gradient), weights = self._in_cosines(sums), self._weight * self._roughness
-        curvatures, settled = self._gains + weights, _SETTLED_GRADIENT ** (1 if holds_out else 2)
+        curvatures = self._gains + weights
+        settled = _SETTLED_GRADIENT ** (1 if holds_out or self._repeats else 2)
         direction, last_descent, last_size, first_size = 0 * u, 0 * u, math.inf, 0.0
         for _ in range(_MOST_WAVES_A_STAGE):
             descent = gradient - weights * u

@@ -16,6 +16,7 @@ from wsn_cs.readers.arrays.numpy_files import read_npy
 from wsn_cs.readers.files import opened
 from wsn_cs.readers.limits import MAX_DOCUMENT_BYTES
 from wsn_cs.readers.text import read_text
+from wsn_cs.sensing.operators.dense import Dense
 from wsn_cs.types import Matrix
 
 CONFIG, _KEY = "node.json", "key"
@@ -36,7 +37,7 @@ class Bundle:
             np.array(config.row_numbers, np.intp),
             config.setup.precision,
             Costs(seeded=seeded is not None),
-            seeded,
+            Dense(self.arrays["matrix"]) if config.all_rows else seeded,
         )
 
 

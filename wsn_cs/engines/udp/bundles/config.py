@@ -74,6 +74,8 @@ class NodeConfig:
     # With either of these, the bundle has no rows.npy.
     sparse: SparseForm | None = None
     draws_own_rows: bool = False
+    # If not 0, the bundle also has the whole matrix, of so many rows, in matrix.npy.
+    all_rows: int = 0
 
 
 CONFIG_TYPE = TypeAdapter(NodeConfig)

@@ -61,6 +61,8 @@ def make_bundles(plan: Plan, addresses: Sequence[Address]) -> Iterator[Bundle]:
             sparse = SparseForm(entries, problem.basis_name, problem.shape, problem.parts)
         elif not draws:
             arrays["rows"] = block.dense()
+        if has_all := plan.commissioning.roles[node]._has_all_rows and not recipe:
+            arrays["matrix"] = problem.operator.dense()
         config = NodeConfig(
             format=2,
             deployment=deployment,
@@ -77,6 +79,7 @@ def make_bundles(plan: Plan, addresses: Sequence[Address]) -> Iterator[Bundle]:
             max_time=scenario.stop.max_time,
             sparse=sparse,
             draws_own_rows=draws,
+            all_rows=problem.m * has_all,
         )
         yield Bundle(config, arrays, key)
 
@@ -131,6 +134,9 @@ def _plan_for_real(scenario: Scenario) -> tuple[Plan, list[str]]:
     real = load(scenario, changes | {"engine": "udp"})
     real._origin = scenario._origin
     plan = make_plan(real)
+    if plan.layout.epochs > 1:
+        remedy = "set `problem.epochs: 1`, or follow them with `wsn-cs run --engine udp`"
+        raise InputError(f"nodes that run alone have the readings of one epoch only; {remedy}")
     if scenario.links.timeout == "auto":
         wirings, sizes = plan.wirings, plan.commissioning.sizes
         heaviest = max(len(w.planned_sources) for w in wirings) * max(

@@ -40,6 +40,7 @@ def read_arrays(config: NodeConfig, read: Reader) -> Arrays:
     shapes: dict[str, tuple[int, ...]] = {} if config.draws_own_rows else {"rows": (m, n)}
     if sparse := config.sparse:
         shapes = {"entries": (sparse.entries, 3), "row_factors": (2, m), "column_factors": (2, n)}
+    shapes |= {"matrix": (config.all_rows, n)} if config.all_rows else {}
     return {name: read(name, shape) for name, shape in (shapes | {"measurements": (m,)}).items()}
 
 

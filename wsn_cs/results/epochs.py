@@ -1,0 +1,199 @@
+"""The results of a run of many epochs. A run of one epoch has none of these.
+
+`Result.epochs` and epochs.csv have a row for each epoch that was finished:
+
+- `epoch`, counted from 1, and `start_s`, the time of its readings.
+- `status`: converged, max_rounds (the nodes had not stopped by their rule), or failed (no answer).
+- `msd_db`, `centred_db` and `rms_error` of its estimate, `residual_db`, and the `prior`.
+- `latency_s`, from its readings until the last node had the answer, and `duration_s`, from its
+  beginning until those nodes had stopped. `missed` is 1 if it had no answer within `node.period`.
+- `rounds`, `bytes_encoded`, `bytes_air`, `messages_sent` and `energy_j`, up to the next epoch's
+  beginning. `work_energy_j` leaves out the pause.
+- `live_nodes`, `answer_nodes`, and `rows_used` if the algorithm reports that.
+
+`Result.batteries` and batteries.csv have `epoch`, `sim_time_s`, and for each node with a battery
+`charge_j_ID`: the joules that were left at the end of that epoch. Both are empty without batteries.
+A node that died has the `state` exhausted in nodes.csv, and `ended_at_s` says when.
+
+`summary["epochs"]` is described at `_summary`. The errors at the top of the summary are the medians
+of the epochs', and its costs are totals. The curve has a row for each epoch. The estimate, the
+reference and the times have the epoch as their first axis.
+"""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from statistics import fmean, median
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wsn_cs.errors import listing
+from wsn_cs.planning.plan import Plan
+from wsn_cs.record import CurvePoint, EpochRecord, RunRecord
+from wsn_cs.results.fits import residual_db
+from wsn_cs.results.run import CHARGE, Row, Run, Status
+from wsn_cs.sensing.targets import judge
+from wsn_cs.units import TICKS_PER_SECOND, show_seconds
+
+_COSTS = ("bytes_encoded", "bytes_air", "messages_sent", "energy_j")
+_ERRORS = ("msd_db", "centred_db", "rms_error", "residual_db")
+
+
+class Followed(NamedTuple):
+    epochs: list[Row]
+    batteries: list[Row]
+    estimate: NDArray[Any]
+    reference: NDArray[Any] | None
+    times: NDArray[Any] | None
+    # What is added to the summary, or replaces the last epoch's entries there.
+    summary: dict[str, Any]
+    warnings: list[str]
+
+    def added_to(self, run: Run) -> Run:
+        tables = {name: getattr(self, name) for name in self._fields[:5]}
+        return replace(run, summary=run.summary | self.summary, **tables)
+
+
+def followed(plan: Plan, record: RunRecord) -> Followed:
+    problem, count = plan.layout.problem, len(record.epochs)
+    assert problem.epochs
+    estimate = np.array([problem.to_user(epoch.estimate) for epoch in record.epochs])
+    truths, times = (own if own is None else own[:count] for own in problem.epochs[1:])
+    reference = None if truths is None else np.array([problem.original.to_user(x) for x in truths])
+    rows, recovered, before = [], [], None
+    for place, epoch in enumerate(record.epochs):
+        truth = None if reference is None else reference[place]
+        errors = judge(estimate[place], truth, epoch.at_close.msd_db)
+        recovered += [errors.pop("recovered")] * (epoch.at_close.msd_db is not None)
+        own = problem.original_in_epoch(place)
+        errors["residual_db"] = residual_db(own, problem.to_original(epoch.estimate), [])
+        rows.append(_row(plan, place + 1, epoch, before, errors))
+        before = epoch.at_end
+    summary: Row = {key: _median(row[key] for row in rows) for key in _ERRORS}
+    summary |= {
+        "recovered": 2 * sum(recovered) > len(recovered) if recovered else None,
+        "to_target": None,
+        "epochs": _summary(plan, rows, sum(recovered) if recovered else None),
+    }
+    batteries, warnings = _batteries(plan, record.epochs), _warnings(plan, rows, recovered)
+    return Followed(rows, batteries, estimate, reference, times, summary, warnings)
+
+
+def verdict_on_epochs(plan: Plan, record: RunRecord, rows: list[Row]) -> tuple[Status, str] | None:
+    """None if the run was ended in the middle of an epoch, which the usual verdict explains."""
+    planned, statuses = plan.layout.epochs, [row["status"] for row in rows]
+    answered = len(rows) - statuses.count("failed")
+    if record.ending == "out_of_time" and answered:
+        return "max_rounds", f"`stop.max_time` ended the run in epoch {record.last_epoch:,}."
+    if record.ending != "finished":
+        return None
+    if len(rows) < planned:
+        lost = "no node that can hold the answer or solve for it was left"
+        return "failed", f"The run ended after {len(rows):,} of {planned:,} epochs, as {lost}."
+    if 2 * answered <= planned:
+        remedy = "Check the period, the loss, the timeout and the faults."
+        return "failed", f"Only {answered:,} of {planned:,} epochs got an answer. {remedy}"
+    if unsettled := statuses.count("max_rounds"):
+        return "max_rounds", (
+            f"In {unsettled:,} of {planned:,} epochs the nodes had not stopped by their rule, "
+            "when the rounds ran out or the next readings came."
+        )
+    return "converged", f"The nodes followed the signal through {answered:,} epochs."
+
+
+def _row(
+    plan: Plan, number: int, epoch: EpochRecord, before: CurvePoint | None, errors: Row
+) -> Row:
+    def since(point: CurvePoint, key: str) -> Any:
+        value = getattr(point, key)
+        return value if value is None or before is None else value - getattr(before, key)
+
+    latency, period = (epoch.answered_at - epoch.due) / TICKS_PER_SECOND, plan.scenario.node.period
+    never_stops = plan.scenario.stop.rule == "none"
+    late = (epoch.ending == "broken_off" and not never_stops) or (
+        epoch.ending != "broken_off" and period is not None and latency > period
+    )
+    return {
+        "epoch": number,
+        "start_s": epoch.due / TICKS_PER_SECOND,
+        "status": "converged" if epoch.converged else "max_rounds" if epoch.answering else "failed",
+        "msd_db": epoch.at_close.msd_db,
+        **{key: errors[key] for key in _ERRORS[1:]},
+        "prior": epoch.prior,
+        "latency_s": latency,
+        "duration_s": epoch.at_close.sim_time_s - epoch.began / TICKS_PER_SECOND,
+        "missed": int(late or not epoch.answering),
+        "rounds": since(epoch.at_end, "round"),
+        **{key: since(epoch.at_end, key) for key in _COSTS},
+        "work_energy_j": since(epoch.at_close, "energy_j"),
+        "live_nodes": epoch.at_close.live_nodes,
+        "answer_nodes": len(epoch.answering),
+        "rows_used": epoch.rows_used,
+    }
+
+
+def _summary(plan: Plan, rows: list[Row], recovered: int | None) -> Row:
+    """How many epochs were `planned`, `finished`, `missed`, `failed` and `recovered`.
+
+    `first` has the first epoch's delay and costs, and `later` the means of the others', which are
+    the cost of an epoch. `longest_latency_s` is over all.
+    """
+    keys = ("latency_s", "duration_s", "rounds", *_COSTS, "work_energy_j")
+    later = {
+        key: None if rows[0][key] is None else fmean(r[key] for r in rows[1:] or rows)
+        for key in keys
+    }
+    return {
+        "planned": plan.layout.epochs,
+        "finished": len(rows),
+        "missed": sum(row["missed"] for row in rows),
+        "failed": sum(row["status"] == "failed" for row in rows),
+        "recovered": recovered,
+        "period_s": plan.scenario.node.period,
+        "longest_latency_s": max(row["latency_s"] for row in rows),
+        "first": {key: rows[0][key] for key in keys},
+        "later": later if len(rows) > 1 else None,
+    }
+
+
+def _batteries(plan: Plan, epochs: list[EpochRecord]) -> list[Row]:
+    ids, hardware = plan.layout.topology.ids, plan.layout.hardware
+    columns = {k: f"{CHARGE}{ids[k]}" for k, node in enumerate(hardware) if node.battery}
+    return [
+        {"epoch": number, "sim_time_s": epoch.at_end.sim_time_s}
+        | {column: float(epoch.charges[k]) for k, column in columns.items()}
+        for number, epoch in enumerate(epochs, 1)
+        if epoch.charges is not None
+    ]
+
+
+def _warnings(plan: Plan, rows: list[Row], recovered: list[bool]) -> list[str]:
+    def numbers(chosen: list[Row]) -> str:
+        return f"{len(chosen):,} of {len(rows):,} epochs ({listing([r['epoch'] for r in chosen])})"
+
+    warnings, period = [], plan.scenario.node.period
+    failed = [row for row in rows if row["status"] == "failed"]
+    if failed:
+        warnings.append(
+            f"{numbers(failed)} got no answer, so their estimates are old ones or zero."
+        )
+    if period and (late := [row for row in rows if row["missed"] and row["status"] != "failed"]):
+        if plan.commissioning.algorithm.across_epochs == "adapts":
+            effect = "The nodes went on with the next readings before they had settled."
+        else:
+            longest = show_seconds(max(row["latency_s"] for row in late))
+            effect = f"Later readings had to wait, and the longest delay was {longest}."
+        warnings.append(
+            f"{numbers(late)} missed `node.period`, which is {show_seconds(period)}. {effect}"
+        )
+    if 0 < (poor := recovered.count(False)) < len(recovered):
+        warnings.append(f"The signal was not recovered in {poor:,} of {len(recovered):,} epochs.")
+    if plan.target and (above := [row for row in rows if not plan.target.met_by(row)]):
+        warnings.append(f"{numbers(above)} ended above the target of {plan.target}.")
+    return warnings
+
+
+def _median(values: Iterable[float | None]) -> float | None:
+    known = [value for value in values if value is not None]
+    return median(known) if known else None
