@@ -201,3 +201,24 @@ def solved(matrix, readings, spend=lambda operations: None):
         solve(Brief(["sparse"], None, scale.misfit, m, spend, Overlap()), 0 * matrix[0])
     )
     return work.solution._replace(x=x)
+
+
+def changing(name, epochs, keys=None):
+    """A small drifting signal on eight nodes, with these dotted keys changed."""
+    scenario = {
+        "problem": {
+            "kind": "synthetic",
+            "n": 256,
+            "m": 96,
+            "k": 5,
+            "noise": 1e-3,
+            "epochs": epochs,
+        },
+        "network": {"kind": "random", "nodes": 8, "degree": 4},
+        "algorithm": {"name": name},
+    }
+    return wsn_cs.load(scenario, keys)
+
+
+def column(result, name):
+    return [epoch[name] for epoch in result.epochs]

@@ -106,6 +106,8 @@ def step_bounds(scenario: Scenario) -> dict[str, Any]:
 
 def deployment_of(layout: Layout) -> Deployment:
     scenario, problem, radio = layout.scenario, layout.problem, layout.scenario.radio
+    # If the first of several epochs has no signal, the later ones are expected at the usual scale.
+    nominal = float(layout.epochs > 1)
     return Deployment(
         n=problem.n,
         row_counts=tuple(len(rows) for rows in layout.rows),
@@ -113,14 +115,14 @@ def deployment_of(layout: Layout) -> Deployment:
         links=expected_delivery(layout.links, layout.topology),
         collisions=radio.kind != "ideal" and find_mac(radio).collisions,
         column_energy=problem.squared_column_norm,
-        measurement_energy=squared_norm(problem.measurements),
+        measurement_energy=squared_norm(problem.measurements) or nominal,
         seeded_rows=layout.seeded_rows,
         dtype=scenario.wire.dtype,
         options=scenario.algorithm.options,
         may_stop=scenario.stop.rule != "none",
         wait=DEFAULT_WAIT if scenario.stop.wait == "auto" else scenario.stop.wait,
         epochs=layout.epochs,
-        mean_square=float(np.mean(problem.measurements**2)),
+        mean_square=float(np.mean(problem.measurements**2)) or nominal / problem.m,
         value_bytes=np.dtype(scenario.node.precision).itemsize,
         rows=WholeRows(layout.blocks),
         scenario=scenario,

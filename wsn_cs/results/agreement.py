@@ -42,7 +42,7 @@ def _facts(run: Run) -> Iterator[Fact]:
     summary, last, estimate, reference = run.summary, run.curve[-1], run.estimate, run.reference
     error = summary["msd_db"]
     if run.epochs:
-        count, error = summary["epochs"]["finished"], run.epochs[-1]["msd_db"]
+        count, error = summary["epochs"]["finished"] or 1, run.epochs[-1]["msd_db"]
         yield "epochs.csv", "its number of rows", len(run.epochs), count
         yield "batteries.csv", "its number of rows", len(run.batteries or run.epochs), count
         yield "estimate.npy", "its number of epochs", len(estimate), count

@@ -1,6 +1,6 @@
 """The results of a run of many epochs. A run of one epoch has none of these.
 
-`Result.epochs` and epochs.csv have a row for each epoch that was finished:
+`Result.epochs` and epochs.csv have a row for each epoch that was finished, or else for the first:
 
 - `epoch`, counted from 1, and `start_s`, the time of its readings.
 - `status`: converged, max_rounds (the nodes had not stopped by their rule), or failed (no answer).
@@ -74,7 +74,7 @@ def followed(plan: Plan, record: RunRecord) -> Followed:
     summary |= {
         "recovered": 2 * sum(recovered) > len(recovered) if recovered else None,
         "to_target": None,
-        "epochs": _summary(plan, rows, sum(recovered) if recovered else None),
+        "epochs": _summary(plan, record, rows, sum(recovered) if recovered else None),
     }
     batteries, warnings = _batteries(plan, record.epochs), _warnings(plan, rows, recovered)
     return Followed(rows, batteries, estimate, reference, times, summary, warnings)
@@ -133,7 +133,7 @@ def _row(
     }
 
 
-def _summary(plan: Plan, rows: list[Row], recovered: int | None) -> Row:
+def _summary(plan: Plan, record: RunRecord, rows: list[Row], recovered: int | None) -> Row:
     """How many epochs were `planned`, `finished`, `missed`, `failed` and `recovered`.
 
     `first` has the first epoch's delay and costs, and `later` the means of the others', which are
@@ -146,7 +146,7 @@ def _summary(plan: Plan, rows: list[Row], recovered: int | None) -> Row:
     }
     return {
         "planned": plan.layout.epochs,
-        "finished": len(rows),
+        "finished": sum(epoch.ending != "unfinished" for epoch in record.epochs),
         "missed": sum(row["missed"] for row in rows),
         "failed": sum(row["status"] == "failed" for row in rows),
         "recovered": recovered,

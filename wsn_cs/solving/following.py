@@ -26,6 +26,7 @@ _WORST_MISFIT = 2.0  # of a repeated stage, over that of fresh fits
 # A safe iteration chooses its prior and weight afresh each time that the number of epochs has grown
 # by this factor, until the choices rest on enough held-out readings.
 _RETUNING, _ENOUGH_HELD_OUT = 3, 60
+_ROUNDING_NOISE = 0.35  # times the noise, for the first sums of a solver that goes on
 _MOST_KEPT = 0.5  # the largest weight of the last answer in a new one
 
 
@@ -49,16 +50,15 @@ class Follower:
         return self._note((yield from self._general(brief, start, rounding_noise)))
 
     def follow(self, brief: Brief, start: Vector) -> Asking[Solution]:
-        last = self._last
-        asked, sums, growth = yield from self._open(brief, start)
+        asked, sums = yield from self._open(brief, start)
         brief = replace(brief, size=sums.size or brief.size, rows=sums.rows)
-        limit, fit = last.limit * growth if last else math.inf, None
+        limit, fit = self._last.limit if self._last else math.inf, None
         if not sums.size:
             fit = Fit(0 * start, SPARSE if SPARSE in brief.priors else brief.priors[0], 0.0)
             return solution_of(fit._replace(size=brief.size, dof_per_row=0))
         helps = sums.x.any() and sums.misfit < _HELPFUL * _flat_misfit(brief, sums.x)
         if self._tracker and asked.known_products is not None:
-            fit = yield from self._tracker.run(brief, asked, sums, growth)
+            fit = yield from self._tracker.run(brief, asked, sums)
         elif self._tunings and sums.misfit < _USUAL * self._usual("score") * brief.size:
             helps = True
         if self._tunings and helps and not self._retunes:
@@ -69,34 +69,36 @@ class Follower:
             yield Question(sums.x, asked.rounding_step, limit=math.inf)
         self._tunings *= bool(helps)
         warm = helps and not self._tunings
-        noise = 0.35 * sums.misfit / math.sqrt(sums.rows) * warm
+        noise = _ROUNDING_NOISE * sums.misfit / math.sqrt(sums.rows) * warm
         return self._note((yield from self._general(brief, sums.x * warm, noise)))
 
-    def _open(self, brief: Brief, x: Vector) -> Asking[tuple[Question, Sums, float]]:
-        """The question about the last answer, its sums, and the factor by which it was rescaled."""
+    def _open(self, brief: Brief, x: Vector) -> Asking[tuple[Question, Sums]]:
+        """The question about the last answer, and its sums. After a jump, it is rescaled first."""
         last = self._last
-        if last:
-            brief = replace(brief, size=last.size)
         if last and last.limit < math.inf:  # other readings may be left out by now
             self.forget_rows()
-        asked = replace(self._question(brief, x, 1.0), with_size=True)
+        asked = replace(self._question(brief, x), with_size=True)
         sums = yield asked
-        growth = sums.size / brief.size if last else 1.0
-        if not (sums.size and x.any()) or 1 / _JUMP < growth < _JUMP:
-            return asked, sums, 1.0
-        asked = self._question(replace(brief, size=sums.size), growth * x, growth)
-        return asked, (yield asked)._replace(size=sums.size), growth
+        if not (last and sums.size and x.any()) or 1 / _JUMP < sums.size / last.size < _JUMP:
+            return asked, sums
+        growth = sums.size / last.size
+        step, limit = last.rounding_step * growth, last.limit * max(growth, 1)
+        self._last = last._replace(size=sums.size, rounding_step=step, limit=limit)
+        if self._tracker:
+            self._tracker.rescale(growth)
+        asked = self._question(brief, growth * x)
+        return asked, (yield asked)._replace(size=sums.size)
 
-    def _question(self, brief: Brief, x: Vector, growth: float) -> Question:
+    def _question(self, brief: Brief, x: Vector) -> Question:
+        size, step = (self._last.size, self._last.rounding_step) if self._last else (brief.size, 0)
         if self._tracker and Tracker.suits(x, brief.rows):
-            return self._tracker.question(brief, x, None if growth == 1 else 0.1 * brief.size)
-        step = self._last.rounding_step * growth if self._last else 0.0
-        return Question(x, step or EXACT_MISFIT * brief.size / math.sqrt(len(x)), no_sums=True)
+            return self._tracker.question(replace(brief, size=size), x)
+        return Question(x, step or EXACT_MISFIT * size / math.sqrt(len(x)), no_sums=True)
 
     def _general(self, brief: Brief, start: Vector, rounding_noise: float) -> Asking[Fit]:
         self._tracker = None
         fit = yield from find_fit(brief, start, rounding_noise)
-        if fit.prior == SPARSE and fit.score < math.inf:
+        if fit.prior == SPARSE and fit.size and fit.score < math.inf:
             self._tracker = Tracker(fit)
         self._tunings = [*self._tunings, fit._replace(x=fit.x[:0])] if fit.weight else self._tunings
         self._epochs *= len(self._tunings) > 1 or not fit.weight
@@ -124,7 +126,8 @@ class Follower:
         return start._replace(x=fit.x + kept * (sums.x - fit.x), rounding_step=fit.rounding_step)
 
     def _note(self, fit: Fit) -> Solution:
-        self._last, self._epochs = fit._replace(x=fit.x[:0]), self._epochs + 1
+        self._last = fit._replace(x=fit.x[:0]) if fit.size else None
+        self._epochs += 1
         return solution_of(fit)
 
 

@@ -99,7 +99,7 @@ def _common_settings(deployment: Deployment) -> CommonSettings:
         tau=algorithm.tau,
         ease=algorithm.ease,
         sparsity_rule=(stop.window or 1, stop.band) if stop.rule == "sparsity" else None,
-        typical_reading=(deployment.mean_square**0.5 or 1.0) * bool(gauges),
+        typical_reading=deployment.mean_square**0.5 * bool(gauges),
     )
 
 

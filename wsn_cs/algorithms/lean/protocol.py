@@ -101,7 +101,7 @@ class Lean(Algorithm):
             stagger=deployment.collisions and deployment.scenario.links.timeout != "auto",
         )
         if later := deployment.epochs > 1:
-            settings = partial(settings, typical_reading=math.sqrt(deployment.mean_square) or 1.0)
+            settings = partial(settings, typical_reading=math.sqrt(deployment.mean_square))
         return [
             Role(
                 message_bytes=message_bytes + GAUGE_BYTES * later,

@@ -83,6 +83,10 @@ class Channel:
         return self._node.time - self._heard_at
 
     @property
+    def has_brought_news(self) -> bool:
+        return self._expected > 0
+
+    @property
     def has_room(self) -> bool:
         return len(self._queue) < WINDOW
 

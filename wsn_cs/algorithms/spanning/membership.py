@@ -44,7 +44,7 @@ class Membership:
         self, node: Node, given: TreeSettings, steady: bool, earlier: "Membership | None" = None
     ) -> None:
         """`steady`: see Suspicion. `earlier` is the node's membership in the last epoch."""
-        place = earlier._place if earlier else None if node.rebooted else Place.first(given)
+        place = earlier._place_to_keep if earlier else None if node.rebooted else Place.first(given)
         self.state = State.WORKING if place else State.SEEKING
         self.suspicion: Suspicion = earlier.suspicion if earlier else Suspicion(node, given, steady)
         self.lookout = Lookout(node, given)
@@ -266,6 +266,11 @@ class Membership:
             self.report(loss=True)
         else:
             self.settle(peer)
+
+    @property
+    def _place_to_keep(self) -> Place | None:
+        """A node that has had nothing from its parent for a whole epoch has been left out."""
+        return None if self.family.up and not self.family.up.has_brought_news else self._place
 
     @property
     def _time_is_up_at(self) -> float:

@@ -36,6 +36,8 @@ class Tracker:
     def __init__(self, fit: Fit) -> None:
         # The misfit that noise alone gives, and what it was when last checked by a whole wave.
         self._noise = self._checked = fit.score
+        # What the noise may be instead, after the readings' size has jumped.
+        self._other_noise = 0.0
         # How far the signal moved in the last epoch, and the entries that were faint in it.
         self._move = 0.1 * fit.size
         self._faint: Indices = np.zeros(0, np.intp)
@@ -53,6 +55,11 @@ class Tracker:
         self._products: Matrix = np.zeros((0, 0))
         self._rows = 0
 
+    def rescale(self, growth: float) -> None:
+        """The readings have grown by this factor, which the noise may have done or not."""
+        self._other_noise, self._move = self._noise * max(growth, 1), self._move * growth
+        self._noise *= min(growth, 1)
+
     def question(self, brief: Brief, x: Vector, move: float | None = None) -> Question:
         """About an x that is expected to be `move` from the signal."""
         noise, move = max(self._noise, EXACT_MISFIT * brief.size), move or self._move
@@ -61,14 +68,11 @@ class Tracker:
         step = _ROUNDING_STEP * max(noise, move / 4) / math.sqrt(brief.rows)
         return Question(x, step, fine, on_support=True, known_products=self._places)
 
-    def run(self, brief: Brief, asked: Question, sums: Sums, growth: float) -> Asking[Fit | None]:
-        """Go on from an answer to `question`. None if the signal has changed too much for this.
-
-        The readings have grown by the factor `growth`, which the noise may have done or not.
-        """
+    def run(self, brief: Brief, asked: Question, sums: Sums) -> Asking[Fit | None]:
+        """Go on from an answer to `question`. None if the signal has changed too much for this."""
         start, least = sums.x, EXACT_MISFIT * brief.size
-        noise = max(self._noise * min(growth, 1), least)
-        most = max(_MOST_GROWTH * self._noise * max(growth, 1), least)
+        noise = max(self._noise, least)
+        most, self._other_noise = _MOST_GROWTH * max(noise, self._other_noise), 0.0
         self._move = max(sums.misfit, least)
         for _ in range(_MOST_WAVES):
             while not self._learn(sums):
