@@ -119,6 +119,16 @@ def test_a_wild_reading_in_one_epoch_spoils_none():
     assert max(column(follow(matrix, readings, truth=signals), "msd_db")) < -40
 
 
+@pytest.mark.parametrize("name", ["tree", "collect"])
+@pytest.mark.parametrize("spoilt", [0, 2])
+@pytest.mark.sampled(every=2)
+def test_a_burst_of_noise_is_soon_forgotten(name, spoilt):
+    matrix, signals, noise = drifting(9)
+    noise[spoilt] *= 300
+    result = follow(matrix, signals @ matrix.T + 1e-3 * noise, name, truth=signals)
+    assert max(column(result, "msd_db")[spoilt + 2 :]) < -45
+
+
 def test_noise_that_grows_is_not_taken_for_entries():
     matrix, signals, noise = drifting(10)
     result = follow(matrix, signals @ matrix.T + np.geomspace(1e-4, 1e-2, 10)[:, None] * noise)

@@ -3,7 +3,8 @@
 `Result.epochs` and epochs.csv have a row for each epoch that was finished, or else for the first:
 
 - `epoch`, counted from 1, and `start_s`, the time of its readings.
-- `status`: converged, max_rounds (the nodes had not stopped by their rule), or failed (no answer).
+- `status`: converged, max_rounds (the nodes had not stopped by their rule), or failed (no answer,
+  or one from at most half of the measurements that does not fit the rest).
 - `msd_db`, `centred_db` and `rms_error` of its estimate, `residual_db`, and the `prior`.
 - `latency_s`, from its readings until the last node had the answer, and `duration_s`, from its
   beginning until those nodes had stopped. `missed` is 1 if it had no answer within `node.period`.
@@ -33,6 +34,7 @@ from wsn_cs.planning.plan import Plan
 from wsn_cs.record import CurvePoint, EpochRecord, RunRecord
 from wsn_cs.results.fits import residual_db
 from wsn_cs.results.run import CHARGE, Row, Run, Status
+from wsn_cs.results.verdict import GOOD_RESIDUAL_DB
 from wsn_cs.sensing.targets import judge
 from wsn_cs.units import TICKS_PER_SECOND, show_seconds
 
@@ -114,16 +116,18 @@ def _row(
     late = (epoch.ending == "broken_off" and not never_stops) or (
         epoch.ending != "broken_off" and period is not None and latency > period
     )
+    has_few = epoch.rows_used is not None and 2 * epoch.rows_used <= plan.layout.problem.m
+    failed = not epoch.answering or (has_few and (errors["residual_db"] or 0) > GOOD_RESIDUAL_DB)
     return {
         "epoch": number,
         "start_s": epoch.due / TICKS_PER_SECOND,
-        "status": "converged" if epoch.converged else "max_rounds" if epoch.answering else "failed",
+        "status": "failed" if failed else "converged" if epoch.converged else "max_rounds",
         "msd_db": epoch.at_close.msd_db,
         **{key: errors[key] for key in _ERRORS[1:]},
         "prior": epoch.prior,
         "latency_s": latency,
         "duration_s": epoch.at_close.sim_time_s - epoch.began / TICKS_PER_SECOND,
-        "missed": int(late or not epoch.answering),
+        "missed": int(late or failed),
         "rounds": since(epoch.at_end, "round"),
         **{key: since(epoch.at_end, key) for key in _COSTS},
         "work_energy_j": since(epoch.at_close, "energy_j"),
@@ -176,7 +180,7 @@ def _warnings(plan: Plan, rows: list[Row], recovered: list[bool]) -> list[str]:
     failed = [row for row in rows if row["status"] == "failed"]
     if failed:
         warnings.append(
-            f"{numbers(failed)} got no answer, so their estimates are old ones or zero."
+            f"{numbers(failed)} got no answer, or only a poor one from few measurements."
         )
     if period and (late := [row for row in rows if row["missed"] and row["status"] != "failed"]):
         if plan.commissioning.algorithm.across_epochs == "adapts":

@@ -18,7 +18,7 @@ _DIVERGING_RESIDUAL_DB = 20.0
 _FEWEST_JUDGED = 3  # the fewest nodes among which outliers are looked for
 _NEAR_WORST = 0.7  # an outlier has at least this share of the worst node's residual
 # With a residual this low on all measurements, it does not matter if some never reached the node.
-_GOOD_RESIDUAL_DB = -20.0
+GOOD_RESIDUAL_DB = -20.0
 
 
 def verdict(plan: Plan, record: RunRecord, residual_db: float | None) -> tuple[Status, str]:
@@ -50,7 +50,7 @@ def verdict(plan: Plan, record: RunRecord, residual_db: float | None) -> tuple[S
         return "failed", "Every node was down or out of battery before the end."
     if all(node.rows_used == 0 for node in stopped):
         return "failed", _no_answer(plan, record)
-    if (residual_db or 0) > _GOOD_RESIDUAL_DB and (reason := _data_apart(plan, record)):
+    if (residual_db or 0) > GOOD_RESIDUAL_DB and (reason := _data_apart(plan, record)):
         return "failed", reason
     if all(node.met_stop_rule for node in stopped):
         if not plan.commissioning.algorithm.uses_paper_keys:

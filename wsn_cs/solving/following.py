@@ -12,7 +12,7 @@ from statistics import median, median_high, mode
 import numpy as np
 
 from wsn_cs.sensing.problem import norm_of
-from wsn_cs.solving.brief import EXACT_MISFIT, SPARSE, Brief, Fit
+from wsn_cs.solving.brief import BETTER_RATIO, EXACT_MISFIT, SPARSE, Brief, Fit
 from wsn_cs.solving.iterations.tracking import Tracker
 from wsn_cs.solving.questions import Asking, Question, Solution, Sums
 from wsn_cs.solving.solver import find_fit, path_for, solution_of
@@ -24,8 +24,10 @@ _JUMP = 2.0  # the last answer is rescaled if the readings' size changes by more
 _HELPFUL, _USUAL = 0.5, 1.5
 _WORST_MISFIT = 2.0  # of a repeated stage, over that of fresh fits
 # A safe iteration chooses its prior and weight afresh each time that the number of epochs has grown
-# by this factor, until the choices rest on enough held-out readings.
-_RETUNING, _ENOUGH_HELD_OUT = 3, 60
+# by this factor.
+_RETUNING = 3
+_GOOD_SCORE = 0.3  # a sparse fit is tracked below this share of the misfit of x = 0
+_MORE_ROWS = 1.1  # what a fresh fit found is doubted once there are so many times its rows
 _ROUNDING_NOISE = 0.35  # times the noise, for the first sums of a solver that goes on
 _MOST_KEPT = 0.5  # the largest weight of the last answer in a new one
 
@@ -38,7 +40,8 @@ class Follower:
         self._tracker: Tracker | None = None
         # The fresh fits of safe iterations since the signal was last unrelated to the one before.
         self._tunings: list[Fit] = []
-        self._epochs = 0
+        # The epochs since the first of those fits, and the rows of the last fresh fit.
+        self._epochs = self._rows = 0
 
     def forget_rows(self) -> None:
         """Other nodes take part from now on."""
@@ -50,6 +53,8 @@ class Follower:
         return self._note((yield from self._general(brief, start, rounding_noise)))
 
     def follow(self, brief: Brief, start: Vector) -> Asking[Solution]:
+        if brief.rows > _MORE_ROWS * self._rows:
+            self._tracker, self._tunings = None, []
         asked, sums = yield from self._open(brief, start)
         brief = replace(brief, size=sums.size or brief.size, rows=sums.rows)
         limit, fit = self._last.limit if self._last else math.inf, None
@@ -59,10 +64,10 @@ class Follower:
         helps = sums.x.any() and sums.misfit < _HELPFUL * _flat_misfit(brief, sums.x)
         if self._tracker and asked.known_products is not None:
             fit = yield from self._tracker.run(brief, asked, sums)
-        elif self._tunings and sums.misfit < _USUAL * self._usual("score") * brief.size:
-            helps = True
-        if self._tunings and helps and not self._retunes:
-            fit = yield from self._repeat_stage(brief, sums)
+        elif self._tunings:
+            helps = helps or sums.misfit < _USUAL * self._usual("score") * brief.size
+            if helps and self._epochs + 1 < _RETUNING ** len(self._tunings):
+                fit = yield from self._repeat_stage(brief, sums)
         if fit:
             return self._note(fit._replace(limit=limit))
         if limit < math.inf:
@@ -96,18 +101,18 @@ class Follower:
         return Question(x, step or EXACT_MISFIT * size / math.sqrt(len(x)), no_sums=True)
 
     def _general(self, brief: Brief, start: Vector, rounding_noise: float) -> Asking[Fit]:
-        self._tracker = None
+        self._tracker, self._rows = None, brief.rows
         fit = yield from find_fit(brief, start, rounding_noise)
-        if fit.prior == SPARSE and fit.size and fit.score < math.inf:
+        if not (fit.size and fit.score < math.inf):
+            return fit
+        if fit.weight:
+            self._epochs *= bool(self._tunings)
+            self._tunings.append(fit._replace(x=np.zeros(0)))
+        elif self._tunings and fit.score < BETTER_RATIO * self._usual("score") * fit.size:
+            self._tunings = []
+        if fit.prior == SPARSE and fit.score < _GOOD_SCORE * fit.size and not self._tunings:
             self._tracker = Tracker(fit)
-        self._tunings = [*self._tunings, fit._replace(x=fit.x[:0])] if fit.weight else self._tunings
-        self._epochs *= len(self._tunings) > 1 or not fit.weight
         return fit
-
-    @property
-    def _retunes(self) -> bool:
-        thin = sum(fit.held_rows for fit in self._tunings) < _ENOUGH_HELD_OUT
-        return thin and self._epochs + 1 >= _RETUNING ** len(self._tunings)
 
     def _usual(self, field: str) -> float:
         """Of the fresh fits, as a share of the misfit of x = 0."""
@@ -126,7 +131,7 @@ class Follower:
         return start._replace(x=fit.x + kept * (sums.x - fit.x), rounding_step=fit.rounding_step)
 
     def _note(self, fit: Fit) -> Solution:
-        self._last = fit._replace(x=fit.x[:0]) if fit.size else None
+        self._last = fit._replace(x=np.zeros(0)) if fit.size else None
         self._epochs += 1
         return solution_of(fit)
 

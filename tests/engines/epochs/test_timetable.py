@@ -98,7 +98,7 @@ def test_an_algorithm_that_adapts_is_broken_off_by_the_next_readings():
     assert column(tracking, "start_s") == pytest.approx(0.4 * np.arange(30))
     assert set(column(tracking, "rounds")) <= {99, 100}  # two exchanges of 2 ms in a round
     assert not any(column(tracking, "missed"))
-    assert column(tracking, "msd_db")[0] > -10 > -15 > np.median(column(tracking, "msd_db")[20:])
+    assert column(tracking, "msd_db")[0] > -30 > -40 > np.median(column(tracking, "msd_db")[20:])
     unsettled = wsn_cs.run(changing("atc", 3, keys | {"stop.rule": "auto"}))
     assert (unsettled.status, column(unsettled, "missed")) == ("max_rounds", [1, 1, 1])
 

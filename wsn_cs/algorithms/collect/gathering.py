@@ -33,6 +33,7 @@ class Gathering(Task):
         self._wire = np.dtype(self._form.dtype).newbyteorder("<")
         # The rows that a tree can have, and the set of nodes whose rows the sink has asked for.
         self._all_rows, self._asked = tree.rows_in_tree, 0
+        self._has_epochs = tree.has_epochs
         self.begin_epoch()
 
     def begin_epoch(self) -> None:
@@ -48,7 +49,7 @@ class Gathering(Task):
         With several epochs, a byte before those says whether readings alone are wanted.
         """
         node, given, bare = self._node, self._given, self._given.gateway
-        if given.has_epochs:
+        if self._has_epochs:
             bare, question = bool(question[0]), question[1:]
         wanted = (
             np.unpackbits(np.frombuffer(question.ljust(given.m // 8 + 1, b"\0"), np.uint8)) == 0
@@ -83,8 +84,9 @@ class Gathering(Task):
             await tree.hold()
         if sink.has_new_rows:
             await self._solve(sink, tree)
-            if not (complete or self._given.has_epochs):
-                await tree.linger(members.suspicion.patience)
+            if not complete:  # in any later epoch, nodes that are back will greet at once
+                window = members.lookout.windows.length
+                await tree.linger(window if self._has_epochs else members.suspicion.patience)
         x, merit = sink.estimate, Merit(complete or sink.is_sure, sink.rows_at_hand)
         if not self._given.hand_back:
             return Answer(b"", merit)
@@ -106,7 +108,7 @@ class Gathering(Task):
 
         async def ask(bare: bool, unwanted: Mask) -> None:
             bits = np.packbits(unwanted).tobytes() if unwanted.any() else b""
-            await tree.ask(bytes([bare]) * self._given.has_epochs + bits)
+            await tree.ask(bytes([bare]) * self._has_epochs + bits)
 
         known, own = sink.known.copy(), self._node.row_numbers
         known[own] |= self._node.epoch > 1 and known.any()

@@ -152,7 +152,6 @@ class Collect(Algorithm):
         per_batch, pool = max(1, BATCH_BYTES // record), Pool.of(deployment, slice(None))
         batch = max(per_batch * record, BATCH_BYTES * has_epochs)
         row_vectors = _ROW_VECTORS + VALUES_A_ROW * bool(pool.pool_total)
-        later: dict[str, Any] = {"gateway": options.gateway, "has_epochs": has_epochs}
         # A batch may be long on its way, which the timeout allows for, and children take turns.
         pacing, best = {"pause": 0.0, "quiet": _QUIET}, _SHAPE
         if shares_cells(deployment):
@@ -186,7 +185,7 @@ class Collect(Algorithm):
                 per_batch=per_batch,
                 batches=int(batches),
                 hand_back=options.hand_back,
-                **{key: True for key, on in later.items() if on},
+                gateway=options.gateway,
             )
             queued = [HEADER_BYTES + batch] * batches + [HEADER_BYTES + piece] * (not sink)
             return Role(

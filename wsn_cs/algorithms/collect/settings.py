@@ -48,9 +48,8 @@ class CollectSettings(Settings):
     per_batch: int
     batches: int
     hand_back: bool
-    # The sink was given all rows beforehand; there are several epochs.
+    # The sink was given all rows beforehand.
     gateway: bool = False
-    has_epochs: bool = False
 
 
 class SinkSettings(Settings):

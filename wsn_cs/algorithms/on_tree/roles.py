@@ -25,7 +25,7 @@ def tree_roles(deployment: Deployment, most: int, vectors: int, root_vectors: in
     options = read_options(TreeOptions, {k: v for k, v in given.items() if k not in own})
     question = HEAD_BYTES + np.dtype(deployment.dtype).itemsize * max(most, n)
     needs = Needs(root_vectors, _OPERATIONS_AN_ENTRY * n, question, exact_sums=True)
-    more = [OwnSettings(options=own, most_values=most)] * len(deployment.ids)
+    more = [[OwnSettings(options=own, most_values=most)]] * len(deployment.ids)
     kept = deployment.value_bytes * (vectors * n + 3 * most - n)
     for shape in SHAPES:
         roles = [

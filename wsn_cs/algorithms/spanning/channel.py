@@ -87,6 +87,11 @@ class Channel:
         return self._expected > 0
 
     @property
+    def waits_for_timeout(self) -> bool:
+        """Its packet is repeated only when an answer is overdue, and not after a short pause."""
+        return not self._pause
+
+    @property
     def has_room(self) -> bool:
         return len(self._queue) < WINDOW
 
@@ -166,6 +171,11 @@ class Channel:
             self._go_back()
         return is_next
 
+    def fix_repeat(self) -> None:
+        """Call this before sending the peer anything else, which will reset `answer_due`."""
+        if self._asked is not None and self._again_at is None:
+            self._again_at = self._node.time + self._node.answer_due(self.peer)
+
     def radio_is_free(self) -> None:
         """Collisions can use up a frame's tries, which the radio's count then shows."""
         packet, self._handed = self._handed, None
@@ -217,9 +227,8 @@ class Channel:
             self._out += 1
             urgent = packet.kind >= Kind.INVITE or due or self._careful > 0 or self._is_long(packet)
             self._send(packet, urgent or (self._out >= _ASKS_AT and self._asked is None))
-        if self._owes_answer and self._asked is not None and self._again_at is None:
-            # Fix the time of the repeat now, as sending the answer will reset `answer_due`.
-            self._again_at = node.time + node.answer_due(self.peer)
+        if self._owes_answer:
+            self.fix_repeat()
         if probes or self._owes_answer:
             self._send(Packet(Kind.BARE, self._term, number=self._acknowledged + self._out), probes)
 

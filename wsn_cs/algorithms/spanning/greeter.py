@@ -65,6 +65,9 @@ class Greeter:
         member = self._member
         sleepy = member.state is State.RESTING or member.may_doze
         if member.lookout.take_greeting(only_in_windows=sleepy):
+            for channel in member.family.channels:
+                if channel.waits_for_timeout:
+                    channel.fix_repeat()
             self._greeting(Kind.HELLO).broadcast(self._node)
 
     def take(self, sender: int, packet: Packet) -> None:

@@ -138,6 +138,7 @@ def _lay_out(
         "quiet": _QUIET + height,
         "retries": retries,
         "wait": deployment.wait,
+        "has_epochs": deployment.epochs > 1,
         "wait_is_auto": deployment.scenario.stop.wait == "auto",
         "piece": piece,
         "collisions": deployment.collisions,

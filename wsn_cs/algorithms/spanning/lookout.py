@@ -36,7 +36,9 @@ class Windows:
         crossing = (_HOPS_TO_ANSWER + 2 * given.height) * _LOSSY_HOPS**given.lossy_tree
         self.length = self.greetings_length + hop * crossing
         self._least = _LEAST_SPACING * self.length
-        self._most = max(self.wait / _WINDOWS_A_WAIT, self._least)
+        # With no wait, nodes meet at the beginning of each epoch, and need few windows.
+        span = self.wait or _AUTO_SECONDS * given.has_epochs
+        self._most = max(span / _WINDOWS_A_WAIT, self._least)
 
     def start_after(self, time: float) -> float:
         start = self._most * (math.floor((time + EARLY) / self._most) + 1)

@@ -32,6 +32,7 @@ class TreeSettings(Settings):
 
     # Bundles of releases up to 0.2.0 have none of the following.
     wait_is_auto: bool = False
+    has_epochs: bool = False
     root: int | None = None
     # The nodes that are able to lead, and the levels of the commissioned tree.
     leaders: int = 1

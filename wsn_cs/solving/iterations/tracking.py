@@ -18,7 +18,8 @@ _VECTORS = 6
 _MOST_ENTRIES = 0.35  # for each row
 _MOST_WAVES = 12  # in an epoch, apart from those that only bring more of G
 # A misfit is put down to noise up to so many standard deviations above it. After a whole wave has
-# shown no new entry, the noise may have grown by the second factor.
+# shown no new entry, the noise may have grown by the second factor. A fall by that factor is
+# checked too, as what was taken for noise may have been entries.
 _DEVIATIONS, _MOST_GROWTH = 2.5, 1.5
 _MOST_DOUBT = 0.3  # the share of a squared misfit by which rounding may have falsified it
 _AVERAGING_WEIGHT = 0.1  # of one epoch in the noise
@@ -88,7 +89,7 @@ class Tracker:
             found = math.sqrt(max(left, least**2) * sums.rows / free)
             if doubt > _MOST_DOUBT * max(left, noise**2):
                 found = math.sqrt(doubt)
-            elif found <= noise * (1 + _DEVIATIONS / math.sqrt(2 * free)):
+            elif noise / _MOST_GROWTH < found <= noise * (1 + _DEVIATIONS / math.sqrt(2 * free)):
                 self._noise = min(noise + _AVERAGING_WEIGHT * (found - noise), self._checked)
                 return self._fit(brief, start, x, inverse, found, sums.rows)
             elif (more := (yield from _with_new_entries(x, found, sums.rows))) is not None:
