@@ -15,7 +15,7 @@ from wsn_cs.scenario.loading import load
 from wsn_cs.scenario.model import Scenario
 from wsn_cs.scenario.paths import with_short_paths
 from wsn_cs.studies.comparison import variants_of
-from wsn_cs.studies.trials import failed_record, record_of, trial_seed
+from wsn_cs.studies.trials import failed_record, record_of, trial_seed, with_all_columns
 from wsn_cs.types import PathLike
 
 if TYPE_CHECKING:
@@ -105,6 +105,11 @@ class Contest:
         run = [name for name in self._variants if name in self._results]
         numbers = range(len(self._seeds) if self._seeds[1:] else 0)
         trials = {n: [r for k in numbers if (r := self._records.get((n, k)))] for n in run}
+        records = [record for own in trials.values() for record in own]
+        for record, row in zip(
+            records, with_all_columns([r["outcome"] for r in records]), strict=True
+        ):
+            record["outcome"] = row
         return Comparison(
             results={name: self._results[name] for name in run},
             refused={name: self._refused[name] for name in self._variants if name in self._refused},

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from wsn_cs.report.wording import (
-    ACTIVITY_NAMES,
+    activity_name,
     counted,
     shortened,
     show_amount,
@@ -37,6 +37,8 @@ def choose_target(
     usual = [Target(db, metric) for db in _USUAL_TARGETS]
     if any(map(has_offset, outcomes)):
         usual = [Target(db, "centred") for db in (*_USUAL_TARGETS, RECOVERED_CENTRED_DB)]
+    if any(outcome.get("epochs") for outcome in outcomes):  # following needs only recovery
+        return usual[-1]
     return next((target for target in usual if any(map(target.met_by, outcomes))), usual[-1])
 
 
@@ -48,12 +50,15 @@ def target_for(runs: Sequence[Run], wanted_db: float | None) -> Target | None:
 class Standing:
     label: str
     run: Run
-    # The curve's row from which the run stayed at the target, or None.
+    # The curve's row from which the run stayed at the target, or None. With many epochs, the cost
+    # of one, if the signal was followed.
     point: Row | None
     outcome: str
 
 
 def standing(label: str, run: Run, target: Target | None) -> Standing:
+    if run.epochs:
+        return _standing_over_epochs(label, run, target)
     summary, key = run.summary, target.key if target else "msd_db"
     point = target.reached_in(run.curve) if target and run.status != "diverged" else None
     errors = [row[key] for row in run.curve if row.get(key) is not None]
@@ -70,6 +75,26 @@ def standing(label: str, run: Run, target: Target | None) -> Standing:
     else:
         outcome = "never reached the target"
     return Standing(label, run, point, outcome)
+
+
+def _standing_over_epochs(label: str, run: Run, target: Target | None) -> Standing:
+    """The signal was followed if most epochs got an answer, and the median error met any target."""
+    about = run.summary["epochs"]
+    if run.status == "diverged":
+        return Standing(label, run, None, "diverged")
+    if 2 * about["failed"] >= about["finished"]:
+        return Standing(label, run, None, "gave too few answers")
+    if target and not target.met_by(run.summary):
+        return Standing(label, run, None, "missed the target")
+    return Standing(label, run, about["later"] or about["first"], "followed the signal")
+
+
+def one_epoch(run: Run, place: int) -> Run:
+    """The run with the arrays of one of its epochs."""
+    arrays = {name: getattr(run, name) for name in ("estimate", "reference", "times")}
+    own: Row = {name: None if array is None else array[place] for name, array in arrays.items()}
+    tables: Row = {name: getattr(run, name) for name in ("curve", "nodes", "links")}
+    return Run(summary=run.summary, scenario_data=run.scenario_data, **own, **tables)
 
 
 def ranking(runs: Mapping[str, Run], target: Target | None) -> list[Standing]:
@@ -89,6 +114,14 @@ def stop_by_themselves(runs: Iterable[Run]) -> bool:
         run.summary["ended_at_target"] or run.scenario_data.get("stop", {}).get("rule") == "none"
         for run in runs
     )
+
+
+def observer_note(scenario: Row, what: str) -> str:
+    stop = scenario.get("stop", {})
+    return (
+        f"The observer ends each {what} at `stop.target_db`. Nodes cannot know that moment, so a "
+        "deployment pays more; set `stop.at_target: continue` to see how much."
+    ) * ("target_db" in stop and stop.get("at_target", "end") == "end")
 
 
 def by_whole_cost(standings: Sequence[Standing]) -> list[Standing]:
@@ -175,7 +208,10 @@ def time_split(run: Run) -> str | None:
     if not (times and (total := sum(times.values()))):
         return None
     shown = {name: seconds for name, seconds in times.items() if seconds or name != "off"}
-    parts = (f"{ACTIVITY_NAMES[name]} {show_share(s / total)}" for name, s in shown.items())
+    parts = (
+        f"{activity_name(name, bool(run.epochs))} {show_share(s / total)}"
+        for name, s in shown.items()
+    )
     return ", ".join(parts)
 
 
@@ -192,9 +228,9 @@ def upkeep_text(run: Run) -> str | None:
 
 
 def yardstick(run: Run) -> str:
-    n, m = run.summary["n"], run.summary["m"]
+    n, m, whose = run.summary["n"], run.summary["m"], "an epoch's" if run.epochs else "the"
     return (
-        f"For scale: in float64 the signal itself is {show_bytes(8 * n)}, and the measurements "
+        f"For scale: in float64 {whose} signal itself is {show_bytes(8 * n)}, and the measurements "
         f"are {show_bytes(8 * m)}."
     )
 

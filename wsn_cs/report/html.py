@@ -37,10 +37,12 @@ def render(page: Page, workers: int = 1) -> str:
     )
 
 
-def _parts(table: Table) -> list[list[Column]]:
-    """The columns of each part of a table. The browser wraps the cells."""
+def _parts(table: Table) -> list[tuple[list[Column], bool]]:
+    """The columns of each part of a table, and whether ranges go below their values."""
     shown = replace(table, rows=table.rows[:_MOST_ROWS])
-    return [[laid.column for laid in part] for part in fitted(shown, _WIDTH, _GAP)]
+    parts = fitted(shown, _WIDTH, _GAP)
+    stacked = any(cell[1:] for part in parts for laid in part for cell in laid.cells)
+    return [([laid.column for laid in part], stacked) for part in parts]
 
 
 @cache

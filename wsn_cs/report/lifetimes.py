@@ -20,6 +20,10 @@ _ASSUMED = (
     "A lifetime counts the runs, what the MAC draws between them, and the battery's "
     "self-discharge. Faults strike only the first run."
 )
+_ASSUMED_OF_EPOCHS = (
+    "For a battery that outlasts its trial, a lifetime assumes that epochs like the later ones "
+    "go on."
+)
 
 
 def lifetime_facts(run: Run) -> dict[str, str]:
@@ -40,21 +44,30 @@ def lifetime_facts(run: Run) -> dict[str, str]:
 
 
 def assumptions(run: Run, with_current: bool = True) -> str:
-    period = f"a run every {show_seconds(run.scenario_data['node']['period'])}"
     if not (basis := run.summary.get("lifetime_basis")):
-        return f"{period}. {_OUTDATED}".removesuffix(".")
+        period = show_seconds(run.scenario_data["node"]["period"])
+        return f"a run every {period}. {_OUTDATED}".removesuffix(".")
     current = f" (the first to die draws {show_amperes(basis['idle_current_a'])})" * with_current
+    period = f"a run every {show_seconds(basis['period_s'])}"
     period += ", ended for free at the target" * run.summary["ended_at_target"]
     period += ", with the faults in the first only" * basis["faults_once"]
+    if run.epochs:
+        pace = f"every {show_seconds(basis['period_s'])}"
+        pace = pace if run.summary["epochs"]["period_s"] else "with no pause"
+        period = (
+            f"that, for a battery that outlasts the run, epochs like its later ones go on {pace}"
+        )
     return (
-        f"{period}; that between runs a node {basis['between_runs']}{current}; and that a "
-        f"battery loses {100 * basis['self_discharge']:g}% a year by itself"
+        f"{period}; that between {'epochs' if run.epochs else 'runs'} a node "
+        f"{basis['between_runs']}{current}; and that a battery loses "
+        f"{100 * basis['self_discharge']:g}% a year by itself"
     )
 
 
 def drains(run: Run) -> dict[str, float]:
     """Where the charge of the first battery to be empty goes, as shares."""
-    return {_DRAIN_NAMES[k]: share for k, share in drain_shares(run.summary).items() if share}
+    names = _DRAIN_NAMES | ({"drain_runs": "epochs"} if run.epochs else {})
+    return {names[key]: share for key, share in drain_shares(run.summary).items() if share}
 
 
 def _with_lifetime(standings: Sequence[Standing]) -> list[Standing]:
@@ -107,10 +120,12 @@ def lifetime_note(runs: Iterable[Run]) -> str:
     return f"Lifetimes assume {'. Others assume '.join(texts)}." * bool(texts)
 
 
-def sweep_note(points: Iterable[Row], scenario: Mapping[str, Row]) -> str:
+def sweep_note(points: Sequence[Row], scenario: Mapping[str, Row]) -> str:
     """What the lifetimes of a sweep assume."""
     if not any(point.get("lifetime_s") for point in points):
         return ""
+    if any(point.get("epochs") for point in points):
+        return _ASSUMED_OF_EPOCHS
     node = scenario.get("node", {})
     if "period" not in node or "self_discharge" not in node:
         return _ASSUMED

@@ -83,8 +83,9 @@ def _ended_at_first_touch(run: Run) -> bool:
 
 
 def _same_signal(one: Run, other: Run) -> bool:
+    """Of runs of many epochs, those that both finished are compared."""
+    shared = slice(min(len(one.epochs), len(other.epochs)) or None)
     if one.reference is None or other.reference is None:
-        return one.estimate.shape == other.estimate.shape
-    tolerance = 1e-9 * np.abs(one.reference).max()
-    same_length = one.reference.shape == other.reference.shape
-    return same_length and np.allclose(one.reference, other.reference, atol=tolerance)
+        return one.estimate[shared].shape == other.estimate[shared].shape
+    ours, theirs = one.reference[shared], other.reference[shared]
+    return ours.shape == theirs.shape and np.allclose(ours, theirs, atol=1e-9 * np.abs(ours).max())

@@ -30,6 +30,8 @@ class Narrator:
 
     def describe(self, point: Mapping[str, Any]) -> str:
         parts = [f"round {point['round']:,} of at most {self._last:,}"]
+        if "epoch" in point:
+            parts = [f"epoch {point['epoch']:,} of {point['epochs']:,}"]
         if has_offset(point):
             parts.append(f"error {point['centred_db']:.1f} dB about the mean")
         elif point["msd_db"] is not None:
@@ -37,7 +39,19 @@ class Narrator:
         elif point["running_residual_db"] is not None:
             parts.append(f"residual {point['running_residual_db']:.1f} dB")
         sent = f"{show_bytes(point['bytes_encoded'])} sent in {show_seconds(point['sim_time_s'])}"
-        return ", ".join([*parts, sent, *self._time_left(point)])
+        left = self._time_for_epochs(point) if "epoch" in point else self._time_left(point)
+        return ", ".join([*parts, sent, *left])
+
+    def _time_for_epochs(self, point: Mapping[str, Any]) -> list[str]:
+        """The first epoch is the slowest, so timing begins after it."""
+        now, number = self._clock(), point["epoch"]
+        if number == 1:
+            return []
+        self._began = since, first = self._began or (now, number)
+        if now - since < _SECONDS_BEFORE_ETA or number <= first:
+            return []
+        pace = (now - since) / (number - first)
+        return [f"{_about(pace * (point['epochs'] - number + 1))} left"]
 
     def _time_left(self, point: Mapping[str, Any]) -> list[str]:
         now, number, stop = self._clock(), point["round"], self._stop

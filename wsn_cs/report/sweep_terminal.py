@@ -6,9 +6,16 @@ from rich.console import Console
 
 from wsn_cs.report import lifetimes
 from wsn_cs.report.grids import Axis, Group, arranged, label_of
-from wsn_cs.report.tables import Column, Table
+from wsn_cs.report.tables import RANK, Column, Table
 from wsn_cs.report.terminal import plain, print_prose, print_table
-from wsn_cs.report.trial_tables import WHOLE, always_reached, error_key, outcome_of, target_in
+from wsn_cs.report.trial_tables import (
+    WHOLE,
+    always_reached,
+    epoch_table,
+    error_key,
+    outcome_of,
+    target_in,
+)
 from wsn_cs.report.wording import BYTES, counted, show_count, show_decibels, show_share
 from wsn_cs.results.run import Row
 from wsn_cs.scenario.paths import short_names
@@ -35,6 +42,8 @@ def print_sweep(console: Console, found: Mapping[str, list[Row]]) -> None:
             tables = [_grid(name, group, *axes) for name, group in groups.items()]
         else:
             tables = [_points(labels, rows)]
+        if (by_epoch := epoch_table(labels[0] if labels else Column("", ""), rows)).rows:
+            tables.insert(0, _epochs(labels, by_epoch))
     for table in tables:
         shown = Table("", "", table.columns, table.rows[:_MOST_ROWS])
         cut = f" These are the first {_MOST_ROWS} of {len(table.rows):,} rows."
@@ -65,7 +74,7 @@ def _points(labels: list[Column], rows: list[Row]) -> Table:
         Column(f"{error}_median", "Median error", show_decibels),
         *[Column("reached", "Reached target", show_count)] * bool(target),
         Column(WHOLE.median(BYTES), "Median bytes", BYTES.show),
-        Column("lifetime_s", "First battery", show_lifetime),
+        *[Column("lifetime_s", "First battery", show_lifetime)] * (not rows[0].get("epochs")),
         Column("outcome", ""),
     ]
     caption = f"{counted(count, 'trial')} at each point. " * (not other_counts)
@@ -77,6 +86,12 @@ def _points(labels: list[Column], rows: list[Row]) -> Table:
     return Table(
         "", caption, labels + columns, [row | {"outcome": outcome_of(row)} for row in rows]
     )
+
+
+def _epochs(labels: list[Column], table: Table) -> Table:
+    figures = [column._replace(ends=()) for column in table.columns[2:-1]]
+    caption = "Median cost of an epoch, least first, and the means of the rest."
+    return Table("", caption, [RANK, *labels, *figures], table.rows)
 
 
 def _grid(name: str, group: Group, across: Axis, down: Axis) -> Table:

@@ -12,6 +12,7 @@ from rich.text import Text
 from wsn_cs.errors import listing
 from wsn_cs.registry import REAL_CLOCKS
 from wsn_cs.report import lifetimes, tables
+from wsn_cs.report.epochs import epoch_facts, epoch_ranking
 from wsn_cs.report.findings import (
     answer_text,
     dead_nodes,
@@ -30,7 +31,7 @@ from wsn_cs.report.findings import (
 from wsn_cs.report.formats.fitting import fitted
 from wsn_cs.report.notices import comparison_notices
 from wsn_cs.report.tables import comparison_tables
-from wsn_cs.report.trial_tables import contenders, trial_tables, variant_rows
+from wsn_cs.report.trial_tables import contenders, leading_bill, trial_tables, variant_rows
 from wsn_cs.report.wording import (
     BYTES,
     counted,
@@ -85,6 +86,8 @@ def print_result(console: Console, result: Run) -> None:
     )
     colour = _COLOURS[result.status]
     colour = "yellow" if colour == "green" and verdict.startswith("not") else colour
+    if (about := summary.get("epochs")) and about["recovered"] is not None:
+        verdict = f"recovered in {about['recovered']:,} of {counted(about['planned'], 'epoch')}"
     heading = plain(
         f"{summary['name'] or 'Run'}: {result.status}" + f", {verdict}" * bool(verdict), colour
     )
@@ -92,7 +95,8 @@ def print_result(console: Console, result: Run) -> None:
     messages = summary["messages"]
     drops = ", ".join(f"{count:,} {cause}" for cause, count in summary["drops"].items() if count)
     dead = [node["node"] for node in dead_nodes(result.nodes)]
-    facts = _errors(result) | _paid(result) | lifetimes.lifetime_facts(result)
+    facts = epoch_facts(result) if result.epochs else _errors(result) | _paid(result)
+    facts |= lifetimes.lifetime_facts(result)
     facts |= {
         "Answer held by": answer_text(result) or "no node",
         **({"Root": tree} if (tree := tree_text(result)) else {}),
@@ -222,18 +226,22 @@ def print_comparison(console: Console, notices: Console, comparison: ComparedRun
     standings = ranking(comparison.runs, target)
     warnings, notes = comparison_notices(comparison, target)
     print_warnings(notices, [*warnings, *notes])
-    shown = comparison_tables(standings, comparison.refused, target)
+    many_epochs = any(run.epochs for run in comparison.runs.values())
+    if many_epochs:
+        shown = [epoch_ranking(standings, comparison.refused)]
+    else:
+        shown = comparison_tables(standings, comparison.refused, target)
     longest = lifetimes.longest_lived(standings)
     if comparison.trials:
         shown = [_narrowed(trial_tables(comparison, target)[0])]
-        rows = variant_rows(comparison, target)
+        rows = variant_rows(comparison, target, leading_bill(comparison))
         longest = lifetimes.longest_lived_on_average(contenders(rows, target), "variant")
     for table in shown:
         caption = table.caption[0].lower() + table.caption[1:]
         console.print(plain(f"{comparison.name or 'Comparison'}: {caption}\n", "bold"))
         # The report has these columns too. Outcomes are printed below the tables.
         hidden: tuple[str, ...] = ("outcome", "rank", "msd_db", "centred_db", "worst", "holders")
-        hidden += ("round", "times") * (table.name == "own-stop")
+        hidden += ("round", "times", "lifetime_rank") * (table.name == "own-stop" or many_epochs)
         hidden += ("rms_error",) * (not unit_of(standings[0].run.summary))
         print_table(
             console, replace(table, columns=[c for c in table.columns if c.key not in hidden])
@@ -255,9 +263,13 @@ def print_comparison(console: Console, notices: Console, comparison: ComparedRun
 
 
 def _narrowed(table: tables.Table) -> tables.Table:
-    """The table without its ranges, except that of the bytes."""
+    """The table with only the bytes' range, and a shared count of trials in its caption."""
     columns = [c if BYTES.column in c.key else c._replace(ends=()) for c in table.columns]
-    return replace(table, columns=columns)
+    count, *others = {row["trials"] for row in table.rows if "trials" in row}
+    if others:
+        return replace(table, columns=columns)
+    caption = f"{table.caption}, in {counted(count, 'trial')}"
+    return replace(table, caption=caption, columns=[c for c in columns if c.key != "trials"])
 
 
 def _decibels(value: float | None) -> str:

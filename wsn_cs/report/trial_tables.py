@@ -3,12 +3,14 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
+from wsn_cs.report.epochs import LIFETIME_RANK, MISSED, with_ranks
 from wsn_cs.report.findings import stop_by_themselves, unit_of
 from wsn_cs.report.tables import NOT_SET_UP, RANK, VARIANT, Column, Table, rms_column
 from wsn_cs.report.wording import (
     BYTES,
     COSTS,
     ENERGY,
+    EPOCH_COSTS,
     ROUNDS,
     TIME,
     Cost,
@@ -27,6 +29,7 @@ class Bill(NamedTuple):
     """A part of each trial whose costs are counted."""
 
     prefix: str  # of its columns in points.csv
+    costs: tuple[Cost, ...] = (BYTES, TIME, ENERGY)
 
     def key(self, cost: Cost) -> str:
         """The column of the mean."""
@@ -37,6 +40,7 @@ class Bill(NamedTuple):
 
 
 WHOLE, TO_TARGET = Bill(""), Bill("to_target_")
+EPOCH = Bill("epoch_", EPOCH_COSTS)
 
 
 def target_in(points: Sequence[Row]) -> str | None:
@@ -72,7 +76,8 @@ def success_table(name: str, first: Column, rows: Sequence[Row]) -> Table:
         *[rms_column("rms_error_median", rows, "Median RMS error")] * any(map(unit_of, rows)),
         Column("outcome", "Outcome"),
     ]
-    caption = "Success (95% interval), and final error" + " about the mean" * (error != "msd_db")
+    which = "the median epoch's" if any(row.get("epochs") for row in rows) else "final"
+    caption = f"Success (95% interval), and {which} error" + " about the mean" * (error != "msd_db")
     rows = [row | {"outcome": outcome_of(row)} for row in rows]
     return Table(name, f"{caption} (middle 80% of trials)", columns, rows)
 
@@ -101,6 +106,23 @@ def reaching_table(first: Column, rows: Sequence[Row], target: str) -> Table:
     return Table("to-target", caption, [first, *counts, *_spreads(TO_TARGET)], rows)
 
 
+def epoch_table(first: Column, points: Sequence[Row]) -> Table:
+    """Points by the bytes of an epoch, those first whose trials all followed the signal."""
+    rows = [point for point in points if point.get("epochs")]
+    columns = [
+        RANK,
+        first,
+        *(with_spread(EPOCH.key(c), c.name.capitalize(), c.show) for c in EPOCH.costs),
+        MISSED._replace(exported=("missed_epochs", "epochs", "planned_epochs")),
+        Column("lifetime_s", "First battery", show_lifetime),
+        LIFETIME_RANK,
+    ]
+    caption = "Median cost of an epoch (middle 80% of trials), and the means of the rest"
+    return Table(
+        "epochs", caption, columns, with_ranks(rows, always_reached(rows), EPOCH.median(BYTES))
+    )
+
+
 def variant_rows(
     comparison: ComparedRuns, target: Target | None, bill: Bill = TO_TARGET
 ) -> list[Row]:
@@ -124,11 +146,19 @@ def _in_order(rows: Sequence[Row], bill: Bill) -> list[Row]:
 
 def leading_bill(comparison: ComparedRuns) -> Bill:
     """What a deployment pays, if the runs show that."""
+    if any(run.epochs for run in comparison.runs.values()):
+        return EPOCH
     return WHOLE if stop_by_themselves(comparison.runs.values()) else TO_TARGET
 
 
 def always_reached(points: Sequence[Row]) -> list[Row]:
-    return [point for point in points if point.get("reached") == point["trials"]]
+    """The points where every trial reached the target, or ran all its epochs with no truth."""
+    return [
+        point
+        for point in points
+        if point.get("reached") == point["trials"]
+        or (point.get("epochs") and point["success_rate"] is None and not outcome_of(point))
+    ]
 
 
 def contenders(rows: Sequence[Row], target: Target | None) -> list[Row]:
@@ -137,6 +167,12 @@ def contenders(rows: Sequence[Row], target: Target | None) -> list[Row]:
 
 
 def is_ranked(row: Row) -> bool:
+    """Whether it reached the target in half of its trials.
+
+    Many epochs are ranked without a truth too, if half of the trials ran to their end.
+    """
+    if row.get("epochs") and row["success_rate"] is None:
+        return bool(2 * (row["failed"] + row["diverged"]) <= row["trials"])
     return bool(2 * row.get("reached", 0) >= row["trials"])
 
 
@@ -157,7 +193,7 @@ def least(rows: Sequence[Row], cost: Cost, bill: Bill = TO_TARGET) -> list[Row]:
 
 
 def trial_ranking(
-    rows: Sequence[Row], refused: Mapping[str, str], target: Target, bill: Bill = TO_TARGET
+    rows: Sequence[Row], refused: Mapping[str, str], target: Target | None, bill: Bill = TO_TARGET
 ) -> Table:
     rows, shown = _in_order(rows, bill), []
     for place, row in enumerate(rows, start=1):
@@ -169,8 +205,11 @@ def trial_ranking(
         outcome = f"is undecided against {joined(rivals)}" if rivals else None
         if not is_ranked(row):
             seldom = "reached the target too seldom to be ranked"
-            outcome = seldom if row["reached"] else "never reached the target"
+            outcome = seldom if row.get("reached") else "never reached the target"
+            outcome = outcome if target else outcome_of(row)
         shown.append(row | {"rank": place if is_ranked(row) else None, "outcome": outcome})
+    if bill == EPOCH:
+        shown = with_ranks(shown, [*filter(is_ranked, shown)], bill.key(BYTES))
     shown += [{"variant": label, "outcome": NOT_SET_UP} for label in refused]
     columns = [
         RANK,
@@ -179,13 +218,16 @@ def trial_ranking(
         Column("reached", "Reached target", show_count),
         *(
             with_range(bill.key(cost), cost.name.capitalize(), cost.show, "low", "high")
-            for cost in (BYTES, TIME, ENERGY)
+            for cost in bill.costs
         ),
+        MISSED,
         with_range("lifetime_s", "First battery", show_lifetime, "low", "high"),
+        LIFETIME_RANK,
         Column("outcome", "Outcome"),
     ]
     name, what = {
         WHOLE: ("own-stop", "to its own stop"),
+        EPOCH: ("ranking", "of an epoch"),
         TO_TARGET: ("ranking", f"to reach {target}, over the trials that did"),
     }[bill]
     return Table(name, f"Mean cost {what} (95% interval of the mean)", columns, shown)
@@ -196,6 +238,8 @@ def trial_tables(comparison: ComparedRuns, target: Target | None) -> list[Table]
     bill = leading_bill(comparison)
     rows = variant_rows(comparison, target, bill)
     rest = [whole_trial_table(VARIANT, rows), success_table("success", VARIANT, rows)]
+    if bill == EPOCH:
+        return [trial_ranking(rows, comparison.refused, target, bill), *rest]
     if target is None:
         return rest
     bills = dict.fromkeys([bill, TO_TARGET])

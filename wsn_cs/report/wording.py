@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 from wsn_cs.errors import kind_of_message
-from wsn_cs.node.timesheet import ACTIVITIES
 from wsn_cs.units import show_bytes, show_joules, show_seconds
 
 
@@ -42,6 +41,8 @@ def show_amount(value: float, unit: str = "") -> str:
 
 
 def show_share(share: float) -> str:
+    if 0 < share < 1e-6:
+        return "under 0.0001%"
     return f"{share:.0%}" if share == 0 or share >= 0.095 else f"{100 * share:.2g}%"
 
 
@@ -67,6 +68,12 @@ TIME = Cost("sim_time_s", "time", show_seconds)
 BYTES = Cost("bytes_encoded", "bytes", show_bytes)
 ENERGY = Cost("energy_j", "energy", show_joules)
 COSTS = (ROUNDS, TIME, BYTES, ENERGY)
+# Of a run of many epochs.
+DELAY = Cost("latency_s", "delay", show_seconds)
+EPOCHS = Cost("epoch", "epochs", show_count)
+EPOCH_COSTS = (BYTES, DELAY, ENERGY)
 
 
-ACTIVITY_NAMES = {name: name for name in ACTIVITIES} | {"off": "down or finished"}
+def activity_name(activity: str, many_epochs: bool) -> str:
+    idle = "down or between epochs" if many_epochs else "down or finished"
+    return idle if activity == "off" else activity

@@ -130,6 +130,9 @@ def _side_by_side(found: Mapping[Path, Run | SavedSweep | ComparedRuns]) -> Subj
     for folder, one in found.items():
         if isinstance(one, ComparedRuns):
             runs |= {folder / variant: run for variant, run in one.runs.items()}
+    if len({bool(run.epochs) for run in runs.values()}) > 1:
+        folder = next(folder for folder, run in runs.items() if run.epochs)
+        raise InputError(f"{folder} has many epochs; report it apart from runs of one")
     titles = [str(run.summary.get("name") or "run") for run in runs.values()]
     names = [titles, [run.summary["algorithm_label"] for run in runs.values()]]
     labels = _distinct(names, list(runs))

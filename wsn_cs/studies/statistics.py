@@ -8,7 +8,7 @@ import numpy as np
 
 from wsn_cs.results.run import Row
 from wsn_cs.sensing.targets import RECOVERED_CENTRED_DB, Target, has_offset
-from wsn_cs.studies.trials import COSTS, LIFETIMES, Record
+from wsn_cs.studies.trials import COSTS, EPOCH_OUTCOME, LIFETIMES, Record
 from wsn_cs.types import Vector
 from wsn_cs.units import decibels
 
@@ -72,7 +72,19 @@ def point_row(records: Sequence[Record], success: Target) -> Row:
         **{name: end for key, own in costs.items() for name, end in _interval(key, own).items()},
         **_spread("rms_error", [o["rms_error"] for o in kept if o.get("rms_error") is not None]),
         "unit": next((o["unit"] for o in outcomes if o.get("unit")), None),
+        **_epochs(kept),
     }
+
+
+def _epochs(outcomes: Sequence[Row]) -> Row:
+    """Means, intervals and spreads of the figures that only trials of many epochs have."""
+    row: Row = {}
+    for key in EPOCH_OUTCOME if any(outcome.get("epochs") for outcome in outcomes) else ():
+        values = [outcome[key] for outcome in outcomes if outcome.get(key) is not None]
+        row[key] = float(np.mean(values)) if values else None
+        if key.startswith("epoch_") or key == "missed_share":
+            row |= _interval(key, values) | _spread(key, values)
+    return row
 
 
 def _lifetimes(outcomes: Sequence[Row]) -> Row:
@@ -96,9 +108,15 @@ def target_of(records: Sequence[Record], success: Target, given_db: float | None
 
 
 def costs_to(target: Target, records: Sequence[Record]) -> Row:
-    """Statistics of the cost to the target, over the trials that reached it and stayed there."""
+    """Statistics of the cost to the target, over the trials that reached it and stayed there.
+
+    A trial of many epochs has reached it if its median error has, and has no such cost.
+    """
     reached: list[Row] = []
-    for curve in (record["curve"] for record in countable(records)):
+    for outcome, curve in ((record["outcome"], record["curve"]) for record in countable(records)):
+        if outcome.get("epochs"):
+            reached += [{}] * target.met_by(outcome)
+            continue
         rows = [
             dict(zip(curve, values, strict=True)) for values in zip(*curve.values(), strict=True)
         ]
@@ -140,7 +158,7 @@ class MedianCurve(NamedTuple):
 def median_curve(records: Sequence[Record], cost: str, error: str, most: int) -> MedianCurve | None:
     """What error the trials had after spending each of about `most` amounts. None if not known.
 
-    A trial that has ended keeps its last error.
+    A trial that has ended keeps its last error, but has none for epochs that it did not get to.
     """
     curves = [
         np.array([record["curve"][cost], record["curve"][error]], float)
@@ -159,6 +177,10 @@ def median_curve(records: Sequence[Record], cost: str, error: str, most: int) ->
         costs = costs[np.r_[evenly, np.linspace(0, len(costs) - 1, most // 2).astype(int)]]
     costs = np.unique([*costs, end, max(spent[-1] for spent, _ in curves)])
     errors = [np.r_[_NO_ESTIMATE, e][np.searchsorted(spent, costs, "right")] for spent, e in curves]
+    if cost == "epoch":
+        errors = [
+            np.where(costs > c[0, -1], _NO_ESTIMATE, e) for c, e in zip(curves, errors, strict=True)
+        ]
     edges = np.percentile(errors, [10, 50, 90], axis=0)
     low, median, high = np.where(edges > _LARGEST_DB, np.nan, edges)
     return MedianCurve(costs, low, median, high, end)

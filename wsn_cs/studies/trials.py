@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from wsn_cs.randomness import Purpose, stream
-from wsn_cs.results.run import DRAIN_COLUMNS, Run, drain_shares
+from wsn_cs.results.run import DRAIN_COLUMNS, Row, Run, drain_shares
 
 Record = dict[str, Any]
 
@@ -20,6 +20,12 @@ OUTCOME = (
     *LIFETIMES,
     "unit",
 )
+_OF_AN_EPOCH = ("latency_s", "rounds", "bytes_encoded", "bytes_air", "energy_j")
+# Only a trial of many epochs has these.
+EPOCH_OUTCOME = (
+    *("epochs", "planned_epochs", "missed_epochs", "missed_share"),
+    *(f"epoch_{key}" for key in _OF_AN_EPOCH),
+)
 UNKNOWN_RELEASE = "an earlier one"
 
 
@@ -31,10 +37,28 @@ def trial_seed(seed: int, number: int) -> int:
 def record_of(run: Run, step: float | None = None) -> Record:
     known = run.curve[-1] | run.summary | drain_shares(run.summary)
     known |= {"step": step, "unit": (run.summary["signal"] or {}).get("unit")}
-    return {
-        "outcome": {key: known[key] for key in OUTCOME} | {"release": release()},
-        "curve": {key: [point[key] for point in run.curve] for key in CURVE_COLUMNS},
-    }
+    outcome = {key: known[key] for key in OUTCOME} | epoch_outcome(run.summary)
+    curve = {key: [point[key] for point in run.curve] for key in CURVE_COLUMNS}
+    if run.epochs:
+        curve["epoch"] = list(range(1, len(run.curve) + 1))
+    return {"outcome": outcome | {"release": release()}, "curve": curve}
+
+
+def epoch_outcome(summary: Row) -> Row:
+    """A run's counts of epochs, and the cost of one. Empty if it had only one."""
+    if not (about := summary.get("epochs")):
+        return {}
+    counts = about["finished"], about["planned"], about["missed"]
+    costs = ((about["later"] or about["first"])[key] for key in _OF_AN_EPOCH)
+    in_time = about["finished"] - about["missed"]  # one that was never finished is missed too
+    values = *counts, (about["planned"] - in_time) / about["planned"], *costs
+    return dict(zip(EPOCH_OUTCOME, values, strict=True))
+
+
+def with_all_columns(rows: list[Row]) -> list[Row]:
+    """Trials and points with and without epochs, as the rows of one table."""
+    columns = dict.fromkeys(key for row in rows for key in row)
+    return [row if len(row) == len(columns) else columns | row for row in rows]
 
 
 def failed_record(reason: str) -> Record:

@@ -21,7 +21,7 @@ from wsn_cs.report.charts.style import (
     remark,
     with_units,
 )
-from wsn_cs.report.wording import ROUNDS, TIME, Cost, counted, shortened
+from wsn_cs.report.wording import EPOCHS, ROUNDS, TIME, Cost, counted, shortened
 from wsn_cs.results.run import Row
 from wsn_cs.sensing.targets import Target
 from wsn_cs.studies.statistics import countable, median_curve
@@ -111,7 +111,7 @@ def error_chart(
             axes.set_xscale("log", nonpositive="mask")
         axes.set_xlim(*limits)
         with_units(axes.xaxis, cost.show, logarithmic, ticks=5 if columns == 1 else 3)
-        if cost is ROUNDS and not logarithmic:
+        if cost in (ROUNDS, EPOCHS) and not logarithmic:
             axes.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
         axes.set_title(shortened(title, 96 // columns), size=9)
         axes.set_xlabel(axis_label * (place + columns >= len(grid)))
@@ -147,6 +147,8 @@ def _extent(lines: Sequence[_Line], cost: Cost) -> tuple[bool, tuple[float, floa
     """Whether the axis of cost is logarithmic, and its ends."""
     busy = [line.settled or line.x[-1] for line in lines if line.x[-1]]
     whole = max(line.x[-1] for line in lines)
+    if cost is EPOCHS:
+        return False, (0, 1.04 * whole)
     if max(busy) > _WIDE_SPAN * min(busy):
         return True, (max(min(busy) / 30, float(cost is ROUNDS)), 1.6 * whole)
     return False, (0, 1.2 * max(busy) if max(busy) < (1 - _LONG_TAIL) * whole else 1.04 * whole)

@@ -14,7 +14,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 from scipy.sparse import csgraph, csr_array
 
-from wsn_cs.report.charts.style import RED, blank, legend_below
+from wsn_cs.report.charts.style import DEAD, RED, blank, legend_below
 from wsn_cs.report.findings import dead_nodes
 from wsn_cs.report.wording import shortened, show_share
 from wsn_cs.results.run import Row
@@ -23,7 +23,6 @@ from wsn_cs.units import show_bytes, show_joules
 
 _MOST_NAMED, _MOST_AS_VECTORS, _MOST_LINKS = 60, 1200, 30_000
 _MOST_RELAXED, _PIVOTS = 80, 30
-_DEAD = "#c00000"
 _BACKING = {"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 0.4}
 _NAMES: Any = {"ha": "center", "size": 7, "zorder": 5, "bbox": _BACKING}
 _LOSS_COLOURS = LinearSegmentedColormap.from_list("loss", ["#b8bcc2", "#E69F00", RED, "#5c1a00"])
@@ -49,7 +48,7 @@ def map_chart(nodes: Sequence[Row], links: Sequence[Row], marked: Row, root: obj
         site.draw_links(ends, sent, loss, faint=bool(branches))
     entries = site.draw_tree(branches, None if root is None else numbers.get(str(root)))
     if dead:
-        entries.append((site.mark(dead, "X", 120, fc=_DEAD, ec="white", lw=0.6), "dead"))
+        entries.append((site.mark(dead, "X", 120, fc=DEAD, ec="white", lw=0.6), "dead"))
     notable = {str(name) for name in (marked["node"], root)}
     ring = 330 if len(notable) > 1 else 600  # around the root's square
     site.mark([numbers[str(marked["node"])]], "o", ring, fc="none", ec=RED, lw=1.8)

@@ -1,9 +1,11 @@
 """The recovered signal or picture, and the original."""
 
+import re
 from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.artist import Artist
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
@@ -27,8 +29,16 @@ class _Panel(NamedTuple):
 
 
 def signal_chart(run: Run) -> Figure:
-    """The estimate over the original. A sampled signal is a line, and a sparse vector is spikes."""
     figure, axes = blank()
+    legend_below(figure, draw_signal(axes, run))
+    return figure
+
+
+def draw_signal(axes: Axes, run: Run, size: float = 1) -> list[tuple[Artist, str]]:
+    """The estimate over the original. A sampled signal is a line, and a sparse vector is spikes.
+
+    Returns the legend's entries.
+    """
     estimate, reference, unit = run.estimate, run.reference, _quantity(run)
     problem = run.scenario_data.get("problem", {})
     sampled = problem.get("kind") == "signal" or problem.get("basis", "identity") != "identity"
@@ -46,18 +56,21 @@ def signal_chart(run: Run) -> Figure:
     if reference is not None:
         support = np.flatnonzero(reference)
         if not sampled and len(support) <= min(len(reference) / 4, 600):
-            (line,) = axes.plot(support, reference[support], "o", mfc="none", ms=5, c=_ORIGINAL)
+            (line,) = axes.plot(
+                support, reference[support], "o", mfc="none", ms=5 * size, c=_ORIGINAL
+            )
         else:
-            kept = _extremes(reference)
-            (line,) = axes.plot(x[kept], reference[kept], color=_ORIGINAL, linewidth=3, alpha=0.55)
+            kept = extremes(reference)
+            (line,) = axes.plot(
+                x[kept], reference[kept], color=_ORIGINAL, linewidth=3 * size, alpha=0.55
+            )
         entries.append((line, "original"))
-    kept = _extremes(estimate)
+    kept = extremes(estimate)
     (line,) = axes.plot(x[kept], estimate[kept], color=BLUE, linewidth=0.9)
     axes.set(xlabel=label, ylabel=shortened(unit, 44))
     axes.ticklabel_format(axis="y", useOffset=False)
     axes.margins(x=0.01)
-    legend_below(figure, [*entries, (line, "recovered")])
-    return figure
+    return [*entries, (line, "recovered")]
 
 
 def picture_chart(run: Run) -> Figure:
@@ -67,7 +80,7 @@ def picture_chart(run: Run) -> Figure:
     """
     estimate, truth, unit = run.estimate, run.reference, shortened(_quantity(run), 20)
     side = -(-max(estimate.shape) // (_MOST_PIXELS_ACROSS // (1 if truth is None else 3)))
-    estimate, truth = _averaged(estimate, side), None if truth is None else _averaged(truth, side)
+    estimate, truth = averaged(estimate, side), None if truth is None else averaged(truth, side)
     if np.iscomplexobj(estimate):
         grid = [_magnitudes(estimate, truth), _phases(estimate, truth)]
     else:
@@ -97,7 +110,7 @@ def picture_chart(run: Run) -> Figure:
     return figure
 
 
-def _averaged(picture: NDArray[Any], side: int) -> NDArray[Any]:
+def averaged(picture: NDArray[Any], side: int) -> NDArray[Any]:
     """The means of squares of pixels, which are smaller at the far edges."""
     for axis, length in enumerate(picture.shape) if side > 1 else ():
         starts = np.arange(0, length, side)
@@ -108,14 +121,14 @@ def _averaged(picture: NDArray[Any], side: int) -> NDArray[Any]:
 
 def _levels(estimate: NDArray[Any], truth: NDArray[Any] | None, unit: str) -> list[_Panel]:
     if truth is None:
-        return [_Panel(estimate, "gray", _range(estimate), unit)]
-    both = [_Panel(values, "gray", _range(truth), unit) for values in (truth, estimate)]
+        return [_Panel(estimate, "gray", value_range(estimate), unit)]
+    both = [_Panel(values, "gray", value_range(truth), unit) for values in (truth, estimate)]
     return [*both, _signed_error(estimate - truth, unit)]
 
 
 def _magnitudes(estimate: NDArray[Any], truth: NDArray[Any] | None) -> list[_Panel]:
     pictures = [np.abs(values) for values in (truth, estimate) if values is not None]
-    limits = 0.0, _range(pictures[0])[1]
+    limits = 0.0, value_range(pictures[0])[1]
     panels = [_Panel(values, "gray", limits, "magnitude") for values in pictures]
     if truth is None:
         return panels
@@ -124,7 +137,7 @@ def _magnitudes(estimate: NDArray[Any], truth: NDArray[Any] | None) -> list[_Pan
 
 def _phases(estimate: NDArray[Any], truth: NDArray[Any] | None) -> list[_Panel]:
     unit, pictures = "phase (rad)", [estimate] if truth is None else [truth, estimate]
-    faint = _FAINT * _range(np.abs(pictures[0]))[1]
+    faint = _FAINT * value_range(np.abs(pictures[0]))[1]
     angles = [np.where(np.abs(values) > faint, np.angle(values), np.nan) for values in pictures]
     panels = [_Panel(values, "hsv", (-np.pi, np.pi), unit) for values in angles]
     if truth is None:
@@ -133,11 +146,11 @@ def _phases(estimate: NDArray[Any], truth: NDArray[Any] | None) -> list[_Panel]:
 
 
 def _signed_error(error: NDArray[Any], unit: str) -> _Panel:
-    limit = _range(np.abs(error))[1] or 1.0
+    limit = value_range(np.abs(error))[1] or 1.0
     return _Panel(error, "RdBu_r", (-limit, limit), unit)
 
 
-def _range(values: NDArray[Any]) -> tuple[float, float]:
+def value_range(values: NDArray[Any]) -> tuple[float, float]:
     finite = values[np.isfinite(values)]
     return (float(finite.min()), float(finite.max())) if finite.size else (0.0, 0.0)
 
@@ -154,16 +167,17 @@ def _time_axis(run: Run) -> tuple[Vector, str] | None:
         return None
     if not about.get("began"):
         return run.times, shortened(about.get("time_name") or "time")
+    began = shortened(re.sub(r"(?<=:\d\d)\.\d+", "", about["began"]))  # to the second
     units = {"days": 86_400.0, "hours": 3600.0, "minutes": 60.0, "seconds": 1.0}
     unit = next((name for name, size in units.items() if run.times.max() >= 3 * size), "seconds")
-    return run.times / units[unit], f"time, in {unit} since {shortened(about['began'])}"
+    return run.times / units[unit], f"time, in {unit} since {began}"
 
 
-def _extremes(values: Vector) -> Indices:
+def extremes(values: Vector, most: int = _MOST_POINTS) -> Indices:
     """The indices to draw: all, or for a long signal each block's minimum and maximum."""
-    if len(values) <= _MOST_POINTS:
+    if len(values) <= most:
         return np.arange(len(values))
-    stretches = np.array_split(np.arange(len(values)), _MOST_POINTS // 2)
+    stretches = np.array_split(np.arange(len(values)), most // 2)
     return np.unique(
         [own[pick(values[own])] for own in stretches for pick in (np.argmin, np.argmax)]
     )

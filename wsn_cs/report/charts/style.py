@@ -22,8 +22,13 @@ from wsn_cs.units import SECONDS, SECONDS_A_YEAR, show_lifetime, show_seconds
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#777777")
 DASHES: tuple[Any, ...] = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
 BLUE, RED, GREY = COLOURS[0], COLOURS[1], "#8c8c8c"
+DEAD = "#c00000"
 WIDTH, FULL_WIDTH = 4.8, 7.0  # inches
-_ROUND_TIMES = (1e-3, 1e-2, 0.1, 1, 10, 60, 600, 3600, 36_000, 360_000, 3_600_000)
+_SHORT_TIMES = (1e-3, 1e-2, 0.1, 1, 10, 60, 600, 3600, 36_000)
+_ROUND_TIMES: dict[Callable[[float], str], tuple[float, ...]] = {
+    show_seconds: (*_SHORT_TIMES, 360_000, 3_600_000),
+    show_lifetime: (*_SHORT_TIMES, 432_000, 2_592_000, *(SECONDS_A_YEAR * 10**k for k in range(4))),
+}
 _TIME_UNITS = {"days": 86_400, "h": 3600, "min": 60, "s": 1}
 _SETTINGS: Any = {
     "font.size": 9,
@@ -73,10 +78,10 @@ def with_units(
     axis: Axis, show: Callable[[float], str], logarithmic: bool = False, ticks: int = 5
 ) -> None:
     low, high = axis.get_view_interval()
-    if show is show_lifetime and high < 3 * SECONDS["d"]:
+    if show is show_lifetime and high < 3 * SECONDS["d"] and not logarithmic:
         show = show_seconds
-    if show is show_seconds and high > 60 and logarithmic:
-        marks = [t for t in _ROUND_TIMES if low <= t <= high]
+    if show in _ROUND_TIMES and high > 60 and logarithmic:
+        marks = [t for t in _ROUND_TIMES[show] if low <= t <= high]
         axis.set_major_locator(FixedLocator(marks[:: math.ceil(len(marks) / (ticks + 1)) or 1]))
         axis.set_minor_locator(NullLocator())
     elif show is show_seconds and high > 60:  # put ticks on round numbers of one unit
@@ -87,8 +92,7 @@ def with_units(
         return
     elif show is show_lifetime:  # put ticks on round years or days, and label them in that unit
         name, size = ("years", SECONDS_A_YEAR) if high > SECONDS_A_YEAR else ("days", SECONDS["d"])
-        locator = LogLocator(numticks=6) if logarithmic and high > 30 * low else MaxNLocator(4)
-        marks = list(size * np.array(locator.tick_values(low / size, high / size)))
+        marks = list(size * np.array(MaxNLocator(4).tick_values(low / size, high / size)))
         axis.set_major_locator(FixedLocator([mark for mark in marks if low <= mark <= high]))
         axis.set_minor_locator(NullLocator())
         axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value / size:.4g} {name}"))

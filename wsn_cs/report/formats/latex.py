@@ -6,12 +6,13 @@ from collections.abc import Collection, Mapping, Sequence
 from itertools import zip_longest
 
 from wsn_cs.report.formats.fitting import Laid, Lines, fitted
-from wsn_cs.report.pages.parts import Page
+from wsn_cs.report.pages.parts import Chart, Page
 from wsn_cs.report.tables import Table
 from wsn_cs.report.wording import printable, shortened
 
 # A block of a table fits the text of a page in \small: characters across, and lines down.
 _WIDTH, _GAP, _LINES = 112, 2, 48
+_TALLEST = 9.0  # inches, of a figure on a page
 _LONGEST_LINE = 200  # of a cell. TeX cannot set a table that is metres wide
 _PLAIN = re.compile(r"[A-Za-z0-9 .,:;()/+=@'-]")
 _SIGNS = {
@@ -107,13 +108,18 @@ def document(page: Page, tables: Mapping[str, Table], figures: Collection[str]) 
     parts += [_prose(f"Warning: {text}") for text in page.warnings]
     for section in page.sections:
         own = [
-            captioned(chart.caption, f"\\includegraphics[scale=0.95]{{{chart.name}.pdf}}")
+            captioned(chart.caption, _graphic(chart))
             for chart in section.charts
             if chart.name in figures
         ]
         if own := own + inputs([*section.tables, *section.folded_tables]):
             parts += [f"\\subsection*{{{_prose(section.title)}}}", _prose(section.note), *own]
     return _PREAMBLE + "\n\n".join(filter(None, parts)) + "\n\\end{document}\n"
+
+
+def _graphic(chart: Chart) -> str:
+    scale = min(0.95, _TALLEST / chart.figure.get_figheight()) if chart.figure else 1
+    return f"\\includegraphics[scale={scale:.2f}]{{{chart.name}.pdf}}"
 
 
 def _prose(text: str) -> str:

@@ -8,7 +8,7 @@ from wsn_cs.registry import REAL_CLOCKS
 from wsn_cs.report.charts.curves import Panels, Series, error_chart
 from wsn_cs.report.charts.deployment import has_positions, map_chart
 from wsn_cs.report.charts.signal import picture_chart, signal_chart
-from wsn_cs.report.findings import first_to_run_out
+from wsn_cs.report.findings import first_to_run_out, one_epoch
 from wsn_cs.report.pages.parts import Section
 from wsn_cs.report.tables import Column, Table
 from wsn_cs.report.wording import BYTES, COSTS, ENERGY, ROUNDS, TIME, Cost, counted
@@ -39,15 +39,15 @@ def error_section(panels: Panels, target: Target | None, clock: str, omitted: st
 
 
 def signal_and_map(run: Run, whose: str = "") -> Section:
+    """Of many epochs, the signal is the last one's."""
     section, known = Section("Signal and deployment", whose), run.reference is not None
-    if run.estimate.ndim == 2:
-        section.draw(
-            "signal", "The recovered picture" + " and the original" * known, picture_chart, run
-        )
+    shown, when = (one_epoch(run, -1), ", in the last epoch") if run.epochs else (run, "")
+    if shown.estimate.ndim == 2:
+        caption = "The recovered picture" + " and the original" * known
+        section.draw("signal", caption + when, picture_chart, shown)
     else:
-        section.draw(
-            "signal", "The recovered signal" + " over the original" * known, signal_chart, run
-        )
+        caption = "The recovered signal" + " over the original" * known
+        section.draw("signal", caption + when, signal_chart, shown)
     node, how = first_to_run_out(run.nodes)
     places = "At their real positions" if has_positions(run.nodes) else "Positions are not known"
     caption = f"{places}. Wider links carried more. Node {node['node']}, ringed, {how}."
@@ -58,6 +58,8 @@ def signal_and_map(run: Run, whose: str = "") -> Section:
 def sizes(run: Run) -> str:
     summary = run.summary
     problem = f"{counted(summary['m'], 'measurement')} of {counted(summary['n'], 'value')}"
+    if run.epochs:
+        problem = f"{counted(summary['epochs']['planned'], 'epoch')}, each with {problem}"
     return f"{problem} · {counted(summary['nodes'], 'node')}, {counted(summary['links'], 'link')}"
 
 

@@ -7,6 +7,7 @@ from wsn_cs.errors import listing
 from wsn_cs.report import lifetimes
 from wsn_cs.report.charts.bars import amounts_chart
 from wsn_cs.report.charts.curves import Series
+from wsn_cs.report.epochs import METHOD, epoch_ranking
 from wsn_cs.report.findings import (
     Standing,
     by_whole_cost,
@@ -18,10 +19,11 @@ from wsn_cs.report.findings import (
     yardstick,
 )
 from wsn_cs.report.notices import comparison_notices
-from wsn_cs.report.pages import common
+from wsn_cs.report.pages import common, epochs
 from wsn_cs.report.pages.parts import Page, Section, Tone
 from wsn_cs.report.tables import VARIANT, Column, Table, comparison_tables
 from wsn_cs.report.trial_tables import (
+    EPOCH,
     WHOLE,
     contenders,
     is_ranked,
@@ -44,55 +46,66 @@ def comparison_page(comparison: ComparedRuns, wanted_db: float | None) -> Page:
         list(runs.values()), comparison.target_db if wanted_db is None else wanted_db
     )
     standings = ranking(runs, target)
-    own_stop = stop_by_themselves(runs.values())
-    standings_shown = by_whole_cost(standings) if own_stop else standings
-    best = standings_shown[0]
+    refused, many_epochs = comparison.refused, any(run.epochs for run in runs.values())
+    if many_epochs:
+        shown, verdict = standings, epochs.comparison_verdict(standings, len(refused), target)
+        answers = [epoch_ranking(standings, refused)]
+        costs = [_epoch_costs(shown), _lifetimes(shown)]
+    else:
+        own_stop = stop_by_themselves(runs.values())
+        shown = by_whole_cost(standings) if own_stop else standings
+        verdict = _verdict(shown, len(refused), target, own_stop)
+        answers = comparison_tables(standings, refused, target)
+        costs = [_whole_costs(shown), _lifetimes(shown), _costs(standings, target)]
+    best, whose = shown[0].run, f"Of {shown[0].label}."
+    details = [
+        *([epochs.strip(best, whose)] if best.epochs else []),
+        common.signal_and_map(best, whose),
+        _traffic({entry.label: entry.run for entry in shown}),
+    ]
+    errors = _errors(shown, comparison, target)
     warnings, notes = comparison_notices(comparison, target)
     page = Page(
         comparison.name or "Comparison",
-        f"{counted(len(runs) + len(comparison.refused), 'variant')} · {common.sizes(best.run)}",
-        *_verdict(standings_shown, len(comparison.refused), target, own_stop),
-        answers=comparison_tables(standings, comparison.refused, target),
-        footnote=yardstick(best.run),
+        f"{counted(len(runs) + len(refused), 'variant')} · {common.sizes(best)}",
+        *verdict,
+        answers=answers,
+        footnote=f"{METHOD} " * many_epochs + yardstick(best),
         warnings=warnings,
         notes=notes,
-        sections=[
-            _whole_costs(standings_shown),
-            _lifetimes(standings_shown),
-            _costs(standings, target),
-            common.signal_and_map(best.run, f"Of {best.label}."),
-            _traffic({entry.label: entry.run for entry in standings_shown}),
-        ],
+        sections=[*costs, errors, *details, common.repeat_section(runs)],
     )
     if comparison.trials:
-        page = _over_trials(page, comparison, target)
-    else:
-        page.detail = f"{page.detail} {lifetimes.longest_lived(standings)}".strip()
-        page.footnote += " Each variant ran once, so luck plays a part."
-    *first, signal, traffic = page.sections
-    errors = _errors(standings_shown, comparison, target)
-    return replace(page, sections=[*first, errors, signal, traffic, common.repeat_section(runs)])
+        for section in (*costs, *details, *[errors] * (many_epochs or target is None)):
+            section.title += ", in the first trial"
+        return _over_trials(page, comparison, target)
+    return replace(
+        page,
+        detail=f"{page.detail} {lifetimes.longest_lived(standings)}".strip(),
+        footnote=f"{page.footnote} Each variant ran once, so luck plays a part.",
+    )
 
 
 def _errors(
     standings: Sequence[Standing], comparison: ComparedRuns, target: Target | None
 ) -> Section:
+    drawn = standings[:_MOST_CURVES]
+    lacking = [entry.label for entry in standings[_MOST_CURVES:]] + list(comparison.refused)
+    omitted = f"Not drawn: {listing([shortened(name) for name in lacking])}." * bool(lacking)
+    if followed := {entry.label: entry.run for entry in drawn if entry.run.epochs}:
+        return epochs.against_time(followed, target, omitted)
     series = [
         Series(entry.label, trials=trials)
         if target and (trials := comparison.trials.get(entry.label))
         else common.series_of(entry.label, entry.run)
-        for entry in standings[:_MOST_CURVES]
+        for entry in drawn
     ]
-    lacking = [entry.label for entry in standings[_MOST_CURVES:]] + list(comparison.refused)
-    omitted = f"Not drawn: {listing([shortened(name) for name in lacking])}." * bool(lacking)
     clock = common.time_name(standings[0].run.scenario_data)
     return common.error_section({"": series}, target, clock, omitted)
 
 
 def _over_trials(page: Page, comparison: ComparedRuns, target: Target | None) -> Page:
     """The page for several trials. Its verdict is from all trials."""
-    for section in page.sections:
-        section.title += ", in the first trial"
     bill = leading_bill(comparison)
     tables, rows = trial_tables(comparison, target), variant_rows(comparison, target, bill)
     if (lasting := lifetimes.trials_table(VARIANT, rows)).rows:
@@ -104,28 +117,31 @@ def _over_trials(page: Page, comparison: ComparedRuns, target: Target | None) ->
         sections=[Section("All trials", tables=tables[1:]), *page.sections],
     )
     longest = lifetimes.longest_lived_on_average(contenders(rows, target), "variant")
-    if target is None:
+    if target is None and bill != EPOCH:
         return replace(page, detail=f"{page.detail} {longest}".strip())
     if not (best := least(rows, BYTES, bill)):
-        headline = f"No variant reached {target} in half of its trials."
+        done = f"reached {target}" if target else "ran to its end"
+        headline = f"No variant {done} in half of its trials."
         return replace(page, tone="bad", headline=headline, detail="")
     detail = "Variants whose 95% intervals overlap are not told apart; more trials may decide."
-    for cost in (TIME, ENERGY):
+    for cost in bill.costs[1:]:
         if all(row[bill.key(cost)] for row in rows if is_ranked(row)):
             names = [row["variant"] for row in least(rows, cost, bill)]
             doubt = "undecided between " * bool(names[1:])
             detail += f" Least {cost.name}: {doubt}{joined(names)}."
     detail = f"{detail} {longest}".strip()
-    fewest = "fewest bytes " + ("to its own stop" if bill == WHOLE else f"to {target}")
+    fewest = "fewest bytes " + {WHOLE: "to its own stop", EPOCH: "in an epoch"}.get(
+        bill, f"to {target}"
+    )
     if best[1:]:
         names = [row["variant"] for row in best]
         headline = f"Which sends the {fewest} is undecided between {joined(names)}."
         return replace(page, tone="unknown", headline=headline, detail=detail)
     row, sent = best[0], show_bytes(best[0][bill.key(BYTES)])
-    headline = (
-        f"{row['variant']} sent the {fewest}: {sent} on average. It reached {target} in "
-        f"{row['reached']} of {counted(row['trials'], 'trial')}."
-    )
+    headline = f"{row['variant']} sent the {fewest}: {sent} on average."
+    if target is None:
+        return replace(page, tone="unknown", headline=headline, detail=detail)
+    headline += f" It reached {target} in {row['reached']} of {counted(row['trials'], 'trial')}."
     return replace(
         page, tone="good" if row["successes"] else "bad", headline=headline, detail=detail
     )
@@ -171,6 +187,22 @@ def _whole_costs(standings: Sequence[Standing]) -> Section:
             name, caption = f"own-stop-{cost.name}", f"{cost.name.capitalize()}, whole network"
             label = f"{cost.name} to its own stop"
             section.draw(name, caption, amounts_chart, amounts, cost.show, label, ratios=True)
+    _add_storage(section, standings)
+    return section
+
+
+def _epoch_costs(standings: Sequence[Standing]) -> Section:
+    section = Section("What an epoch costs")
+    for cost in EPOCH.costs:
+        amounts = {e.label: e.point[cost.column] if e.point else e.outcome for e in standings}
+        if None not in amounts.values():
+            name, label = f"cost-{cost.name}", f"{cost.name} of an epoch"
+            section.draw(name, label.capitalize(), amounts_chart, amounts, cost.show, label, True)
+    _add_storage(section, standings)
+    return section
+
+
+def _add_storage(section: Section, standings: Sequence[Standing]) -> None:
     storage = {entry.label: entry.run.summary["peak_storage_bytes"] for entry in standings}
     storage["(the whole matrix)"] = standings[0].run.summary["whole_matrix_bytes"]
     if limits := [limit for n in standings[0].run.nodes if (limit := n.get("storage_limit_bytes"))]:
@@ -179,7 +211,6 @@ def _whole_costs(standings: Sequence[Standing]) -> Section:
     section.draw(
         "storage", caption, amounts_chart, storage, show_bytes, "peak storage", ratios=True
     )
-    return section
 
 
 def _costs(standings: Sequence[Standing], target: Target | None) -> Section:

@@ -2,6 +2,7 @@
 
 from wsn_cs.errors import listing
 from wsn_cs.report.charts.bars import amounts_chart, storage_chart
+from wsn_cs.report.epochs import METHOD, whole_text
 from wsn_cs.report.findings import (
     Standing,
     answer_text,
@@ -9,6 +10,7 @@ from wsn_cs.report.findings import (
     distrusted,
     error_text,
     layers,
+    observer_note,
     standing,
     target_for,
     tree_text,
@@ -16,11 +18,11 @@ from wsn_cs.report.findings import (
 )
 from wsn_cs.report.lifetimes import drains, lifetime_facts
 from wsn_cs.report.notices import run_notices
-from wsn_cs.report.pages import common
+from wsn_cs.report.pages import common, epochs
 from wsn_cs.report.pages.parts import Page, Section, Tile, Tone, optional
 from wsn_cs.report.tables import Column, Table
 from wsn_cs.report.wording import (
-    ACTIVITY_NAMES,
+    activity_name,
     shortened,
     show_count,
     show_decibels,
@@ -35,24 +37,31 @@ def run_page(run: Run, wanted_db: float | None) -> Page:
     summary, label = run.summary, run.summary["algorithm_label"]
     target, clock = target_for([run], wanted_db), common.time_name(run.scenario_data)
     entry = standing(label, run, target)
-    tone, headline = _verdict(entry, target)
-    errors = common.error_section({"": [common.series_of(label, run)]}, target, clock)
+    if run.epochs:
+        (tone, headline), tiles = epochs.run_verdict(entry, target), epochs.run_tiles(run)
+        paid = f"The whole run cost the network {whole_text(run)}."
+        first = [*epochs.run_sections(run, target), common.signal_and_map(run)]
+        progress = first[0]
+    else:
+        (tone, headline), tiles = _verdict(entry, target), _tiles(entry, target, clock)
+        paid = _what_was_paid_for(run)
+        progress = common.error_section({"": [common.series_of(label, run)]}, target, clock)
+        first = [common.signal_and_map(run), progress]
     if faults := summary.get("faults"):
-        errors.folded_tables.append(_fault_table(faults))
+        progress.folded_tables.append(_fault_table(faults))
     warnings, notes = run_notices(run, target)
     return Page(
         summary.get("name") or "Run",
         f"{label} · {common.sizes(run)}",
         tone,
         headline,
-        f"{summary.get('reason', '')} {_what_was_paid_for(run)}",
-        _tiles(entry, target, clock),
+        f"{summary.get('reason', '')} {paid}",
+        tiles,
         footnote=_footnote(entry),
         warnings=warnings,
         notes=notes,
         sections=[
-            common.signal_and_map(run),
-            errors,
+            *first,
             _traffic(run),
             _resources(run),
             _lifetime(run),
@@ -64,15 +73,17 @@ def run_page(run: Run, wanted_db: float | None) -> Page:
 def _footnote(entry: Standing) -> str:
     run, dead = entry.run, [shortened(node["node"], 20) for node in dead_nodes(entry.run.nodes)]
     facts = {
-        "The answer is held by": answer_text(run),
+        f"The {'last ' * bool(run.epochs)}answer is held by": answer_text(run),
         "Its prior is": run.summary.get("prior"),
         "The tree's root is": tree_text(run),
         "Dead at the end:": dead and f"node{'s' * bool(dead[1:])} {listing(dead)}",
     }
     sentences = [f"{start} {fact}." for start, fact in facts.items() if fact]
-    if entry.point and entry.point is not run.curve[-1]:
+    if run.epochs:
+        sentences = [METHOD, observer_note(run.scenario_data, "epoch"), *sentences]
+    elif entry.point and entry.point is not run.curve[-1]:
         sentences.append("Only the observer can know when the target was reached.")
-    return " ".join(sentences)
+    return " ".join(filter(None, sentences))
 
 
 def _verdict(entry: Standing, target: Target | None) -> tuple[Tone, str]:
@@ -201,7 +212,7 @@ def _resources(run: Run) -> Section:
         section.note += f" Apart from its traffic, the {summary['schedule']} schedule has {upkeep}."
     section.draw("storage", "Storage by node", storage_chart, run.nodes, whole)
     if times := summary.get("time_by_activity_s"):
-        named = {ACTIVITY_NAMES[name]: seconds for name, seconds in times.items()}
+        named = {activity_name(name, bool(run.epochs)): seconds for name, seconds in times.items()}
         label = "time of the mean node"
         section.draw("time", "Where the time went", amounts_chart, named, show_seconds, label)
     if states := summary.get("energy_by_state_j"):

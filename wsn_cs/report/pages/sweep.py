@@ -5,34 +5,40 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import islice
 
+import numpy as np
+
 from wsn_cs.errors import listing
 from wsn_cs.report import lifetimes
 from wsn_cs.report.charts.bars import success_chart
-from wsn_cs.report.charts.curves import Series
+from wsn_cs.report.charts.curves import Series, error_chart
 from wsn_cs.report.charts.sweeps import MEANS, SUCCESS, Measure, curve_chart, map_chart, median_of
+from wsn_cs.report.epochs import METHOD
+from wsn_cs.report.findings import observer_note
 from wsn_cs.report.grids import Group, arranged, panels_of, point_label
 from wsn_cs.report.notices import sorted_out
 from wsn_cs.report.pages import common
 from wsn_cs.report.pages.parts import Page, Section, Tile, Tone
 from wsn_cs.report.tables import Column, Table
 from wsn_cs.report.trial_tables import (
+    EPOCH,
     TO_TARGET,
     WHOLE,
     always_reached,
+    epoch_table,
     error_key,
     reaching_table,
     success_table,
     target_in,
     whole_trial_table,
 )
-from wsn_cs.report.wording import BYTES, ENERGY, TIME, counted, shortened
+from wsn_cs.report.wording import BYTES, ENERGY, EPOCHS, TIME, counted, shortened, show_share
 from wsn_cs.results.run import Row
 from wsn_cs.scenario.monte_carlo import Sweep
 from wsn_cs.sensing.targets import RECOVERED_CENTRED_DB, Target, has_offset
 from wsn_cs.studies.sweeps.saved import SavedSweep, success_of
 from wsn_cs.units import show_lifetime
 
-_MOST_GROUPS, _MOST_PANELS, _MOST_RATES = 12, 18, 40
+_MOST_GROUPS, _MOST_PANELS, _MOST_RATES = 12, 12, 40
 _MOST_OPEN_ROWS = 24  # a longer table is folded
 _POINT = Column("point", "Point")
 
@@ -47,11 +53,13 @@ def sweep_page(sweeps: Mapping[str, SavedSweep]) -> Page:
     trials: float = sum(row["trials"] for sweep in sweeps.values() for row in sweep.points)
     texts = [text for name, sweep in sweeps.items() for text in _warnings(name, sweep)]
     warnings, notes = sorted_out(texts, [sweep.scenario_data for sweep in sweeps.values()])
+    table = epoch_table(_POINT, points)
     return Page(
         first.scenario_data.get("name") or "Sweep" if len(sweeps) == 1 else "Sweeps",
         f"{counted(len(points), 'point')} · {counted(trials, 'trial')} in all",
         *_verdict(points, target),
-        footnote=" ".join(dict.fromkeys(map(_observer_note, sweeps.values()))).strip(),
+        answers=[table] * (0 < len(table.rows) <= _MOST_OPEN_ROWS),
+        footnote=_footnote(sweeps, points),
         warnings=warnings,
         notes=notes,
         sections=[
@@ -65,38 +73,56 @@ def sweep_page(sweeps: Mapping[str, SavedSweep]) -> Page:
     )
 
 
-def _observer_note(sweep: SavedSweep) -> str:
-    stop = sweep.scenario_data.get("stop", {})
-    return (
-        "The observer ends each trial at `stop.target_db`. Nodes cannot know that moment, so a "
-        "deployment pays more; set `stop.at_target: continue` to see how much."
-    ) * ("target_db" in stop and stop.get("at_target", "end") == "end")
+def _footnote(sweeps: Mapping[str, SavedSweep], points: Sequence[Row]) -> str:
+    what = "epoch" if _has_epochs(points) else "trial"
+    notes = dict.fromkeys(observer_note(sweep.scenario_data, what) for sweep in sweeps.values())
+    return " ".join(filter(None, [METHOD * _has_epochs(points), *notes]))
+
+
+def _has_epochs(points: Sequence[Row]) -> bool:
+    return any(point.get("epochs") for point in points)
 
 
 def _verdict(points: Sequence[Row], target: str | None) -> tuple[Tone, str, str, list[Tile]]:
     judged = [point for point in points if point["success_rate"] is not None]
     if not judged and all(p["failed"] + p["diverged"] == p["trials"] for p in points):
         return "bad", "Every trial failed or diverged.", "results.csv has each one's reason.", []
-    if not judged:
-        return "unknown", "There is no truth, so trials cannot be judged.", "", []
     wins, trials = (sum(point[key] for point in judged) for key in ("successes", "trials"))
     headline = f"The signal was recovered in {wins:,.0f} of {counted(trials, 'trial')}."
-    sure = always_reached(points)
-    if not sure:
+    headline = headline if judged else "There is no truth, so trials cannot be judged."
+    bill = EPOCH if _has_epochs(points) else WHOLE
+    if not (sure := [p for p in always_reached(points) if p.get(bill.median(BYTES)) is not None]):
         detail = f"At no point did every trial reach {target}." if target else ""
-        return "unknown" if wins else "bad", headline, detail, []
-    best = min(sure, key=lambda point: point[WHOLE.median(BYTES)])
-    tiles = [
-        Tile(name, cost.show(value), f"{cost.show(best[TO_TARGET.median(cost)])} to the target")
-        for cost, name in common.tile_labels("simulated time").items()
-        if (value := best[WHOLE.median(cost)]) is not None
-    ]
-    detail = (
-        f"Of the points where every trial reached {target}, the fewest bytes were at "
-        f"{best['point']}. There, the median trial cost in all:"
+        return "unknown" if wins or not judged else "bad", headline, detail, []
+    best = min(sure, key=lambda point: point[bill.median(BYTES)])
+    done = f"reached {target}" if target else "ran to its end"
+    detail = f"Of the points where every trial {done}, the fewest bytes were at {best['point']}. "
+    detail += (
+        "There, in the median trial:" if bill == EPOCH else "There, the median trial cost in all:"
     )
     longest = lifetimes.longest_lived_on_average(sure, "point")
-    return "good", headline, f"{longest} {detail}".strip(), tiles
+    tiles = _epoch_tiles(best) if bill == EPOCH else _tiles(best)
+    return "good" if judged else "unknown", headline, f"{longest} {detail}".strip(), tiles
+
+
+def _tiles(point: Row) -> list[Tile]:
+    return [
+        Tile(name, cost.show(value), f"{cost.show(point[TO_TARGET.median(cost)])} to the target")
+        for cost, name in common.tile_labels("simulated time").items()
+        if (value := point[WHOLE.median(cost)]) is not None
+    ]
+
+
+def _epoch_tiles(point: Row) -> list[Tile]:
+    tiles = [
+        Tile(f"{cost.name} of an epoch", cost.show(value))
+        for cost in EPOCH.costs
+        if (value := point[EPOCH.median(cost)]) is not None
+    ]
+    tiles.append(Tile("missed epochs", show_share(point["missed_share_median"])))
+    if point["lifetime_s"]:
+        tiles.append(Tile("first battery lasts", show_lifetime(point["lifetime_s"]), "on average"))
+    return tiles
 
 
 def _first_groups(section: Section, groups: Mapping[str, Group]) -> dict[str, Group]:
@@ -124,6 +150,7 @@ def _figures(
         )
         section.draw("success", "Success, with Wilson's 95% intervals", success_chart, rates)
         return section
+    target = None if _has_epochs(points) else target
     section.note += " Costs to the target are over the trials that reached it." * bool(target)
     section.note += " A hatched cell has no such trial." * bool(target and len(axes) == 2)
     groups = _first_groups(section, groups)
@@ -143,7 +170,14 @@ def _measures(points: Sequence[Row], target: str | None) -> list[tuple[str, str,
         ("success", "Success", SUCCESS),
         ("error", "Median final error", median_of(key, label)),
     ]
-    for cost in (BYTES, TIME, ENERGY):
+    if _has_epochs(points):
+        found[1] = "error", "Error of the median epoch", found[1][2]
+        for cost in EPOCH.costs:
+            own = median_of(EPOCH.key(cost), f"{cost.name} of an epoch", cost.show)
+            found.append((f"epoch-{cost.name}", f"Median {own.label}", own))
+        missed = median_of("missed_share", "epochs missed", show_share)
+        found.append(("missed", "Median share of missed epochs", missed))
+    for cost in () if _has_epochs(points) else WHOLE.costs:
         name = "cost" if cost is BYTES else cost.name
         whole = median_of(WHOLE.key(cost), f"{cost.name} of a whole trial", cost.show)
         found.append(("whole-" * bool(target) + name, f"Median {whole.label}", whole))
@@ -161,9 +195,11 @@ def _measures(points: Sequence[Row], target: str | None) -> list[tuple[str, str,
 
 def _tables(points: Sequence[Row], target: str | None) -> Section:
     section = Section("Every point")
-    tables = [success_table("points", _POINT, points)]
+    by_epoch = epoch_table(_POINT, points)
+    tables = [by_epoch] * (len(by_epoch.rows) > _MOST_OPEN_ROWS)
+    tables += [success_table("points", _POINT, points)]
     tables.append(whole_trial_table(_POINT, points))
-    tables += [reaching_table(_POINT, points, target)] if target else []
+    tables += [reaching_table(_POINT, points, target)] if target and not by_epoch.rows else []
     (section.tables if len(points) <= _MOST_OPEN_ROWS else section.folded_tables).extend(tables)
     return section
 
@@ -194,22 +230,27 @@ def _largest_steps(sweeps: Mapping[str, SavedSweep]) -> Section:
 def _curves(sweeps: Mapping[str, SavedSweep], points: Sequence[Row]) -> Section:
     """The median error of each point's trials against each cost."""
     every = panels_of(sweeps)
-    titles = list(every)[:: -(-len(every) // _MOST_PANELS) or 1]
+    count = min(len(every), _MOST_PANELS)
+    titles = [list(every)[round(k)] for k in np.linspace(0, len(every) - 1, count)]
     labels = list(dict.fromkeys(label for own in every.values() for label in own))[:_MOST_GROUPS]
     panels = {
         title: [_series(label, *every[title][label]) for label in labels if label in every[title]]
         for title in titles
     }
     shown, omitted = [one for own in panels.values() for one in own], []
-    if len(shown) < (count := sum(map(len, every.values()))):
+    if len(shown) < (total := sum(map(len, every.values()))):
         omitted.append(
-            f"These are {len(shown)} of the sweep's {count:,} curves; curves.csv has all."
+            f"These are {len(shown)} of the sweep's {total:,} curves; curves.csv has all."
         )
     if means := sum(bool(one.curve) for one in shown):
         omitted.append(f"{means} of the curves are means by round, as their trials were not kept.")
     judged = [point for point in points if point.get("target_metric") and point["msd_db"]]
     targets = {Target(point["target_db"], point["target_metric"]) for point in judged}
     target = targets.pop() if len(targets) == 1 else None
+    if _has_epochs(points):
+        section = Section("Epoch by epoch", omitted=" ".join(omitted))
+        section.draw("epoch-error", "Median error", error_chart, panels, EPOCHS, "epoch", target)
+        return section
     section = common.error_section(panels, target, "simulated time", " ".join(omitted))
     note = "A curve is the median error that a point's trials had after spending so much."
     return replace(section, title="How the error falls", note=note)

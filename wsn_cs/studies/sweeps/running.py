@@ -23,7 +23,7 @@ from wsn_cs.studies.sweeps.inputs import Inputs
 from wsn_cs.studies.sweeps.search import StepSearch
 from wsn_cs.studies.sweeps.store import Store
 from wsn_cs.studies.sweeps.workers import ThisProcess, Workers, local_workers
-from wsn_cs.studies.trials import OUTCOME, UNKNOWN_RELEASE
+from wsn_cs.studies.trials import EPOCH_OUTCOME, OUTCOME, UNKNOWN_RELEASE, with_all_columns
 
 Tables = dict[str, list[Row]]
 
@@ -161,6 +161,7 @@ class _Runner:
             trials = self._finished(point, step)
             for trial in trials:
                 outcome = {key: self._outcomes[trial].get(key) for key in OUTCOME}
+                outcome |= {k: v for k, v in self._outcomes[trial].items() if k in EPOCH_OUTCOME}
                 release = self._outcomes[trial].get("release", UNKNOWN_RELEASE)
                 origin = {"trial_seed": trial.seed, "release": release}
                 tables["results"].append({"trial": trial.number} | labels | outcome | origin)
@@ -182,7 +183,7 @@ class _Runner:
                 for point, s in searches.items()
                 if s.step is None
             ]
-        return tables
+        return {name: with_all_columns(rows) for name, rows in tables.items()}
 
     def _trial(self, point: Point, number: int, step: float | None) -> Trial:
         search = self._sweep.largest_step
