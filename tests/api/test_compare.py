@@ -35,6 +35,7 @@ def test_variants_share_the_problem_and_differ_as_named():
         "tree": ("tree", None, True),
         "diht": ("diht", None, True),
         "collect": ("collect", None, True),
+        "collect-gateway": ("collect", None, True),
         "collect-seeded": ("collect", None, True),
     }
     assert [name for name, r in results.items() if r.scenario.problem.seeded_rows] == [
