@@ -1,4 +1,4 @@
-# A signal that drifts, measured every ten minutes for half a day. Two batteries are nearly empty.
+# A signal that drifts, measured every five minutes for three hours. Two batteries are nearly empty.
 #
 # To set the paper's ATC beside tree and a gateway that was given the matrix:
 #   wsn-cs compare example:tracking --variants atc,tree,collect-gateway
@@ -9,7 +9,7 @@ problem:
   m: 110
   k: 8
   noise: 0.003
-  epochs: 72          # each has new readings for the same rows
+  epochs: 36          # each has new readings for the same rows
   persistence: 0.99   # an entry keeps this much of itself from one epoch to the next
   moves: 0.2          # and in a fifth of the epochs, one entry moves to another place
 network: {kind: file, file: office.csv, range: 9m}
@@ -18,8 +18,8 @@ node:
   mote: nrf52840
   precision: float32
   battery: 220mAh
-  period: 10min
+  period: 5min
   overrides:
-    door: {battery: 0.6J}
-    server: {battery: 1J}
+    door: {battery: 0.2J}
+    server: {battery: 0.3J}
 algorithm: {name: tree}

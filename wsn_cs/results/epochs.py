@@ -191,6 +191,12 @@ def _warnings(plan: Plan, rows: list[Row], recovered: list[bool]) -> list[str]:
         warnings.append(
             f"{numbers(late)} missed `node.period`, which is {show_seconds(period)}. {effect}"
         )
+    m = plan.layout.problem.m
+    if partial := [row for row in rows if 0 < (row["rows_used"] or 0) < m]:
+        least = min(row["rows_used"] for row in partial)
+        warnings.append(
+            f"{numbers(partial)} lacked measurements, with as few as {least:,} of {m:,}."
+        )
     if 0 < (poor := recovered.count(False)) < len(recovered):
         warnings.append(f"The signal was not recovered in {poor:,} of {len(recovered):,} epochs.")
     if plan.target and (above := [row for row in rows if not plan.target.met_by(row)]):

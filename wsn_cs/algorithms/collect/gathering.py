@@ -97,7 +97,7 @@ class Gathering(Task):
         if (sink := self.sink) and self.estimate is None:
             if sink.has_new_rows:
                 await sink.solve()
-            if sink.rows_used < (m := self._given.m):
+            if sink.rows_used < (m := self._given.m) and not self._has_epochs:
                 self._node.warn(f"only {sink.rows_used:,} of {m:,} measurements reached this sink.")
 
     async def _gather(self, sink: Sink, tree: Led) -> None:

@@ -154,7 +154,8 @@ class Summing(Task):
         return Answer(self._as_answer(self._solution, self._rows), Merit(final, self._solved_rows))
 
     async def end(self) -> None:
-        if self._solution and self._rows_of_x == self._rows < (m := self._given.m):
+        lacks_rows = self._rows_of_x == self._rows < (m := self._given.m)
+        if self._solution and lacks_rows and not self._tree.has_epochs:
             self._node.warn(f"only {self._rows:,} of {m:,} measurements reached this root.")
 
     def _as_answer(self, solution: Solution, rows: int) -> bytes:
