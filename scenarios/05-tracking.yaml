@@ -1,5 +1,6 @@
-# A signal that drifts, measured every five minutes for three hours. Two batteries are nearly empty.
+# A signal that drifts, and batteries that run out.
 #
+# It is measured every five minutes for three hours. Two batteries are nearly empty.
 # To set the paper's ATC beside tree and a gateway that was given the matrix:
 #   wsn-cs compare example:tracking --variants atc,tree,collect-gateway
 name: tracking

@@ -33,6 +33,7 @@ def provide(package: str, *other_names: str) -> None:
 def provide_programs() -> None:
     provide("chromium", "chromium-browser", "google-chrome")
     provide("tshark")
+    provide("texlive-latex-base", "pdflatex")
 
 
 def check_source() -> None:

@@ -279,6 +279,8 @@ class Engine(ABC):
         if self._timetable and (ending == "finished" or ending == "target" or ending == "stranded"):
             if not self.ending:
                 self._timetable.close(ending)
+        elif ending == "stalled" and self._timetable and not self._timetable.is_open:
+            self.halt_nodes()
         else:
             self.end_run(ending)
 

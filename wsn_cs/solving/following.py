@@ -101,6 +101,9 @@ class Follower:
         return Question(x, step or EXACT_MISFIT * size / math.sqrt(len(x)), no_sums=True)
 
     def _general(self, brief: Brief, start: Vector, rounding_noise: float) -> Asking[Fit]:
+        """The long try for barely enough rows is repeated only for a signal that proved sparse."""
+        if self._last and not self._tracker:
+            brief = replace(brief, lacks_rows=False)
         self._tracker, self._rows = None, brief.rows
         fit = yield from find_fit(brief, start, rounding_noise)
         if not (fit.size and fit.score < math.inf):

@@ -2,6 +2,7 @@
 
 import json
 import signal
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -50,9 +51,24 @@ class Straggler(wsn_cs.Algorithm):
         await node.end_round(np.zeros(node.n))
 
 
+class Relayed(Resumer):
+    """Only node 0 has an estimate, and the others wait for ever."""
+
+    def commission(self, deployment):
+        roles = super().commission(deployment)
+        return [replace(role, has_estimate=not k) for k, role in enumerate(roles)]
+
+    async def run(self, node):
+        await (node.receive(float("inf")) if node.number else super().run(node))
+
+
+class RelayedAnew(Relayed):
+    across_epochs = "anew"
+
+
 @pytest.fixture(autouse=True)
 def own_algorithms(monkeypatch):
-    for kind in (Sleeper, Resumer, Adapter, Straggler):
+    for kind in (Sleeper, Resumer, Adapter, Straggler, Relayed, RelayedAnew):
         monkeypatch.setitem(registry.registered, kind.__name__.lower(), kind)
 
 
@@ -111,6 +127,13 @@ def test_an_epoch_in_which_no_round_ends_has_no_answer():
 def test_a_message_of_one_epoch_does_not_reach_the_next():
     result = wsn_cs.run(changing("straggler", 3, {"links.latency": 0.1}))
     assert result.summary["drops"]["stale"] == result.summary["messages"]["addressed"] > 0
+
+
+def test_nodes_without_an_estimate_hold_up_no_epoch():
+    for name in ("relayed", "relayedanew"):
+        result = sleeping(name, 1, **{"node.period": 100})
+        assert (result.status, column(result, "latency_s")) == ("converged", [1] * 4)
+    assert result.nodes[1]["time_waiting_s"] == 4
 
 
 def test_faults_strike_sleeping_nodes_and_last_across_epochs():

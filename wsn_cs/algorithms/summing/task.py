@@ -208,6 +208,7 @@ class Summing(Task):
         scale, screens = self._scale, question.limit is not None
         step = question.rounding_noise * self._gain() * math.sqrt(12 / self._given.holders)
         rounding_step = question.rounding_step / (_FINER if whole and serial else 1)
+        whole |= self._node.epoch > 1 and not question.x.any()  # shorter than any change
         old, follows = self.x * (not whole), question.known_products is not None
         more = _LATER_HEAD_BYTES * (self._node.epoch > 1)
         more += follows * int(np.count_nonzero(question.x)) // _PRODUCTS_A_BYTE

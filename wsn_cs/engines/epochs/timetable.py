@@ -42,7 +42,8 @@ class Timetable:
         self._stage = stage
         self._number, self._count = 1, plan.layout.epochs
         self._period = period and max(ticks(period), 1)
-        self._breaks_off = plan.commissioning.algorithm.across_epochs == "adapts"
+        across = plan.commissioning.algorithm.across_epochs
+        self._breaks_off, self._runs_anew = across == "adapts", across == "anew"
         self._next_is_due = False
         solvers = [k for k, role in enumerate(plan.commissioning.roles) if role._solves]
         self._needed = [stage.actors[k] for k in solvers or plan.holders]
@@ -69,7 +70,7 @@ class Timetable:
             return
         self.is_open = False
         running = {actor.number for actor in stage.actors if actor.state == "running"}
-        if ending != "finished":
+        if ending != "finished" or self._runs_anew:  # as the end of a single run would
             stage.halt_nodes()
         for actor in stage.actors:
             actor.between_epochs = True
