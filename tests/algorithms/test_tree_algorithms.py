@@ -179,3 +179,12 @@ def test_a_wave_arrives_as_it_was_sent(values, wire, head):
     assert read == head
     assert decode_vector(body, wire, values.dtype).tolist() == values.astype(wire).tolist()
     assert len(body) <= 1 + wire.itemsize * len(values)
+
+
+@pytest.mark.usefixtures("sample")
+def test_the_mended_tree_and_the_estimate_outlast_an_epoch(tmp_path):
+    scenario = ring(faults=[{"at_round": 10, "crash": "root"}], node={"period": "1h"})
+    scenario["problem"]["epochs"] = 3
+    result = wsn_cs.run(scenario, trace=tmp_path / "trace")
+    assert [epoch["msd_db"] < -40 for epoch in result.epochs] == [True] * 3
+    assert "began term" not in (tmp_path / "trace").read_text().partition('"epoch"')[2]

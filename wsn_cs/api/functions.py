@@ -31,17 +31,19 @@ def run(
     trace: PathLike | None = None,
     progress: Progress | None = None,
     pcap: PathLike | None = None,
+    replay: bool = False,
 ) -> Result:
     """Run a scenario, or anything that `load` takes.
 
     `trace` names a new JSON Lines file for every message, and `pcap` one for every 802.15.4 frame.
-    `progress` is called with each row of the curve. Raises InputError before it starts, and
-    Interrupted on Ctrl-C. A run that diverges is no exception: see `Result.status`.
+    With `replay`, saving the result also writes replay.html. `progress` is called with each row of
+    the curve. Raises InputError before it starts, and Interrupted on Ctrl-C. A run that diverges is
+    no exception: see `Result.status`.
     """
     from wsn_cs.running import prepare
 
     plan = prepare(load(scenario, {"engine": engine} if engine else None))
-    return run_plan(plan, trace, progress, pcap)
+    return run_plan(plan, trace, progress, pcap, replay)
 
 
 def check(scenario: Source) -> dict[str, Any]:
@@ -168,10 +170,17 @@ def run_plan(
     trace: PathLike | None = None,
     progress: Progress | None = None,
     pcap: PathLike | None = None,
+    replay: bool = False,
 ) -> Result:
     from wsn_cs.running import execute
 
-    result = result_of(plan.scenario, execute(plan, trace, progress, pcap))
+    if replay:
+        from wsn_cs.report.replay.recording import recorded
+
+        run, page = recorded(plan, trace, progress, pcap)
+    else:
+        run, page = execute(plan, trace, progress, pcap), None
+    result = result_of(plan.scenario, run, page)
     if result.summary["interrupted"]:
         raise Interrupted(result)
     return result

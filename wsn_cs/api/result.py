@@ -22,6 +22,8 @@ class Result(Run):
 
     scenario: Scenario
     """The scenario with every default and `auto` resolved."""
+    # The text of replay.html, if the run was recorded.
+    _replay: str | None = None
 
     def __post_init__(self) -> None:
         data = to_data(self.scenario)
@@ -43,7 +45,7 @@ class Result(Run):
         """
         from wsn_cs.results.files import write_results
 
-        write_results(self, Path(folder), force, lambda path: add_report(self, path))
+        write_results(self, Path(folder), force, lambda path: add_report(self, path), self._replay)
 
     def _repr_html_(self) -> str:
         return notebook_frame(self)
@@ -63,8 +65,8 @@ class Interrupted(KeyboardInterrupt):
         return Interrupted, (self.result,)
 
 
-def result_of(scenario: Scenario, run: Run) -> Result:
-    return Result(**vars(run), scenario=scenario)
+def result_of(scenario: Scenario, run: Run, replay: str | None = None) -> Result:
+    return Result(**vars(run), scenario=scenario, _replay=replay)
 
 
 def notebook_frame(subject: "Subject") -> str:

@@ -40,23 +40,27 @@ def run(
     settings: Settings = None,
     force: Force = False,
     trace: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Record every message as JSON Lines.")
+        Path | None,
+        typer.Option(metavar="FILE", help="Record every message and event as JSON Lines."),
     ] = None,
     pcap: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="Record every 802.15.4 frame, for Wireshark."),
     ] = None,
+    replay: Annotated[
+        bool, typer.Option("--replay", help="Also write replay.html, which plays the run back.")
+    ] = False,
 ) -> None:
     """Run a scenario, report what it cost, and write the result files."""
     loaded = load_scenario(scenario, settings, engine)
     # The other engines need the other cores, or an undisturbed clock.
     drawing = drawing_ahead() if loaded.engine == "simpy" else nullcontext()
     with result_folder(out, loaded) as folder, drawing:
-        _run(loaded, folder, force, trace, pcap)
+        _run(loaded, folder, force, trace, pcap, replay)
 
 
 def _run(
-    loaded: Scenario, folder: Path, force: bool, trace: Path | None, pcap: Path | None
+    loaded: Scenario, folder: Path, force: bool, trace: Path | None, pcap: Path | None, replay: bool
 ) -> None:
     from wsn_cs.planning.duration import long_run_warnings
     from wsn_cs.results.files import check_destination
@@ -67,7 +71,7 @@ def _run(
     print_warnings(notices, [*plan.warnings, *long_run_warnings(plan)])
     try:
         with showing_progress(notices, plan.scenario.stop) as progress:
-            result = api.run_plan(plan, trace, progress, pcap)
+            result = api.run_plan(plan, trace, progress, pcap, replay)
     except Interrupted as interrupted:
         result = interrupted.result
     shown = len(plan.warnings)

@@ -75,8 +75,8 @@ def say_where(folder: Path | None) -> None:
     if folder is None:
         notices.print(plain("error: the results could be saved nowhere; free some disk space"))
         raise typer.Exit(NOT_FINISHED)
-    report = folder / "report.html"
-    say(f"Results are in {folder}" + f"; open {report}" * report.exists())
+    pages = [str(p) for name in ("report.html", "replay.html") if (p := folder / name).exists()]
+    say(f"Results are in {folder}" + f"; open {' or '.join(pages)}" * bool(pages))
 
 
 def save_elsewhere(save: Callable[[Path], object], folder: Path, why: object) -> Path | None:

@@ -33,6 +33,7 @@ NAMES = (
     SPARSE,
     LARGE,
     "report.html",
+    "replay.html",
     "summary.json",
 )
 
@@ -57,11 +58,19 @@ def check_destination(folder: Path, problem: Mapping[str, Any], force: bool) -> 
         raise InputError(f"{folder / own[0]} is an input of this run; choose another folder")
 
 
-def write_results(run: Run, folder: Path, force: bool, add_report: Callable[[Path], None]) -> None:
+def write_results(
+    run: Run,
+    folder: Path,
+    force: bool,
+    add_report: Callable[[Path], None],
+    replay: str | None = None,
+) -> None:
     """Write a result folder. `add_report` is called with the path of report.html."""
     with claiming(folder), staging(folder, last="summary.json") as staged:
         check_destination(folder, run.scenario_data["problem"], force)
         _write_files(run, staged, saved_text(run.scenario_data, folder))
+        if replay:
+            (staged / "replay.html").write_bytes(replay.encode())
         add_report(staged / "report.html")
         for name in reversed(NAMES):  # files that are not results stay
             (folder / name).unlink(missing_ok=True)

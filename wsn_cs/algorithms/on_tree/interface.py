@@ -2,13 +2,16 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from numpy.typing import ArrayLike
 
 from wsn_cs.algorithms.interface import Algorithm, Deployment, Role
 from wsn_cs.algorithms.on_tree.tree import Tree
 from wsn_cs.node.node import Node
+
+if TYPE_CHECKING:
+    from wsn_cs.algorithms.on_tree.task import OwnTask
 
 _SPARE_VALUES = 8
 
@@ -17,7 +20,9 @@ class TreeAlgorithm(Algorithm):
     """An algorithm whose root does the solving. Subclass this, and write `lead`."""
 
     in_step = False
+    across_epochs = "resumes"
     _chooses_wait = True
+    _wave_task: "OwnTask | None" = None
     vectors: ClassVar[int] = 0
     """Vectors of `n` values that each node keeps, beside its estimate and the tree's buffers."""
     root_vectors: ClassVar[int] = 4
@@ -44,7 +49,7 @@ class TreeAlgorithm(Algorithm):
             if not (hasattr(TreeAlgorithm, name) or name.endswith("__"))
         ]
         parts = {name: getattr(self, name) for name in own if callable(getattr(type(self), name))}
-        task = OwnTask(node, self.lead, parts)
+        task = self._wave_task = self._wave_task or OwnTask(node, self.lead, parts)
         self.options = task.given.options
         await take_part(node, task, "root, so the algorithm")
 

@@ -51,6 +51,11 @@ class OwnTask(Task):
         self._solved_rows = self._answer_rows = 0
         node.report_rows(0)
 
+    def begin_epoch(self) -> None:
+        self._last = self._work = None
+        self._solved_rows = self._answer_rows = 0
+        self._node.report_rows(0)
+
     def begin(self, question: bytes, children: Sequence[int], rows: int) -> CheckedSum:
         head, body = Head.read(question)
         if self._work and self._work.term != head.term:  # another root has taken over
