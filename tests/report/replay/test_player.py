@@ -55,6 +55,10 @@ def test_a_death_can_be_followed(width, tmp_path):
         assert (shown(page, "state"), shown(page, "parent")[2]) == (["working"] * 8, "1")
         assert "error 0.0 dB" in page.inner_text("#error")
 
+        for cell in page.locator("#chapters td").all():
+            box = cell.bounding_box()
+            assert 30 < box["width"] <= width - box["x"]
+
         page.click("#deaths button")
         assert (page.inner_text("#clock"), shown(page, "state")[1]) == ("1.00 s", "down")
         assert "node 1 dead but not given up" in page.inner_text("#now")

@@ -28,7 +28,7 @@ from wsn_cs.units import show_seconds
 V = TypeVar("V")
 _SCRIPTS = ("data.js", "axis.js", "map.js", "signal.js", "timeline.js", "player.js")
 _MOST_LINKS, _LONGEST_NAME = 5000, 24
-_COMMON = 50  # events of a kind that has more are routine
+_COMMON = 25  # events of a kind that has more are routine
 _ENDINGS = {"max_rounds": "reached its limit"}
 _MARGIN = 0.1  # of the signal's range, within which an estimate is still drawn
 

@@ -5,13 +5,19 @@ function quietStretches() {
   const steps = frames.start.slice(1).map((start, k) => start - frames.start[k]).sort((a, b) => a - b);
   const least = Math.max(0.03 * busy, 20 * (steps[steps.length >> 1] ?? 0), 8 * frames.length);
   const stretches = frames.last.map((last, frame) => [last + frames.length, frameEnd(frame)]);
-  return stretches.filter(([from, to]) => to - from > least);
+  const long = stretches.filter(([from, to]) => to - from > least);
+  const short = shortLength(long);
+  return long.filter(([from, to]) => to - from > 2 * short);
+}
+
+// The seconds that each of these stretches is drawn as.
+function shortLength(quiet) {
+  const rest = run.end - quiet.reduce((total, [from, to]) => total + to - from, 0);
+  return rest * Math.min(0.025, 0.3 / quiet.length);
 }
 
 function makeAxis(quiet) {
-  const rest = run.end - quiet.reduce((total, [from, to]) => total + to - from, 0);
-  const short = rest * Math.min(0.025, 0.3 / quiet.length);
-  const times = [0], places = [0];
+  const short = shortLength(quiet), times = [0], places = [0];
   for (const [from, to] of quiet) {
     const place = places.at(-1) + from - times.at(-1);
     times.push(from, to);

@@ -31,16 +31,14 @@ function makeMap(choose) {
   const [cut, tree, delivered, lost] = ["cut", "tree", "delivered", "lost"].map((name) => add(svg, "path", { class: name }));
   const marks = points.map(([x, y], node) => {
     const group = add(svg, "g", { transform: `translate(${x} ${y})`, "data-node": names[node] });
-    const shape = add(group, "rect", { x: -radius, y: -radius, width: 2 * radius, height: 2 * radius });
-    const cross = add(group, "path"), title = add(group, "title");
-    const label = add(group, "text", { y: -radius - 4 });
+    const [shape, cross, title, label] = ["rect", "path", "title", "text"].map((tag) => add(group, tag));
     group.addEventListener("click", () => choose(node));
     return { group, shape, cross, title, label };
   });
 
   // Returns how many messages were delivered, lost and ignored in the frames from `since` on.
   return function draw(since, time, chosen) {
-    const arrows = [new Set(), new Set()], counts = [0, 0, 0], branches = [], r = radius / 2;
+    const arrows = [new Set(), new Set()], counts = [0, 0, 0], branches = [];
     for (let frame = frameAt(time); frame >= 0 && frames.last[frame] + frames.length >= since; frame--) {
       const flows = frames.flows[frame];
       frames.fates[frame].forEach((count, fate) => (counts[fate] += count));
@@ -55,7 +53,9 @@ function makeMap(choose) {
       if (parent !== null && !isRoot) branches.push([node, parent]);
       const classes = `node${isRoot ? " root" : ""}${node === chosen ? " chosen" : ""}`;
       set(group, { class: classes, "data-state": state, "data-parent": parent === null ? "" : names[parent] });
-      set(shape, { fill: colours.get(state), rx: isRoot ? 0 : radius });
+      const reach = isNotable ? Math.max(radius, 8) : radius, r = reach / 2;
+      set(shape, { x: -reach, y: -reach, width: 2 * reach, height: 2 * reach, rx: isRoot ? 0 : reach, fill: colours.get(state) });
+      set(label, { y: -reach - 4 });
       set(cross, { d: isDead ? `M${-r} ${-r}L${r} ${r}M${-r} ${r}L${r} ${-r}` : "" });
       title.textContent = describe(node, time);
       label.textContent = size <= 80 || isNotable ? names[node] : "";
