@@ -13,6 +13,7 @@ import numpy as np
 
 from wsn_cs.sensing.problem import norm_of
 from wsn_cs.solving.brief import BETTER_RATIO, EXACT_MISFIT, SPARSE, Brief, Fit
+from wsn_cs.solving.iterations.message_passing import MessagePassing
 from wsn_cs.solving.iterations.tracking import Tracker
 from wsn_cs.solving.questions import Asking, Question, Solution, Sums
 from wsn_cs.solving.solver import find_fit, path_for, solution_of
@@ -42,6 +43,8 @@ class Follower:
         self._tunings: list[Fit] = []
         # The epochs since the first of those fits, and the rows of the last fresh fit.
         self._epochs = self._rows = 0
+        # Fresh solves in a row that lacked rows, and were poor or broken off.
+        self._failures = 0
 
     def forget_rows(self) -> None:
         """Other nodes take part from now on."""
@@ -50,11 +53,12 @@ class Follower:
 
     def first(self, brief: Brief, start: Vector, rounding_noise: float = 0.0) -> Asking[Solution]:
         """The first epoch, for whose readings `brief` was made."""
+        self._failures = 0
         return self._note((yield from self._general(brief, start, rounding_noise)))
 
     def follow(self, brief: Brief, start: Vector) -> Asking[Solution]:
         if brief.rows > _MORE_ROWS * self._rows:
-            self._tracker, self._tunings = None, []
+            self._tracker, self._tunings, self._failures = None, [], 0
         asked, sums = yield from self._open(brief, start)
         brief = replace(brief, size=sums.size or brief.size, rows=sums.rows)
         limit, fit = self._last.limit if self._last else math.inf, None
@@ -101,11 +105,16 @@ class Follower:
         return Question(x, step or EXACT_MISFIT * size / math.sqrt(len(x)), no_sums=True)
 
     def _general(self, brief: Brief, start: Vector, rounding_noise: float) -> Asking[Fit]:
-        """The long try for barely enough rows is repeated only for a signal that proved sparse."""
-        if self._last and not self._tracker:
+        """A tree that lacks rows and keeps failing makes its long tries ever more rarely."""
+        failures = self._failures = (self._failures + 1) * brief.lacks_rows
+        if self._last and not self._tracker:  # the longest is for a signal that has proved sparse
             brief = replace(brief, lacks_rows=False)
         self._tracker, self._rows = None, brief.rows
-        fit = yield from find_fit(brief, start, rounding_noise)
+        if failures.bit_count() > 1:
+            fit = yield from MessagePassing(brief, start).run(rounding_noise)
+        else:
+            fit = yield from find_fit(brief, start, rounding_noise)
+        self._failures *= not fit.score < _GOOD_SCORE * fit.size
         if not (fit.size and fit.score < math.inf):
             return fit
         if fit.weight:

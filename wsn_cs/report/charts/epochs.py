@@ -144,8 +144,8 @@ def battery_chart(run: Run) -> Figure | None:
             at = node["ended_at_s"] or 0
             left = 0 if node["state"] == "exhausted" else line[times >= min(at, times[-1])][0, 1]
             line = np.vstack([line[times < at], [at, left]])
-            ends.append((at, left, shortened(node["node"], 12)))
-        lines.append(line)
+            ends.append((at, 100 * left / node["battery_j"], shortened(node["node"], 12)))
+        lines.append(line * [1, 100 / node["battery_j"]])
     crowded = len(lines) * len(times) > _MOST_AS_VECTORS
     look: Any = {"color": BLUE, "lw": 0.9, "alpha": max(0.25, len(lines) ** -0.2)}
     axes.add_collection(LineCollection(lines, rasterized=crowded, **look))
@@ -157,14 +157,11 @@ def battery_chart(run: Run) -> Figure | None:
         _name_deaths(axes, ends, room=0.04 * max(times[-1], x[-1]))
     axes.autoscale_view()
     # Large batteries lose too little to be seen on an axis from 0.
-    if axes.dataLim.y0 > 0.9 * (full := axes.dataLim.y1):
-        axes.set_ylabel(f"charge left, of {show_joules(full)} (%)")
-        axes.yaxis.set_major_formatter(lambda joules, _: f"{100 * joules / full:.8g}")
-        share = MaxNLocator(5).tick_values(axes.dataLim.y0 / full, 1)
-        axes.set_yticks([full * own for own in share if own <= 1 + 1e-12])
-    else:
-        axes.set(ylim=(0, 1.05 * full), ylabel="charge left")
-        with_units(axes.yaxis, show_joules)
+    if axes.dataLim.y0 < 90:
+        axes.set_ylim(0, 105)
+    axes.yaxis.set_major_formatter("{x:.8g}")
+    sizes = {node["battery_j"] for node in nodes}
+    axes.set_ylabel(f"charge left, of {show_joules(*sizes) if len(sizes) == 1 else 'its own'} (%)")
     _time_axis(axes, timed=True)
     legend_below(figure, entries)
     return figure
