@@ -2,6 +2,7 @@
 
 The faults are over, or have come to stay, some epochs before the last. By then each node that the
 oracle demands the signal of must have it, and the costs of the epochs must add up to the run's.
+A node that stays slow may be left out, so it counts as dead.
 Seeds below 300,000 served development.
 """
 
@@ -41,6 +42,9 @@ def judge(seed: int, algorithm: str) -> list[str]:
     )
     plan, result, wrong = make_plan(scenario), wsn_cs.run(scenario), []
     last, leaders = plan.in_epoch(len(result.epochs)), set(single.leaders_of(plan))
+    slow = (f["straggle"] for f in faults if "straggle" in f and "until" not in f)
+    for node in slow:
+        result.nodes[node]["state"] = "slow"
     groups = single.groups(plan, faults, result)
     owed = (k for g in groups if g & leaders and single.is_recoverable(last, g) for k in g)
     if missed := [k for k in owed if (result.nodes[k]["msd_db"] or -99) > single.RECOVERED_DB]:

@@ -74,7 +74,9 @@ def test_the_figures_hold_the_epochs_and_the_deaths(tmp_path):
     charges, crosses = figures["batteries"].axes[0].collections
     assert crosses.get_offsets().tolist() == [[dead["ended_at_s"], 0]]
     left = [line[-1, 1] for line in charges.get_segments()]
-    assert left == pytest.approx([n["battery_j"] - n["energy_j"] for n in result.nodes], abs=1e-4)
+    assert left == pytest.approx(
+        [100 - 100 * n["energy_j"] / n["battery_j"] for n in result.nodes], abs=1e-3
+    )
     last = figures["estimates"].axes[-1]
     assert last.get_title().startswith("epoch 8")
     np.testing.assert_array_equal(last.lines[-1].get_ydata(), result.estimate[-1])

@@ -4,6 +4,7 @@ import json
 import signal
 from dataclasses import replace
 
+import epoch_campaign
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -291,3 +292,11 @@ def test_lockstep_and_bundles_say_that_they_have_one_epoch(tmp_path, capsys):
     assert "set `problem.epochs: 1`" in " ".join(
         command(capsys, "provision", *arguments).err.split()
     )
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "seed"), [("tree", 3), ("collect", 1), ("tree", 7), ("tree", 9)]
+)
+@pytest.mark.sampled(every=2)
+def test_a_short_campaign_of_overlapping_faults(algorithm, seed):
+    assert epoch_campaign.trial(seed, algorithm) == []

@@ -2,7 +2,7 @@
 
 All nodes that wait are awake in the same windows on the clock. The time between windows doubles,
 up to a quarter of `stop.wait`. A window is long enough for a greeting, its answer, and the news to
-cross the tree.
+cross the tree. Each later epoch begins with one.
 """
 
 import math
@@ -23,7 +23,11 @@ EARLY = 1e-8  # seconds; a timer that is due this soon has run out
 class Windows:
     """The same at every node. Times are in seconds."""
 
-    def __init__(self, given: TreeSettings, timeout: float, hop: float) -> None:
+    def __init__(
+        self, given: TreeSettings, timeout: float, hop: float, opening: float = -math.inf
+    ) -> None:
+        """One more window begins at `opening`."""
+        self._opening = opening
         self.wait = given.wait * timeout
         if given.wait_is_auto:
             self.wait = min(self.wait, max(_AUTO_SECONDS, _FEWEST_AUTO_ROUNDS * timeout))
@@ -36,7 +40,7 @@ class Windows:
         crossing = (_HOPS_TO_ANSWER + 2 * given.height) * _LOSSY_HOPS**given.lossy_tree
         self.length = self.greetings_length + hop * crossing
         self._least = _LEAST_SPACING * self.length
-        # With no wait, nodes meet at the beginning of each epoch, and need few windows.
+        # With no wait, nodes meet as each epoch begins, and need few other windows.
         span = self.wait or _AUTO_SECONDS * given.has_epochs
         self._most = max(span / _WINDOWS_A_WAIT, self._least)
 
@@ -48,6 +52,8 @@ class Windows:
 
     def current(self, time: float) -> float:
         """The start of the window that is open, or else of the next."""
+        if time + EARLY < self._opening + self.length:
+            return self._opening
         return self.start_after(time - self.length)
 
     def greeting_after(self, time: float) -> float:
@@ -60,7 +66,8 @@ class Lookout:
     """One node's greetings and sleep."""
 
     def __init__(self, node: Node, given: TreeSettings) -> None:
-        self.windows = Windows(given, node.timeout, node.hop_time)
+        opening = node.time if node.epoch > 1 else -math.inf
+        self.windows = Windows(given, node.timeout, node.hop_time, opening)
         # When the wait for missing nodes ends, once it has begun.
         self.deadline: float | None = None
         self._node = node
