@@ -55,7 +55,8 @@ def test_the_column_that_tells_sources_apart_is_named():
 
 def test_time_that_goes_back_is_named_or_mended():
     assert "time goes back on line 42" in signal_of("times-out-of-order")[2][0]
-    assert signal_of("times-out-of-order", resample=True) == (64, 20, [])
+    count, mean, (warning,) = signal_of("times-out-of-order", resample=True)
+    assert (count, mean, "80 rows became 64 values" in warning) == (64, 20, True)
 
 
 @pytest.mark.parametrize(

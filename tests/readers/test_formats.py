@@ -3,6 +3,8 @@
 import io
 import os
 import struct
+import sys
+import zipfile
 from datetime import datetime, timedelta
 from functools import partial
 
@@ -22,6 +24,7 @@ from wsn_cs.readers.arrays import reading as arrays
 from wsn_cs.readers.signals.images import read_image
 from wsn_cs.readers.signals.logs import read_column
 from wsn_cs.readers.sites.reading import read_site
+from wsn_cs.results.csv_tables import write_table
 
 MATRIX = np.array([[1.5, 0, -3], [0, 5e-9, 1234.567]])
 
@@ -185,3 +188,87 @@ def test_rows_that_begin_with_a_keyword_are_not_edges(write):
 def test_a_loggers_settings_above_its_table_do_not_make_it_an_ini_file(write):
     text = "[Header]\nrate=1\nsite=shed\n[Data]\nt,u,v\n1,0,20\n2,0,21\n3,0,22\n4,0,23\n5,0,24\n"
     assert read_column(write(text), "v").values.tolist() == [20, 21, 22, 23, 24]
+
+
+def test_hdf5_is_told_by_its_version_and_not_by_the_release(tmp_path):
+    with h5py.File(tmp_path / "a.mat", "w", userblock_size=512) as file:
+        file["A"] = MATRIX.T
+    with (tmp_path / "a.mat").open("r+b") as file:
+        file.write(b"MATLAB 7.0 MAT-file".ljust(124) + b"\0\2IM")
+    assert_array_equal(read_array(tmp_path / "a.mat", "matrix"), MATRIX)
+
+
+def packed(path, members):
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, content in members.items():
+            archive.writestr(name, content)
+    return path
+
+
+def xlsb(path, places):
+    """A chart sheet, and a sheet with the numbers 1, 2, ... at these rows and columns."""
+
+    def record(kind, data=b""):
+        return (
+            bytes([kind] if kind < 128 else [kind % 128 + 128, kind // 128])
+            + bytes([len(data)])
+            + data
+        )
+
+    def text(words):
+        return struct.pack("<I", len(words)) + words.encode("utf-16-le")
+
+    names = {"Chart": "chartsheets/sheet1.bin", "Log": "worksheets/sheet1.bin"}
+    sheets = b"".join(record(156, bytes(8) + text(name) + text(name)) for name in names)
+    links = "".join(f'<Relationship Id="{name}" Target="{at}"/>' for name, at in names.items())
+    cells = b"".join(
+        record(0, struct.pack("<I13x", row)) + record(5, struct.pack("<I4xd", column, value))
+        for value, (row, column) in enumerate(places, start=1)
+    )
+    members = {
+        "xl/workbook.bin": sheets + record(144) + record(157) + record(132),
+        "xl/_rels/workbook.bin.rels": f"<Relationships>{links}</Relationships>",
+        "xl/chartsheets/sheet1.bin": record(129) + record(130),
+        "xl/worksheets/sheet1.bin": record(129)
+        + record(148, bytes(16))
+        + record(145)
+        + cells
+        + record(146),
+    }
+    return packed(path, members)
+
+
+def test_a_chart_sheet_is_passed_over(tmp_path):
+    path = xlsb(tmp_path / "a.xlsb", [(row, 0) for row in range(4)])
+    assert read_column(path, None).values.tolist() == [1, 2, 3, 4]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux limits a reader's memory")
+@pytest.mark.parametrize("can_fork", {isolation.CAN_FORK, False})
+def test_a_far_cell_in_a_binary_workbook_is_not_called_damage(tmp_path, monkeypatch, can_fork):
+    monkeypatch.setattr(isolation, "CAN_FORK", can_fork)
+    with pytest.raises(InputError, match="too large once its empty cells"):
+        read_column(xlsb(tmp_path / "a.xlsb", [(0, 0), (1_000_000, 20)]), None)
+
+
+def test_only_the_cells_of_the_wanted_sheet_count(tmp_path):
+    book = openpyxl.load_workbook(workbook(tmp_path / "a.xlsx", Log=[[1], [2]], Old=[[3]]))
+    book["Old"]["BZ900000"] = 4
+    book["Log"]["BZ900000"].number_format = "0.0"
+    book.save(tmp_path / "a.xlsx")
+    assert read_column(tmp_path / "a.xlsx:Log", None).values.tolist() == [1, 2]
+    with pytest.raises(InputError, match="'Old' reaches to BZ900000"):
+        read_column(tmp_path / "a.xlsx", None)
+
+
+def test_an_opendocument_password_is_named(tmp_path):
+    entry = "<manifest:file-entry><manifest:encryption-data/></manifest:file-entry>"
+    members = {"mimetype": "application/vnd.oasis.opendocument.spreadsheet"}
+    members |= {"META-INF/manifest.xml": entry, "content.xml": b"\x8f\1"}
+    with pytest.raises(InputError, match="has a password"):
+        read_column(packed(tmp_path / "a.ods", members), None)
+
+
+def test_control_characters_do_not_reach_a_table(tmp_path):
+    write_table(tmp_path / "a.csv", [{"node\0": "\tn\x1b[1m\r\n\x9bé"}], ["node\0"])
+    assert (tmp_path / "a.csv").read_bytes() == "node\\x00\r\n\\tn\\x1b[1m\\r\\n\\x9bé\r\n".encode()

@@ -108,7 +108,9 @@ def _unpacked(path: Path, limit: int) -> Iterator[IO[bytes]]:
 
 
 @contextmanager
-def reporting_damage(source: Path | str, format_name: str) -> Iterator[None]:
+def reporting_damage(
+    source: Path | str, format_name: str, no_memory: InputError | None = None
+) -> Iterator[None]:
     """Turn any exception in the block into an InputError.
 
     Libraries raise almost any type of exception for a damaged file.
@@ -119,14 +121,17 @@ def reporting_damage(source: Path | str, format_name: str) -> Iterator[None]:
     except InputError:
         raise
     except MemoryError:
-        remedy = "check that it is not damaged, or make it smaller"
-        raise InputError(f"{source} needs more memory than is free; {remedy}") from None
+        raise no_memory or out_of_memory(source) from None
     except Exception as error:
         raise damaged(source, format_name, str(error)[:100] or type(error).__name__) from None
 
 
 def damaged(source: Path | str, format_name: str, reason: str) -> InputError:
     return InputError(f"{source} cannot be read as {format_name} ({reason}); save or copy it again")
+
+
+def out_of_memory(source: Path | str) -> InputError:
+    return InputError(f"{source} needs more memory than is free; make it smaller")
 
 
 def too_large(path: Path, fact: str, limit: int) -> InputError:

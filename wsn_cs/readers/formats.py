@@ -7,7 +7,10 @@ from wsn_cs.errors import InputError
 
 _AS_CSV = "export the data as CSV"
 _UNPACK = "unpack it, or use gzip"
-_IMAGE = rb"\x89PNG|\xff\xd8\xff|GIF8[79]a|II\*\0|MM\0\*|BM.{4}\0{4}|RIFF.{4}WEBP|P[25]\s+(?:#|\d)"
+TIFF = rb"II[*+]\0|MM\0[*+]"
+NETPBM = rb"P[1-6fF]\s+(?:#|\d+\s)"
+_IMAGE = rb"\x89PNG|\xff\xd8\xff|GIF8[79]a|BM.{4}\0{4}|RIFF.{4}WEBP|" + TIFF + b"|" + NETPBM
+_AS_TIFF = "save it as TIFF or PNG"
 # What to say of each binary format, keyed by a pattern for its first bytes. Arrays and images can
 # be read, but not where a table is needed.
 _BINARY = {
@@ -26,6 +29,12 @@ _BINARY = {
     rb"RIFF.{4}WAVE": f"a WAV sound file; {_AS_CSV} or .npy",
     rb"fLaC|OggS\0|ID3[\x02-\x04]": f"a compressed sound file; {_AS_CSV} or .npy",
     rb"\0\0\0.ftyp": "a video or a HEIF image; save one picture as PNG",
+    rb"\0\0\0\x0cjP  |\xff\x4f\xff\x51": f"a JPEG 2000 image; {_AS_TIFF}",
+    rb"\0\0\0\x0cJXL |\xff\x0a": f"a JPEG XL image; {_AS_TIFF}",
+    rb"v/1\x01|#\?(?:RADIANCE|RGBE)": f"an OpenEXR or Radiance image; {_AS_TIFF}",
+    rb"8BPS|gimp xcf": f"a Photoshop or GIMP image; {_AS_TIFF}",
+    rb"P7\s+(?:#|WIDTH|HEIGHT)": f"a PAM image; {_AS_TIFF}",
+    rb".{128}DICM": f"a DICOM image; {_AS_TIFF}",
     rb"RD[XA][23]\n|X\n\0\0\0": "an R data file; write it with write.csv",
     rb"<stata_dta>|\$FL[23]@": f"a Stata or SPSS file; {_AS_CSV}",
     rb"TDSm": f"a LabVIEW TDMS file; {_AS_CSV}",
@@ -62,6 +71,12 @@ _HEAD = 4096  # how many bytes or characters are examined
 
 def is_image(head: bytes) -> bool:
     return re.match(_IMAGE, head, re.DOTALL) is not None
+
+
+def matlab_version(head: bytes) -> int | None:
+    """1 for MATLAB's own format, and 2 for HDF5, whatever release the text before it names."""
+    versions = {b"\0\1IM": 1, b"\1\0MI": 1, b"\0\2IM": 2, b"\2\0MI": 2}
+    return versions.get(head[124:128], 2 if head.startswith(b"MATLAB 7.3") else None)
 
 
 def is_json(content: str) -> bool:

@@ -16,7 +16,9 @@ MEND = "restore the file, or run the scenario again"
 _TEXT_COLUMNS = {"node", "sender", "receiver", "state", "mote", "status", "reason", "release"}
 _TEXT_COLUMNS |= {"target_metric", "recovered", "time_source"}
 # The apostrophe is escaped too, so that reading can always strip a leading one.
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
+_FORMULA_STARTS = ("=", "+", "-", "@", "'")
+# Control characters are written as Python writes them, such as `\x1b`.
+_ESCAPES = {code: repr(chr(code))[1:-1] for code in (*range(32), *range(127, 160), 0x2028, 0x2029)}
 
 
 def write_table(path: Path, rows: list[Row], columns: list[str]) -> None:
@@ -28,7 +30,9 @@ def write_table(path: Path, rows: list[Row], columns: list[str]) -> None:
 
 def _cell(value: object) -> object:
     """Text that a spreadsheet would run as a formula gets an apostrophe, and stays text."""
-    return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value
+    if not isinstance(value, str):
+        return value
+    return "'" * value.startswith(_FORMULA_STARTS) + value.translate(_ESCAPES)
 
 
 def read_columns(path: Path, needed: Sequence[str]) -> list[str]:

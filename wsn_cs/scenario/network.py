@@ -88,6 +88,8 @@ class FileNetwork(SiteNetwork):
     """A position table to go with a link table."""
     table: Literal["auto", "positions", "links", "edges"] = "auto"
     """What a table without a header holds, if that cannot be told."""
+    crs: Count | str | None = None
+    """The positions' coordinate system, such as EPSG:25832 or `metres`. Default: the file's own."""
     range: Distance | None = None
     """Nodes this close are linked. Needed with positions alone."""
     medium: MediumSpec | None = None

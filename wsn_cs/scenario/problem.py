@@ -5,9 +5,11 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from wsn_cs.readers.signals.time_formats import check_format
 from wsn_cs.scenario.fields import (
     Auto,
     Count,
+    Duration,
     NodeName,
     NonNegative,
     Number,
@@ -111,7 +113,7 @@ class SignalProblem(_Generated):
 
     kind: Literal["signal"]
     file: str | None = None
-    """A table, a workbook, an array file or an image that holds the signal."""
+    """A table, a workbook, an array file, an image or a folder of images that holds the signal."""
     sample: Literal["ecg", "camera", "ascent", "aero"] | None = None
     """One of PyWavelets' signals, in place of `file`: an ECG, or a 512 × 512 photograph."""
     column: Count | str | None = None
@@ -125,13 +127,21 @@ class SignalProblem(_Generated):
     epochs: Count | Literal["all"] | None = None
     """So many successive windows of n samples, or pictures of a stack. Default: one."""
     missing: Literal["error", "skip", "interpolate"] = "error"
-    """What to do with empty fields."""
-    fill_values: list[Number] = Field(default_factory=list)
-    """Numbers that mark a missing reading, such as -999."""
-    time: Count | str | None = None
-    """The column of times, if it is not found by itself."""
+    """What to do with empty fields, and with pixels that have no data."""
+    fill_values: list[Annotated[Number | str, Field(union_mode="left_to_right")]] = Field(
+        default_factory=list
+    )
+    """Numbers or words that mark a missing reading, such as -999."""
+    header_line: Count | None = None
+    """The line that names a log's columns, if it is not found by itself."""
+    time: Count | str | list[Count | str] | None = None
+    """The column of times, or several such as [date, clock]. Default: those that are found."""
+    time_format: str | None = None
+    """How times are written, as in '%d/%m/%Y %H:%M', or excel, unix, count, a unit, or none."""
     resample: bool = False
-    """Sort the rows by time, average those of one time, and interpolate at the usual interval."""
+    """Sort the rows by time, average those of one time, and interpolate at an even interval."""
+    interval: Annotated[Duration, Field(ge=1e-12)] | None = None
+    """The time between resampled values. Default: the usual one between rows."""
     field: bool = False
     """Read the whole table as a 2-D field. Images and 2-D arrays need no such key."""
     shrink: Count = 1
@@ -142,8 +152,17 @@ class SignalProblem(_Generated):
     `db4:3` limits a wavelet to three levels. A file holds an n × n matrix of orthogonal columns.
     """
 
+    @field_validator("time_format")
+    @classmethod
+    def _known_format(cls, form: str | None) -> str | None:
+        return None if form is None else check_format(form)
+
     @model_validator(mode="after")
     def _one_source(self) -> Self:
+        if self.interval and not self.resample:
+            raise ValueError("`interval` is for resampling; add `resample: true`, or remove it")
+        if self.resample and self.time_format == "none":
+            raise ValueError("`resample` needs times; remove it, or `time_format: none`")
         if (self.file is None) == (self.sample is None):
             raise ValueError("give either `file` or a `sample`, such as `sample: ecg`")
         if self.sample and (self.column is not None or self.where):

@@ -10,13 +10,13 @@ from wsn_cs.readers.arrays.reading import is_array_file, read_array
 from wsn_cs.readers.arrays.variables import shape_text
 from wsn_cs.readers.files import first_bytes, split_reference
 from wsn_cs.readers.formats import is_image
-from wsn_cs.readers.signals.images import read_image
+from wsn_cs.readers.signals.gaps import with_far_values_named, with_gaps_filled
+from wsn_cs.readers.signals.images import read_images
 from wsn_cs.readers.signals.logs import read_column
-from wsn_cs.readers.signals.oddities import far_outside
 from wsn_cs.readers.signals.signal import Signal
 from wsn_cs.scenario.problem import SignalProblem
 
-_LOG_KEYS = ("column", "where", "missing", "fill_values", "time", "resample")
+_LOG_KEYS = ("column", "where", "header_line", "time", "time_format", "resample", "interval")
 
 
 def read_signals(spec: SignalProblem) -> list[Signal]:
@@ -27,7 +27,7 @@ def read_signals(spec: SignalProblem) -> list[Signal]:
             return _windows(spec, _column(spec, Path(spec.file)))
         if spec.file:
             _refuse(spec, "a column of a table", *_LOG_KEYS)
-        signal = _whole(spec.file) if spec.file else _sample(str(spec.sample))
+        signal = _whole(spec, spec.file) if spec.file else _sample(str(spec.sample))
         if signal.values.ndim > 1:
             return [_shrunk(spec, picture) for picture in _pictures(spec, signal)]
         _refuse(spec, "an image or a field", "shrink")
@@ -43,8 +43,11 @@ def _column(spec: SignalProblem, path: Path) -> Signal:
         count=_wanted(spec),
         missing=spec.missing,
         fill_values=spec.fill_values,
+        header_line=spec.header_line,
         time=spec.time,
+        time_format=spec.time_format,
         resample=spec.resample,
+        interval=spec.interval,
     )
 
 
@@ -79,7 +82,7 @@ def _pictures(spec: SignalProblem, signal: Signal) -> list[Signal]:
 
 def _is_array_or_image(reference: str) -> bool:
     path = split_reference(reference)[0]
-    return is_image(first_bytes(path)) or is_array_file(path)
+    return path.is_dir() or is_image(first_bytes(path)) or is_array_file(path)
 
 
 def _sample(name: str) -> Signal:
@@ -88,20 +91,28 @@ def _sample(name: str) -> Signal:
     return Signal(np.asarray(getattr(pywt.data, name)(), dtype=float))
 
 
-def _whole(reference: str) -> Signal:
-    if is_image(first_bytes(split_reference(reference)[0])):
-        return read_image(Path(reference))
+def _whole(spec: SignalProblem, reference: str) -> Signal:
+    path = split_reference(reference)[0]
+    if spec.missing == "skip":
+        reason = "`skip` is only for a column of a table; use `interpolate`"
+        raise SettingError(("problem", "missing"), reason)
+    if path.is_dir() or is_image(first_bytes(path)):
+        return with_far_values_named(_images(spec, path), reference)
     values, source = read_array(reference, "signal")
     if np.iscomplexobj(values):
         raise InputError(f"{source} is complex; save its real part or its magnitude")
-    warnings = []
-    if (far := far_outside(values.ravel())).any():
-        first = (np.argwhere(far.reshape(values.shape))[0] + 1).tolist()
-        warnings.append(
-            f"{source}: {far.sum():,} values are far outside the rest, the first at {first} "
-            f"(counted from 1), which is {values.ravel()[far][0]:g}. If they mark gaps, fill them."
-        )
-    return Signal(values, warnings=warnings)
+    signal = with_gaps_filled(Signal(values), source, spec.missing, spec.fill_values)
+    return with_far_values_named(signal, source)
+
+
+def _images(spec: SignalProblem, path: Path) -> Signal:
+    if spec.epochs is None and path.is_dir():
+        remedy = "name a file in it, or set `problem.epochs: all` to take its images in turn"
+        raise InputError(f"{path} is a folder; {remedy}")
+    count = None if spec.epochs == "all" else spec.epochs or 1
+    advice = None if spec.epochs else " To take them all in turn, set `problem.epochs: all`."
+    stack = read_images(path, count, spec.missing, spec.fill_values, advice)
+    return replace(stack, values=stack.values[0]) if len(stack.values) == 1 else stack
 
 
 def _shrunk(spec: SignalProblem, signal: Signal) -> Signal:

@@ -36,10 +36,10 @@ QUIET_FORMS = {
 }
 WARNED_FORMS = {
     "titles": ("Lab log\nRate,30\n\nt,u,temp\n1,0,20.5\n2,0,-1.25\n3,0,3\n", "titles"),
-    "details": ("Rate,30\nt,temp\n1,20.5\n2,-1.25\n3,3\n", "header: line 1, 2"),
-    "title over one column": ('Log\n""\ntemp\n20.5\n-1.25\n3\n', "header: line 1, 3"),
+    "details": ("Rate,30\nt,temp\n1,20.5\n2,-1.25\n3,3\n", "titles: line 1."),
+    "title over one column": ('Log\n""\ntemp\n20.5\n-1.25\n3\n', "titles: line 1."),
     "units": ("t,temp\ns,°C\n1,20.5\n2,-1.25\n3,3\n", "header: line 1, 2"),
-    "total": ("t,temp\n1,20.5\n2,-1.25\n3,3\nTotal,22.25\n", "line 5: skipped as a summary"),
+    "total": ("t,temp\n1,20.5\n2,-1.25\n3,3\nTotal,22.25\n", "no data: line 5 ('Total')"),
     "unquoted row names": ("temp\tt\n1\t20.5\t7\n2\t-1.25\t8\n3\t3\t9\n", "row names"),
     "blank first value": ("temp\n\n20.5\n-1.25\n3\n", "empty rows were skipped: line 2"),
     "several motes": ("mote_id,temp\n1,20.5\n2,-1.25\n1,3\n", "problem.where"),

@@ -66,7 +66,8 @@ def test_graph_attributes():
         (collection([point([500_000, 4e6])]), "give degrees"),
         (collection([point(["7", 45])]), "give point 1 the coordinates"),
         (collection([point([7, 45])])[:-9], "not valid GeoJSON"),
-        ('{"type": "FeatureCollection", "crs": {"name": "EPSG:3857"}}', "export it in WGS 84"),
+        ('{"type": "FeatureCollection", "crs": {"name": "EPSG:3857"}}', "no nodes"),
+        (collection([point([7, 45])])[:-1] + ', "crs": "Moon"}', "is not known"),
     ],
 )
 def test_bad_places_are_refused(write, text, message):
@@ -94,3 +95,62 @@ def test_ids_that_look_alike_are_one_warning(write):
     assert site.warnings[0].endswith(
         "'N-07' and 'n7', 'A b' and 'a_b' are different nodes. If they are one, use one spelling."
     )
+
+
+@pytest.mark.parametrize(
+    "crs",
+    [
+        {"type": "name", "properties": {"name": "urn:ogc:def:crs:EPSG::7844"}},
+        {"type": "name", "properties": {"name": "urn:ogc:def:crs:EPSG:6.6:4283"}},
+        {"type": "name", "properties": {"name": "urn:ogc:def:crs:OGC::CRS83"}},
+        {"type": "name", "properties": {"name": "http://www.opengis.net/def/crs/EPSG/0/6668"}},
+        {"type": "link", "properties": {"href": "http://example.org/ref/epsg/4674/proj4/"}},
+        {"type": "EPSG", "properties": {"code": 4490}},
+    ],
+)
+def test_other_systems_of_degrees(write, crs):
+    data = json.loads(collection([point(place) for place in PLACES.values()]))
+    assert_placed(read_site(write(json.dumps(data | {"crs": crs}))))
+
+
+def test_a_map_is_not_taken_for_metres_on_the_ground(write):
+    rows = ["id,x,y"]
+    for name, place in PLACES.items():
+        east, north = map(math.radians, place)  # Web Mercator stretches by 1.41 here
+        rows.append(f"{name},{6378137 * east},{6378137 * math.atanh(math.sin(north))}")
+    assert_placed(read_site(write("\n".join(rows)), crs="EPSG:3857"))
+    with pytest.raises(InputError, match="do not fit"):
+        read_site(write("id,lon,lat\n1,7,45\n2,7,45.1\n"), crs="EPSG:3857")
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("name;geom\n", '{};"SRID=4258;POINT({} {})"'),
+        ("name,geom\n", "{},SRID=4326;POINT({} {})"),
+        ("id\tshape\n", "{}\tPoint Z ({} {} 300)"),
+        ("", "{},POINT M ({} {} 17)"),
+        ("id,WKT\n", '{},"MULTIPOINT (({} {}))"'),
+    ],
+)
+def test_wkt_points(write, header, row):
+    site = read_site(write(header + "\n".join(row.format(n, *p) for n, p in PLACES.items())))
+    assert_placed(site)
+    assert (site.nodes, site.positions["a"][2], site.warnings) == (
+        list("abc"),
+        300 * ("Z" in row),
+        [],
+    )
+
+
+def test_wkt_points_that_could_be_metres_need_the_key(write):
+    path = write("id,wkt\n1,POINT (0 0)\n2,POINT (30 40)\n")
+    with pytest.raises(InputError, match=r"degrees or metres; set `network\.crs`"):
+        read_site(path)
+    assert read_site(path, crs="metres").positions[2] == (30, 40, 0)
+
+
+@pytest.mark.parametrize("none", ["", "NA", "unknown"])
+def test_a_missing_height_is_the_median_of_the_others(write, none):
+    site = read_site(write(f"id,x,y,z\n1,0,0,570\n2,3,4,{none}\n3,5,5,574\n4,9,9,590\n"))
+    assert (site.positions[2], "574: 2." in site.warnings[0]) == ((3, 4, 574), True)

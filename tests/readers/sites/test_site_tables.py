@@ -96,6 +96,7 @@ def test_ambiguous_rows_need_the_table_key(write):
         ("src,dst,rssi\n1,2,-70\n", "name it `pdr`"),
         ("src,dst,pdr\n1,2,0.5\n1,2,0.6\n", "line 3.*on line 2"),
         ("id,x,y\n1,0,0\n1,5,5\n", "line 3.*another position on line 2"),
+        ("id,x,y\n", "no rows of data"),
         ("id,lat,z\n1,45.1,5.7\n", "name both"),
         ("id,y,across\n1,0.5,2.5\n", "not clear"),
         ("0 1 1\n1 0 1\n1 1 0\n", "adjacency matrix"),

@@ -1,11 +1,13 @@
 """The time and memory in which `wsn-cs check` refuses a file just beyond each stated limit.
 
-It runs on Linux, and exits with status 1 if a refusal takes over 5 s or 500 MB.
+It runs on Linux, and exits with status 1 if a refusal takes over 5 s or 500 MB. Arguments name the
+limits to try, if not all.
 """
 
 import gzip
 import json
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -17,6 +19,7 @@ from pathlib import Path
 from wsn_cs.readers import limits
 
 MOST_SECONDS, MOST_BYTES = 5, 500e6
+CASES = Path(__file__).parents[3] / "tests/cases"
 PROBLEM = {"kind": "synthetic", "n": 20, "m": 10, "k": 1}
 NETWORK = {"kind": "ring", "nodes": 3}
 Writer = Callable[[Path], object]
@@ -47,6 +50,10 @@ def workbook(path: Path) -> None:
     with archive, archive.open("xl/workbook.xml", "w") as member:
         for _ in range(257):
             member.write(bytes(limits.MIB))
+
+
+def case(name: str) -> Writer:
+    return lambda path: shutil.copy(CASES / name, path)
 
 
 def image(path: Path) -> None:
@@ -151,6 +158,8 @@ def cases() -> Iterator[tuple[str, str, str, Writer, str]]:
         ("table size, gzip", "signal", "a.gz", repeated("", megabyte, 1025 * 1024), "limit"),
         ("a quoted field", "signal", "a.csv", repeated('n,v\n"a,1\n', "b,2\n", 10**6), "quote"),
         ("workbook size", "signal", "a.xlsx", workbook, "limit"),
+        ("empty cells", "signal", "a.xlsx", case("workbook-memory/stray.xlsx"), "stray"),
+        ("repeated text", "signal", "a.xlsx", case("workbook-memory/shared.xlsx"), "repeats"),
         ("pixels", "signal", "a.png", image, "pixels"),
     )
 
@@ -179,6 +188,8 @@ def refusal(use: str, path: Path) -> tuple[str, float, float]:
 def main() -> int:
     missed = 0
     for limit, use, name, write, word in cases():
+        if sys.argv[1:] and limit not in sys.argv[1:]:
+            continue
         with tempfile.TemporaryDirectory() as folder:
             write(Path(folder, name))
             message, seconds, peak = refusal(use, Path(folder, name))

@@ -51,7 +51,9 @@ def _site(spec: specs.NetworkSpec, seed: int) -> Site:
             return shapes.scattered_site(spec, rng)
     with blaming("network", "file"):
         positions = Path(spec.positions) if spec.positions else None
-        site = read_site(Path(spec.file), positions, table=spec.table)
+        site = read_site(
+            Path(spec.file), positions, table=spec.table, crs=str(spec.crs or "") or None
+        )
     if spec.replay and not site.measured:
         raise SettingError(("network", "replay"), f"{spec.file} is not a K7 trace; remove this key")
     if site.links is not None and (spec.range or spec.medium):

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from wsn_cs.readers.arrays.numpy_files import as_stored, is_numeric, require_array_memory
 from wsn_cs.readers.arrays.variables import ArrayRequest, Stored, Variable
 from wsn_cs.readers.files import first_bytes, opened, reporting_damage
+from wsn_cs.readers.formats import matlab_version
 from wsn_cs.readers.isolation import read_apart
 
 # Each variable, with a function that loads it.
@@ -20,7 +21,7 @@ _NUMERIC_CLASSES = ("double", "single", "int", "uint", "logical", "sparse")
 
 
 def read_mat(request: ArrayRequest) -> Stored:
-    is_hdf5 = first_bytes(request.path).startswith(b"MATLAB 7.3")
+    is_hdf5 = matlab_version(first_bytes(request.path)) == 2
     import_module("h5py" if is_hdf5 else "scipy.io")  # imported once, and not in each child
     return read_apart(partial(_read, request, is_hdf5), request.path, "a MATLAB file")
 

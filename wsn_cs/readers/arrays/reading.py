@@ -13,6 +13,7 @@ from wsn_cs.readers.arrays.numpy_files import read_npy, read_npz
 from wsn_cs.readers.arrays.text_arrays import read_text_array
 from wsn_cs.readers.arrays.variables import ArrayRequest, ArrayRole, Stored, long_sides, shape_text
 from wsn_cs.readers.files import first_bytes, opened, quoted, split_reference
+from wsn_cs.readers.formats import matlab_version
 from wsn_cs.readers.tables.workbooks import is_workbook
 
 _BLOCK_VALUES = 2**20
@@ -52,7 +53,11 @@ def read_array(
 def is_array_file(path: Path) -> bool:
     head = first_bytes(path)
     matlab_4 = path.suffix.lower() == ".mat" and 0 in head[:4]
-    return matlab_4 or (head.startswith(_ARRAY_FILES) and not is_workbook(path))
+    return (
+        matlab_4
+        or bool(matlab_version(head))
+        or (head.startswith(_ARRAY_FILES) and not is_workbook(path))
+    )
 
 
 def _read(request: ArrayRequest) -> Stored:

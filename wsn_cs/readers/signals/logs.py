@@ -3,10 +3,9 @@
 import math
 import re
 import unicodedata
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, Literal
 
 import numpy as np
 
@@ -14,22 +13,31 @@ from wsn_cs.errors import InputError, listing
 from wsn_cs.memory import require_memory
 from wsn_cs.readers.files import error_at, quoted
 from wsn_cs.readers.limits import MAX_TABLE_BYTES
-from wsn_cs.readers.signals.oddities import far_value_warnings, series_warnings, time_warnings
+from wsn_cs.readers.signals.gaps import Missing
+from wsn_cs.readers.signals.oddities import far_value_warnings, series_warnings
+from wsn_cs.readers.signals.resampling import partial_reading, resampled, uneven_times
 from wsn_cs.readers.signals.signal import Signal
-from wsn_cs.readers.signals.times import Times, names_time, read_times
+from wsn_cs.readers.signals.time_columns import TimeColumns, find_time_columns, names_time
+from wsn_cs.readers.signals.times import Times, UnreadTimesError, among, read_times
 from wsn_cs.readers.tables.cells import Kind, Notation, NumberError, kind_of
 from wsn_cs.readers.tables.header_units import split_unit
+from wsn_cs.readers.tables.headers import simplified, without_unit
 from wsn_cs.readers.tables.reading import Table, parse_table
 from wsn_cs.readers.tables.separators import Row
 from wsn_cs.readers.tables.workbooks import read_table_text
-from wsn_cs.types import Vector
+from wsn_cs.types import Indices, Mask, Vector
 
-Missing = Literal["error", "skip", "interpolate"]
-Where = Mapping[str | int, str | int | float]
+Key = str | int
+Where = Mapping[Key, str | int | float]
 
 _MISSING_ADVICE = "set `problem.missing` to `skip` or `interpolate`"
 _MEMORY_PER_CELL = 200
-_MAX_UPSAMPLING = 10  # the most samples that resampling may make for each row
+_HEADER_ADVICE = ". If the names are on another line, give it as `problem.header_line`"
+_NO_TIMES = (
+    "no times were found that differ from row to row; name their columns with `problem.time`, "
+    "and give any `problem.time_format`"
+)
+_ERROR_CODE = re.compile(r"(?:e|err|error|fault|fail|code)[-_ :#]{0,3}(?:0x)?\d+", re.IGNORECASE)
 
 
 @dataclass
@@ -41,6 +49,7 @@ class _Window:
     # The nearest values before and after the window, keyed by position from its start.
     outside: dict[int, float] = field(default_factory=dict)
     rows_seen: int = 0
+    left_out: list[Row] = field(default_factory=list)  # rows that are no readings
 
 
 def read_column(
@@ -51,96 +60,120 @@ def read_column(
     start: int = 0,
     count: int | None = None,
     missing: Missing = "error",
-    fill_values: Collection[float] = (),
-    time: str | int | None = None,
+    fill_values: Collection[float | str] = (),
+    time: Key | Sequence[Key] | None = None,
+    time_format: str | None = None,
+    header_line: int | None = None,
     resample: bool = False,
+    interval: float | None = None,
 ) -> Signal:
     """`count` values of a column, after `start` of the rows that `where` picks.
 
     Columns are names, or positions counted from 1. Raises InputError.
     """
-    keys = [key for key in (column, time, *(where or ())) if key is not None]
-    several = any(str(key).isdecimal() and str(key) != "1" for key in keys)
-    text = read_table_text(path, MAX_TABLE_BYTES, list(map(str, keys)))
-    table = parse_table(text, several_columns=several)
-    clock = None if time is None else table.find(time)
-    index = _only_column(table, clock) if column is None else table.find(column)
+    time_keys = [time] if isinstance(time, str | int) else list(time or ())
+    keys = [key for key in (column, *time_keys, *(where or ())) if key is not None]
+    table = _table(path, keys, header_line)
+    chosen = [table.find(key) for key in time_keys]
+    index = None if column is None else table.find(column)
+    clock = find_time_columns(table, index, chosen, time_format)
+    index = _only_column(table, chosen, clock) if index is None else index
+    clock = None if clock and index in clock.columns and not chosen else clock
     rows = _matching_rows(table, where) if where else table.rows()
     first, wanted = (0, None) if resample else (start, count)
     if not where:
         require_memory(
             _MEMORY_PER_CELL * table.width * min(wanted or table.stop, table.stop), str(path)
         )
-    window = _collect(table, rows, index, first, wanted, missing, fill_values)
+    window = _collect(table, rows, index, clock, first, wanted, missing, fill_values)
     values, lines = np.array(window.values), np.array([row.line for row in window.rows])
     read, place = ~np.isnan(values), f"{table.path}, {table.label(index)}"
     usable = int(read.sum()) if missing == "skip" or not read.any() else len(values)
     if usable < (wanted or 1):
         raise _too_few(table, index, window.rows_seen, usable, first, wanted, bool(where))
     cells = [[""] * table.width if table.width_error(row) else row.cells for row in window.rows]
-    times = read_times(table, cells, index, clock)
-    if times is None and (resample or time is not None):
-        remedy = "name their column with `problem.time`, and write dates like 2024-01-31T12:00:00"
-        raise error_at(table.path, None, f"the rows' times cannot be read; {remedy}")
+    times, doubt = None, None
+    try:
+        times = read_times(table, clock, cells, lines) if clock else None
+    except UnreadTimesError as error:
+        doubt = str(error)
+    if times is None and (resample or (time_format not in (None, "none") and len(lines) > 1)):
+        raise error_at(table.path, None, doubt or _NO_TIMES)
     whole = [own for own, known in zip(cells, read, strict=True) if known]
-    own_times = times and replace(times, values=times.values[read])
-    warnings = list(series_warnings(table, whole, index, values[read], own_times))
-    if times and not (warnings or resample):
-        warnings += time_warnings(str(table.path), times, lines.tolist())
+    warnings = list(
+        series_warnings(table, whole, index, values[read], times and among(times, read))
+    )
+    if times and not (warnings or interval) and (doubt := partial_reading(times, lines)):
+        if resample:
+            advice = "To sort and average the rows as they are, give a `problem.interval`"
+            raise error_at(table.path, None, f"{doubt}. {advice}")
+        times = None
+    notes = [f"{doubt}. The rows were taken in the file's order, without times."] * bool(doubt)
+    if times:
+        notes += _time_notes(times, lines, read)
+        notes += [] if warnings or resample else uneven_times(times, lines)
+    warnings += [f"{table.path}: {note}" for note in notes]
     warnings += far_value_warnings(place, values[read], lines[read].tolist())
     if not read.all():
         done = "skipped" if missing == "skip" and not resample else "interpolated"
         where_missing = listing(lines[~read].tolist())
         warnings.append(f"{place}: {(~read).sum()} missing {done}: line {where_missing}.")
-    warnings += [*table.warnings, *_name_warnings(table, keys), *_blank_warnings(table, lines[-1])]
+    warnings += table.warnings(window.left_out)
+    warnings += [*_name_warnings(table, keys), *_blank_warnings(table, lines[-1])]
     if times and resample:
-        signal = _resampled(table, values, times).window(place, start, count)
+        signal = resampled(place, values, times, lines, interval).window(place, start, count)
     elif missing == "skip":
-        signal = Signal(values[read], _filled(times.values)[read] if times else None)
+        signal = Signal(values[read], times.values[read] if times else None)
     else:
-        signal = Signal(_filled(values, window.outside), _filled(times.values) if times else None)
+        signal = Signal(_filled(values, window.outside), times.values if times else None)
     name = split_unit(table.names[index])[0] if table.headers else ""
-    return replace(
-        signal,
-        name=name or None,
-        unit=table.unit(index),
-        warnings=warnings,
-        **_time_axis(table, times, cells, signal.times) if times else {},
+    signal = replace(
+        signal, name=name or None, unit=table.unit(index), warnings=warnings + signal.warnings
+    )
+    if times is None or signal.times is None:
+        return signal
+    if times.in_seconds:
+        return replace(
+            signal, times=signal.times - times.values[~times.placed].min(), began=times.began
+        )
+    return replace(signal, time_name=table.names[times.columns[0]] if table.headers else "time")
+
+
+def _table(path: Path, keys: list[Key], header_line: int | None) -> Table:
+    names = {simplified(str(key)) for key in keys if not str(key).strip().isdecimal()}
+
+    def has_names(cells: list[str]) -> bool:
+        own = {spell(cell) for cell in cells for spell in (simplified, without_unit)}
+        return bool(names) and own >= names
+
+    return parse_table(
+        read_table_text(path, MAX_TABLE_BYTES, list(map(str, keys))),
+        several_columns=any(str(key).isdecimal() and str(key) != "1" for key in keys),
+        is_header=has_names,
+        header_line=header_line,
+        header_advice=_HEADER_ADVICE,
     )
 
 
-def _resampled(table: Table, values: Vector, times: Times) -> Signal:
-    """Sort by time, average the values of equal times, and interpolate at the median interval."""
-    known = ~np.isnan(values + times.values)
-    moments, which = np.unique(times.values[known], return_inverse=True)
-    means = np.bincount(which, values[known]) / np.bincount(which)
-    count = round((moments[-1] - moments[0]) / times.interval) + 1 if known.any() else 0
-    if not 0 < count <= _MAX_UPSAMPLING * len(values):
-        reason = f"{known.sum():,} rows with a time would have to give {count:,} even samples"
-        raise error_at(
-            table.path, None, f"{reason}; mend any wrong date, or cut the log at its gap"
+def _time_notes(times: Times, lines: Indices, read: Mask) -> list[str]:
+    notes = []
+    if len(times.wraps):
+        at = listing(lines[times.wraps].tolist(), 4)
+        notes.append(f"the counter of time wraps on line {at}, and was counted on from there.")
+    if (placed := times.placed & read).any():
+        notes.append(
+            f"there is no time on line {listing(lines[placed].tolist(), 4)}, so the neighbouring "
+            "rows gave it. If such a row is no reading, remove it."
         )
-    even = moments[0] + times.interval * np.arange(count)
-    return Signal(np.interp(even, moments, means), even)
+    return notes
 
 
-def _time_axis(
-    table: Table, times: Times, cells: list[list[str]], used: Vector | None
-) -> dict[str, Any]:
-    """The `Signal` fields for the time axis.
-
-    Seconds count from the earliest row, and `began` is that row's time as the file writes it.
-    """
-    assert used is not None
-    if not times.in_seconds:
-        return {"time_name": table.names[times.columns[0]] if table.headers else "time"}
-    earliest = int(np.nanargmin(times.values))
-    began = " ".join(cells[earliest][column] for column in times.columns)
-    return {"times": used - times.values[earliest], "began": began}
-
-
-def _only_column(table: Table, clock: int | None) -> int:
-    numeric = [column for column in table.numeric_columns() if column != clock]
+def _only_column(table: Table, chosen: list[int], clock: TimeColumns | None) -> int:
+    """A column that counts the rows is no time here, as it may be the signal."""
+    timing = (
+        clock.columns if clock and (clock.columns[1:] or "%" in "".join(clock.formats)) else chosen
+    )
+    numeric = [column for column in table.numeric_columns() if column not in timing]
     if table.headers:
         numeric = [column for column in numeric if not names_time(table.names[column])] or numeric
     if len(numeric) == 1:
@@ -185,7 +218,7 @@ def _matching_rows(table: Table, where: Where) -> Iterator[Row]:
         held = "; ".join(_describe_column(table, column) for column, _ in tests)
         wanted = " and ".join(f"{key} = {value}" for key, value in where.items())
         reason = f"no row has {wanted} ({held}); change `problem.where`"
-        raise InputError(" ".join([f"{table.path}: {reason}", *table.warnings]))
+        raise InputError(" ".join([f"{table.path}: {reason}", *table.warnings()]))
 
 
 def _describe_column(table: Table, column: int) -> str:
@@ -214,15 +247,22 @@ def _collect(
     table: Table,
     rows: Iterator[Row],
     column: int,
+    clock: TimeColumns | None,
     start: int,
     count: int | None,
     missing: Missing,
-    fill_values: Collection[float],
+    fill_values: Collection[float | str],
 ) -> _Window:
     window, taken = _Window(), 0
-    for position, row in enumerate(rows, start=-start):
+    for row in rows:
+        position = window.rows_seen - start
+        if clock and clock.is_label(row.cells, table):
+            window.left_out += [row] * (taken != count)
+            continue
         window.rows_seen += 1
         fits = not table.width_error(row)
+        if fits and row.cells[column] in fill_values:
+            row.cells[column] = ""
         value = _finite_or_nan(row.cells[column], table.notation) if fits else math.nan
         value = math.nan if value in fill_values else value
         if position < 0:
@@ -249,11 +289,16 @@ def _check_gap(table: Table, row: Row, column: int, missing: Missing) -> None:
             raise error_at(table.path, row.line, f"{reason}; mend the row, or {_MISSING_ADVICE}")
         return
     cell = row.cells[column]
-    if kind_of(cell) is not Kind.MISSING and re.search(r"\d", cell):
+    if (
+        kind_of(cell) is not Kind.MISSING
+        and re.search(r"\d", cell)
+        and not _ERROR_CODE.fullmatch(cell)
+    ):
         try:
             table.notation.number(cell)
         except NumberError as error:  # an unreadable number is an error, and not a gap
-            raise table.error(row.line, column, error) from None
+            mend = "If it marks a gap, add it to `problem.fill_values`"
+            raise table.error(row.line, column, f"{error}. {mend}") from None
     if missing == "error":
         found = f"{quoted(cell)} is not a reading" if cell else "the value is missing"
         raise table.error(row.line, column, f"{found}; fill it in, or {_MISSING_ADVICE}")
@@ -295,7 +340,10 @@ def _name_warnings(table: Table, keys: list[str | int]) -> Iterator[str]:
     pairs = zip(first.cells, table.kinds, strict=False)
     has_names = any(kind_of(cell) is Kind.WORD is not usual for cell, usual in pairs)
     if (unnamed or has_names) and table.header_line is None:
-        yield f"{table.path}, line {first.line}: read as data. If it is a header, begin it with #."
+        yield (
+            f"{table.path}, line {first.line}: read as data. "
+            f"If it is a header, set `problem.header_line: {first.line}`."
+        )
 
 
 def _blank_warnings(table: Table, last_line: int) -> Iterator[str]:

@@ -1,4 +1,4 @@
-"""Signs that a log's rows are not one evenly sampled signal."""
+"""Signs that a log's rows are not one signal."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -8,18 +8,18 @@ import numpy as np
 
 from wsn_cs.errors import listing
 from wsn_cs.readers.files import quoted
-from wsn_cs.readers.signals.times import Cells, Times
+from wsn_cs.readers.signals.time_columns import Cells
+from wsn_cs.readers.signals.time_formats import has_date
+from wsn_cs.readers.signals.times import Times
 from wsn_cs.readers.sites.builder import node_name
-from wsn_cs.readers.tables.cells import is_integer, is_missing
+from wsn_cs.readers.tables.cells import Kind, is_integer, is_missing
 from wsn_cs.readers.tables.headers import simplified
 from wsn_cs.readers.tables.reading import Table
 from wsn_cs.types import Indices, Mask, Vector
-from wsn_cs.units import show_seconds
 
 _SOURCE_NAME = re.compile("(mote|node|sensor|device|station)(id)?")
 _FRACTION = re.compile(r"-?\d+[.,]\d+")
 _MOST_PAIRED = 6  # the most columns that are tried in pairs
-_GAP = 1.75  # a time step above this multiple of the median interval is a gap
 _JUMP = 8  # a change above this multiple of the usual one between values is a jump
 _LEAST_ROWS = 4  # the fewest rows that a series has on average
 _LEAST_LEVELS = 5  # the fewest distinct values from which their spread is judged
@@ -63,26 +63,6 @@ def far_value_warnings(place: str, values: Vector, lines: Sequence[int]) -> Iter
         )
 
 
-def time_warnings(place: str, times: Times, lines: Sequence[int]) -> Iterator[str]:
-    known = np.isfinite(times.values)
-    values, later = times.values[known], np.array(lines)[known][1:]
-    steps, interval = np.diff(values), times.interval
-    order = np.argsort(values, kind="stable")
-    after_gaps = order[1:][np.diff(values[order]) > _GAP * interval]
-    usual = show_seconds(interval) if times.in_seconds else f"{interval:g}"
-    places = {
-        "goes back": later[steps < 0],
-        "repeats": later[steps == 0],
-        f"leaves a gap, against the usual {usual},": np.sort(np.array(lines)[known][after_gaps]),
-    }
-    found = [f"{what} on line {listing(at.tolist(), 4)}" for what, at in places.items() if len(at)]
-    if found:
-        yield (
-            f"{place}: time {'; it '.join(found)}. The rows were taken as evenly spaced, in the "
-            "file's order. To sort and interpolate them, set `problem.resample: true`."
-        )
-
-
 def series_warnings(
     table: Table, rows: Cells, column: int, values: Vector, times: Times | None
 ) -> Iterator[str]:
@@ -113,10 +93,14 @@ def series_warnings(
     if found := next(splitting(), None):
         held = list(dict.fromkeys(zip(*(cells[c].tolist() for c in found), strict=True)))
         picks = (_pick(table, c, cell) for c, cell in zip(found, held[0], strict=True))
+        is_number = all(table.kinds[c] is not Kind.WORD for c in found)
+        may_be_time = times and has_date(times.form) and is_number and len(held) > 2
         yield (
             f"{table.path}: the signal mixes {len(held)} series, told apart by "
             f"{' and '.join(map(table.label, found))}: {listing(list(map('/'.join, held)), 4)}. "
             f"To take one, set `problem.where: {{{', '.join(picks)}}}`."
+            + " If that is a part of the time, add it to `problem.time`."
+            * bool(may_be_time)
         )
 
 

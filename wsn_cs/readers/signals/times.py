@@ -1,181 +1,216 @@
-"""The time of each row of a log, from whichever columns give it."""
+"""The time of each row of a log. It is read whole, in one format, or not at all."""
 
-import math
-import re
-import warnings
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from datetime import UTC, datetime
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
+from functools import cached_property
+from itertools import islice
 
 import numpy as np
 
-from wsn_cs.readers.tables.header_units import split_unit, symbol_of
-from wsn_cs.readers.tables.headers import simplified
+from wsn_cs.errors import InputError, listing
+from wsn_cs.readers.files import quoted
+from wsn_cs.readers.signals.time_columns import Cells, TimeColumns, read_as
+from wsn_cs.readers.signals.time_formats import DAY, NUMBER_FORMATS, has_date
+from wsn_cs.readers.tables.cells import is_missing
 from wsn_cs.readers.tables.reading import Table
-from wsn_cs.types import Vector
-from wsn_cs.units import SECONDS
+from wsn_cs.types import Indices, Mask, Vector
 
-Cells = Sequence[Sequence[str]]
+MONTH = 365.2425 * DAY / 12
+_MOST_JUDGED = 100_000  # rows of the whole column that help to choose between formats
+_NO_TIMES = "To do without times, set `problem.time_format: none`"
 
-_CLOCK = re.compile(r"(\d{1,4}):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?([ap]m)?", re.IGNORECASE)
-_DATE = re.compile(
-    r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{2,4}|\d{8}T\d|^\d{4}-\d\d$"
-    r"|\d\d?[- ][A-Za-z]{3,9}[- ,]+\d{2,4}|[A-Za-z]{3,9}\.? +\d\d?,? \d"
-)
-_TIME_NAME = re.compile("(?:unix|utc|local|elapsed|sim|up|date)?(?:time|timestamp|epoch)(?:utc)?")
-_COUNTER_NAME = re.compile("ts?|elapsed|sample|reading|seq(?:uence)?|index|step|tick|frame|no?|")
-_PARTS = (
-    "year|yr|yy|yyyy",
-    "month|mon?|mm",
-    "day|dy|dd",
-    "hour|hr|hh",
-    "minute|min|mn|mm",
-    "sec.*",
-)
-_UNIX_SECONDS = (5e8, 5e9)  # the range of numbers that are taken for Unix times, from 1985 on
-_DAY = SECONDS["d"]
-_MIN_READABLE_SHARE = 0.8  # the share of rows whose time must be readable
+
+class UnreadTimesError(ValueError):
+    """Why the times cannot be used, and the mend. The caller adds the file."""
 
 
 @dataclass(frozen=True)
 class Times:
-    values: Vector  # NaN for a row whose time cannot be read
+    values: Vector
     columns: tuple[int, ...]
-    # If False, the values are a count, or are in a unit that is not known.
-    in_seconds: bool
+    form: str
+    placed: Mask  # the rows that have no time, and were placed by their neighbours
+    began: str  # the earliest time, as the file writes it
+    wraps: Indices  # the rows at which a counter was found to begin again
 
     @property
+    def in_seconds(self) -> bool:
+        return self.form != "count"
+
+    @cached_property
     def interval(self) -> float:
         """The median step between distinct times."""
-        steps = np.diff(np.unique(self.values[np.isfinite(self.values)]))
-        return float(np.quantile(steps, 0.5, method="lower")) if len(steps) else 1.0
+        return _usual_step(np.unique(self.values))
+
+    @cached_property
+    def ticks(self) -> Vector:
+        """The times in intervals from the earliest. Calendar months count as equally long."""
+        elapsed = self.values - self.values.min()
+        months = np.round(elapsed / MONTH)
+        if (
+            self.in_seconds
+            and self.interval >= 28 * DAY
+            and np.ptp(elapsed / MONTH - months) < 0.15
+        ):
+            return np.asarray(months / _usual_step(np.unique(months)))
+        ticks = elapsed / self.interval
+        # The interval is as rounded as the times are, and their mean step is more exact.
+        whole = np.round(ticks)
+        exact = elapsed * whole.max() / (elapsed.max() or 1)
+        return np.asarray(whole if np.abs(exact - whole).max() < 0.01 else ticks)
 
 
-def names_time(name: str) -> bool:
-    return _TIME_NAME.fullmatch(simplified(split_unit(name)[0])) is not None
-
-
-def read_times(table: Table, rows: Cells, skipped: int, chosen: int | None) -> Times | None:
-    """The rows' times, from the `chosen` column or else from any but the `skipped` one.
+def read_times(table: Table, found: TimeColumns, rows: Cells, lines: Indices) -> Times | None:
+    """None if the rows have no two different times. Raises UnreadTimesError.
 
     Every row must have the table's width.
     """
-    columns = [c for c in range(table.width) if c != skipped] if chosen is None else [chosen]
-    found = [*_calendar_times(table, rows, columns)]
-    found += _numbered_times(table, rows, columns, chosen is not None)
-    readable = (t for t in found if np.isfinite(t.values).mean() >= _MIN_READABLE_SHARE)
-    varied = [t for t in readable if np.nanmax(t.values) > np.nanmin(t.values)]
-    return max(varied, key=lambda t: (t.in_seconds, len(np.unique(t.values))), default=None)
+    texts, carried = _with_dates_carried(found, rows)
+    written = np.array([text != "" for text in texts])
+    given = [text for text in texts if text]
+    if len(set(given)) < 2 or not found.gives_times:
+        return None
+    readings = {form: read_as(table, given, form) for form in found.formats + found.fallbacks}
+    fitting = {form: values for form, values in readings.items() if np.isfinite(values).all()}
+    for form in [form for form in fitting if "%y" not in form.lower() and "%d" in form]:
+        if (
+            len(fitting) > 1 and _usual_step(fitting[form]) >= 28 * DAY
+        ):  # `Jan-20` is a year's month
+            del fitting[form]
+    place = " and ".join(map(table.label, found.columns))
+    if not fitting:
+        raise _unread(readings, given, lines[written], place)
+    unwrapped = {form: _unwrapped(own, form, carried[written]) for form, own in fitting.items()}
+    forms = _most_even(table, found, {form: own[0] for form, own in unwrapped.items()})
+    if forms[1:]:
+        raise UnreadTimesError(
+            f"times such as {quoted(given[0])} in {place} can be read in several ways; set "
+            f"`problem.time_format` to {' or '.join(map(repr, forms))}"
+        )
+    form, (values, wraps) = forms[0], unwrapped[forms[0]]
+    form = "count" if form == "unix" and wraps.any() else form
+    earliest, began = values.min(), given[values.argmin()]
+    if form.startswith("excel") and 0 < earliest < 1e11:
+        began = str(datetime(1899, 12, 30) + timedelta(seconds=earliest))
+    if form not in NUMBER_FORMATS or form in ("unix", "excel"):
+        values = np.round(values - earliest, 6)  # a float holds no more of a date
+    at = np.flatnonzero(written)
+    return Times(_placed(values, at, len(texts)), found.columns, form, ~written, began, at[wraps])
 
 
-def _calendar_times(table: Table, rows: Cells, columns: list[int]) -> Iterator[Times]:
-    """Times from a date and a time of day, each in one column, in several, or absent."""
-    examples = {c: next((row[c] for row in rows if row[c]), "")[:60] for c in columns}
-    parts = _part_columns(table, columns)
-
-    def cells(column: int) -> list[str]:
-        return [row[column] for row in rows]
-
-    clock: Times | None = None
-    if written := [c for c in columns if _CLOCK.fullmatch(examples[c])]:
-        clock = Times(np.array([_time_of_day(c) for c in cells(written[0])]), (written[0],), True)
-    elif 3 in parts:
-        own = {parts[k]: size for k, size in ((3, 3600), (4, 60), (5, 1)) if k in parts}
-        seconds = np.sum([size * _numbers(table, rows, c) for c, size in own.items()], axis=0)
-        clock = Times(seconds, tuple(own), True)
-    days = [Times(_stamps(cells(c)), (c,), True) for c in columns if _DATE.search(examples[c])]
-    if parts.keys() >= {0, 1, 2}:
-        own_columns = parts[0], parts[1], parts[2]
-        joined = ["/".join(row[c] for c in own_columns) for row in rows]
-        days.append(Times(_stamps(joined, year_first=True), own_columns, True))
-    for day in days:
-        if clock and not np.nansum(day.values % _DAY):
-            day = Times(day.values + clock.values, day.columns + clock.columns, True)
-        yield day
-    if clock and not days:
-        past_midnight = np.diff(clock.values, prepend=np.nan) < -_DAY / 2
-        yield Times(clock.values + _DAY * np.cumsum(past_midnight), clock.columns, True)
+def among(times: Times, rows: Mask) -> Times:
+    return replace(times, values=times.values[rows], placed=times.placed[rows])
 
 
-def _part_columns(table: Table, columns: list[int]) -> dict[int, int]:
-    """The columns of year, month, day and so on, keyed by their index in `_PARTS`.
+def _with_dates_carried(found: TimeColumns, rows: Cells) -> tuple[list[str], Mask]:
+    """Beside a time of day, a date may be written only once for each day."""
+    column, carried = found.columns[0], np.zeros(len(rows), bool)
+    if found.columns[1:]:
+        rows, date = list(rows), ""
+        for index, row in enumerate(rows):
+            if not is_missing(row[column]):
+                date = row[column]
+            elif date:
+                rows[index], carried[index] = [*row[:column], date, *row[column + 1 :]], True
+    return found.texts(rows), carried
 
-    They must come in that order. Any part but the year and the hour must follow the part before it,
-    which tells apart the two meanings of `mm`.
+
+def _unread(
+    readings: dict[str, Vector], texts: list[str], lines: Indices, place: str
+) -> UnreadTimesError:
+    form = max(readings, key=lambda form: np.isfinite(readings[form]).sum(), default=None)
+    if form is None or np.isnan(readings[form]).all():
+        problem = f"does not fit {form!r}" if form else "is in no known format"
+        return UnreadTimesError(
+            f"the time {quoted(texts[0])} on line {lines[0]}, {place}, {problem}; give its format "
+            f"as `problem.time_format`, such as '%d/%m/%Y %H:%M'. {_NO_TIMES}"
+        )
+    unread = np.flatnonzero(np.isnan(readings[form]))
+    return UnreadTimesError(
+        f"the other times in {place} fit {form!r}, but {quoted(texts[unread[0]])} does not: line "
+        f"{listing(lines[unread].tolist(), 4)}; mend it, or set `problem.time_format`. {_NO_TIMES}"
+    )
+
+
+def _unwrapped(values: Vector, form: str, carried: Mask) -> tuple[Vector, Mask]:
+    """A clock begins again each day, and a counter at a power of two. The mask marks the latter."""
+    steps = np.diff(values, prepend=values[0])
+    wraps = np.zeros(len(values), bool)
+    if form in NUMBER_FORMATS:
+        unit, usual = NUMBER_FORMATS[form], _usual_step(values)
+        top = 2.0 ** np.ceil(np.log2(np.ptp(values) / unit + 1)) * unit
+        for period in (top, DAY) if form != "count" else (top,):
+            wraps = (steps < 0) & (np.abs(steps + period - usual) < usual / 4)
+            if wraps.any() and (period == DAY or period >= 256 * unit) and period > 8 * usual:
+                return values + period * np.cumsum(wraps), wraps & (period != DAY)
+        return values, wraps & False
+    if has_date(form) or form.startswith("excel"):
+        days = np.cumsum(carried & (steps < 0))
+        return values + DAY * (days - np.maximum.accumulate(np.where(carried, 0, days))), wraps
+    period, direction = (
+        DAY if "%H" in form or "%I" in form else 3600,
+        np.sign(np.median(steps[1:])) or 1,
+    )
+    passed = direction * steps < -period / 2 if values.max() <= period else wraps
+    return values + direction * period * np.cumsum(passed), wraps
+
+
+def _most_even(table: Table, found: TimeColumns, readings: dict[str, Vector]) -> list[str]:
+    """One format for each different reading that no other beats.
+
+    A format beats another if none of its steps is less even, and one is more so. Rows outside the
+    window count too.
     """
-    found: dict[int, int] = {}
-    for column in columns if table.headers else ():
-        name = simplified(table.names[column])
-        for part in range(max(found, default=-1) + 1, len(_PARTS)):
-            if re.fullmatch(_PARTS[part], name) and (part in (0, 3) or part - 1 in found):
-                found[part] = column
-                break
-    return found
-
-
-def _time_of_day(cell: str) -> float:
-    if not (match := _CLOCK.fullmatch(cell)):
-        return math.nan
-    hours = int(match[1]) % 12 + 12 * (match[4].lower() == "pm") if match[4] else int(match[1])
-    return 3600 * hours + 60 * int(match[2]) + float((match[3] or "0").replace(",", "."))
-
-
-def _stamps(cells: list[str], year_first: bool = False) -> Vector:
-    """Unix times of dates, read day first or month first, whichever keeps adjacent rows closer."""
-    readings = []
-    for day_first in (False, True):
-        known = {cell: _stamp(cell, day_first, year_first) for cell in set(cells)}
-        readings.append(np.array([known[cell] for cell in cells]))
-    return min(readings, key=lambda times: float(np.nansum(np.abs(np.diff(times)))))
-
-
-def _stamp(cell: str, day_first: bool, year_first: bool) -> float:
-    """Without a zone a time is taken as UTC, so that the machine's own zone cannot shift it."""
+    if not _different(readings)[1:]:
+        return _different(readings)
+    whole = (row.cells for row in table.rows() if not table.width_error(row))
     try:
-        try:
-            moment = datetime.fromisoformat(cell)
-        except ValueError:
-            from dateutil.parser import parse
-
-            with warnings.catch_warnings(action="ignore"):
-                moment = parse(
-                    cell[:60],
-                    default=datetime(2000, 1, 1),
-                    dayfirst=day_first and not (year_first or cell[:4].isdecimal()),
-                    yearfirst=year_first,
-                )
-        return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
-    except (ValueError, ArithmeticError):
-        return math.nan
-
-
-def _numbered_times(table: Table, rows: Cells, columns: list[int], chosen: bool) -> Iterator[Times]:
-    """Times from numeric columns that are named as times, or look like times and rise evenly."""
-    for column in columns:
-        written = table.names[column] if table.headers else ""
-        name, values = simplified(split_unit(written)[0]), _numbers(table, rows, column)
-        if np.isnan(values).all():
-            continue
-        unit = SECONDS.get(symbol_of(table.unit(column) or written))
-        middle = float(np.nanmedian(values))
-        unix = [
-            s for s in (1, 1e-3, 1e-6, 1e-9) if _UNIX_SECONDS[0] < middle * s < _UNIX_SECONDS[1]
-        ]
-        named = chosen or names_time(written)
-        likely = (unit or unix or _COUNTER_NAME.fullmatch(name)) and (name or unix or not column)
-        if named or (likely and any(map(_counts_evenly, (values, *[-values] * bool(unix))))):
-            unit = unit or next(iter(unix), None)
-            yield Times(values * (unit or 1), (column,), unit is not None)
+        rows = list(islice(whole, _MOST_JUDGED))
+    except InputError:  # a fault further down is no concern of the window's
+        rows = []
+    texts = [text for text in found.texts(rows) if text]
+    others = {form: read_as(table, texts, form) for form in readings}
+    most = max(np.isfinite(values).sum() for values in others.values())
+    others = {form: own for form, own in others.items() if np.isfinite(own).sum() == most}
+    common = np.isfinite(list(others.values())).all(axis=0)
+    faults = {
+        form: np.concatenate([_faults(readings[form]), _faults(own[common])])
+        for form, own in others.items()
+    }
+    best = [
+        form
+        for form, own in faults.items()
+        if not any((rival <= own).all() and (rival < own).any() for rival in faults.values())
+    ]
+    likely = [form for form in best if form in found.formats] or best
+    return _different({form: readings[form] for form in likely})
 
 
-def _counts_evenly(values: Vector) -> bool:
-    steps = np.diff(values[np.isfinite(values)])
-    rises = steps[steps > 0]
-    if len(rises) < max(2, len(steps) / 10) or (steps < 0).mean() > 1 / 4:
-        return False
-    return bool(np.isclose(rises, np.median(rises), rtol=0.1, atol=0).mean() > 1 / 2)
+def _different(readings: dict[str, Vector]) -> list[str]:
+    """Formats that give the same steps are as good as one."""
+    steps = {np.round(np.diff(own), 6).tobytes(): form for form, own in reversed(readings.items())}
+    return [form for form in readings if form in steps.values()]
 
 
-def _numbers(table: Table, rows: Cells, column: int) -> Vector:
-    values = np.array([table.notation.number_or_nan(row[column]) for row in rows])
-    return np.where(np.isfinite(values), values, np.nan)
+def _faults(values: Vector) -> Vector:
+    """For each step, 0 if it is the usual one, 1 if it is another, and 2 if it turns back."""
+    steps = np.diff(values)
+    if not steps.any():
+        return np.zeros(len(steps))
+    steps *= np.sign(np.sign(steps).sum()) or 1
+    usual = _usual_step(values)
+    return np.where(steps < 0, 2.0, (steps > 0) & (np.abs(steps - usual) > usual / 4))
+
+
+def _usual_step(values: Vector) -> float:
+    steps = np.abs(np.diff(values))
+    return float(np.quantile(steps[steps > 0], 0.5, method="lower")) if steps.any() else 1.0
+
+
+def _placed(values: Vector, rows: Indices, count: int) -> Vector:
+    """The times of all rows from those of some: evenly between them, and beyond at their pace."""
+    if len(rows) == count:
+        return values
+    every, pace = np.arange(count), np.median(np.diff(values) / np.diff(rows))
+    beyond = every - np.clip(every, rows[0], rows[-1])
+    return np.asarray(np.interp(every, rows, values) + pace * beyond)

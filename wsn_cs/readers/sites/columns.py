@@ -11,7 +11,7 @@ from wsn_cs.errors import InputError, listing
 from wsn_cs.readers.files import error_at, quoted
 from wsn_cs.readers.limits import MAX_NODES
 from wsn_cs.readers.sites.builder import node_name
-from wsn_cs.readers.tables.cells import Kind, is_counting, is_integer, kind_of
+from wsn_cs.readers.tables.cells import POINT, Kind, is_counting, is_integer, kind_of
 from wsn_cs.readers.tables.header_units import split_unit
 from wsn_cs.readers.tables.headers import simplified, without_unit
 from wsn_cs.readers.tables.reading import Table
@@ -59,6 +59,7 @@ class PositionColumns:
     id: int | None
     axes: tuple[int, ...]
     in_degrees: bool = False
+    is_wkt: bool = False  # the one axis is a column of points such as `POINT (11.4 47.3)`
 
 
 @dataclass(frozen=True)
@@ -109,6 +110,10 @@ def site_columns(
         axes = tuple(roles[axis] for axis in (*named_axes, "z") if axis in roles)
         own_id = roles["id"] if "id" in roles else _unnamed_id(table, axes)
         return PositionColumns(own_id, axes, named_axes == _GLOBE)
+    cells = (cell for row in table.sample for cell in enumerate(row.cells))
+    if not has_ends and (points := [column for column, cell in cells if POINT.fullmatch(cell)][:1]):
+        own_id = roles["id"] if "id" in roles else _unnamed_id(table, (*points,))
+        return PositionColumns(own_id, (*points,), is_wkt=True)
     if has_ends and kind != "positions":
         return _named_links(table, roles, kind)
     if has_axes or has_ends:
@@ -138,9 +143,12 @@ def _header_roles(table: Table, header: list[str]) -> dict[str, int]:
 
 
 def _unnamed_id(table: Table, axes: tuple[int, ...]) -> int | None:
-    """The first column, if it can name the nodes."""
-    cells = table.column(0)
-    return 0 if 0 not in axes and _are_ids(cells) and len(set(cells)) == len(cells) else None
+    """The first column, or the one after a first column of WKT, if it can name the nodes."""
+    column = int(axes == (0,) and table.width > 1)
+    cells = table.column(column)
+    return (
+        column if column not in axes and _are_ids(cells) and len(set(cells)) == len(cells) else None
+    )
 
 
 def _named_links(table: Table, roles: dict[str, int], kind: TableKind) -> LinkColumns:

@@ -1,10 +1,11 @@
-"""Latitude and longitude, and their projection to metres."""
+"""Latitude and longitude, other coordinate systems, and their projection to metres."""
 
 import math
 import re
 from collections.abc import Collection
 from statistics import median_low
 
+from wsn_cs.readers.files import quoted
 from wsn_cs.readers.sites.site import Position
 
 _NUMBER = r"(\d+(?:[.,]\d+)?)"
@@ -31,15 +32,44 @@ def projected(places: dict[str, Position]) -> dict[str, Position]:
 
     The projection is azimuthal equidistant about the site's middle, on the WGS 84 ellipsoid.
     """
-    from geographiclib.geodesic import Geodesic
+    from pyproj import Geod
 
-    middle = [median_low(place[axis] for place in places.values()) for axis in (1, 0)]
-    found = {}
-    for name, (longitude, latitude, height) in places.items():
-        way = Geodesic.WGS84.Inverse(*middle, latitude, longitude)
-        bearing = math.radians(way["azi1"])
-        found[name] = way["s12"] * math.sin(bearing), way["s12"] * math.cos(bearing), height
-    return found
+    longitudes, latitudes, heights = zip(*places.values(), strict=True)
+    east, north = ([median_low(axis)] * len(places) for axis in (longitudes, latitudes))
+    bearings, _, ways = Geod(ellps="WGS84").inv(east, north, longitudes, latitudes)
+    return {
+        name: (way * math.sin(bearing), way * math.cos(bearing), height)
+        for name, bearing, way, height in zip(
+            places, map(math.radians, bearings), ways, heights, strict=True
+        )
+    }
+
+
+def in_degrees(places: dict[str, Position], system: str, unit: str | None) -> dict[str, Position]:
+    """From a coordinate system to longitude and latitude on its own datum. Raises ValueError.
+
+    East comes first. `unit` is `deg` or `m` if the file says that the places are in that.
+    """
+    from pyproj import CRS, Transformer
+    from pyproj.crs import GeographicCRS
+    from pyproj.exceptions import ProjError
+
+    try:
+        crs = CRS(system)
+        if not (crs.is_geographic or crs.is_projected):
+            raise ValueError(f"{quoted(crs.name)} is no system of degrees, nor of a map")
+        if unit not in (None, "deg" if crs.is_geographic else "m"):
+            raise ValueError(f"the header's names or units do not fit {quoted(crs.name)}")
+        flat = crs.to_2d()
+        way = Transformer.from_crs(flat, GeographicCRS(datum=flat.datum), always_xy=True)
+    except ProjError:
+        raise ValueError(f"the coordinate system {quoted(system)} is not known") from None
+    sizes = [axis.unit_conversion_factor for axis in crs.axis_info]
+    across = 1 / sizes[0] if unit == "m" else 1.0
+    up = sizes[2] if sizes[2:] and unit is None else 1.0
+    return {
+        name: (*way.transform(x * across, y * across), z * up) for name, (x, y, z) in places.items()
+    }
 
 
 def look_like_degrees(positions: Collection[Position], reach: float | None) -> bool:

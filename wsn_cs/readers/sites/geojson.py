@@ -25,12 +25,7 @@ def is_geojson(text: Text) -> bool:
 def read_geojson(text: Text) -> SiteBuilder:
     """Raises InputError."""
     path, data = text.path, _parsed(text)
-    builder = SiteBuilder(path, text.warnings, unit="deg")
-    system = json.dumps(data.get("crs") or "CRS84")
-    if not re.search("CRS84|4326|4258|4269", system):
-        raise InputError(
-            f"{path} is not in latitude and longitude; export it in WGS 84 (EPSG:4326)"
-        )
+    builder = SiteBuilder(path, text.warnings, system=_system(data.get("crs")))
     features = data.get("features", [data])
     points: list[tuple[dict[str, Any], Any]] = []
     others = 0
@@ -49,11 +44,32 @@ def read_geojson(text: Text) -> SiteBuilder:
         builder.warn("the points have no ids of their own, and are numbered from 1.")
     for number, (_, place) in enumerate(points, start=1):
         name = names[number - 1] if names else str(number)
-        numbers = isinstance(place, list) and all(type(part) is float for part in place)
-        if not (numbers and len(place) >= 2 and all(map(math.isfinite, place))):
+        x, y, z = map(
+            _number, [*place, None, None, None][:3] if isinstance(place, list) else [None] * 3
+        )
+        if math.isnan(x + y):
             raise InputError(f"{path}: give point {name} the coordinates [longitude, latitude]")
-        builder.place(None, name, (place[0], place[1], place[2] if place[2:] else 0.0))
+        builder.place(None, name, (x, y, z))
     return builder
+
+
+def _system(crs: object) -> str:
+    """The system in a `crs` member, which may be a name, a link or a code."""
+    if not crs:
+        return "OGC:CRS84"
+    own = _mapping(_mapping(crs).get("properties", crs))
+    if "code" in own:
+        return f"EPSG:{own['code']}".removesuffix(".0")
+    name = str(own.get("name") or own.get("href") or crs)
+    code = (
+        re.search(r"(?i)epsg\b.*?\b(\d{4,6})\b\D*\d?\D*$", name) if name.count("EPSG") < 2 else None
+    )
+    return "OGC:CRS84" if "CRS84" in name else f"EPSG:{code[1]}" if code else name
+
+
+def _number(value: object) -> float:
+    """NaN for anything but a finite number."""
+    return value if type(value) is float and math.isfinite(value) else math.nan
 
 
 def _parsed(text: Text) -> dict[str, Any]:

@@ -159,7 +159,8 @@ def _position(builder: SiteBuilder, node: _Node) -> Position | None:
             if x is None or y is None:
                 return None
             builder.unit = "deg"
-        written = [node.attributes.get(x), node.attributes.get(y), node.attributes.get(z, 0)]
+        ground = None if builder.unit == "deg" else 0
+        written = [node.attributes.get(x), node.attributes.get(y), node.attributes.get(z, ground)]
     parts = (
         written.strip("()[]! ").replace(",", " ").split() if isinstance(written, str) else written
     )
@@ -167,7 +168,11 @@ def _position(builder: SiteBuilder, node: _Node) -> Position | None:
         values = [_number(part) for part in parts] if isinstance(parts, Iterable) else []
     except TypeError:  # an array with no dimensions
         values = []
-    if len(values) not in (2, 3) or not all(map(math.isfinite, values)):
+    if (
+        len(values) not in (2, 3)
+        or not all(map(math.isfinite, values[:2]))
+        or math.isinf(values[-1])
+    ):
         reason = f"node {node.name} is at {quoted(written)}; give finite x and y, and z if wanted"
         raise error_at(builder.source, node.line, reason)
     return values[0], values[1], values[2] if values[2:] else 0.0

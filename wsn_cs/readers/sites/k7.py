@@ -38,7 +38,7 @@ def is_k7(text: Text) -> bool:
 def read_k7(text: Text) -> SiteBuilder:
     header, start = _json_header(text)
     table = parse_table(text, start=start, several_columns=True, is_header=_is_header)
-    builder = SiteBuilder(text.path, list(table.warnings), links={})
+    builder = SiteBuilder(text.path, table.warnings(), links={})
     measurements = _measurements(builder, table)
     if measurements:
         add_traces(builder, measurements, _burst_seconds(header), _stop_time(header))

@@ -26,15 +26,20 @@ if TYPE_CHECKING:
 _FORMATS = "a table of positions, links or edges, GeoJSON points, K7, Cooja or GraphML"
 
 
-def read_site(path: Path, positions: Path | None = None, *, table: TableKind = "auto") -> Site:
+def read_site(
+    path: Path, positions: Path | None = None, *, table: TableKind = "auto", crs: str | None = None
+) -> Site:
     """Read a deployment, and detect its format from its content. Raises InputError.
 
     `positions` is a second file that places the nodes, and `table` says what a table lists.
+    `crs` is the coordinate system of the positions.
     """
     builder = _read(path, table, beside_positions=positions is not None)
-    if positions is not None:
-        builder = _with_positions(builder, _read(positions, "positions"))
-    return builder.build()
+    placed = builder if positions is None else _read(positions, "positions")
+    if crs and not placed.positions:
+        raise InputError(f"{placed.source} gives no positions; remove `network.crs`")
+    placed.locate(crs)
+    return (builder if positions is None else _with_positions(builder, placed)).build()
 
 
 def site_from_graph(graph: "networkx.Graph") -> Site:
@@ -116,6 +121,7 @@ def _with_positions(linked: SiteBuilder, placed: SiteBuilder) -> SiteBuilder:
         nodes=dict.fromkeys(placed.positions),
         positions=placed.positions,
         unit=placed.unit,
+        system=None,
         links=kept,
         measured={pair: link for pair, link in linked.measured.items() if pair in kept},
     )

@@ -18,7 +18,7 @@ from wsn_cs.readers.sites.columns import (
     site_columns,
 )
 from wsn_cs.readers.sites.geography import written_angle
-from wsn_cs.readers.tables.cells import Kind, NumberError, kind_of
+from wsn_cs.readers.tables.cells import POINT, Kind, NumberError, kind_of
 from wsn_cs.readers.tables.header_units import LENGTHS, symbol_of
 from wsn_cs.readers.tables.reading import Table, parse_table
 from wsn_cs.readers.tables.separators import Row, has_content
@@ -43,14 +43,19 @@ def read_site_table(text: Text, kind: TableKind, expect_links: bool) -> SiteBuil
         return _networkx_edges(text, kind)
     table = parse_table(text, several_columns=True, is_header=is_site_header)
     columns = site_columns(table, kind, expect_links)
-    builder = SiteBuilder(table.path, list(table.warnings))
+    builder = SiteBuilder(table.path, table.warnings())
     if isinstance(columns, PositionColumns):
         used = {columns.id, *columns.axes}
-        _add_positions(builder, table, columns)
+        (_add_points if columns.is_wkt else _add_positions)(builder, table, columns)
+        if columns.id is None:
+            builder.warn(
+                "there is no id column, so the nodes are numbered from 1 in the file's order."
+            )
     else:
         used = {columns.sender, columns.receiver, columns.value}
         _add_links(builder, table, columns)
-    if table.header_line and sum(role_of(name) is not None for name in table.names) < 2:
+    is_wkt = isinstance(columns, PositionColumns) and columns.is_wkt
+    if table.header_line and not is_wkt and sum(bool(role_of(name)) for name in table.names) < 2:
         order = listing([table.label(n) for n in sorted(n for n in used if n is not None)])
         taken = "a position" if isinstance(columns, PositionColumns) else "a link"
         builder.warn(f"line {table.header_line} was read as a header, and {order} as {taken}.")
@@ -111,14 +116,12 @@ def _read_number(table: Table, line: int, column: int, cell: str) -> float:
 
 def _add_positions(builder: SiteBuilder, table: Table, columns: PositionColumns) -> None:
     axes = columns.axes
-    if len(axes) == 3 and not any(table.column(axes[2])):
-        axes = axes[:2]  # a z column that is empty throughout
-    if columns.id is None:
-        builder.warn("there is no id column, so the nodes are numbered from 1 in the file's order.")
     scales = _scales(builder, table, axes, columns.in_degrees)
 
     def coordinate(row: Row, axis: int) -> float:
         cell = row.cells[axis]
+        if axis in axes[2:] and kind_of(cell) in (Kind.MISSING, Kind.WORD):
+            return math.nan
         is_angle = builder.unit == "deg" and axis in axes[:2] and kind_of(cell) is not Kind.NUMBER
         if is_angle and (angle := written_angle(cell)) is not None:
             return angle
@@ -132,6 +135,31 @@ def _add_positions(builder: SiteBuilder, table: Table, columns: PositionColumns)
             builder.reject(row.line, str(error))
         else:
             builder.place(row.line, name, (x, y, z[0] if z else 0.0))
+
+
+def _add_points(builder: SiteBuilder, table: Table, columns: PositionColumns) -> None:
+    systems = set()
+    for number, row in enumerate(complete_rows(builder, table), start=1):
+        (axis,) = columns.axes
+        point = POINT.fullmatch(row.cells[axis])
+        parts = point[3].split()[: 2 if (point[2] or "").upper() == "M" else 3] if point else []
+        try:
+            name = str(number) if columns.id is None else read_id(table, row, columns.id)
+            if point is None or len(parts) < 2 or "," in point[3]:
+                raise RowError(f"{quoted(row.cells[axis])} is not a WKT point")
+            x, y = (_read_number(table, row.line, axis, part) for part in parts[:2])
+        except RowError as error:
+            builder.reject(row.line, str(error))
+        else:
+            z = table.notation.number_or_nan(parts[2]) if parts[2:] else math.nan
+            builder.place(row.line, name, (x, y, z if math.isfinite(z) else math.nan))
+            systems |= {f"EPSG:{point[1]}"} if point[1] not in (None, "0") else set()
+    if len(systems) > 1:
+        reason = (
+            f"the points are in several systems, {listing(sorted(systems))}; export them in one"
+        )
+        raise error_at(table.path, None, reason)
+    builder.system = min(systems, default="unknown")
 
 
 def _scales(

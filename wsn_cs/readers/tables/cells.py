@@ -12,7 +12,12 @@ _MISSING = frozenset(
     {"", "na", "n/a", "n.a.", "<na>", "nan", "-nan", "null", "none", "nil", "missing"}
     | {"-", "--", "—", "–", "?", "."}
 )
-SPREADSHEET_ERROR = re.compile(r"#(?:N/A|NV|[A-Z/0]+[!?])", re.IGNORECASE)
+# What spreadsheets, loggers and C libraries write in the place of a number.
+ERROR_MARK = re.compile(
+    r"#(?:N/A|NV|[A-Z/0]+[!?]|-\d++(?! \w))|[-+]?(?:1[.,]#[A-Z]+\d*|[qs]?nan\(\w*\))",
+    re.IGNORECASE,
+)
+POINT = re.compile(r"(?:SRID=(\d+);)?(?:MULTI)?POINT\s?(ZM?|M)?\s?\(++([^()]*+)\)++", re.IGNORECASE)
 
 _GROUP_SPACES = " \xa0\u202f\u2009'’"
 # Typographic and full-width signs, and Fortran's exponent.
@@ -24,7 +29,10 @@ _COMMA_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?:,\d{3})+(?:\.\d+)?")
 _POINT_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?:\.\d{3})+,\d+")
 _DECIMAL_POINT = re.compile(rf"[-+−]?[\d,]*\.\d+{_EXPONENT}")
 _AMBIGUOUS = re.compile(r"[-+−]?[1-9]\d{0,2}([.,])\d{3}")
-_NUMBER_LIKE = re.compile(r"^[-+−(]?\.?\d|(?<![\w.])\d+[.,]\d+$")
+_NUMBER_LIKE = re.compile(
+    r"^[-+−(\[]?\.?\d(?!\d*\]$)|(?<![\w.])\d+[.,]\d+$"
+    r"|^(?:[^\W\d]{2,10}[-.,/ ]{1,2}){1,2}(?:\d{1,4}(?:[a-z]{2})?[-.,/ ]{1,2}\d\d|(?:19|20)\d\d$)"
+)
 _COMPLEX = re.compile(r"\(?[-+.\deE]*\d\.? ?[-+]? ?[-+.\deE]*[ij]\)?")
 _LONGEST_NUMBER = 400
 
@@ -32,7 +40,7 @@ _LONGEST_NUMBER = 400
 class Kind(Enum):
     MISSING = auto()
     NUMBER = auto()
-    NUMBER_LIKE = auto()  # a date, a time, or a number with something attached
+    NUMBER_LIKE = auto()  # a date, a time, a WKT point, or a number with something attached
     WORD = auto()
 
 
@@ -97,7 +105,7 @@ class Notation:
 
 
 def is_missing(cell: str) -> bool:
-    return cell.casefold() in _MISSING or SPREADSHEET_ERROR.fullmatch(cell) is not None
+    return cell.casefold() in _MISSING or ERROR_MARK.fullmatch(cell) is not None
 
 
 def kind_of(cell: str) -> Kind:
@@ -106,7 +114,7 @@ def kind_of(cell: str) -> Kind:
     real = _parse_number(cell.removesuffix("%").rstrip())
     if real is not None or complex_number(cell) is not None:
         return Kind.NUMBER
-    return Kind.NUMBER_LIKE if _NUMBER_LIKE.search(cell) else Kind.WORD
+    return Kind.NUMBER_LIKE if _NUMBER_LIKE.search(cell) or POINT.match(cell) else Kind.WORD
 
 
 def is_integer(name: str) -> bool:

@@ -22,18 +22,23 @@ def is_names_row(cells: list[str], kinds: list[Kind]) -> bool:
 
 
 def first_part(rows: list[Row]) -> list[Row]:
-    """The rows above a second header, which is one that repeats a name of the first."""
+    """The rows above a second header, which repeats two names of one that has data below it."""
     names: set[str] = set()
     above: list[Kind] = []
+    count = 0  # of the rows with numbers below `names`
     for index, row in enumerate(rows):
         kinds = [kind_of(cell) for cell in row.cells[:50]]
         if Kind.NUMBER in kinds:
-            above = kinds if names else []
-        elif not above:
-            names |= set(map(simplified, row.cells)) - {""}
-        elif is_names_row(row.cells, above) and names & set(map(simplified, row.cells)):
-            after_titles = index <= _FEW_ROWS and above[0] is Kind.WORD  # such as `Interval,30`
-            return rows if after_titles else rows[:index]
+            # A title such as `Interval,30` has a number too.
+            figures = sum(kind in _NUMERIC for kind in kinds)
+            count += _FEW_ROWS if kinds[0] is not Kind.WORD else figures > 1
+            above = kinds
+            continue
+        own = set(map(simplified, row.cells)) - {""}
+        if count >= _FEW_ROWS and is_names_row(row.cells, above) and len(names & own) > 1:
+            return rows[:index]
+        if not above or len(own) > 1:
+            names, count, above = own | (set() if above else names), 0, []
     return rows
 
 

@@ -2,10 +2,9 @@
 
 import difflib
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from itertools import islice
+from itertools import islice, product
 from pathlib import Path
 
 from wsn_cs.errors import InputError, listing
@@ -14,11 +13,18 @@ from wsn_cs.readers.files import error_at, quoted
 from wsn_cs.readers.formats import text_format
 from wsn_cs.readers.limits import MAX_NODES
 from wsn_cs.readers.tables.cells import Kind, Notation, kind_of
-from wsn_cs.readers.tables.header_units import DASHES, is_unit, is_units_row, split_unit
+from wsn_cs.readers.tables.header_units import (
+    DASHES,
+    is_unit,
+    is_units_row,
+    may_be_unit,
+    split_unit,
+)
 from wsn_cs.readers.tables.headers import (
     HeaderTest,
     filled_width,
     find_layout,
+    is_complete_header,
     simplified,
     without_unit,
 )
@@ -35,10 +41,12 @@ from wsn_cs.readers.tables.separators import (
     detect_splitter,
     has_content,
     sample_end,
+    surely_data,
 )
 from wsn_cs.readers.text import Text
 
-_SUMMARY_LABELS = frozenset({"total", "totals", "grandtotal", "sum", "mean", "average"})
+_SUMMARY_LABELS = "(grand)?totals?|sum|mean|average"
+_STATISTICS = "avg|median|(min|max)(imum)?|count|range|st?d(ev)?"  # which could also be ids
 _MEMORY_PER_LINE = 72
 
 
@@ -50,25 +58,34 @@ class Table:
     width: int
     kinds: list[Kind]
     headers: list[list[str]]
+    names: list[str]  # the header row that names the columns, or []
     header_line: int | None  # the last header line; None without one, or if it is a comment
     notation: Notation
     sample: list[Row]
-    warnings: list[str]
     lines: list[str]
     splitter: Splitter
     stop: int
+    text_warnings: list[str]
+    remarks: list[str]  # what was made of the lines above the data
+    header_advice: str  # ends a refusal that a wrong header may have caused
 
-    @cached_property
-    def names(self) -> list[str]:
-        """The header row with the most words, or [] if there is none."""
-        return max(self.headers, key=_word_count, default=[])
+    def warnings(self, left_out: Sequence[Row] = ()) -> list[str]:
+        """One line names all that is not data. `left_out` are rows that the caller skipped."""
+        below = self.splitter.rows(self.path, self.lines, self.stop, len(self.lines))
+        named = [
+            f"{row.line} ({quoted(next(filter(None, row.cells)))})"
+            for row in (*left_out, *below)
+            if any(row.cells)
+        ]
+        parts = self.remarks + [f"left out as no data: line {listing(named)}"] * bool(named)
+        return self.text_warnings + [f"{self.path}: {'; '.join(parts)}."] * bool(parts)
 
     def unit(self, column: int) -> str | None:
         """The column's unit as the header writes it, or None."""
         rows = self.headers[self.headers.index(self.names) + 1 :] if self.headers else []
         below = [row[column].strip("()[]") for row in rows if is_units_row(row)]
         own = split_unit(self.names[column])[1] if self.headers else None
-        return own or next((unit for unit in below if unit not in ("", "1", *DASHES)), None)
+        return own or next(filter(may_be_unit, below), None)
 
     def rows(self) -> Iterator[Row]:
         """The data. A row has `width` cells, unless `width_error` reports it.
@@ -77,7 +94,7 @@ class Table:
         """
         width, spaced = self.width, self.splitter.separator == SPACES
         order: list[int | None] | None = None
-        previous = self.sample[0].line
+        previous, other_table = self.sample[0].line, 0
         for row in self.splitter.rows(self.path, self.lines, previous - 1, self.stop):
             cells = row.cells
             if row.line > previous + 1 and self.header_line is None:
@@ -91,10 +108,18 @@ class Table:
                 if self._repeats_names(cells):
                     order, width = self._order_of(cells), len(cells)
                 continue
-            if len(cells) != width and not spaced and filled_width(cells) <= width:
-                cells[:] = (cells + [""] * width)[:width]
+            if other_table and kind_of(cells[0]) is not Kind.WORD:
+                reason = (
+                    "a second table begins here, with other names; save it as a file of its own"
+                )
+                raise error_at(self.path, other_table, reason + self.header_advice)
+            if not spaced and self.header_line and self._begins_table(cells):
+                other_table = row.line  # it may hold only a summary, whose rows begin with words
+            if len(cells) != width and not spaced:
+                _pad(cells, width)
             if order and len(cells) == width:
-                cells[:] = ["" if place is None else cells[place] for place in order]
+                label = cells[0] if kind_of(cells[0]) is Kind.WORD else ""
+                cells[:] = [label if place is None else cells[place] for place in order]
             elif order:  # a row of the wrong width must not end up with `self.width` cells
                 cells[:] = [""] * (len(cells) + (len(cells) == self.width))
             yield row
@@ -116,12 +141,11 @@ class Table:
             if not set(cells) <= {"", *DASHES, *(cell for own in self.headers for cell in own)}:
                 raise error_at(self.path, row.line, "the units change here; convert one part")
             return True
-        distinct_words = sum(kind_of(cell) is Kind.WORD for cell in set(cells))
-        if distinct_words == self.width and Kind.WORD not in self.kinds and self.header_line:
-            reason = "a second table begins here, with other names; save it as a file of its own"
-            if self.splitter.separator != SPACES:
-                raise error_at(self.path, row.line, reason)
         return False
+
+    def _begins_table(self, cells: list[str]) -> bool:
+        names = Kind.WORD not in self.kinds and is_names_row(cells, self.kinds)
+        return names and is_complete_header(cells, self.width)
 
     def _repeats_names(self, cells: list[str]) -> bool:
         """Whether the row and the first header share at least half the names of the shorter one."""
@@ -183,9 +207,10 @@ class Table:
             (name.casefold(), str.casefold),
             (simplified(name), simplified),
             (simplified(name), without_unit),
+            (simplified(name), lambda cell: simplified(split_unit(cell)[0])),
         ]
-        for wanted, spell in spellings:
-            found = {n for row in self.headers for n, c in enumerate(row) if spell(c) == wanted}
+        for rows, (wanted, spell) in product(([self.names], self.headers), spellings):
+            found = {n for row in rows for n, cell in enumerate(row) if spell(cell) == wanted}
             if wanted and len(found) > 1:
                 positions = listing([column + 1 for column in sorted(found)])
                 reason = f"{quoted(name)} fits columns {positions}; give the position of one"
@@ -195,15 +220,15 @@ class Table:
         return None
 
     def _unknown(self, name: str) -> InputError:
+        near = difflib.get_close_matches(name, self.names, n=1)
         if not self.headers:
             advice = f"no header fits the rows, so give a position from 1 to {self.width}"
-        elif near := difflib.get_close_matches(name, self.names, n=1):
+        elif near:
             advice = f"did you mean {quoted(near[0])}?"
         else:
             advice = f"choose one of {listing([quoted(known) for known in self.names])}"
-        return InputError(
-            " ".join([f"{self.path}: no column {quoted(name)}; {advice}", *self.warnings])
-        )
+        reason = f"{self.path}: no column {quoted(name)}; {advice}"
+        return InputError(" ".join([reason + self.header_advice * (not near), *self.warnings()]))
 
 
 def parse_table(
@@ -212,51 +237,83 @@ def parse_table(
     start: int = 0,
     several_columns: bool = False,
     is_header: HeaderTest = lambda cells: False,
+    header_line: int | None = None,
+    header_advice: str = "",
 ) -> Table:
     """Work out the layout of the table that begins after `start` lines. Raises InputError.
 
     `several_columns` says that `1,5` is two cells, and `is_header` recognizes a row of names.
+    `header_line` is the line of that row, if the user gave it.
     """
     path = text.path
     if not (start or text.separator) and (name := text_format(text.content)):
         raise InputError(f"{path} is {name}, but a table is needed here; export the data as CSV")
     require_memory(len(text.content) + _MEMORY_PER_LINE * text.content.count("\n"), f"{path}")
     lines = text.content.split("\n")
-    known = text.separator
+    known, titles = text.separator, []
+    if header_line:
+        if header_line > len(lines) or not re.search(r"\w", lines[header_line - 1]):
+            raise error_at(path, header_line, f"there are no names here{header_advice}")
+        start = header_line - 1
+        lines[start] = lines[start] if has_content(lines[start]) else lines[start].lstrip("#%/ ")
+        titles = [n + 1 for n in range(start) if has_content(lines[n].strip(",;"))]
     splitter = Splitter(known) if known else detect_splitter(path, lines, start, several_columns)
     sample = splitter.rows(path, lines, start, sample_end(lines, start))
     rows = [row for row in sample if not _is_blank(row, lines)]
     stop = _data_end(lines, splitter, rows)
     rows = above_second_comment(first_part(rows), lines, splitter)
     rows = [_with_row_name(row, rows, lines) for row in rows if row.line <= stop]
-    layout = find_layout(path, rows, splitter.separator, is_header) if rows else None
+    body = rows[surely_data([lines[row.line - 1] for row in rows])]
+    told = bool(header_line)
+    try:
+        layout = (
+            find_layout(path, rows, body, splitter.separator, is_header, told) if rows else None
+        )
+    except InputError as error:
+        raise InputError(f"{error}{header_advice}") from None
     if layout is None or not layout.data:
         raise InputError(f"{path} has no rows of data; export it again")
-    headers = [row.cells for row in layout.headers]
-    if all(map(is_units_row, headers)):
+    headers, names = [row.cells for row in layout.headers], layout.names
+    if all(map(is_units_row, headers)) and not told:
         top = (layout.headers or layout.data)[0].line
         headers = commented_names(lines, splitter, top, layout.width) + headers
-    warnings = [*text.warnings, *(f"{path}: {warning}." for warning in layout.warnings)]
-    if stop < len(lines):
-        warnings.append(f"{path}, line {stop + 1}: skipped as a summary below the table.")
+        names = headers[0] if headers else []
+    remarks = []
+    if titles := titles + layout.titles:
+        remarks.append(f"skipped as titles: line {_ranges(titles)}")
+    if len(layout.headers) > 1:
+        remarks.append(f"read as the header: line {listing([row.line for row in layout.headers])}")
+    if layout.has_row_names:
+        remarks.append("the header is one name short, so column 1 was read as row names")
+    for row in layout.data if splitter.separator != SPACES else ():
+        _pad(row.cells, layout.width)
     notation = Notation.shown_by((c for row in layout.data for c in row.cells), splitter.separator)
     return Table(
         path=path,
         width=layout.width,
         kinds=layout.kinds,
         headers=headers,
+        names=names,
         header_line=layout.headers[-1].line if layout.headers else None,
         notation=notation,
         sample=layout.data,
-        warnings=warnings,
         lines=lines,
         splitter=splitter,
         stop=stop,
+        text_warnings=text.warnings,
+        remarks=remarks,
+        header_advice=header_advice,
     )
 
 
-def _word_count(cells: list[str]) -> int:
-    return sum(kind_of(cell) is Kind.WORD for cell in set(cells))
+def _ranges(titles: list[int]) -> str:
+    return listing(titles) if len(titles) <= 12 else f"{titles[0]} to {titles[-1]}"
+
+
+def _pad(cells: list[str], width: int) -> None:
+    """Empty cells at the end of a row may be left out, or be too many."""
+    if filled_width(cells) <= width:
+        cells[:] = (cells + [""] * width)[:width]
 
 
 def _is_blank(row: Row, lines: list[str]) -> bool:
@@ -278,11 +335,13 @@ def _with_row_name(row: Row, rows: list[Row], lines: list[str]) -> Row:
 def _data_end(lines: list[str], splitter: Splitter, sample: list[Row]) -> int:
     """The index of the first of any closing rows such as `Total`."""
     stop = len(lines)
+    has_ids = sample and kind_of(sample[len(sample) // 2].cells[0]) is Kind.WORD
+    known = re.compile(_SUMMARY_LABELS if has_ids else f"{_SUMMARY_LABELS}|{_STATISTICS}")
     for index in range(len(lines) - 1, sample[0].line - 1 if sample else stop, -1):
         cells = splitter.split(lines[index].replace('"', "")) if has_content(lines[index]) else []
         if not any(cells):
             continue
-        labels = [cell for cell in cells if simplified(cell) in _SUMMARY_LABELS]
+        labels = [cell for cell in cells if known.fullmatch(simplified(cell))]
         words = [cell for cell in cells if kind_of(cell) in (Kind.WORD, Kind.NUMBER_LIKE)]
         if len(words) != 1 or labels != words:
             break

@@ -4,24 +4,30 @@ import csv
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import islice
+from itertools import groupby, islice
 from pathlib import Path
 from statistics import multimode
 from typing import NamedTuple
 
 from wsn_cs.errors import InputError
 from wsn_cs.readers.files import error_at, quoted
-from wsn_cs.readers.limits import MAX_FIELD_LINES, MIB
-from wsn_cs.readers.tables.cells import DECIMAL_COMMA, SPREADSHEET_ERROR, Kind, kind_of
+from wsn_cs.readers.limits import MAX_FIELD_LINES, MAX_TITLE_LINES, MIB
+from wsn_cs.readers.tables.cells import DECIMAL_COMMA, ERROR_MARK, POINT, Kind, kind_of
 
 SPACES = " "
 _SAMPLE_LINES = 1000
+_FEW_LINES = 5
+_DAY_OR_MONTH = "Mon|Tue|Wed|Thu|Fri|Sat|Sun|Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec"
+_FIGURES = re.compile(
+    rf"(^\W{{0,20}}(?:(?:{_DAY_OR_MONTH})[a-z]*[-.,]? ?){{0,2}}\d)|\d:\d\d|\d[-/]\d\d?[-/]\d"
+)
 _PADDING = " \t\0\xa0\u200b\u3000"
 _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[,;\t]*', re.IGNORECASE)
 _RULE = re.compile(r"[-=+|: \t]*[-=]{3}[-=+|: \t]*")
-_QUOTED = re.compile(r'"[^"]*"')
+_QUOTED = re.compile(f'"[^"]*"|{POINT.pattern}')
 _WORD = re.compile(r'"((?:[^"]|"")*+)"(?![^ \t])|([^ \t]+)')
 _SPACED_IMAGINARY = re.compile(r"(?<=\d) ([-+]) (?=\d[-+.\deE]{0,30}[ij]\b)")
+_END_OF_TIME = re.compile(r"(?:(?<=^\d{8}) \d{4}(?:\d\d)?)?(?: [-+]\d{4})?$")
 _TRAILING_COMMENT = re.compile(r"[ \t]#[ \t].*")
 
 
@@ -102,25 +108,48 @@ def has_content(line: str) -> bool:
     if not line:
         return False
     if line[0] in "#%/" and line.startswith(("#", "%", "//")):
-        return SPREADSHEET_ERROR.match(line) is not None
+        return ERROR_MARK.match(line) is not None
     if line[0] in "-=+|:" and not line.strip("-=+|: \t"):
         return _RULE.fullmatch(line[:200]) is None
     return line[0] not in 'sS"' or _SEPARATOR_LINE.fullmatch(line) is None
 
 
+def _likeness(line: str) -> int:
+    """How like data a line is: 5 if it begins with a number or a date, 1 if it holds a time."""
+    found = _FIGURES.search(line, 0, 200)
+    return 0 if found is None else 5 if found[1] else 1
+
+
 def sample_end(lines: list[str], start: int) -> int:
-    """The end of the sample: the first lines, from which the layout is detected."""
-    count = size = 0
+    """The end of the sample: any titles and the first rows, from which the layout is detected."""
+    count = size = figures = 0
     for index in range(start, len(lines)):
-        if count >= _SAMPLE_LINES or (size > MIB // 4 and count >= 8):
+        if figures >= _SAMPLE_LINES or count >= MAX_TITLE_LINES or (size > MIB and count >= 8):
             return index
-        if has_content(lines[index]):
-            count, size = count + 1, size + len(lines[index])
+        if has_content(line := lines[index]):
+            own = _likeness(line)
+            count, size = count + 1, size + len(line) * (4 if own else 1)
+            figures = max(0, figures + (1 if own else -1))
     return len(lines)
 
 
+def surely_data(lines: list[str]) -> slice:
+    """The second half of the run of lines that is most like data.
+
+    If that run is short, or far more follows it, the second half of all lines is taken.
+    """
+    runs, stop = [(0, 0, 0)], 0
+    for likeness, run in groupby(map(_likeness, lines)):
+        first, stop = stop, stop + len(list(run))
+        runs.append((likeness * (stop - first), first, stop))
+    weight, first, stop = max(runs)
+    if not weight or stop - first < max(_FEW_LINES, (len(lines) - stop) / 2):
+        first, stop = 0, len(lines)
+    return slice(max((first + stop) // 2, stop - _SAMPLE_LINES // 2), stop)
+
+
 def detect_splitter(path: Path, lines: list[str], start: int, several_columns: bool) -> Splitter:
-    """Use the second half of the sample, as titles may come first. Raises InputError."""
+    """Raises InputError."""
     stop = sample_end(lines, start)
     numbered = [(n + 1, lines[n]) for n in range(start, stop) if has_content(lines[n])]
     if not numbered:
@@ -129,7 +158,7 @@ def detect_splitter(path: Path, lines: list[str], start: int, several_columns: b
         if (declared := _SEPARATOR_LINE.fullmatch(line)) and declared[1] not in ' "':
             return Splitter(declared[1])
     stripped = [_TRAILING_COMMENT.sub("", _QUOTED.sub('""', line)) for _, line in numbered]
-    body = stripped[len(stripped) // 2 :]
+    body = stripped[surely_data([line for _, line in numbered])]
     used = [mark for mark in "\t;|," if 2 * sum(mark in line for line in body) >= len(body)]
     # Prefer marks that split off a number, as others may be punctuation in a text column.
     used = [mark for mark in used if _separates_numbers(mark, body)] or used
@@ -138,7 +167,7 @@ def detect_splitter(path: Path, lines: list[str], start: int, several_columns: b
     for mark in used:
         if mark in ";|":
             return Splitter(mark)
-    if "," in used and not _commas_are_decimal(path, numbered, stripped, several_columns):
+    if "," in used and not _commas_are_decimal(path, numbered, stripped, body, several_columns):
         return Splitter(",")
     return _space_splitter(stripped, body)
 
@@ -157,7 +186,7 @@ def _words(line: str) -> list[str]:
 
 
 def _holds_two_numbers(cell: str) -> bool:
-    words = cell.split()
+    words = _END_OF_TIME.sub("", cell).split()
     spaced = len(words) > 1 and kind_of(cell) is not Kind.NUMBER
     return spaced and all(kind_of(word) is Kind.NUMBER for word in words)
 
@@ -178,14 +207,17 @@ def _tab_splitter(body: list[str]) -> Splitter | None:
 
 
 def _commas_are_decimal(
-    path: Path, numbered: list[tuple[int, str]], stripped: list[str], several_columns: bool
+    path: Path,
+    numbered: list[tuple[int, str]],
+    stripped: list[str],
+    body: list[str],
+    several_columns: bool,
 ) -> bool:
     """Tell `21,5` and `1 21,5 23,5` from comma-separated cells, by the header if need be."""
 
     def could_be(line: str) -> bool:
         return all(DECIMAL_COMMA.fullmatch(word) for word in _words(line) if "," in word)
 
-    body = stripped[len(stripped) // 2 :]
     if not all(map(could_be, body)):
         return False
     if any(_holds_two_numbers(cell) for line in body for cell in line.split(",")):

@@ -1,0 +1,1 @@
+"""The formats of images, decoded to the values that their files hold."""
