@@ -30,6 +30,7 @@ from wsn_cs.planning.layout import lay_out
 from wsn_cs.units import show_bytes, show_joules, show_lifetime, show_seconds
 
 FIRST_SEED, EPOCHS, SOLVED_AFRESH = 2001, 100, 4
+SMALL_BATTERIES = (3, 12, 22, 33, 45)  # these nodes of the lab have 2 J, 3 J and so on
 
 
 def drifting(data: Path | None, name: str, keys: Keys) -> wsn_cs.Scenario:
@@ -139,9 +140,11 @@ def camera(data: Path, _: range) -> bool:
 def deaths(data: Path, seeds: range) -> bool:
     errors = []
     for seed in seeds:
-        keys = {"seed": seed, "node.period": "5min", "node.battery": 4}
+        small = {node: {"battery": 2 + place} for place, node in enumerate(SMALL_BATTERIES)}
+        keys = {"seed": seed, "node.period": "10min", "node.overrides": small}
+        keys["node.battery"] = "2500mAh"
         short, long = (
-            wsn_cs.run(drifting(data, "tree", keys | {"problem.epochs": n})) for n in (30, 300)
+            wsn_cs.run(drifting(data, "tree", keys | {"problem.epochs": n})) for n in (25, 200)
         )
         died = sorted(node["ended_at_s"] for node in long.nodes if node["state"] == "exhausted")
         errors.append(short.summary["lifetime_s"] / died[0] - 1)

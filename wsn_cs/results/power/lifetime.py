@@ -115,9 +115,8 @@ class Lifetimes:
     def _epoch(self, run: RunRecord, node: NodeRecord) -> _Phase:
         """The mean of the later epochs."""
         (epochs, seconds), number, meter = _later_epochs(run), node.number, node.meter
-        before, after = run.epochs[0].charges, epochs[-1].charges
-        assert before is not None and after is not None and meter.battery  # noqa: PT018
-        used = (before[number] if len(run.epochs) > 1 else meter.battery) - after[number]
+        charges = [meter.battery, *(e.charges[number] for e in run.epochs if e.charges is not None)]
+        used = charges[-len(epochs) - 1] - charges[-1]
         working = fmean(e.at_close.sim_time_s - e.began / TICKS_PER_SECOND for e in epochs)
         joules = float(used) / len(epochs) - meter.leak * seconds
         return self._phase(node, seconds, joules, 1 - working / (seconds or 1))
@@ -145,8 +144,11 @@ class Lifetimes:
 
 
 def _later_epochs(run: RunRecord) -> tuple[list[EpochRecord], float]:
-    """Those after the first, if there are any, and their mean length in seconds."""
-    epochs = run.epochs[1:] or run.epochs
+    """Those that stand for the rest of the life, and their mean length in seconds.
+
+    The first two have costs that do not come again.
+    """
+    epochs = run.epochs[2:] or run.epochs[-1:]
     return epochs, (epochs[-1].at_end.sim_time_s - epochs[0].began / TICKS_PER_SECOND) / len(epochs)
 
 
