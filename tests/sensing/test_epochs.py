@@ -3,6 +3,7 @@
 import networkx as nx
 import numpy as np
 import pytest
+from PIL import Image
 from scipy.io import savemat
 from support import changing, column
 
@@ -122,3 +123,14 @@ def test_a_node_that_the_partition_does_not_name_relays(name, partition, rows):
     result = wsn_cs.run(changing(name, 2, keys))
     assert [node["rows"] for node in result.nodes] == rows
     assert max(column(result, "msd_db")) < -35
+
+
+def test_a_sweep_takes_a_folder_of_pictures(tmp_path):
+    (tmp_path / "frames").mkdir()
+    for number in (2, 10, 11):
+        picture = np.add.outer(np.arange(6), number * np.arange(6)).astype(np.uint8)
+        Image.fromarray(picture).save(tmp_path / "frames" / f"f{number}.png")
+    problem = {"kind": "signal", "file": str(tmp_path / "frames"), "m": 30, "epochs": "all"}
+    scenario = {"problem": problem, "network": LINE, "algorithm": {"name": "collect"}}
+    tables = wsn_cs.sweep(scenario | {"sweep": {"trials": 1}}, tmp_path / "out", workers=1)
+    assert [row["epochs"] for row in tables["results"]] == [3]

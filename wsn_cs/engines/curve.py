@@ -1,4 +1,4 @@
-"""The curve of error against cost: which readings it keeps, and when the target ends a run."""
+"""The curve of error against cost: which points it keeps, and when the target ends a run."""
 
 from collections import deque
 
@@ -23,24 +23,24 @@ class Curve:
     def __init__(self, plan: Plan, progress: Progress | None) -> None:
         self._target, self._stop, self._in_step = plan.target, plan.scenario.stop, plan.in_step
         self._progress = progress
-        # By the number of the reading. The last two crossings of the target are kept as well, so
+        # By the number of the look. The last two crossings of the target are kept as well, so
         # that the cost of reaching it and staying there is exact.
         self._regular: dict[int, CurvePoint] = {}
         self._crossings: deque[tuple[int, CurvePoint]] = deque(maxlen=2)
-        self._readings = 0
+        self._looks = 0
         self._on_target = False
 
     def add(self, point: CurvePoint, regular: bool) -> bool:
         """Returns whether the run should end here."""
-        self._readings, row = self._readings + 1, point._asdict()
+        self._looks, row = self._looks + 1, point._asdict()
         on_target = self._target is not None and self._target.met_by(row)
         if on_target and self._stop.at_target == "end":
             return True
         if on_target != self._on_target:
             self._on_target = on_target
-            self._crossings.append((self._readings, point))
+            self._crossings.append((self._looks, point))
         if regular:
-            self._regular[self._readings] = point
+            self._regular[self._looks] = point
             if self._progress:
                 self._progress(row)
         # With no stop rule, the run ends once it has stayed on target for as many rounds as it took

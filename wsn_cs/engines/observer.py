@@ -56,7 +56,7 @@ _squared_norm, _add_scaled = unchecked(squared_norm), unchecked(add_scaled)
 
 
 @dataclass
-class _Reading:
+class _Look:
     """A round's sums, gathered as each node ends that round."""
 
     total: Vector
@@ -88,10 +88,10 @@ class Observer:
         self._problem = problem = plan.layout.problem
         self._plan = plan
         self._actors = actors
-        # Nodes that keep no step are sampled as they are when a reading is taken.
+        # Nodes that keep no step are sampled as they are when a look is taken.
         self._in_step = plan.in_step
         self._medium = medium
-        self._open: dict[int, _Reading] = {}
+        self._open: dict[int, _Look] = {}
         self._opened = self._iterates = 0
         self._answering: frozenset[int] | None = None
         self._mean_square = squared_norm(problem.measurements) / problem.m
@@ -114,11 +114,11 @@ class Observer:
         ):
             self._opened = round_number
             if (regular := is_recorded(round_number)) or self.has_target:
-                self._open[round_number] = self._begin_reading(round_number, actor, regular)
+                self._open[round_number] = self._begin_look(round_number, actor, regular)
         elif not self._in_step and round_number == actor.last_round:  # a solver's iterate
             self._iterates += 1
             if (regular := is_recorded(self._iterates)) or self.has_target:
-                self._close(self._opened, self._begin_reading(round_number, actor, regular))
+                self._close(self._opened, self._begin_look(round_number, actor, regular))
         actor.last_round = round_number
         if self._open:
             self._contribute(actor, round_number)
@@ -151,10 +151,10 @@ class Observer:
         return self._answering
 
     def _point_at(self, now: int, round_number: int, estimate: Vector) -> CurvePoint:
-        reading = _Reading(np.zeros(self._problem.n))
+        look = _Look(np.zeros(self._problem.n))
         for actor in self._actors:
-            self._add(reading, actor, now)
-        return self._point(round_number, reading, estimate)
+            self._add(look, actor, now)
+        return self._point(round_number, look, estimate)
 
     def _last_estimate(self, stranded: bool) -> tuple[int, Vector, frozenset[int]]:
         """If no node with an estimate is alive, the mean is that of their last estimates."""
@@ -169,73 +169,73 @@ class Observer:
         paced = [actor for actor in paced if actor.number not in left_out] or actors
         return max(actor.last_round for actor in paced), total / len(counted), counted
 
-    def _begin_reading(self, round_number: int, first: Actor, regular: bool) -> _Reading:
-        reading, now = _Reading(np.zeros(self._problem.n), regular), self._medium.clock.now
+    def _begin_look(self, round_number: int, first: Actor, regular: bool) -> _Look:
+        look, now = _Look(np.zeros(self._problem.n), regular), self._medium.clock.now
         for actor in self._actors:
             behind = self._in_step and actor.state == "running" and actor.last_round < round_number
             if actor is first or (behind and not (actor.cut_off and not first.cut_off)):
-                reading.awaited.add(actor.number)
+                look.awaited.add(actor.number)
             else:
-                self._add(reading, actor, now)
-        return reading
+                self._add(look, actor, now)
+        return look
 
     def _contribute(self, actor: Actor, up_to: int) -> None:
         now, complete = self._medium.clock.now, len(self._open) > _MOST_OPEN
-        for round_number, reading in self._open.items():
+        for round_number, look in self._open.items():
             if round_number > up_to:
                 break
-            if actor.number in reading.awaited:
-                reading.awaited.remove(actor.number)
-                self._add(reading, actor, now)
-                complete |= not reading.awaited
+            if actor.number in look.awaited:
+                look.awaited.remove(actor.number)
+                self._add(look, actor, now)
+                complete |= not look.awaited
         while complete and self._open:
             oldest = next(iter(self._open))
             if self._open[oldest].awaited and len(self._open) <= _MOST_OPEN:
                 break
             self._close(oldest, self._open.pop(oldest))
 
-    def _add(self, reading: _Reading, actor: Actor, now: int) -> None:
-        reading.live += (live := actor.live)
+    def _add(self, look: _Look, actor: Actor, now: int) -> None:
+        look.live += (live := actor.live)
         if live and actor.number in (self._answering or self.answering):
-            _add_scaled(reading.total, actor.estimate, 1.0)
-            reading.squares += _squared_norm(actor.estimate)
-            reading.estimates += 1
+            _add_scaled(look.total, actor.estimate, 1.0)
+            look.squares += _squared_norm(actor.estimate)
+            look.estimates += 1
             if actor.recent_residual is not None:
-                reading.residuals.append(actor.recent_residual)
+                look.residuals.append(actor.recent_residual)
         for sent in actor.meter.sent.values():
-            reading.messages += sent.messages
-            reading.payload += sent.payload
-            reading.encoded += sent.encoded
-            reading.air += sent.air
+            look.messages += sent.messages
+            look.payload += sent.payload
+            look.encoded += sent.encoded
+            look.air += sent.air
         if actor.meter.energy:
-            reading.air += actor.meter.air_so_far()
-            reading.joules += sum(actor.meter.joules(now).values())
-        reading.time = now
+            look.air += actor.meter.air_so_far()
+            look.joules += sum(actor.meter.joules(now).values())
+        look.time = now
 
-    def _close(self, round_number: int, reading: _Reading) -> None:
-        for number in sorted(reading.awaited):
-            self._add(reading, self._actors[number], self._medium.clock.now)
-        if reading.estimates and not self.on_target:
-            mean = reading.total / reading.estimates
-            if self._curve.add(self._point(round_number, reading, mean), reading.regular):
+    def _close(self, round_number: int, look: _Look) -> None:
+        for number in sorted(look.awaited):
+            self._add(look, self._actors[number], self._medium.clock.now)
+        if look.estimates and not self.on_target:
+            mean = look.total / look.estimates
+            if self._curve.add(self._point(round_number, look, mean), look.regular):
                 self.on_target = (round_number, mean, self.answering)
 
-    def _point(self, round_number: int, reading: _Reading, estimate: Vector) -> CurvePoint:
-        count = max(reading.estimates, 1)
-        size, error = squared_norm(reading.total / count), msd_db(self._problem, estimate)
-        residuals, several = reading.residuals, size and len(self._plan.holders) > 1
+    def _point(self, round_number: int, look: _Look, estimate: Vector) -> CurvePoint:
+        count = max(look.estimates, 1)
+        size, error = squared_norm(look.total / count), msd_db(self._problem, estimate)
+        residuals, several = look.residuals, size and len(self._plan.holders) > 1
         known = residuals and self._mean_square
         return CurvePoint(
             round_number,
-            reading.time / TICKS_PER_SECOND,
+            look.time / TICKS_PER_SECOND,
             error,
-            reading.encoded,
-            reading.payload,
-            reading.air,
-            reading.messages,
-            reading.joules if self._actors[0].meter.energy else None,
+            look.encoded,
+            look.payload,
+            look.air,
+            look.messages,
+            look.joules if self._actors[0].meter.energy else None,
             decibels(sum(residuals) / len(residuals) / self._mean_square) if known else None,
-            decibels(max(reading.squares / count / size - 1, _RESOLUTION)) if several else None,
-            reading.live,
+            decibels(max(look.squares / count / size - 1, _RESOLUTION)) if several else None,
+            look.live,
             centred(error, self._problem.offset_db),
         )

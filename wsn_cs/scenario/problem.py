@@ -131,7 +131,7 @@ class SignalProblem(_Generated):
     fill_values: list[Annotated[Number | str, Field(union_mode="left_to_right")]] = Field(
         default_factory=list
     )
-    """Numbers or words that mark a missing reading, such as -999."""
+    """Numbers or words that mark a missing value, such as -999."""
     header_line: Count | None = None
     """The line that names a log's columns, if it is not found by itself."""
     time: Count | str | list[Count | str] | None = None

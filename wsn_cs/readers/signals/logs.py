@@ -163,7 +163,7 @@ def _time_notes(times: Times, lines: Indices, read: Mask) -> list[str]:
     if (placed := times.placed & read).any():
         notes.append(
             f"there is no time on line {listing(lines[placed].tolist(), 4)}, so the neighbouring "
-            "rows gave it. If such a row is no reading, remove it."
+            "rows gave it. If such a row is no sample, remove it."
         )
     return notes
 

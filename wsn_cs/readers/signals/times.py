@@ -156,7 +156,7 @@ def _unwrapped(values: Vector, form: str, carried: Mask) -> tuple[Vector, Mask]:
 
 
 def _most_even(table: Table, found: TimeColumns, readings: dict[str, Vector]) -> list[str]:
-    """One format for each different reading that no other beats.
+    """One format for each different interpretation that no other beats.
 
     A format beats another if none of its steps is less even, and one is more so. Rows outside the
     window count too.

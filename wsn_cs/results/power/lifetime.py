@@ -115,7 +115,10 @@ class Lifetimes:
     def _epoch(self, run: RunRecord, node: NodeRecord) -> _Phase:
         """The mean of the later epochs."""
         (epochs, seconds), number, meter = _later_epochs(run), node.number, node.meter
-        charges = [meter.battery, *(e.charges[number] for e in run.epochs if e.charges is not None)]
+        charges = [
+            meter.battery or 0,
+            *(e.charges[number] for e in run.epochs if e.charges is not None),
+        ]
         used = charges[-len(epochs) - 1] - charges[-1]
         working = fmean(e.at_close.sim_time_s - e.began / TICKS_PER_SECOND for e in epochs)
         joules = float(used) / len(epochs) - meter.leak * seconds

@@ -25,6 +25,7 @@ def with_paths(data: dict[str, Any], rename: Callable[[Path], object]) -> dict[s
 def write_inputs(contents: Mapping[str, bytes], folder: Path) -> None:
     folder.mkdir(exist_ok=True)
     for name, content in contents.items():
+        (folder / name).parent.mkdir(exist_ok=True)
         (folder / name).write_bytes(content)
 
 
@@ -55,9 +56,25 @@ class Inputs:
     def _name(self, path: Path) -> str:
         if path not in self._names:
             try:
-                content = path.read_bytes()
+                self._names[path] = self._add_folder(path) if path.is_dir() else self._add(path)
             except OSError as error:
                 raise InputError(f"cannot read {path}: {error.strerror}; check the path") from None
-            name = hashlib.sha256(content).hexdigest()[:24] + "".join(path.suffixes[-2:])
-            self._names[path], self.contents[name] = name, content
         return self._names[path]
+
+    def _add(self, file: Path) -> str:
+        name = _digest(content := file.read_bytes()) + "".join(file.suffixes[-2:])
+        self.contents[name] = content
+        return name
+
+    def _add_folder(self, folder: Path) -> str:
+        """Its files keep their names, which order the pictures of a stack."""
+        files = {
+            path.name: path.read_bytes() for path in sorted(folder.iterdir()) if path.is_file()
+        }
+        name = _digest(repr([(own, _digest(content)) for own, content in files.items()]).encode())
+        self.contents |= {f"{name}/{own}": content for own, content in files.items()}
+        return name
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:24]
