@@ -23,7 +23,8 @@ def find_algorithm(name: str) -> type[Algorithm]:
     if name in registered:
         return _checked(name, registered[name])
     if (place := ALGORITHMS.get(name) or installed().get(name)) is None:
-        raise InputError(f"the algorithm '{name}' is not installed here; install its package")
+        mend = "install its package, or load its file with --plugin"
+        raise InputError(f"the algorithm '{name}' is not installed here; {mend}")
     try:
         return _checked(name, _load(place))
     except (ImportError, AttributeError) as error:
