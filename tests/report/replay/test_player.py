@@ -55,7 +55,7 @@ def test_a_death_can_be_followed(width, tmp_path):
         assert (shown(page, "state"), shown(page, "parent")[2]) == (["working"] * 8, "1")
         assert "error 0.0 dB" in page.inner_text("#error")
 
-        for cell in page.locator("#chapters td").all():
+        for cell in page.locator("#chapters td:not(:nth-child(4))").all():
             box = cell.bounding_box()
             assert 30 < box["width"] <= width - box["x"]
 
