@@ -133,3 +133,14 @@ def test_the_copied_admm_finds_the_central_lasso(sections, capsys):
     assert result.status == "converged"
     assert np.linalg.norm(result.estimate - expected) < 1e-5 * np.linalg.norm(expected)
     assert np.linalg.norm(result.reference - expected) > 1e-2 * np.linalg.norm(expected)
+
+
+def test_a_sweep_is_not_resumed_with_a_changed_plugin(tmp_path):
+    scenario = tiny() | {"algorithm": {"name": "constant"}, "sweep": {"trials": 1}}
+    wsn_cs.load_plugin("mine.py")
+    for _ in range(2):
+        wsn_cs.sweep(scenario, "out", workers=1)
+    (tmp_path / "mine.py").write_text(CONSTANT.replace("ROUNDS = 2", "ROUNDS = 3"))
+    wsn_cs.load_plugin("mine.py")
+    with pytest.raises(wsn_cs.InputError, match="sweep"):
+        wsn_cs.sweep(scenario, "out", workers=1)

@@ -194,6 +194,39 @@ def test_a_node_that_loses_its_memory_between_epochs_joins_again(name, node, fau
     assert column(result, "rows_used")[-1] in (None, 96)
 
 
+def test_greetings_do_not_put_off_the_repeat_of_a_packet():
+    """With no wait, windows are close together, and a node greets in each for the first death."""
+    faults = [{"crash": 5, "at": 0}, {"crash": 6, "at": 300}]
+    keys = {
+        "radio": {"kind": "ieee802154", "mac": "csma"},
+        "network": {"kind": "complete", "nodes": 8},
+    }
+    keys |= {"node.period": 600, "faults": faults, "stop.wait": 1, "stop.max_time": 5000}
+    result = wsn_cs.run(changing("collect", 2, keys | {"algorithm.options": {"sink": 0}}))
+    assert column(result, "rows_used") == [84, 72]
+
+
+def test_tracking_is_charged_for_its_products_and_its_pooled_sum():
+    def computing(keys):
+        keys = keys | {"node.mote": {"base": "nrf52840", "flops": 1e6}, "problem.moves": 0}
+        nodes = [wsn_cs.run(changing("tree", epochs, keys)).nodes for epochs in (3, 4)]
+        return [
+            1e6 * (b["time_computing_s"] - a["time_computing_s"])
+            for a, b in zip(*nodes, strict=True)
+        ]
+
+    operations = computing({"algorithm.options": {"root": 0}})
+    assert min(operations) >= 2 * (2 * 12 * 5)  # a product each way, with 12 rows and 5 entries
+    assert operations[0] >= min(operations) + 5**3
+    sizes = [
+        wsn_cs.check(changing("tree", epochs, {"problem.ensemble": "sparse_binary"}))[
+            "storage_bytes"
+        ]
+        for epochs in (1, 2)
+    ]
+    assert sizes[1]["estimates"] - sizes[0]["estimates"] == 3 * 12 * 8
+
+
 def test_a_mended_tree_is_kept():
     keys = {"node.period": 100, "faults": [{"crash": "root", "at": 250}], "problem.moves": 0}
     result = wsn_cs.run(changing("tree", 10, keys))

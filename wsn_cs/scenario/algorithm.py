@@ -84,7 +84,10 @@ class Algorithm(Section):
     @classmethod
     def _is_known(cls, name: str) -> str:
         if (known := name.strip().lower()) not in (names := algorithm_names()):
-            raise ValueError(f"is not an algorithm that is installed. {suggestion(name, names)}")
+            own = "Load one of your own with --plugin."
+            raise ValueError(
+                f"is not an algorithm that is installed. {suggestion(name, names)} {own}"
+            )
         return known
 
 

@@ -37,7 +37,9 @@ def map_chart(nodes: Sequence[Row], links: Sequence[Row], marked: Row, root: obj
     numbers = {str(node["node"]): number for number, node in enumerate(nodes)}
     ends, sent, loss = _pairs(links, numbers)
     real = has_positions(nodes)
-    places = np.array([(n["x"], n["y"]) for n in nodes]) if real else _layout(len(nodes), ends)
+    places = (
+        np.array([(n["x"], n["y"]) for n in nodes]) if real else laid_out_by_hops(len(nodes), ends)
+    )
     site = _Site(axes, places, len(ends) + len(nodes) > _MOST_AS_VECTORS)
     dead = [numbers[str(node["node"])] for node in dead_nodes(nodes)]
     parents = {k: node.get("parent") for k, node in enumerate(nodes)}
@@ -160,7 +162,7 @@ def _pairs(links: Sequence[Row], numbers: dict[str, int]) -> tuple[Indices, Matr
     return np.array(list(totals), int).reshape(-1, 2), sent, lost / np.maximum(offered, 1)
 
 
-def _layout(size: int, ends: Indices) -> Matrix:
+def laid_out_by_hops(size: int, ends: Indices) -> Matrix:
     """Positions whose distances approximate the hop counts, by pivot MDS and Kamada-Kawai."""
     if size < 3:
         return np.array([(k, 0.0) for k in range(size)])

@@ -106,12 +106,12 @@ def _track(changes: Changes[V], shown: Callable[[V], Any] = lambda value: value)
 
 def _places(run: Run, pairs: Sequence[tuple[int, int]]) -> list[list[float]]:
     """From 0 to 1 along the map's longer side."""
-    from wsn_cs.report.charts.deployment import _layout, has_positions
+    from wsn_cs.report.charts.deployment import has_positions, laid_out_by_hops
 
     if has_positions(run.nodes):
         places = np.array([(node["x"], node["y"]) for node in run.nodes], float)
     else:
-        places = _layout(len(run.nodes), np.array(pairs, int).reshape(-1, 2))
+        places = laid_out_by_hops(len(run.nodes), np.array(pairs, int).reshape(-1, 2))
     places = places - places.min(axis=0)
     return list((places / (places.max() or 1)).round(4).tolist())
 

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+from wsn_cs.algorithms.plugins import own_code
 from wsn_cs.errors import InputError
 from wsn_cs.readers.files import split_reference
 from wsn_cs.scenario.algorithm import DEFAULT_WAIT
@@ -51,6 +52,8 @@ class Inputs:
             stop = scenario.stop.model_copy(update={"wait": "auto"})
             scenario = scenario.model_copy(update={"stop": stop})
         data = scenario.model_dump(mode="json", exclude_defaults=True, exclude={"name"})
+        if plugins := own_code(scenario.algorithm.name, scenario.algorithm.options).plugins:
+            data["plugins"] = [plugin.digest for plugin in plugins]
         return with_paths({"algorithm": {}} | data, self._name)
 
     def _name(self, path: Path) -> str:
