@@ -9,6 +9,13 @@ from support import changing, column
 
 import wsn_cs
 from wsn_cs.algorithms.summing.heads import QuestionHead
+from wsn_cs.node.costs import Charged, Costs
+from wsn_cs.sensing.operators.dense import Dense
+from wsn_cs.solving.at_hand import AtHand
+from wsn_cs.solving.brief import Brief, Fit, Overlap
+from wsn_cs.solving.following import Follower
+from wsn_cs.solving.holding_out import spread_evenly
+from wsn_cs.solving.questions import Scale
 
 RING = nx.cycle_graph(6)
 M, N = 90, 256
@@ -217,7 +224,6 @@ def test_tracking_is_charged_for_its_products_and_its_pooled_sum():
 
     operations = computing({"algorithm.options": {"root": 0}})
     assert min(operations) >= 2 * (2 * 12 * 5)  # a product each way, with 12 rows and 5 entries
-    assert operations[0] >= min(operations) + 5**3
     sizes = [
         wsn_cs.check(changing("tree", epochs, {"problem.ensemble": "sparse_binary"}))[
             "storage_bytes"
@@ -225,6 +231,67 @@ def test_tracking_is_charged_for_its_products_and_its_pooled_sum():
         for epochs in (1, 2)
     ]
     assert sizes[1]["estimates"] - sizes[0]["estimates"] == 3 * 12 * 8
+
+
+def follow_at_hand(follower, matrix, readings, x, epoch, spend):
+    rows = np.arange(len(matrix))
+    scale = Scale(np.sqrt(np.mean(readings**2)), np.sum(matrix**2) / N, len(rows))
+    operator = Charged(Dense(matrix), Costs(), float, lambda _: None)
+    work = AtHand(operator, readings, scale, spread_evenly(rows), rows)
+    brief = Brief(["sparse"], None, scale.misfit, len(rows), spend, Overlap())
+    return [*work.iterates((follower.follow if epoch else follower.first)(brief, x))][-1]
+
+
+def test_the_solver_is_charged_for_inverting_on_the_support():
+    matrix, signals, noise = drifting(4, k=12)
+    follower, x, spent = Follower(), np.zeros(N), []
+    for epoch, readings in enumerate(signals @ matrix.T + 1e-3 * noise):
+        spent.clear()
+        x = follow_at_hand(follower, matrix, readings, x, epoch, spent.append)
+    assert spent == [12**3 + 8 * 12**2]
+
+
+@pytest.mark.parametrize("name", ["atc", "lean"])
+def test_a_gauge_takes_the_storage_of_one_more_vector(name):
+    one, two = (wsn_cs.check(changing(name, epochs))["storage_bytes"] for epochs in (1, 2))
+    assert two["estimates"] - one["estimates"] == 8 * 256
+
+
+def test_a_jump_in_size_is_tracked_without_solving_afresh():
+    matrix, signals, noise = drifting(5)
+    sizes = np.array([1, 1, 1, 100, 1])[:, None]
+    rounds = column(follow(matrix, sizes * (signals @ matrix.T + 1e-3 * noise)), "rounds")
+    assert max(rounds[3:]) <= 4 < rounds[0] / 2
+
+
+def test_a_node_that_replaces_another_brings_its_own_products():
+    faults = [{"crash": 4, "at": 50, "until": 450}, {"crash": 5, "at": 450}]
+    keys = {"node.period": 100, "faults": faults, "network": {"kind": "complete", "nodes": 8}}
+    result = wsn_cs.run(changing("tree", 9, keys | {"problem.moves": 0, "problem.noise": 1e-2}))
+    assert column(result, "rows_used")[1:] == [84] * 8
+    assert max(column(result, "msd_db")) < -46
+
+
+def test_what_few_rows_taught_the_solver_is_forgotten_when_the_rest_return():
+    matrix, signals, noise = drifting(2, k=16)
+    follower, x = Follower(), np.zeros(N)
+    for epoch, rows in enumerate([40, 90]):
+        readings = signals[epoch] @ matrix[:rows].T + 1e-3 * noise[epoch, :rows]
+        x = follow_at_hand(follower, matrix[:rows], readings, x, epoch, lambda _: None)
+        if not epoch:  # as if a safe iteration had fitted those few as well as it could
+            junk = Fit(np.zeros(0), "smooth", 1, misfit=1, size=1, weight=1)
+            follower._tracker, follower._tunings = None, [junk]
+    np.testing.assert_allclose(x, signals[1], atol=0.01)
+
+
+def test_a_node_that_was_left_out_unawares_finds_its_way_back():
+    keys = {"network": {"kind": "line", "nodes": 3}, "algorithm.options": {"sink": 0}}
+    keys |= {
+        "node.period": 10,
+        "links.timeout": 3,
+        "faults": [{"cut": [1, 2], "at": 15, "until": 95}],
+    }
+    assert column(wsn_cs.run(changing("collect", 12, keys)), "rows_used")[-2:] == [96, 96]
 
 
 def test_a_mended_tree_is_kept():

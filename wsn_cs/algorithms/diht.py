@@ -13,7 +13,6 @@ import numpy as np
 
 from wsn_cs.algorithms.interface import Algorithm, Deployment, Role, Work
 from wsn_cs.algorithms.records import Settings, read_options
-from wsn_cs.algorithms.spanning.bodies import Count as Roll
 from wsn_cs.algorithms.spanning.waves import take_part
 from wsn_cs.algorithms.summing.roles import SHAPES, Needs, TreeOptions, summing_roles, summing_work
 from wsn_cs.algorithms.summing.task import Summing
@@ -89,7 +88,7 @@ class Diht(Algorithm):
 
 
 class _Thresholding(Summing):
-    def solve(self, rounding_noise: float, roll: Roll) -> Asking[Solution]:
+    def solve(self, rounding_noise: float, rows: int) -> Asking[Solution]:
         own, given = DihtSettings.read(self._node.settings), self._given
         k, auto = own.k, own.step == "auto"
         sums = yield Question(self.x)

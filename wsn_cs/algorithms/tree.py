@@ -13,8 +13,8 @@ from wsn_cs.algorithms.solver_needs import (
     brief_of,
     expected_waves,
 )
-from wsn_cs.algorithms.spanning.bodies import Count
 from wsn_cs.algorithms.spanning.settings import TreeSettings
+from wsn_cs.algorithms.spanning.task import Answer, Led
 from wsn_cs.algorithms.spanning.waves import take_part
 from wsn_cs.algorithms.summing.roles import SHAPES, Needs, TreeOptions, summing_roles, summing_work
 from wsn_cs.algorithms.summing.settings import FitSettings
@@ -101,12 +101,14 @@ class _Solving(Summing):
         super().__init__(node)
         self._follower, self._present = Follower(), 0
 
-    def solve(self, rounding_noise: float, roll: Count) -> Asking[Solution]:
-        rows = roll.rows or self._scale.m
-        brief = brief_of(self._node, self._scale, rows, rows < self._tree.rows_in_tree)
-        if roll.present != self._present:
+    async def lead(self, tree: Led) -> Answer:
+        if tree.members.roll.present != self._present:
             self._follower.forget_rows()
-        self._present = roll.present
+        self._present = tree.members.roll.present
+        return await super().lead(tree)
+
+    def solve(self, rounding_noise: float, rows: int) -> Asking[Solution]:
+        brief = brief_of(self._node, self._scale, rows, rows < self._tree.rows_in_tree)
         if self._node.epoch > 1:
             return self._follower.follow(brief, self.x)
         return self._follower.first(brief, self.x, rounding_noise)

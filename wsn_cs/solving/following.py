@@ -28,7 +28,7 @@ _WORST_MISFIT = 2.0  # of a repeated stage, over that of fresh fits
 # by this factor.
 _RETUNING = 3
 _GOOD_SCORE = 0.3  # a sparse fit is tracked below this share of the misfit of x = 0
-_MORE_ROWS = 1.1  # what a fresh fit found is doubted once there are so many times its rows
+_MORE_ROWS = 1.1  # priors and weights are chosen afresh once there are so many times the rows
 _ROUNDING_NOISE = 0.35  # times the noise, for the first sums of a solver that goes on
 _MOST_KEPT = 0.5  # the largest weight of the last answer in a new one
 
@@ -58,7 +58,7 @@ class Follower:
 
     def follow(self, brief: Brief, start: Vector) -> Asking[Solution]:
         if brief.rows > _MORE_ROWS * self._rows:
-            self._tracker, self._tunings, self._failures = None, [], 0
+            self._tunings, self._failures = [], 0
         asked, sums = yield from self._open(brief, start)
         brief = replace(brief, size=sums.size or brief.size, rows=sums.rows)
         limit, fit = self._last.limit if self._last else math.inf, None

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wsn_cs.algorithms.pooling import Pool
-from wsn_cs.algorithms.spanning.bodies import Count, Merit
+from wsn_cs.algorithms.spanning.bodies import Merit
 from wsn_cs.algorithms.spanning.settings import TreeSettings
 from wsn_cs.algorithms.spanning.task import Answer, Led, Task
 from wsn_cs.algorithms.summing import coding
@@ -90,7 +90,7 @@ class Summing(Task):
         self._node.report_rows(0)
 
     @abstractmethod
-    def solve(self, rounding_noise: float, roll: Count) -> Asking[Solution]:
+    def solve(self, rounding_noise: float, rows: int) -> Asking[Solution]:
         """Solve from `self.x`. `rounding_noise` is the last question's, or 0 if there was none."""
 
     def begin(self, question: bytes, children: Sequence[int], rows: int) -> Sum:
@@ -168,7 +168,7 @@ class Summing(Task):
         rows, work = tree.members.roll.rows, self._work
         if not (work and _LEAST_KEPT * work.rows <= rows <= work.rows):
             self._fitted = self._rows = rows
-            solver, self._wrong = self.solve(self._rounding_noise(), tree.members.roll), 0
+            solver, self._wrong = self.solve(self._rounding_noise(), rows or self._scale.m), 0
             work = self._work = _Work(solver, next(solver), rows, self.x, self._rows_of_x)
         solution, self._work = await self._go_on(tree, work), None
         # A good estimate from more rows can be better than all that these rows give.
