@@ -93,6 +93,8 @@ class EpochRecord:
     rows_used: int | None
     converged: bool
     prior: str | None
+    # The readings that any node left out as wrong.
+    wrong_rows: list[int]
     # The run's totals when the epoch was answered, and when the next began. Errors are the epoch's.
     at_close: CurvePoint
     at_end: CurvePoint

@@ -324,3 +324,18 @@ def test_the_head_of_a_question_is_read_as_it_was_written(head, products, rest):
     read, after = QuestionHead.read(sent.encode() + rest)
     assert (read._replace(products=None), after) == (head, rest)
     assert products == (None if read.products is None else read.products.tolist())
+
+
+@pytest.mark.parametrize("name", ["tree", "collect"])
+def test_a_sensor_that_is_wrong_for_a_while_is_named_with_its_epochs(name):
+    matrix, signals, noise = drifting(10)
+    readings = signals @ matrix.T + 1e-3 * noise
+    readings[4:6, 20] += 5
+    result = follow(matrix, readings, name)
+    assert [row["wrong_readings"] for row in result.epochs] == [0, 0, 0, 0, 1, 1, 0, 0, 0, 0]
+    (warning,) = [text for text in result.warnings if "Check its sensor" in text]
+    assert warning.startswith("Node 1:")
+    assert "2 of 10 epochs (5, 6)" in warning
+    misfit = np.delete(readings[4] - matrix @ result.estimate[4], 20)
+    expected = 20 * np.log10(np.linalg.norm(misfit) / np.linalg.norm(np.delete(readings[4], 20)))
+    assert result.epochs[4]["residual_db"] == pytest.approx(expected, abs=0.1)

@@ -45,8 +45,11 @@ def assemble(
     on_epochs = series and verdict_on_epochs(plan, record, series.epochs)
     status, reason = on_epochs or verdict(plan, record, residual)
     warnings = [*plan.warnings, *run_warnings(plan, record, nodes, status)]
-    warnings += series.warnings if series else period_warnings(plan, later or record)
-    warnings += wrong_reading_warnings(plan.layout, report)
+    if series:
+        warnings += series.warnings
+    else:
+        warnings += period_warnings(plan, later or record)
+        warnings += wrong_reading_warnings(plan.layout, report)
     signal, reference = problem.to_user(estimate), problem.reference
     errors = judge(signal, reference, final.msd_db)
     if (

@@ -32,7 +32,7 @@ from numpy.typing import NDArray
 from wsn_cs.errors import listing
 from wsn_cs.planning.plan import Plan
 from wsn_cs.record import CurvePoint, EpochRecord, RunRecord
-from wsn_cs.results.fits import residual_db
+from wsn_cs.results.fits import residual_db, wrong_epoch_warnings
 from wsn_cs.results.run import CHARGE, Row, Run, Status
 from wsn_cs.results.verdict import GOOD_RESIDUAL_DB
 from wsn_cs.sensing.targets import judge
@@ -64,13 +64,15 @@ def followed(plan: Plan, record: RunRecord) -> Followed:
     truths, times = (own if own is None else own[:count] for own in problem.epochs[1:])
     reference = None if truths is None else np.array([problem.original.to_user(x) for x in truths])
     rows, recovered, before = [], [], None
+    wrong = [[row for row in epoch.wrong_rows if 0 <= row < problem.m] for epoch in record.epochs]
     for place, epoch in enumerate(record.epochs):
         truth = None if reference is None else reference[place]
         errors = judge(estimate[place], truth, epoch.at_close.msd_db)
         recovered += [errors.pop("recovered")] * (epoch.at_close.msd_db is not None)
         own = problem.original_in_epoch(place)
-        errors["residual_db"] = residual_db(own, problem.to_original(epoch.estimate), [])
-        rows.append(_row(plan, place + 1, epoch, before, errors))
+        errors["residual_db"] = residual_db(own, problem.to_original(epoch.estimate), wrong[place])
+        left_out = len(set(problem.source_rows[wrong[place]]))
+        rows.append(_row(plan, place + 1, epoch, before, errors) | {"wrong_readings": left_out})
         before = epoch.at_end
     summary: Row = {key: _median(row[key] for row in rows) for key in _ERRORS}
     summary |= {
@@ -79,6 +81,7 @@ def followed(plan: Plan, record: RunRecord) -> Followed:
         "epochs": _summary(plan, record, rows, sum(recovered) if recovered else None),
     }
     batteries, warnings = _batteries(plan, record.epochs), _warnings(plan, rows, recovered)
+    warnings += wrong_epoch_warnings(plan.layout, wrong)
     return Followed(rows, batteries, estimate, reference, times, summary, warnings)
 
 

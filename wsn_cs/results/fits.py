@@ -1,5 +1,6 @@
 """What the nodes reported of their fit: its prior, its held-out misfit and the wrong readings."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -41,6 +42,21 @@ def residual_db(problem: Problem, estimate: Vector, wrong_rows: list[int]) -> fl
     errors = problem.measurements - problem.operator.apply(estimate)
     errors = np.delete(errors, wrong_rows)
     return decibels(squared_norm(errors) / size) if size else None
+
+
+def wrong_epoch_warnings(layout: Layout, wrong_rows: list[list[int]]) -> Iterator[str]:
+    """A warning for each node with wrong readings, given each epoch's."""
+    owners = {row: k for k, own in enumerate(layout.rows) for row in own.tolist()}
+    epochs: dict[int, list[int]] = {}
+    for epoch, rows in enumerate(wrong_rows, 1):
+        for node in {owners[row] for row in rows}:
+            epochs.setdefault(node, []).append(epoch)
+    for node, own in sorted(epochs.items()):
+        yield (
+            f"Node {layout.topology.ids[node]}: the other readings contradict some of its own in "
+            f"{len(own):,} of {len(wrong_rows):,} epochs ({listing(own)}), whose answers leave "
+            "them out. Check its sensor."
+        )
 
 
 def wrong_reading_warnings(layout: Layout, report: FitReport) -> list[str]:

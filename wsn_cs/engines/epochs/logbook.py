@@ -31,6 +31,7 @@ class Logbook:
         known = [actor.rows_used for actor in informed if actor.rows_used is not None]
         stopped = (actor.met_stop_rule and actor.number not in running for actor in informed)
         fit = next((actor.fit for actor in informed if actor.fit), None)
+        fits = [actor.fit for actor in self._actors if actor.live and actor.fit]
         self.rounds += point.round
         point = point._replace(round=self.rounds)
         self._is_settled = False
@@ -45,6 +46,7 @@ class Logbook:
                 max(known, default=None),
                 bool(informed) and (ending == "target" or all(stopped)),
                 fit.prior if fit else None,
+                sorted({row for own in fits for row in own.wrong_rows}),
                 at_close=point,
                 at_end=point,
             )
