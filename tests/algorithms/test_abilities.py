@@ -76,7 +76,7 @@ def test_check_and_bounds_use_its_own_figures(tmp_path, capsys):
     assert wsn_cs.bounds(scenario()) == {"mu_max": LIMIT}
     (tmp_path / "s.json").write_text(json.dumps(scenario()))
     assert command(capsys, "bounds", tmp_path / "s.json").out.split()[:2] == ["mu_max", "2"]
-    assert purpose_of(wsn_cs.load(scenario())) == (False, True, True)
+    assert purpose_of(wsn_cs.load(scenario())) == (False, True, True, False)
 
 
 def test_its_results_have_its_advice_and_its_label_also_where_it_is_not_installed(tmp_path):

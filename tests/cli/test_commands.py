@@ -173,7 +173,8 @@ def test_examples_match_the_schema_and_run(name, capsys):
     schema = json.loads(command(capsys, "schema").out)
     jsonschema.validate(read_document(examples()[name]).data, schema)
     smaller = {"problem.n": 2000, "problem.m": 2000} if name == "paper" else {}
-    assert wsn_cs.run(wsn_cs.load(f"example:{name}", {"stop.max_rounds": 5} | smaller)).rounds == 5
+    result = wsn_cs.run(wsn_cs.load(f"example:{name}", {"stop.max_rounds": 5} | smaller))
+    assert result.rounds == 5 * (len(result.epochs) or 1)
 
 
 def test_the_schema_rejects_a_misspelt_key(capsys):
@@ -189,3 +190,19 @@ def test_copied_examples_run(tmp_path, capsys):
 def test_help_imports_nothing_heavy():
     code = "import sys, wsn_cs.cli; print(sorted({'numba', 'dask', 'scipy'} & set(sys.modules)))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
+
+
+def test_lines_left_out_of_arrays_are_named_after_the_runs_own_warnings(tmp_path, capsys):
+    matrix = np.random.default_rng(0).standard_normal((6, 8))
+    np.savetxt(tmp_path / "a.csv", matrix, delimiter=",", header="Bench 3 matrix", comments="")
+    lines = ["reading", *map(str, matrix[:, 2]), "Total"]
+    (tmp_path / "y.csv").write_text("\n".join(lines))
+    scenario = {
+        "problem": {"kind": "files", "matrix": "a.csv", "measurements": "y.csv"},
+        "network": {"kind": "line", "nodes": 2},
+        "stop": {"max_rounds": 3},
+        "faults": [{"at_round": 50, "crash": 1}],
+    }
+    said = command(capsys, "run", write(tmp_path, scenario), "--out", tmp_path / "out").err
+    assert said.index("before 1 of its faults") < said.index("a.csv: ") < said.index("y.csv: ")
+    assert "line 8 ('Total')" in said

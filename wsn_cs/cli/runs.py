@@ -1,6 +1,7 @@
 """The command that runs one scenario."""
 
 import gc
+from collections.abc import Sequence
 from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated
@@ -63,12 +64,18 @@ def _run(
     loaded: Scenario, folder: Path, force: bool, trace: Path | None, pcap: Path | None, replay: bool
 ) -> None:
     from wsn_cs.planning.duration import long_run_warnings
+    from wsn_cs.report.notices import sorted_out
     from wsn_cs.results.files import check_destination
     from wsn_cs.running import prepare
+    from wsn_cs.scenario.model import to_data
 
     check_destination(folder, vars(loaded.problem), force)
     plan = prepare(loaded)
-    print_warnings(notices, [*plan.warnings, *long_run_warnings(plan)])
+    # Notes on input files follow the run's own warnings, unless the user would wait long for them.
+    warnings, notes = sorted_out(plan.warnings, [to_data(loaded)])
+    if long_run := long_run_warnings(plan):
+        warnings, notes = [*warnings, *long_run, *notes], []
+    print_warnings(notices, warnings)
     try:
         with showing_progress(notices, plan.scenario.stop) as progress:
             result = api.run_plan(plan, trace, progress, pcap, replay)
@@ -79,10 +86,12 @@ def _run(
     del plan
     if large:
         gc.collect()  # the matrix goes before the plotting library comes
-    finish(result, folder, force, shown)
+    finish(result, folder, force, shown, notes)
 
 
-def finish(result: Result, folder: Path, force: bool, warnings_shown: int = 0) -> None:
+def finish(
+    result: Result, folder: Path, force: bool, warnings_shown: int = 0, notes: Sequence[str] = ()
+) -> None:
     """Save a result, print its report, and exit with its status."""
     saved: Path | None = folder
     with ctrl_c_ignored():
@@ -90,7 +99,7 @@ def finish(result: Result, folder: Path, force: bool, warnings_shown: int = 0) -
             result.save(folder, force=force)
         except InputError as error:  # the disk is full, or files were put there meanwhile
             saved = save_elsewhere(result.save, folder, error)
-    print_warnings(notices, result.warnings[warnings_shown:])
+    print_warnings(notices, [*result.warnings[warnings_shown:], *notes])
     print_result(output, result)
     say_where(saved)
     if result.status in ("diverged", "failed"):

@@ -25,13 +25,16 @@ from wsn_cs.report.terminal import (
     print_warnings,
 )
 from wsn_cs.scenario.examples import examples as find_examples
-from wsn_cs.scenario.model import json_schema
+from wsn_cs.scenario.model import json_schema, to_data
 
 
 def check(scenario: ScenarioFile, as_json: AsJson = False, settings: Settings = None) -> None:
     """Validate a scenario, and show its nodes, links, storage and bytes per round."""
-    overview = api.check(load_scenario(scenario, settings))
-    print_warnings(notices, overview["warnings"])
+    from wsn_cs.report.notices import sorted_out
+
+    overview = api.check(loaded := load_scenario(scenario, settings))
+    warnings, notes = sorted_out(overview["warnings"], [to_data(loaded)])
+    print_warnings(notices, [*warnings, *notes])
     if as_json:
         print(json.dumps(overview, indent=2))
     else:

@@ -106,7 +106,7 @@ class Columns:
     """The columns of the user's matrix, scaled to norm 1."""
 
     def __init__(self, reference: str, n: int) -> None:
-        matrix, source = read_array(reference, "basis", n, n)
+        matrix, source, _ = read_array(reference, "basis", n, n)
         if matrix.shape != (n, n) or np.iscomplexobj(matrix):
             found = "complex" if np.iscomplexobj(matrix) else shape_text(matrix.shape)
             raise InputError(f"{source} is {found}; give a real {n} × {n} matrix, a column an atom")

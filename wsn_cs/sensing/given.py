@@ -53,14 +53,15 @@ class Arrays:
 def read_arrays(spec: FilesProblem) -> Arrays:
     """Raises SettingError."""
     with blaming("problem", "matrix"):
-        matrix = read_array(spec.matrix, "matrix", _likely_count(spec)).values
+        matrix, _, warnings = read_array(spec.matrix, "matrix", _likely_count(spec))
     counts = matrix.shape[::2]
     with blaming("problem", "measurements"):
-        measurements = read_array(spec.measurements, "measurements", counts).values
+        measurements, _, on_readings = read_array(spec.measurements, "measurements", counts)
     m = measurements.shape[-1] if measurements.shape[-1] in counts else counts[0]
     n = math.prod(matrix.shape) // m
     with blaming("problem", "truth"):
-        truth, warnings = _read_truth(spec.truth, n) if spec.truth else (None, ())
+        truth, on_truth = _read_truth(spec.truth, n) if spec.truth else (None, ())
+    warnings += on_readings + on_truth
     if matrix.ndim == 2:
         return Arrays(matrix, measurements, truth, warnings=warnings)
     stack = stack_of(spec, matrix.shape, measurements.shape[-1], truth)
@@ -82,7 +83,8 @@ def _read_truth(reference: str, n: int) -> tuple[NDArray[Any], tuple[str, ...]]:
     if is_image(first_bytes(split_reference(reference)[0])):
         image = read_image(Path(reference))
         return np.atleast_1d(image.values.squeeze()), tuple(image.warnings)
-    return read_array(reference, "truth", columns=n).values, ()
+    stored = read_array(reference, "truth", columns=n)
+    return stored.values, stored.warnings
 
 
 def given_problem(spec: FilesProblem, arrays: Arrays, tuned: bool) -> Problem:

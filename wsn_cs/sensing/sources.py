@@ -98,10 +98,11 @@ def _whole(spec: SignalProblem, reference: str) -> Signal:
         raise SettingError(("problem", "missing"), reason)
     if path.is_dir() or is_image(first_bytes(path)):
         return with_far_values_named(_images(spec, path), reference)
-    values, source = read_array(reference, "signal")
+    values, source, warnings = read_array(reference, "signal")
     if np.iscomplexobj(values):
         raise InputError(f"{source} is complex; save its real part or its magnitude")
-    signal = with_gaps_filled(Signal(values), source, spec.missing, spec.fill_values)
+    signal = Signal(values, warnings=list(warnings))
+    signal = with_gaps_filled(signal, source, spec.missing, spec.fill_values)
     return with_far_values_named(signal, source)
 
 

@@ -49,7 +49,7 @@ def read_text_array(request: ArrayRequest) -> Stored:
     array = array[:count]
     if request.is_vector:
         array = _as_vector(table, array, columns, request.lengths)
-    return Stored(array, str(table.path))
+    return Stored(array, str(table.path), tuple(table.warnings()))
 
 
 def _refuse_other_layouts(text: Text) -> None:

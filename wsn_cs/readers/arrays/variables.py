@@ -32,6 +32,7 @@ class Stored(NamedTuple):
     # An array, which for a matrix may be a read-only `memmap` or a SciPy `csr_array`.
     values: Any
     source: str
+    warnings: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
