@@ -1,6 +1,7 @@
 """Where compressive sensing does not pay: a tenth of the samples of a slow log.
 
-Linear interpolation and basis pursuit get the same random samples of the Intel lab's temperatures.
+Linear interpolation and collect's solver get the same random samples of the Intel lab's
+temperatures.
 """
 
 import argparse
@@ -16,7 +17,7 @@ N, M, WINDOWS = 512, 51, 10
 
 
 def errors(log: Path, window: int) -> tuple[float, float]:
-    """The rms errors of interpolation, and of basis pursuit in the DCT."""
+    """The rms errors of interpolation, and of collect."""
     problem = {"kind": "signal", "file": log, "column": 5, "start": N * window, "n": N, "m": M}
     result = wsn_cs.run(
         {
@@ -37,6 +38,6 @@ if __name__ == "__main__":
     parser.add_argument("--data", type=Path, required=True, help="a folder with intel/")
     logs = sorted(parser.parse_args().data.glob("intel/readings_mote*.txt"))
     pairs = [errors(log, window) for log in logs for window in range(WINDOWS)]
-    line, pursuit = map(statistics.median, zip(*pairs, strict=True))
-    print(f"Median rms error: {line:.3f} °C by interpolation, {pursuit:.3f} °C by basis pursuit")
+    line, solved = map(statistics.median, zip(*pairs, strict=True))
+    print(f"Median rms error: {line:.3f} °C by interpolation, {solved:.3f} °C by collect")
     print(f"Interpolation was nearer in {sum(a < b for a, b in pairs)} of {len(pairs)} windows")
