@@ -1,5 +1,6 @@
 """Whether an allocation fits in the memory that this process may use."""
 
+import gc
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -7,8 +8,27 @@ from pathlib import Path
 from wsn_cs.errors import InputError
 
 _ALWAYS_FITS = 16 * 2**20  # bytes; smaller allocations are not checked
+_MOST_GARBAGE = 32 * 2**20  # bytes
 _CGROUP_MEMBERSHIP = Path("/proc/self/cgroup")
 _CGROUP_ROOT = Path("/sys/fs/cgroup")
+
+
+class Garbage:
+    """Frees what finished runs have left, before the next is built.
+
+    A run's objects refer to each other. Python collects those by their number, however large.
+    """
+
+    def __init__(self) -> None:
+        self._bytes = 0
+
+    def expect(self, nbytes: int) -> None:
+        self._bytes += nbytes
+
+    def clear(self) -> None:
+        if self._bytes > _MOST_GARBAGE:
+            self._bytes = 0
+            gc.collect()
 
 
 def require_memory(nbytes: int, what: str) -> None:

@@ -1,5 +1,6 @@
 """A matrix stays in the form that it came in, and gives the same estimate in each."""
 
+import gc
 import pickle
 import tracemalloc
 from contextlib import contextmanager
@@ -249,3 +250,21 @@ def test_a_bad_entry_of_a_sparse_matrix_is_placed(tmp_path):
     files = {"kind": "files", "matrix": tmp_path / "a.npz", "measurements": "y.npy"}
     with pytest.raises(wsn_cs.InputError, match=r"a.npz, row 4, column 8 .* infinite"):
         wsn_cs.check(SEEDED | {"problem": files})
+
+
+@pytest.mark.parametrize("engine", ["simpy", "lockstep"])
+def test_runs_in_a_row_do_not_keep_each_others_matrices(engine):
+    problem = {"kind": "synthetic", "n": 5000, "m": 1000, "k": 10}
+    scenario = {"engine": engine, "problem": problem, "network": {"kind": "ring", "nodes": 4}}
+    scenario["stop"] = {"max_rounds": 2}
+    wsn_cs.run(scenario)  # compiles
+    gc.disable()
+    tracemalloc.start()
+    try:
+        for seed in range(4):
+            wsn_cs.run(scenario | {"seed": seed})
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+        gc.enable()
+    assert peak < 1.9 * (8 * 5000 * 1000)

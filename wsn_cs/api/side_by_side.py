@@ -1,6 +1,5 @@
 """Running a comparison's variants at the same time, each in a forked process."""
 
-import gc
 import signal
 from collections.abc import Callable, Generator, Iterator, Mapping
 from functools import partial
@@ -40,7 +39,6 @@ def outcomes(
         here += yield from _forked({name: variants[name] for name in waiting}, run, show, workers)
     for name in here:
         outcome = _outcome(run, variants[name], partial(show, name))
-        gc.collect()  # frees this variant's matrix before the next is built
         yield name, outcome
         if isinstance(outcome, Interrupted):
             return

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from wsn_cs.errors import SettingError, listing
-from wsn_cs.memory import require_memory
+from wsn_cs.memory import Garbage, require_memory
 from wsn_cs.network.graph.topology import Edge
 from wsn_cs.network.macs.mac import Idling, find_mac
 from wsn_cs.network.macs.schedule import Schedule
@@ -31,6 +31,7 @@ from wsn_cs.sensing.targets import Target
 from wsn_cs.units import TICKS_PER_SECOND, show_seconds
 
 _VECTORS_PER_NODE = 6  # held by the emulator itself: estimates, and messages in flight
+_EARLIER_RUNS = Garbage()
 
 
 @dataclass(frozen=True)
@@ -138,6 +139,7 @@ def make_plan(
 
     With `advises`, a refusal for lack of storage also says what each algorithm could hold.
     """
+    _EARLIER_RUNS.clear()
     with scenario._origin.placing_errors():
         return _plan(lay_out(scenario, arrays, purpose), vet_step, advises)
 
@@ -146,7 +148,8 @@ def _plan(layout: Layout, vet_step: bool, advises: bool) -> Plan:
     scenario, topology, n = layout.scenario, layout.topology, layout.problem.n
     target = _target(layout)
     running = f"running {topology.size:,} nodes on a signal of length {n:,}"
-    require_memory(8 * n * _VECTORS_PER_NODE * topology.size, running)
+    require_memory(vectors := 8 * n * _VECTORS_PER_NODE * topology.size, running)
+    _EARLIER_RUNS.expect(vectors + 8 * layout.problem.operator.size)
     given = commission(layout, vet_step)
     root = main_root(commissioned_parents(given.roles))
     faults = place_faults(name_the_root(scenario, topology, root), topology, scenario.seed)
