@@ -300,3 +300,21 @@ def test_lockstep_and_bundles_say_that_they_have_one_epoch(tmp_path, capsys):
 @pytest.mark.sampled(every=2)
 def test_a_short_campaign_of_overlapping_faults(algorithm, seed):
     assert epoch_campaign.trial(seed, algorithm) == []
+
+
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(300064, id="heirs call although each epoch ends before their turn"),
+        pytest.param(300125, id="a lone leader stays for the call of the rest"),
+    ],
+)
+def test_parted_networks(seed):
+    assert epoch_campaign.trial(seed) == []
+
+
+def test_a_quick_small_tree_does_not_cut_a_larger_one_off():
+    """A line of 13 loses its sixth node, and the period is shorter than the first solve."""
+    epochs = wsn_cs.run(epoch_campaign.draw_scenario(300160, "tree")).epochs[3:]
+    assert {row["answer_nodes"] for row in epochs} == {7}
+    assert max(row["msd_db"] for row in epochs) < -50

@@ -10,7 +10,7 @@ from contextlib import suppress
 
 from wsn_cs.algorithms.spanning.bodies import NO_ANSWER, Merit
 from wsn_cs.algorithms.spanning.lookout import EARLY
-from wsn_cs.algorithms.spanning.membership import Membership
+from wsn_cs.algorithms.spanning.membership import WINDOWS_A_CALL, Membership
 from wsn_cs.algorithms.spanning.packets import Kind, Packet, decode
 from wsn_cs.algorithms.spanning.settings import TreeSettings
 from wsn_cs.algorithms.spanning.states import State
@@ -137,10 +137,15 @@ class SpanningTree:
         raise BrokenOff
 
     async def hold(self) -> None:
-        """For the leader: have the tree rest, unless `stop.wait` is over. Then it returns."""
-        await self.linger(self.members.lookout.windows.length)
-        if not (self.members.lookout.wait_is_over or self.out_of_rounds):
-            self.members.dismiss(waits=True)
+        """For the leader: have the tree rest, unless `stop.wait` is over. Then it returns.
+
+        Between epochs nobody can be invited, so a small tree first waits for a larger one's call.
+        """
+        members, given = self.members, self._given
+        is_small = given.has_epochs and 2 * members.roll.nodes <= given.size_in_tree
+        await self.linger(members.lookout.windows.length * (1 + WINDOWS_A_CALL * is_small))
+        if not (members.lookout.wait_is_over or self.out_of_rounds):
+            members.dismiss(waits=True)
             raise BrokenOff
 
     async def run_out(self) -> None:

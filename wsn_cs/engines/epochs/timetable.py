@@ -52,7 +52,7 @@ class Timetable:
         self._open(self._stage.clock.now)
 
     def close_if_answered(self) -> None:
-        """Nodes that still seek the others do not hold the epoch open."""
+        """Trees with more rows than the answer's hold the epoch open. Nodes in no tree do not."""
         actors = self._stage.actors
         answering = [actors[k] for k in self._stage.observer.answering]
         if not answering:
@@ -60,8 +60,11 @@ class Timetable:
                 self.close("finished")
         elif all(actor.state == "stopped" for actor in answering):
             live_rows = sum(len(actor.rows) for actor in actors if actor.live)
-            used = (actor.rows_used for actor in answering)
-            if self._next_is_due or any(rows is None or 2 * rows > live_rows for rows in used):
+            in_trees = (a for a in actors if a.state == "running" and a.parent is not None)
+            to_beat = (
+                sum(len(a.rows) for a in in_trees) if self._next_is_due else live_rows // 2 + 1
+            )
+            if any(a.rows_used is None or a.rows_used >= to_beat for a in answering):
                 self.close("finished")
 
     def close(self, ending: EpochEnding) -> None:
