@@ -3,7 +3,7 @@
 The faults are over, or have come to stay, some epochs before the last. By then each node that the
 oracle demands the signal of must have it, and the costs of the epochs must add up to the run's.
 A node that stays slow may be left out, so it counts as dead.
-Seeds below 400,000 served development.
+Seeds below 500,000 served development.
 """
 
 import argparse
@@ -68,7 +68,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--algorithm", choices=["tree", "diht", "collect"], default="tree")
     parser.add_argument("--trials", type=int, default=400)
-    parser.add_argument("--first-seed", type=int, default=400_000)
+    parser.add_argument("--first-seed", type=int, default=500_000)
     parser.add_argument("--workers", type=int)
     options = parser.parse_args()
     seeds, failures = range(options.first_seed, options.first_seed + options.trials), 0

@@ -306,7 +306,8 @@ def test_a_short_campaign_of_overlapping_faults(algorithm, seed):
     "seed",
     [
         pytest.param(300064, id="heirs call although each epoch ends before their turn"),
-        pytest.param(300125, id="a lone leader stays for the call of the rest"),
+        pytest.param(400204, id="the tree changes during a search for new entries"),
+        pytest.param(400245, id="a lone leader stays for the call of the rest"),
     ],
 )
 def test_parted_networks(seed):
@@ -314,7 +315,7 @@ def test_parted_networks(seed):
 
 
 def test_a_quick_small_tree_does_not_cut_a_larger_one_off():
-    """A line of 13 loses its sixth node, and the period is shorter than the first solve."""
-    epochs = wsn_cs.run(epoch_campaign.draw_scenario(300160, "tree")).epochs[3:]
-    assert {row["answer_nodes"] for row in epochs} == {7}
-    assert max(row["msd_db"] for row in epochs) < -50
+    faults = [{"at": "1ms", "cut": [2, 3]}, {"at": "1ms", "straggle": 6, "delay": "100ms"}]
+    keys = {"network": {"kind": "line", "nodes": 9}, "problem.m": 180, "problem.k": 3}
+    epochs = wsn_cs.run(changing("tree", 10, keys | {"node.period": 0.3, "faults": faults})).epochs
+    assert [(row["answer_nodes"], row["rows_used"]) for row in epochs] == [(6, 120)] * 10

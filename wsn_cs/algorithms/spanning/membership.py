@@ -30,7 +30,7 @@ from wsn_cs.node.node import Node
 from wsn_cs.units import show_seconds
 
 _INVITATION_TRIES, _LAST_TRIES = 6, 12  # the most: over a link that is new to the tree; of REST
-WINDOWS_A_CALL = 2  # about the time that a call takes, in windows' lengths
+_WINDOWS_A_CALL = 2  # about the time that a call takes, in windows' lengths
 _CALLS_TO_BE_SOUGHT, _TIMEOUTS_TO_BE_SOUGHT = 2, 2
 _MENDS = 8  # a node seeks a tree for at least this many times a link's patience
 
@@ -470,12 +470,12 @@ class Membership:
             news.send(self._node, child, insist=child in family.children)
         self._renew_family(self.term, None)
         self._node.report_parent(None)
-        self._seek(leader_is_lost, greets_in=WINDOWS_A_CALL * self._window)
+        self._seek(leader_is_lost, greets_in=_WINDOWS_A_CALL * self._window)
 
     def _seek(self, leader_is_lost: bool, greets_in: float) -> None:
         """Heirs call by rank. If the leader may be alive, they first give it time to seek them."""
         node, given, lookout = self._node, self._given, self.lookout
-        patience, turn = self.suspicion.patience, WINDOWS_A_CALL * self._window
+        patience, turn = self.suspicion.patience, _WINDOWS_A_CALL * self._window
         self.neighbours.absent = set(self.neighbours.all)
         lookout.stay_alert(patience + (given.leaders + _CALLS_TO_BE_SOUGHT) * turn)
         lookout.greet(greets_in)

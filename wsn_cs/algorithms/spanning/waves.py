@@ -10,7 +10,7 @@ from contextlib import suppress
 
 from wsn_cs.algorithms.spanning.bodies import NO_ANSWER, Merit
 from wsn_cs.algorithms.spanning.lookout import EARLY
-from wsn_cs.algorithms.spanning.membership import WINDOWS_A_CALL, Membership
+from wsn_cs.algorithms.spanning.membership import Membership
 from wsn_cs.algorithms.spanning.packets import Kind, Packet, decode
 from wsn_cs.algorithms.spanning.settings import TreeSettings
 from wsn_cs.algorithms.spanning.states import State
@@ -139,12 +139,13 @@ class SpanningTree:
     async def hold(self) -> None:
         """For the leader: have the tree rest, unless `stop.wait` is over. Then it returns.
 
-        Between epochs nobody can be invited, so a small tree first waits for a larger one's call.
+        Between epochs nobody can be invited, so a small tree waits for a call that it expects.
         """
-        members, given = self.members, self._given
-        is_small = given.has_epochs and 2 * members.roll.nodes <= given.size_in_tree
-        await self.linger(members.lookout.windows.length * (1 + WINDOWS_A_CALL * is_small))
-        if not (members.lookout.wait_is_over or self.out_of_rounds):
+        members, lookout = self.members, self.members.lookout
+        await self.linger(lookout.windows.length)
+        if self._given.has_epochs and 2 * members.roll.nodes <= self._given.size_in_tree:
+            await self.linger(lookout.alert_until - members.roll_at)
+        if not (lookout.wait_is_over or self.out_of_rounds):
             members.dismiss(waits=True)
             raise BrokenOff
 

@@ -51,7 +51,7 @@ class Tracker:
         )
 
     def forget_rows(self) -> None:
-        """Other rows are fitted from now on, so G is no longer theirs."""
+        """Other rows are fitted from now on, so G is no longer theirs. `run` may be under way."""
         self._places: Indices = np.zeros(0, np.intp)
         self._products: Matrix = np.zeros((0, 0))
         self._rows = 0
@@ -91,12 +91,12 @@ class Tracker:
                 found = math.sqrt(doubt)
             elif noise / _MOST_GROWTH < found <= noise * (1 + _DEVIATIONS / math.sqrt(2 * free)):
                 self._noise = min(noise + _AVERAGING_WEIGHT * (found - noise), self._checked)
-                return self._fit(brief, start, x, inverse, found, sums.rows)
+                return self._fit(brief, start, x, places, inverse, found, sums.rows)
             elif (more := (yield from _with_new_entries(x, found, sums.rows))) is not None:
                 x = more
             elif found <= most:
                 self._noise = self._checked = found
-                return self._fit(brief, start, x, inverse, found, sums.rows)
+                return self._fit(brief, start, x, places, inverse, found, sums.rows)
             else:
                 return None
             asked = self.question(brief, x, found / 4)
@@ -131,13 +131,20 @@ class Tracker:
         return np.asarray(np.linalg.inv(self._products), float)
 
     def _fit(
-        self, brief: Brief, start: Vector, x: Vector, inverse: Matrix, noise: float, rows: int
+        self,
+        brief: Brief,
+        start: Vector,
+        x: Vector,
+        places: Indices,
+        inverse: Matrix,
+        noise: float,
+        rows: int,
     ) -> Fit:
         """An entry is dropped once it is faint twice in a row, as it may be passing through zero.
 
         The last epoch's x counts as far as the move from it is only noise (James and Stein).
         """
-        places, variances = self._places, noise**2 / rows * np.diag(inverse)
+        variances = noise**2 / rows * np.diag(inverse)
         faint = np.abs(x[places]) < _FAINT * np.sqrt(variances)
         dropped = faint & (np.isin(places, self._faint) | (start[places] == 0))
         self._faint, kept = places[faint], min(variances.sum() / _squares(x - start), _MOST_KEPT)
