@@ -315,7 +315,8 @@ def test_parted_networks(seed):
 
 
 def test_a_quick_small_tree_does_not_cut_a_larger_one_off():
-    faults = [{"at": "1ms", "cut": [2, 3]}, {"at": "1ms", "straggle": 6, "delay": "100ms"}]
+    """The line falls into trees of 3, 1 and 5 nodes, as the slow node is given up."""
+    faults = [{"at": "1ms", "cut": [2, 3]}, {"at": "1ms", "straggle": 4, "delay": "100ms"}]
     keys = {"network": {"kind": "line", "nodes": 9}, "problem.m": 180, "problem.k": 3}
-    epochs = wsn_cs.run(changing("tree", 10, keys | {"node.period": 0.3, "faults": faults})).epochs
-    assert [(row["answer_nodes"], row["rows_used"]) for row in epochs] == [(6, 120)] * 10
+    epochs = wsn_cs.run(changing("tree", 10, keys | {"node.period": 0.05, "faults": faults})).epochs
+    assert [(row["answer_nodes"], row["rows_used"]) for row in epochs] == [(5, 100)] * 10
