@@ -7,6 +7,7 @@ costs   For each set-up, the median cost of reaching the target and staying ther
         Under Orchestra it takes at most 8 minutes and 22 J there (aim: 4 minutes).
 speeds  The energy of each but ATC on the small problem, as the motes compute faster.
 ends    lean left to stop by itself. It must end no worse than ATC, and recover from faults.
+cells   tree on the Intel lab under Orchestra, with cells only for parent and children.
 """
 
 import argparse
@@ -19,11 +20,13 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
+from unittest.mock import patch
 
 from bench_defaults import Mapper, basis_pursuit_db, print_table
 from sites import MOTE, ORCHESTRA, SMALL, TSCH, sites
 
 import wsn_cs
+from wsn_cs.algorithms.spanning import layout
 from wsn_cs.planning.layout import lay_out
 from wsn_cs.units import show_bytes, show_joules, show_lifetime, show_seconds
 
@@ -251,12 +254,24 @@ def ends(mapper: Mapper, seeds: range) -> bool:
     return all(row["median dB"] <= min(rows[0]["median dB"], -40) for row in rows[1:])
 
 
+def cost_without_spare_links(scenario: Keys, seed: int) -> Costs:
+    bare = layout.SHAPE_IN_SHARED_CELLS._replace(best_links=None)
+    with patch.object(layout, "SHAPE_IN_SHARED_CELLS", bare):
+        return cost(scenario, {"algorithm.name": "tree"}, seed)
+
+
+def cells(mapper: Mapper, seeds: range, scenario: Keys) -> bool:
+    runs = mapper(partial(cost_without_spare_links, scenario), seeds)
+    print("cells only for parent and children:", *shown([r.to_own_stop for r in runs]).values())
+    return True
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
     parser.add_argument(
-        "--parts", nargs="+", help="ends, speeds, or set-ups; default: all but paper"
+        "--parts", nargs="+", help="ends, speeds, cells or set-ups; default: all but paper"
     )
     parser.add_argument("--first-seed", type=int, default=2001)
     parser.add_argument("--seeds", type=int, default=20)
@@ -270,6 +285,8 @@ def main() -> int:
     known, met = set_ups(options.data), []
     with ProcessPoolExecutor(options.workers) as pool:
         others = {"ends": ends, "speeds": partial(speeds, lean=options.lean)}
+        if options.data:
+            others["cells"] = partial(cells, scenario=known["lab-orchestra"][0])
         for name in options.parts or [*others, *(name for name in known if name != "paper")]:
             count = min(FEWER_SEEDS.get(name, options.seeds), options.seeds)
             seeds = range(options.first_seed, options.first_seed + count)
