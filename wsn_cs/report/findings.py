@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from wsn_cs.report.wording import (
+    Cost,
     activity_name,
     counted,
     shortened,
@@ -129,6 +130,15 @@ def by_whole_cost(standings: Sequence[Standing]) -> list[Standing]:
     return sorted(
         standings, key=lambda e: e.run.curve[-1]["bytes_encoded"] if e.point else math.inf
     )
+
+
+def least_text(points: Mapping[str, Row], costs: Iterable[Cost]) -> str:
+    """A sentence for each cost that all points have, naming the first of those with the least."""
+    text = ""
+    for cost in costs:
+        if all(amounts := {own[cost.column]: name for name, own in reversed(list(points.items()))}):
+            text += f" Least {cost.name}: {amounts[min(amounts)]}, {cost.show(min(amounts))}."
+    return text
 
 
 def unit_of(summary: Row) -> str:

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from wsn_cs.report.charts.style import BLUE, COLOURS, RED, blank, legend_below, with_units
+from wsn_cs.report.charts.values import column_of
 from wsn_cs.report.wording import shortened
 from wsn_cs.results.run import Row
 from wsn_cs.units import show_bytes
@@ -70,7 +71,7 @@ def storage_chart(nodes: Sequence[Row], whole_matrix: float) -> Figure:
     for part, colour in zip(_STORAGE_PARTS, COLOURS, strict=False):
         bottom, top = top, top + [node[f"storage_{part}_bytes"] for node in nodes]
         entries.append((axes.stairs(top, edges, baseline=bottom, fill=True, color=colour), part))
-    limits = np.array([node.get("storage_limit_bytes") for node in nodes], float)
+    limits = column_of(nodes, "storage_limit_bytes")
     highest, notes = float(top.max()), []
     for name, level, style in (
         ("budget", limits, "-"),

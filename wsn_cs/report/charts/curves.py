@@ -13,14 +13,15 @@ from matplotlib.lines import Line2D
 
 from wsn_cs.report.charts.style import (
     FULL_WIDTH,
-    GREY,
     RED,
     blank,
     legend_below,
     line_style,
+    mark_level,
     remark,
     with_units,
 )
+from wsn_cs.report.charts.values import column_of
 from wsn_cs.report.wording import EPOCHS, ROUNDS, TIME, Cost, counted, shortened
 from wsn_cs.results.run import Row
 from wsn_cs.sensing.targets import Target
@@ -72,15 +73,11 @@ class _Line(NamedTuple):
         return float(self.x[min(moving[-1] + 1, len(self.x) - 1) if len(moving) else -1])
 
 
-def _column(curve: Sequence[Row], key: str) -> Vector:
-    return np.array([point.get(key) for point in curve], float)
-
-
 def _line(series: Series, cost: Cost, key: str, points: int) -> _Line | None:
     if series.trials:
         found = median_curve(series.trials, cost.column, key, points)
         return found and _Line(found.costs, found.median, (found.low, found.high), found.end)
-    x, y = _column(series.curve, cost.column), _column(series.curve, key)
+    x, y = column_of(series.curve, cost.column), column_of(series.curve, key)
     is_known = len(x) and np.isfinite(x[-1]) and np.isfinite(y).any()
     return _Line(x, y, None, x[-1]) if is_known else None
 
@@ -106,7 +103,7 @@ def error_chart(
                 _draw(axes, one, line, line_style(labels.index(one.label)))
                 _mark_faults(axes, one, line, cost, limits[1], named=len(series) == 1)
         if target:
-            _mark_target(axes, target, named=(place + 1) % columns == 0)
+            mark_level(axes, "target" * ((place + 1) % columns == 0), target.db)
         if logarithmic:
             axes.set_xscale("log", nonpositive="mask")
         axes.set_xlim(*limits)
@@ -185,13 +182,6 @@ def _remarks(panels: Panels, lines: Mapping[int, _Line], cost: Cost, right: floa
     ] * bool(lost)
 
 
-def _mark_target(axes: Axes, target: Target, named: bool) -> None:
-    axes.axhline(target.db, color=GREY, linewidth=0.9, linestyle=(0, (2, 2)))
-    if named:
-        place = axes.get_yaxis_transform()
-        axes.text(1.01, target.db, "target", transform=place, va="center", size=8, color="#555555")
-
-
 def _mark_faults(
     axes: Axes, series: Series, line: _Line, cost: Cost, right: float, named: bool
 ) -> None:
@@ -204,11 +194,11 @@ def _mark_faults(
 
 def _fault_places(series: Series, cost: Cost) -> Vector:
     if cost in (ROUNDS, TIME):
-        return _column([dict(fault) for fault in series.faults], cost.column)
+        return column_of([dict(fault) for fault in series.faults], cost.column)
     times = [fault["sim_time_s"] for fault in series.faults]
-    clock, spent = _column(series.curve, TIME.column), _column(series.curve, cost.column)
+    clock, spent = column_of(series.curve, TIME.column), column_of(series.curve, cost.column)
     if not clock[-1]:  # no time passes on links without delay
-        times, clock = [f["round"] for f in series.faults], _column(series.curve, ROUNDS.column)
+        times, clock = [f["round"] for f in series.faults], column_of(series.curve, ROUNDS.column)
     return np.asarray(np.interp(times, np.r_[0, clock], np.r_[0, spent]))
 
 

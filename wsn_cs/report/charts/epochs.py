@@ -12,19 +12,21 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from wsn_cs.report.charts.signal import averaged, draw_signal, extremes, value_range
+from wsn_cs.report.charts.signal import draw_signal, extremes, value_range
 from wsn_cs.report.charts.style import (
     BLUE,
     DEAD,
     FULL_WIDTH,
-    GREY,
     RED,
     blank,
     legend_below,
     line_style,
+    mark_level,
     remark,
     with_units,
 )
+from wsn_cs.report.charts.values import averaged, column_of
+from wsn_cs.report.epochs import deaths
 from wsn_cs.report.findings import dead_nodes, one_epoch
 from wsn_cs.report.wording import DELAY, shortened, show_decibels
 from wsn_cs.results.run import CHARGE, Row, Run
@@ -40,10 +42,6 @@ _NAMES: Any = {"size": 7.5, "color": "#8a3d00", "textcoords": "offset points"}
 Entries = list[tuple[Artist, str]]
 
 
-def _column(rows: list[Row], key: str) -> Vector:
-    return np.array([row.get(key) for row in rows], float)
-
-
 def epoch_chart(
     runs: Mapping[str, Run],
     key: str,
@@ -52,7 +50,7 @@ def epoch_chart(
     level: tuple[str, float] | None = None,
 ) -> Figure | None:
     """A column of epochs.csv against time, and a named level. `show` is None for decibels."""
-    values = {name: _column(run.epochs, key) for name, run in runs.items()}
+    values = {name: column_of(run.epochs, key) for name, run in runs.items()}
     for name, run in runs.items() if key == DELAY.column else ():  # no answer, so no delay
         values[name][[row["status"] == "failed" for row in run.epochs]] = np.nan
     known = np.concatenate([own[np.isfinite(own)] for own in values.values()])
@@ -66,11 +64,11 @@ def epoch_chart(
     entries: Entries = []
     marks: dict[str, Artist] = {}
     for index, (name, run) in enumerate(runs.items()):
-        x, y = _column(run.epochs, "start_s" if timed else "epoch"), values[name]
+        x, y = column_of(run.epochs, "start_s" if timed else "epoch"), values[name]
         kept, dot = extremes(y, _MOST_POINTS), "o" if len(x) <= _MOST_DOTTED else ""
         (line,) = axes.plot(x[kept], y[kept], marker=dot, ms=2.5, lw=1.1, **line_style(index))
         entries += [(line, name)] * (len(runs) > 1)
-        if len(missed := np.flatnonzero(_column(run.epochs, "missed"))):
+        if len(missed := np.flatnonzero(column_of(run.epochs, "missed"))):
             missed = missed[:: math.ceil(len(missed) / _MOST_POINTS)]
             look: Any = {"ec": line.get_color() if len(runs) > 1 else RED, "fc": "none", "lw": 0.8}
             marks["missed"] = axes.scatter(x[missed], y[missed], 30, zorder=3, **look)
@@ -88,9 +86,7 @@ def _scale(
     axes: Axes, known: Vector, show: Callable[[float], str] | None, level: tuple[str, float] | None
 ) -> None:
     if level:
-        axes.axhline(level[1], color=GREY, linewidth=0.9, linestyle=(0, (2, 2)))
-        place = axes.get_yaxis_transform()
-        axes.text(1.01, level[1], level[0], transform=place, va="center", size=8, color="#555555")
+        mark_level(axes, *level)
         known = np.append(known, level[1])
     if show:
         low, high = known[known > 0].min(), known.max()
@@ -114,10 +110,7 @@ def _mark_events(axes: Axes, run: Run) -> dict[str, Artist]:
     """Lines where faults struck and batteries ran out, by their names in the legend."""
     events = {
         "a fault": ([fault["sim_time_s"] for fault in run.summary["faults"]], "#E69F00"),
-        "a battery is empty": (
-            [n["ended_at_s"] for n in run.nodes if n["state"] == "exhausted"],
-            DEAD,
-        ),
+        "a battery is empty": ([node["ended_at_s"] for node in deaths(run)], DEAD),
     }
     marks: dict[str, Artist] = {}
     for name, (times, colour) in events.items():
@@ -137,9 +130,9 @@ def battery_chart(run: Run) -> Figure | None:
     nodes = [node for node in run.nodes if node.get("battery_j")]
     kept = np.unique(np.linspace(0, len(run.batteries) - 1, _MOST_POINTS // 3).astype(int))
     rows, dead = [run.batteries[k] for k in kept], {id(node) for node in dead_nodes(nodes)}
-    times, lines, ends = np.r_[0, _column(rows, "sim_time_s")], [], []
+    times, lines, ends = np.r_[0, column_of(rows, "sim_time_s")], [], []
     for node in nodes:
-        line = np.c_[times, np.r_[node["battery_j"], _column(rows, f"{CHARGE}{node['node']}")]]
+        line = np.c_[times, np.r_[node["battery_j"], column_of(rows, f"{CHARGE}{node['node']}")]]
         if id(node) in dead:
             at = node["ended_at_s"] or 0
             left = 0 if node["state"] == "exhausted" else line[times >= min(at, times[-1])][0, 1]

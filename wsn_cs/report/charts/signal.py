@@ -11,6 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from wsn_cs.report.charts.style import BLUE, blank, legend_below
+from wsn_cs.report.charts.values import averaged
 from wsn_cs.report.wording import shortened
 from wsn_cs.results.run import Run
 from wsn_cs.types import Indices, Vector
@@ -108,15 +109,6 @@ def picture_chart(run: Run) -> Figure:
     if side > 1:
         figure.supxlabel(f"shown as means of {side} × {side} pixels", fontsize="small")
     return figure
-
-
-def averaged(picture: NDArray[Any], side: int) -> NDArray[Any]:
-    """The means of squares of pixels, which are smaller at the far edges."""
-    for axis, length in enumerate(picture.shape) if side > 1 else ():
-        starts = np.arange(0, length, side)
-        counts = np.expand_dims(np.diff(starts, append=length), 1 - axis)
-        picture = np.add.reduceat(picture, starts, axis) / counts
-    return picture
 
 
 def _levels(estimate: NDArray[Any], truth: NDArray[Any] | None, unit: str) -> list[_Panel]:

@@ -70,6 +70,14 @@ def remark(figure: Figure, text: str) -> None:
     figure.set_figheight(figure.get_figheight() + 0.13 * len(lines))
 
 
+def mark_level(axes: Axes, name: str, level: float) -> None:
+    """A dashed line across a chart, with any name to its right."""
+    axes.axhline(level, color=GREY, linewidth=0.9, linestyle=(0, (2, 2)))
+    if name:
+        place = axes.get_yaxis_transform()
+        axes.text(1.01, level, name, transform=place, va="center", size=8, color="#555555")
+
+
 def line_style(index: int) -> dict[str, Any]:
     return {"color": COLOURS[index % len(COLOURS)], "linestyle": DASHES[index % len(DASHES)]}
 

@@ -14,6 +14,7 @@ from matplotlib.ticker import FixedFormatter, FixedLocator, NullLocator
 
 from wsn_cs.errors import listing
 from wsn_cs.report.charts.style import GREY, blank, legend_below, line_style, remark, with_units
+from wsn_cs.report.charts.values import column_of
 from wsn_cs.report.grids import Axis, Group, K, M
 from wsn_cs.report.wording import shortened, show_share
 from wsn_cs.studies.phase_transition import donoho_tanner
@@ -55,16 +56,12 @@ def median_of(key: str, label: str, show: Callable[[float], str] | None = None) 
     return Measure(f"{key}_median", label, f"{key}_p10", f"{key}_p90", show, method)
 
 
-def _values(group: Group, key: str) -> Vector:
-    return np.array([point.get(key) for point in group.points], float)
-
-
 def _places(group: Group, axis: Axis) -> Vector:
     return np.array([axis.values[point[axis.key]] for point in group.points])
 
 
 def _known(groups: Mapping[str, Group], measure: Measure) -> Vector | None:
-    values = np.concatenate([_values(group, measure.key) for group in groups.values()])
+    values = np.concatenate([column_of(group.points, measure.key) for group in groups.values()])
     known = values[np.isfinite(values)]
     return known if known.any() or (len(known) and measure is SUCCESS) else None
 
@@ -98,7 +95,7 @@ def curve_chart(axis: Axis, groups: Mapping[str, Group], measure: Measure) -> Fi
         order, style = np.argsort(_places(group, axis)), line_style(index)
         x = _places(group, axis)[order]
         y, low, high = (
-            _values(group, key)[order] for key in (measure.key, measure.low, measure.high)
+            column_of(group.points, key)[order] for key in (measure.key, measure.low, measure.high)
         )
         (line,) = axes.plot(x, y, marker=_MARKERS[index % len(_MARKERS)], ms=4, **style)
         axes.fill_between(x, low, high, color=style["color"], alpha=0.12, linewidth=0)
@@ -160,7 +157,7 @@ def map_chart(x: Axis, y: Axis, groups: Mapping[str, Group], measure: Measure) -
     entries: list[tuple[Artist, str]] = []
     for axes, (name, group) in zip(panels, groups.items(), strict=False):
         cells = np.full((len(y.values), len(x.values)), np.nan)
-        for point, value in zip(group.points, _values(group, measure.key), strict=True):
+        for point, value in zip(group.points, column_of(group.points, measure.key), strict=True):
             cells[list(y.values).index(point[y.key]), list(x.values).index(point[x.key])] = value
         colours = "viridis" if measure is SUCCESS else "viridis_r"  # bright is good
         axes.patch.set(hatch="////", edgecolor="#dddddd", linewidth=0)

@@ -13,6 +13,7 @@ from wsn_cs.report.findings import (
     by_whole_cost,
     error_text,
     layers,
+    least_text,
     ranking,
     stop_by_themselves,
     target_for,
@@ -165,9 +166,7 @@ def _verdict(
     if own_stop:
         headline = f"{best.label} sent the fewest bytes to its own stop: {sent}."
         detail = f"{count} reached {target}."
-    for cost in (TIME, ENERGY):
-        if all(amounts := {own[cost.column]: name for name, own in reversed(reached.items())}):
-            detail += f" Least {cost.name}: {amounts[min(amounts)]}, {cost.show(min(amounts))}."
+    detail += least_text(reached, (TIME, ENERGY))
     if not best.run.summary["recovered"]:
         error = error_text(best.run.summary)
         return "bad", f"{headline} But it did not recover the signal: its error is {error}.", detail

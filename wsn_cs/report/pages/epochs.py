@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from wsn_cs.report.charts.epochs import battery_chart, epoch_chart, strip_chart
 from wsn_cs.report.epochs import cost_text, deaths, every_epoch, missed_text
-from wsn_cs.report.findings import Standing, distrusted, error_text
+from wsn_cs.report.findings import Standing, distrusted, error_text, least_text
 from wsn_cs.report.pages.parts import Section, Tile, Tone, optional
 from wsn_cs.report.wording import (
     BYTES,
@@ -98,9 +98,7 @@ def comparison_verdict(
     detail = f"{count} kept the median error to {target}."
     if target is None:
         detail = "There is no truth, so these costs may have bought different errors."
-    for cost in EPOCH_COSTS[1:]:
-        if all(amounts := {own[cost.column]: name for name, own in reversed(followed.items())}):
-            detail += f" Least {cost.name}: {amounts[min(amounts)]}, {cost.show(min(amounts))}."
+    detail += least_text(followed, EPOCH_COSTS[1:])
     about = best.run.summary["epochs"]
     lost = about["missed"] + about["planned"] - about["finished"]
     sent = BYTES.show(followed[best.label][BYTES.column])

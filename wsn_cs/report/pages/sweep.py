@@ -44,13 +44,13 @@ _POINT = Column("point", "Point")
 
 
 def sweep_page(sweeps: Mapping[str, SavedSweep]) -> Page:
-    points = [
+    points: list[Row] = [
         row | {"point": point_label(name, sweeps, row, sweep.keys)}
         for name, sweep in sweeps.items()
         for row in sweep.points
     ]
     first, target = next(iter(sweeps.values())), target_in(points)
-    trials: float = sum(row["trials"] for sweep in sweeps.values() for row in sweep.points)
+    trials = sum(point["trials"] for point in points)
     texts = [text for name, sweep in sweeps.items() for text in _warnings(name, sweep)]
     warnings, notes = sorted_out(texts, [sweep.scenario_data for sweep in sweeps.values()])
     table = epoch_table(_POINT, points)
@@ -166,18 +166,16 @@ def _measures(points: Sequence[Row], target: str | None) -> list[tuple[str, str,
     """Each chart's file name, caption and measure."""
     key = error_key(points)
     label = "error (MSD, dB)" if key == "msd_db" else "error about the mean (dB)"
-    found = [
-        ("success", "Success", SUCCESS),
-        ("error", "Median final error", median_of(key, label)),
-    ]
-    if _has_epochs(points):
-        found[1] = "error", "Error of the median epoch", found[1][2]
+    has_epochs = _has_epochs(points)
+    caption = "Error of the median epoch" if has_epochs else "Median final error"
+    found = [("success", "Success", SUCCESS), ("error", caption, median_of(key, label))]
+    if has_epochs:
         for cost in EPOCH.costs:
             own = median_of(EPOCH.key(cost), f"{cost.name} of an epoch", cost.show)
             found.append((f"epoch-{cost.name}", f"Median {own.label}", own))
         missed = median_of("missed_share", "epochs missed", show_share)
         found.append(("missed", "Median share of missed epochs", missed))
-    for cost in () if _has_epochs(points) else WHOLE.costs:
+    for cost in () if has_epochs else WHOLE.costs:
         name = "cost" if cost is BYTES else cost.name
         whole = median_of(WHOLE.key(cost), f"{cost.name} of a whole trial", cost.show)
         found.append(("whole-" * bool(target) + name, f"Median {whole.label}", whole))

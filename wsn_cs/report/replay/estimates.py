@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from wsn_cs.engines.engine import Engine
 from wsn_cs.engines.observer import answering_nodes
+from wsn_cs.report.charts.values import averaged
 from wsn_cs.report.replay.tracks import Changes
 from wsn_cs.sensing.accuracy import msd_db
 from wsn_cs.sensing.problem import Problem
@@ -89,11 +90,7 @@ def _reduced(signal: NDArray[Any]) -> NDArray[Any]:
     """A picture's means over blocks, or the least and the greatest of each stretch of a series."""
     values = np.abs(signal) if np.iscomplexobj(signal) else signal
     if values.ndim == 2:
-        step = math.ceil(max(values.shape) / _MOST_PIXELS)
-        for axis, length in enumerate(values.shape):
-            starts = np.arange(0, length, step)
-            counts = np.expand_dims(np.diff(starts, append=length), 1 - axis)
-            values = np.add.reduceat(values, starts, axis) / counts
+        values = averaged(values, math.ceil(max(values.shape) / _MOST_PIXELS))
     elif values.size > _MOST_VALUES:
         starts = np.linspace(0, values.size, _MOST_VALUES // 2, endpoint=False).astype(int)
         ends = [extreme.reduceat(values, starts) for extreme in (np.minimum, np.maximum)]
