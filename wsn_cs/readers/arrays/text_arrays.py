@@ -16,8 +16,9 @@ from wsn_cs.readers.formats import MATRIX_MARKET, text_format
 from wsn_cs.readers.limits import MAX_TABLE_BYTES
 from wsn_cs.readers.tables.cells import Kind, NumberError, complex_number, is_counting, kind_of
 from wsn_cs.readers.tables.headers import simplified
-from wsn_cs.readers.tables.reading import Table, parse_table
+from wsn_cs.readers.tables.reading import parse_table
 from wsn_cs.readers.tables.separators import Row
+from wsn_cs.readers.tables.table import Table
 from wsn_cs.readers.tables.workbooks import read_table_text
 from wsn_cs.readers.text import Text
 

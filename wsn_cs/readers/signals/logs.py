@@ -2,8 +2,7 @@
 
 import math
 import re
-import unicodedata
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -15,20 +14,19 @@ from wsn_cs.readers.files import error_at, quoted
 from wsn_cs.readers.limits import MAX_TABLE_BYTES
 from wsn_cs.readers.signals.gaps import Missing
 from wsn_cs.readers.signals.oddities import far_value_warnings, series_warnings
+from wsn_cs.readers.signals.picking import Key, Where, finite_or_nan, matching_rows
 from wsn_cs.readers.signals.resampling import partial_reading, resampled, uneven_times
 from wsn_cs.readers.signals.signal import Signal
 from wsn_cs.readers.signals.time_columns import TimeColumns, find_time_columns, names_time
 from wsn_cs.readers.signals.times import Times, UnreadTimesError, among, read_times
-from wsn_cs.readers.tables.cells import Kind, Notation, NumberError, kind_of
+from wsn_cs.readers.tables.cells import Kind, NumberError, kind_of
 from wsn_cs.readers.tables.header_units import split_unit
 from wsn_cs.readers.tables.headers import simplified, without_unit
-from wsn_cs.readers.tables.reading import Table, parse_table
+from wsn_cs.readers.tables.reading import parse_table
 from wsn_cs.readers.tables.separators import Row
+from wsn_cs.readers.tables.table import Table
 from wsn_cs.readers.tables.workbooks import read_table_text
 from wsn_cs.types import Indices, Mask, Vector
-
-Key = str | int
-Where = Mapping[Key, str | int | float]
 
 _MISSING_ADVICE = "set `problem.missing` to `skip` or `interpolate`"
 _MEMORY_PER_CELL = 200
@@ -79,7 +77,7 @@ def read_column(
     clock = find_time_columns(table, index, chosen, time_format)
     index = _only_column(table, chosen, clock) if index is None else index
     clock = None if clock and index in clock.columns and not chosen else clock
-    rows = _matching_rows(table, where) if where else table.rows()
+    rows = matching_rows(table, where) if where else table.rows()
     first, wanted = (0, None) if resample else (start, count)
     if not where:
         require_memory(
@@ -187,62 +185,6 @@ def _only_column(table: Table, chosen: list[int], clock: TimeColumns | None) -> 
     raise error_at(table.path, None, reason)
 
 
-def _matching_rows(table: Table, where: Where) -> Iterator[Row]:
-    """The rows that `where` picks.
-
-    A row of the wrong length also matches if the wanted value seems only to have moved to another
-    column.
-    """
-    tests = [(table.find(key), _equals(value, table.notation)) for key, value in where.items()]
-    whole = [row.cells for row in table.sample if not table.width_error(row)]
-    usual = {column: {cells[column] for cells in whole} for column, _ in tests}
-
-    def may_match(cells: list[str], column: int, test: Callable[[str], bool]) -> bool:
-        if column >= len(cells):
-            return False
-        cell = cells[column]
-        fits = cell in usual[column] or (
-            cell.isdecimal() and all(map(str.isdecimal, usual[column]))
-        )
-        return test(cell) if fits else any(map(test, cells))
-
-    found = False
-    for row in table.rows():
-        if table.width_error(row):
-            if all(may_match(row.cells, column, test) for column, test in tests):
-                yield row
-        elif all(test(row.cells[column]) for column, test in tests):
-            found = True
-            yield row
-    if not found:
-        held = "; ".join(_describe_column(table, column) for column, _ in tests)
-        wanted = " and ".join(f"{key} = {value}" for key, value in where.items())
-        reason = f"no row has {wanted} ({held}); change `problem.where`"
-        raise InputError(" ".join([f"{table.path}: {reason}", *table.warnings()]))
-
-
-def _describe_column(table: Table, column: int) -> str:
-    cells = dict.fromkeys(table.column(column))
-    return f"{table.label(column)} holds {listing([quoted(cell) for cell in cells])}"
-
-
-def _equals(value: str | int | float, notation: Notation) -> Callable[[str], bool]:
-    """Numbers match however they are written, and text matches exactly."""
-    text = unicodedata.normalize("NFC", str(value)).strip()
-    if isinstance(value, bool):
-        return lambda cell: cell.casefold() == text.casefold()
-    is_number = not isinstance(value, str) or re.fullmatch("0|-?[1-9][0-9]{0,14}", text)
-    if not is_number or (isinstance(value, int) and abs(value) >= 2**53):
-        return lambda cell: cell == text
-    number = float(value)
-    return lambda cell: cell == text or _finite_or_nan(cell, notation) == number
-
-
-def _finite_or_nan(cell: str, notation: Notation) -> float:
-    value = notation.number_or_nan(cell)
-    return value if math.isfinite(value) else math.nan
-
-
 def _collect(
     table: Table,
     rows: Iterator[Row],
@@ -263,7 +205,7 @@ def _collect(
         fits = not table.width_error(row)
         if fits and row.cells[column] in fill_values:
             row.cells[column] = ""
-        value = _finite_or_nan(row.cells[column], table.notation) if fits else math.nan
+        value = finite_or_nan(row.cells[column], table.notation) if fits else math.nan
         value = math.nan if value in fill_values else value
         if position < 0:
             if not math.isnan(value):

@@ -14,7 +14,7 @@ from wsn_cs.readers.signals.times import Times
 from wsn_cs.readers.sites.builder import node_name
 from wsn_cs.readers.tables.cells import Kind, is_integer, is_missing
 from wsn_cs.readers.tables.headers import simplified
-from wsn_cs.readers.tables.reading import Table
+from wsn_cs.readers.tables.table import Table
 from wsn_cs.types import Indices, Mask, Vector
 
 _SOURCE_NAME = re.compile("(mote|node|sensor|device|station)(id)?")

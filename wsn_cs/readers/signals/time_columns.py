@@ -1,6 +1,5 @@
 """Which columns of a log give its times, and the formats that they may be in."""
 
-import math
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -9,8 +8,8 @@ from itertools import pairwise, product
 
 import numpy as np
 
+from wsn_cs.readers.signals.time_cells import numbers, read_as, unix_unit
 from wsn_cs.readers.signals.time_formats import (
-    NUMBER_FORMATS,
     formats_of,
     has_clock,
     has_date,
@@ -20,8 +19,7 @@ from wsn_cs.readers.signals.time_words import HALF_DAY, ZONE
 from wsn_cs.readers.tables.cells import Kind, is_missing, kind_of
 from wsn_cs.readers.tables.header_units import split_unit, symbol_of
 from wsn_cs.readers.tables.headers import simplified
-from wsn_cs.readers.tables.reading import Table
-from wsn_cs.types import Vector
+from wsn_cs.readers.tables.table import Table
 from wsn_cs.units import SECONDS
 
 Cells = Sequence[Sequence[str]]
@@ -48,7 +46,6 @@ _SUFFIXES = {"%p": re.compile(HALF_DAY), "%z": re.compile(f"(?![-+−]\\d\\d?$)(
 _DATE_OR_CLOCK = re.compile(r"\d:\d\d|\d[-/.]\w+[-/.]\d")
 # A spreadsheet gives a date a time of day, and a time of day a date.
 _PADDING = re.compile("^1(?:899-12-3.|900-01-01)[ T]|(?<=\\d)[ T]0?0:00(?::00)?$")
-_UNIX_SECONDS = (5e8, 5e9)  # the range of numbers that are taken for Unix times, from 1985 on
 _SERIAL_DAYS = (2e4, 8e4)  # the range of numbers that are taken for a spreadsheet's dates
 _EXAMPLES = 40
 
@@ -100,17 +97,6 @@ def _is_phrase(cell: str) -> bool:
 def names_time(name: str) -> bool:
     name = simplified(split_unit(name)[0])
     return bool(_TIME_NAME.fullmatch(name) or _DATE_NAME.fullmatch(name))
-
-
-def numbers(table: Table, cells: Sequence[str]) -> Vector:
-    values = np.array([table.notation.number_or_nan(cell) for cell in cells])
-    return np.where(np.abs(values) < 1e30, values, np.nan)
-
-
-def unix_unit(values: Vector) -> float | None:
-    middle = float(np.nanmedian(values)) if np.isfinite(values).any() else math.nan
-    units = (1, 1e-3, 1e-6, 1e-9)
-    return next((s for s in units if _UNIX_SECONDS[0] < middle * s < _UNIX_SECONDS[1]), None)
 
 
 def find_time_columns(
@@ -344,24 +330,3 @@ class _Sample:
         if len(rises) < max(2, share * len(steps)) or 3 * (steps < 0).sum() > len(rises):
             return False
         return bool(np.isclose(rises, np.median(rises), rtol=0.1, atol=0).mean() > 1 / 2)
-
-
-def read_as(table: Table, texts: Sequence[str], form: str) -> Vector:
-    """Seconds, or a count. NaN where the format does not fit."""
-    if form.startswith("excel "):
-        days, _, clocks = zip(*(text.partition(" ") for text in texts or [""]), strict=True)
-        return read_as(table, days, "excel") + read_cells(clocks, form.removeprefix("excel "))
-    if form not in NUMBER_FORMATS:
-        return read_cells(texts, form)
-    values = numbers(table, texts)
-    unit = (unix_unit(values) or 1.0) if form == "unix" else NUMBER_FORMATS[form]
-    if unit < SECONDS["h"]:
-        return values * unit
-    # Hours and days are rounded when they are written, as 0.04167 for an hour.
-    decimals = max((len(re.sub(r"^[^.,]*.?", "", text)) for text in texts), default=0)
-    error, seconds = unit * 0.51 * 10.0 ** -min(decimals, 9), values * unit
-    for step in (3600, 900, 600, 300, 60, 1, 1e-3):
-        rounded = step * np.round(seconds / step)
-        if step > 2 * error and not (np.abs(rounded - seconds) > error).any():
-            return rounded
-    return seconds

@@ -9,10 +9,11 @@ import numpy as np
 
 from wsn_cs.errors import InputError, listing
 from wsn_cs.readers.files import quoted
-from wsn_cs.readers.signals.time_columns import Cells, TimeColumns, read_as
+from wsn_cs.readers.signals.time_cells import read_as
+from wsn_cs.readers.signals.time_columns import Cells, TimeColumns
 from wsn_cs.readers.signals.time_formats import DAY, NUMBER_FORMATS, has_date
 from wsn_cs.readers.tables.cells import is_missing
-from wsn_cs.readers.tables.reading import Table
+from wsn_cs.readers.tables.table import Table
 from wsn_cs.types import Indices, Mask, Vector
 
 MONTH = 365.2425 * DAY / 12

@@ -14,7 +14,7 @@ from wsn_cs.readers.sites.builder import node_name
 from wsn_cs.readers.tables.cells import POINT, Kind, is_counting, is_integer, kind_of
 from wsn_cs.readers.tables.header_units import split_unit
 from wsn_cs.readers.tables.headers import simplified, without_unit
-from wsn_cs.readers.tables.reading import Table
+from wsn_cs.readers.tables.table import Table
 
 TableKind = Literal["auto", "positions", "links", "edges"]
 

@@ -19,7 +19,8 @@ from wsn_cs.readers.sites.site_tables import (
 from wsn_cs.readers.sites.traces import Measurement, add_traces
 from wsn_cs.readers.tables.cells import NumberError
 from wsn_cs.readers.tables.headers import without_unit
-from wsn_cs.readers.tables.reading import Table, parse_table
+from wsn_cs.readers.tables.reading import parse_table
+from wsn_cs.readers.tables.table import Table
 from wsn_cs.readers.text import Text
 
 _NEEDED_COLUMNS = ("datetime", "src", "dst", "pdr")

@@ -20,8 +20,9 @@ from wsn_cs.readers.sites.columns import (
 from wsn_cs.readers.sites.geography import written_angle
 from wsn_cs.readers.tables.cells import POINT, Kind, NumberError, kind_of
 from wsn_cs.readers.tables.header_units import LENGTHS, symbol_of
-from wsn_cs.readers.tables.reading import Table, parse_table
+from wsn_cs.readers.tables.reading import parse_table
 from wsn_cs.readers.tables.separators import Row, has_content
+from wsn_cs.readers.tables.table import Table
 from wsn_cs.readers.text import Text
 
 _NO_ID = ("", "NA", "N/A", "n/a", "NaN", "nan", "#N/A")
