@@ -6,7 +6,9 @@ import random
 import sys
 import traceback
 from collections import Counter
+from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -107,14 +109,22 @@ def violations(result: wsn_cs.Result) -> list[str]:
     return [rule for rule, holds in rules.items() if not holds]
 
 
-def trial(seed: int) -> tuple[str, list[str], dict[str, int]]:
-    faulthandler.dump_traceback_later(HANG_SECONDS, exit=True)
+@contextmanager
+def ending_a_hang() -> Iterator[None]:
+    """End the process with a traceback, if the block takes too long."""
+    faulthandler.dump_traceback_later(HANG_SECONDS, exit=True, file=sys.__stderr__)
     try:
-        result = wsn_cs.run(draw_scenario(seed))
-    except Exception:
-        return "exception", [traceback.format_exc()], {}
+        yield
     finally:
         faulthandler.cancel_dump_traceback_later()
+
+
+def trial(seed: int) -> tuple[str, list[str], dict[str, int]]:
+    try:
+        with ending_a_hang():
+            result = wsn_cs.run(draw_scenario(seed))
+    except Exception:
+        return "exception", [traceback.format_exc()], {}
     return result.status, violations(result), result.summary["drops"]
 
 

@@ -7,7 +7,6 @@ Seeds below 500,000 served development.
 """
 
 import argparse
-import faulthandler
 import random
 import sys
 import traceback
@@ -15,7 +14,7 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
 import fault_campaign as single
-from accounting_campaign import HANG_SECONDS
+from accounting_campaign import ending_a_hang
 
 import wsn_cs
 from wsn_cs.planning.plan import make_plan
@@ -55,13 +54,11 @@ def judge(seed: int, algorithm: str) -> list[str]:
 
 
 def trial(seed: int, algorithm: str = "tree") -> list[str]:
-    faulthandler.dump_traceback_later(HANG_SECONDS, exit=True, file=sys.__stderr__)
     try:
-        return judge(seed, algorithm)
+        with ending_a_hang():
+            return judge(seed, algorithm)
     except Exception:
         return [traceback.format_exc()]
-    finally:
-        faulthandler.cancel_dump_traceback_later()
 
 
 def main() -> int:

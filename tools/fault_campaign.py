@@ -8,7 +8,6 @@ development.
 """
 
 import argparse
-import faulthandler
 import random
 import sys
 import traceback
@@ -20,7 +19,7 @@ from typing import Any
 
 import networkx as nx
 import numpy as np
-from accounting_campaign import HANG_SECONDS, violations
+from accounting_campaign import ending_a_hang, violations
 from scipy.optimize import linprog
 
 import wsn_cs
@@ -171,13 +170,11 @@ def judge(scenario: Keys) -> tuple[str, bool, list[str]]:
 def trial(
     seed: int, algorithm: str = "tree", schedule: str | None = None
 ) -> tuple[str, bool, list[str]]:
-    faulthandler.dump_traceback_later(HANG_SECONDS, exit=True, file=sys.__stderr__)
     try:
-        return judge(draw_scenario(seed, algorithm, schedule))
+        with ending_a_hang():
+            return judge(draw_scenario(seed, algorithm, schedule))
     except Exception:
         return "exception", False, [traceback.format_exc()]
-    finally:
-        faulthandler.cancel_dump_traceback_later()
 
 
 def main() -> int:
