@@ -8,12 +8,12 @@ from pathlib import Path
 from wsn_cs.errors import InputError
 
 _ALWAYS_FITS = 16 * 2**20  # bytes; smaller allocations are not checked
-_MOST_GARBAGE = 32 * 2**20  # bytes
+_MOST_LEFT = 32 * 2**20  # bytes
 _CGROUP_MEMBERSHIP = Path("/proc/self/cgroup")
 _CGROUP_ROOT = Path("/sys/fs/cgroup")
 
 
-class Garbage:
+class Leftovers:
     """Frees what finished runs have left, before the next is built.
 
     A run's objects refer to each other. Python collects those by their number, however large.
@@ -26,7 +26,7 @@ class Garbage:
         self._bytes += nbytes
 
     def clear(self) -> None:
-        if self._bytes > _MOST_GARBAGE:
+        if self._bytes > _MOST_LEFT:
             self._bytes = 0
             gc.collect()
 

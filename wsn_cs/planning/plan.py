@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from wsn_cs.errors import SettingError, listing
-from wsn_cs.memory import Garbage, require_memory
+from wsn_cs.memory import Leftovers, require_memory
 from wsn_cs.network.graph.topology import Edge
 from wsn_cs.network.macs.mac import Idling, find_mac
 from wsn_cs.network.macs.schedule import Schedule
@@ -31,7 +31,7 @@ from wsn_cs.sensing.targets import Target
 from wsn_cs.units import TICKS_PER_SECOND, show_seconds
 
 _VECTORS_PER_NODE = 6  # held by the emulator itself: estimates, and messages in flight
-_EARLIER_RUNS = Garbage()
+_EARLIER_RUNS = Leftovers()
 
 
 @dataclass(frozen=True)

@@ -1,25 +1,4 @@
-"""The results of a run of many epochs. A run of one epoch has none of these.
-
-`Result.epochs` and epochs.csv have a row for each epoch that was finished, or else for the first:
-
-- `epoch`, counted from 1, and `start_s`, the time of its readings.
-- `status`: converged, max_rounds (the nodes had not stopped by their rule), or failed (no answer,
-  or one from at most half of the measurements that does not fit the rest).
-- `msd_db`, `centred_db` and `rms_error` of its estimate, `residual_db`, and the `prior`.
-- `latency_s`, from its readings until the last node had the answer, and `duration_s`, from its
-  beginning until those nodes had stopped. `missed` is 1 if it had no answer within `node.period`.
-- `rounds`, `bytes_encoded`, `bytes_air`, `messages_sent` and `energy_j`, up to the next epoch's
-  beginning. `work_energy_j` leaves out the pause.
-- `live_nodes`, `answer_nodes`, and `rows_used` if the algorithm reports that.
-
-`Result.batteries` and batteries.csv have `epoch`, `sim_time_s`, and for each node with a battery
-`charge_j_ID`: the joules that were left at the end of that epoch. Both are empty without batteries.
-A node that died has the `state` exhausted in nodes.csv, and `ended_at_s` says when.
-
-`summary["epochs"]` is described at `_summary`. The errors at the top of the summary are the medians
-of the epochs', and its costs are totals. The curve has a row for each epoch. The estimate, the
-reference and the times have the epoch as their first axis.
-"""
+"""The results of a run of many epochs. docs/results.md gives their columns and keys."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -53,7 +32,8 @@ class Followed(NamedTuple):
     warnings: list[str]
 
     def added_to(self, run: Run) -> Run:
-        tables = {name: getattr(self, name) for name in self._fields[:5]}
+        names = ("epochs", "batteries", "estimate", "reference", "times")
+        tables = {name: getattr(self, name) for name in names}
         return replace(run, summary=run.summary | self.summary, **tables)
 
 

@@ -215,10 +215,8 @@ class Collect(Algorithm):
         m, hops = sum(deployment.row_counts), math.sqrt(len(roles) / 2)
         form = RowForm.read(roles[0].settings)
         options = read_options(Options, deployment.options)
-        record, plan = (
-            _record_bytes(deployment, form, options),
-            SolverPlan(deployment, options.prior),
-        )
+        record = _record_bytes(deployment, form, options)
+        plan = SolverPlan(deployment, options.prior)
         matrix = plan.matrix
         making = (
             0 if form.seeded or form.entries else matrix.size if matrix.is_full else m * matrix.work

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 from numpy.typing import ArrayLike
 
 from wsn_cs.algorithms.interface import Algorithm, Deployment, Role
-from wsn_cs.algorithms.on_tree.tree import Tree
+from wsn_cs.algorithms.on_tree.tree import Part, Tree
 from wsn_cs.node.node import Node
 
 if TYPE_CHECKING:
@@ -43,16 +43,16 @@ class TreeAlgorithm(Algorithm):
         from wsn_cs.algorithms.on_tree.task import OwnTask
         from wsn_cs.algorithms.spanning.waves import take_part
 
-        own = [
-            name
-            for name in dir(type(self))
-            if not (hasattr(TreeAlgorithm, name) or name.endswith("__"))
-        ]
-        parts = {name: getattr(self, name) for name in own if callable(getattr(type(self), name))}
-        task = self._wave_task = self._wave_task or OwnTask(node, self.lead, parts)
+        task = self._wave_task = self._wave_task or OwnTask(node, self.lead, _own_methods(self))
         self.options = task.given.options
         await take_part(node, task, "root, so the algorithm")
 
     @abstractmethod
     async def lead(self, node: Node, tree: Tree) -> ArrayLike | None:
         """Runs at the root, and returns the answer. If the root is lost, an heir runs it."""
+
+
+def _own_methods(algorithm: TreeAlgorithm) -> dict[str, Part]:
+    kind = type(algorithm)
+    own = [name for name in dir(kind) if not (hasattr(TreeAlgorithm, name) or name.endswith("__"))]
+    return {name: getattr(algorithm, name) for name in own if callable(getattr(kind, name))}
